@@ -1,0 +1,15 @@
+"""Reputation and incentive rules, usable as a library.
+
+Nothing here touches a socket, a disk, a clock or global random state: time and randomness are arguments,
+so daemons and simulations run the same decisions. The names below are the public API.
+"""
+
+from fairness.community import Community
+from fairness.gate import Gate
+from fairness.policy import Policy
+from fairness.record import Record
+from fairness.rules import Rules
+from fairness.standing import Decision, Standing
+from fairness.transfer import Transfer, Verdict
+
+__all__ = ["Community", "Decision", "Gate", "Policy", "Record", "Rules", "Standing", "Transfer", "Verdict"]

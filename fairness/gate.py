@@ -1,0 +1,151 @@
+"""Which requests cost a draw.
+
+A search or a browse draws. The latest one that was served pays for one download from it: a file of the
+results, or the first GiB of the folder. Any other file, or further GiB of a folder, draws anew. An
+admitted file runs to its end.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from random import Random
+
+from fairness.community import Community
+from fairness.standing import Decision
+from fairness.transfer import Transfer, Verdict
+
+FOLDER_BYTES_PER_DRAW = 1 << 30
+OPEN_FOLDERS = 16  # folders that one member can page through, or download from, on earlier draws
+ADMISSION_LIFETIME = 7 * 86400.0  # an interrupted download resumes without a draw for this long
+
+Folder = tuple[str, str]  # owner, path
+AdmissionKey = tuple[str, str, int]  # member, file, size
+
+PREPAID = Decision(True, "prepaid")
+
+
+@dataclass(slots=True)
+class Admission:
+    """A file that a member may go on asking tickets for."""
+
+    remaining: int
+    expires: float
+    released: bool = False
+
+
+@dataclass(slots=True)
+class _Credit:
+    """What a member's earlier draws still pay for."""
+
+    found: frozenset[str] = frozenset()
+    browsed: Folder | None = None
+    paging: dict[Folder, int] = field(default_factory=dict)
+    folder_bytes: dict[Folder, int] = field(default_factory=dict)
+
+
+class Gate:
+    """Stands between members' requests and their community. Whoever stores admissions drains `changed`."""
+
+    def __init__(self, community: Community, rng: Random) -> None:
+        self.community = community
+        self.admissions: dict[AdmissionKey, Admission] = {}
+        self.changed: set[AdmissionKey] = set()
+        self._credit: defaultdict[str, _Credit] = defaultdict(_Credit)
+        self._rng = rng
+
+    def search(self, member: str, now: float) -> Decision:
+        return self.community.draw(member, now, self._rng)
+
+    def found(self, member: str, files: Iterable[str], providers: Iterable[str]) -> None:
+        """A served search listed these files and providers."""
+        credit = self._credit[member]
+        credit.found, credit.browsed = frozenset(files), None
+        self.community.credit_search(providers)
+
+    def browse(self, member: str, folder: Folder, now: float, *, later_page: bool = False) -> Decision:
+        credit = self._credit[member]
+        if later_page and folder in credit.paging:
+            return PREPAID
+        decision = self.community.draw(member, now, self._rng)
+        if decision.served:
+            credit.found, credit.browsed = frozenset(), folder
+            _keep_latest(credit.paging, folder, 0)
+        return decision
+
+    def searched_for(self, member: str, file: str) -> bool:
+        """Whether the member's latest search would pay for this file."""
+        return file in self._credit[member].found
+
+    def admit(self, member: str, file: str, size: int, now: float, folder: Folder | None = None) -> Decision:
+        """Decide a download. The caller has checked that the file is in `folder`, if one is given."""
+        key = member, file, size
+        earlier = self.admissions.get(key)
+        decision = PREPAID if earlier and not earlier.released else self._pay(member, file, size, now, folder)
+        if decision.served:
+            remaining = earlier.remaining if earlier else size
+            self._replace(key, Admission(remaining, now + ADMISSION_LIFETIME))
+        return decision
+
+    def _pay(self, member: str, file: str, size: int, now: float, folder: Folder | None) -> Decision:
+        credit, decision = self._credit[member], PREPAID
+        if folder is None:
+            if file not in credit.found:
+                return self.community.draw(member, now, self._rng)
+            credit.found = frozenset()
+            return decision
+        left = credit.folder_bytes.get(folder, 0)
+        if credit.browsed == folder:
+            credit.browsed, left = None, FOLDER_BYTES_PER_DRAW
+        elif left <= 0:
+            decision, left = self.community.draw(member, now, self._rng), FOLDER_BYTES_PER_DRAW
+        if decision.served:
+            _keep_latest(credit.folder_bytes, folder, left - size)
+        return decision
+
+    def receipt(self, transfer: Transfer, received: int, sent: int = 0) -> None:
+        before = _delivered(transfer)
+        self.community.receipt(transfer, received, sent)
+        self._arrived(transfer, _delivered(transfer) - before)
+
+    def feedback(self, transfer: Transfer, verdict: Verdict, received: int, revision: int = 1) -> None:
+        before = _delivered(transfer)
+        self.community.feedback(transfer, verdict, received, revision)
+        self._arrived(transfer, _delivered(transfer) - before)
+
+    def _arrived(self, transfer: Transfer, size: int) -> None:
+        key = transfer.downloader, transfer.file, transfer.size
+        if size > 0 and (old := self.admissions.get(key)):
+            remaining = old.remaining - size
+            self._replace(key, Admission(remaining, old.expires, old.released) if remaining > 0 else None)
+
+    def release(self, member: str, file: str, size: int, expires: float) -> None:
+        """The member gave a file up. It counts as promised until `expires`, while its tickets still work."""
+        key = member, file, size
+        if old := self.admissions.get(key):
+            self._replace(key, Admission(old.remaining, min(expires, old.expires), released=True))
+
+    def expire(self, now: float) -> None:
+        for key in [key for key, admission in self.admissions.items() if admission.expires <= now]:
+            self._replace(key, None)
+
+    def _replace(self, key: AdmissionKey, new: Admission | None) -> None:
+        record = self.community.records[key[0]]
+        if old := self.admissions.pop(key, None):
+            record.promised -= old.remaining
+        if new:
+            self.admissions[key] = new
+            record.promised += new.remaining
+        self.changed.add(key)
+        self.community.changed.add(key[0])
+
+
+def _delivered(transfer: Transfer) -> int:
+    """Bytes that brought the file nearer. A corrupt provider must not use up the downloader's admission."""
+    return 0 if transfer.verdict == "bad" else transfer.received
+
+
+def _keep_latest(folders: dict[Folder, int], folder: Folder, value: int) -> None:
+    folders.pop(folder, None)
+    folders[folder] = value
+    if len(folders) > OPEN_FOLDERS:
+        del folders[next(iter(folders))]

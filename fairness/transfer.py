@@ -1,0 +1,33 @@
+"""One ticket's worth of bytes between two members."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Verdict = Literal["good", "bad", "neutral"]
+
+
+@dataclass(slots=True)
+class Transfer:
+    """What is known of one ticket. It keeps what it added to the records, so that news can replace it."""
+
+    downloader: str
+    provider: str
+    file: str
+    size: int
+
+    received: int = 0  # the most that the downloader has owned to, by receipt or feedback
+    sent: int = 0  # the provider's word, which can charge the downloader but earns the provider nothing
+    verdict: Verdict = "neutral"
+    revision: int = 0  # of the feedback in force; 0 before any
+    weight: float = 0.0
+    suspicious: bool = False
+    notified: bool = False
+
+    @property
+    def unreceipted(self) -> int:
+        return max(self.sent - self.received, 0)
+
+    @property
+    def rated(self) -> bool:
+        """Whether the feedback says anything about the provider. No bytes, no opinion."""
+        return self.verdict != "neutral" and self.received > 0
