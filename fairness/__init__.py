@@ -6,10 +6,22 @@ so daemons and simulations run the same decisions. The names below are the publi
 
 from fairness.community import Community
 from fairness.gate import Gate
+from fairness.policies import make_policy
 from fairness.policy import Policy
 from fairness.record import Record
 from fairness.rules import Rules
 from fairness.standing import Decision, Standing
 from fairness.transfer import Transfer, Verdict
 
-__all__ = ["Community", "Decision", "Gate", "Policy", "Record", "Rules", "Standing", "Transfer", "Verdict"]
+__all__ = [
+    "Community",
+    "Decision",
+    "Gate",
+    "Policy",
+    "Record",
+    "Rules",
+    "Standing",
+    "Transfer",
+    "Verdict",
+    "make_policy",
+]

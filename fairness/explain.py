@@ -35,11 +35,11 @@ def explanation(record: Record, average: float, rules: Rules, now: float) -> Ite
         f"and took {amount(record.charged)}."
     )
     if record.bad_uploads:
-        yield f"{amount(record.bad_uploads)} more that you gave was corrupt or rated fake; it counts against you."
+        yield f"{amount(record.bad_uploads)} of corrupt or fake uploads counts against you."
     if record.promised:
         yield f"{amount(record.promised)} of unfinished downloads already counts against the allowance."
     if record.suspicious:
-        yield f"{record.suspicious} of your {record.feedbacks} ratings went against the provider's reputation."
+        yield f"{record.suspicious} of your {record.feedbacks} ratings contradicted a provider's record."
     if now < record.delisted_until:
         yield (
             f"Your files are hidden for {math.ceil((record.delisted_until - now) / 60)} more minutes: "

@@ -1,0 +1,1 @@
+"""Plumbing for both daemons. Nothing here is public API."""

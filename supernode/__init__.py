@@ -1,0 +1,1 @@
+"""The supernode daemon: admission, index, ledger and service decisions."""

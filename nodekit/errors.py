@@ -1,0 +1,28 @@
+"""Errors that are shown to a person as one line, with the exit code of the command that met them."""
+
+
+class UserError(Exception):
+    """Something failed, and the message says what and what to do about it."""
+
+    exit_code = 1
+
+
+class UsageError(UserError):
+    """The command, a setting or a file that the user wrote is wrong."""
+
+    exit_code = 2
+
+
+class RefusedError(UserError):
+    """The supernode refused a request for low contribution."""
+
+    exit_code = 3
+
+
+class NoDaemonError(UserError):
+    exit_code = 4
+
+
+def reason(error: BaseException) -> str:
+    """An operating system error's own words, without its number."""
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
