@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
-from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource
+from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
 from nodekit.errors import UsageError, reason
 
@@ -25,8 +25,10 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Settings(BaseSettings, Section):
+class Settings(BaseSettings):
     """A daemon's settings. Only `gather` reads the environment, so that building one never does."""
+
+    model_config = SettingsConfigDict(frozen=True, extra="forbid", validate_default=False)
 
     @classmethod
     def settings_customise_sources(
@@ -130,7 +132,7 @@ def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
 
 
 def _plain_key(key: str) -> str:
-    return key.strip().lower().replace("-", "_")
+    return key.strip().lower().replace("-", "_").lstrip("_")
 
 
 def _with_plain_keys(table: dict[str, Any]) -> dict[str, Any]:
