@@ -25,4 +25,8 @@ class NoDaemonError(UserError):
 
 def reason(error: BaseException) -> str:
     """An operating system error's own words, without its number."""
+    if isinstance(error, TimeoutError):
+        return "no answer in time"
+    if isinstance(error, ConnectionRefusedError):
+        return "nothing is listening there"
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

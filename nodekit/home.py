@@ -1,0 +1,84 @@
+"""A daemon's home folder: private, and used by one daemon at a time."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from nodekit.errors import UserError, reason
+
+# A folder that holds this file is never shared, whichever node it belongs to.
+PRIVATE_MARKER = ".p2pnode-private"
+_JSON_FORMAT = 1
+
+
+def make_private_folder(folder: Path) -> None:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    (folder / PRIVATE_MARKER).touch()
+
+
+@contextlib.contextmanager
+def locked(home: Path) -> Iterator[None]:
+    lock = FileLock(home / "lock", timeout=0, mode=0o600)
+    try:
+        make_private_folder(home)
+        lock.acquire()
+    except Timeout as error:
+        raise UserError(f"a daemon already runs in {home}; stop it, or choose another --home") from error
+    except OSError as error:
+        raise UserError(f"cannot use {home} as a home: {reason(error)}") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def write_private(path: Path, data: bytes) -> None:
+    """Write, sync and rename, so that the file is whole or absent. Only its owner can read it."""
+    temporary = path.with_name(f".{path.name}.new")
+    temporary.unlink(missing_ok=True)
+    with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    temporary.replace(path)
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # Windows and some network file systems cannot
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class Remembered:
+    """The few things that a daemon keeps from one run to the next, such as its ports."""
+
+    def __init__(self, home: Path) -> None:
+        self._path = home / "remembered.json"
+        self._values: dict[str, Any] = {"format": _JSON_FORMAT}
+        if not self._path.exists():
+            return
+        try:
+            self._values = json.loads(self._path.read_bytes())
+            newer = self._values["format"] > _JSON_FORMAT
+        except (ValueError, KeyError, TypeError) as error:
+            raise UserError(f"{self._path} is damaged; restore it from a backup") from error
+        if newer:
+            raise UserError(f"{self._path} was written by a newer version; upgrade p2pnode")
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self._values.get(key, default)
+
+    def set(self, **values: object) -> None:
+        updated = self._values | values
+        if updated != self._values:
+            write_private(self._path, json.dumps(updated, indent=2).encode())
+            self._values = updated

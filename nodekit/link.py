@@ -1,0 +1,122 @@
+"""A TLS link that carries messages: the socket around `protocol.connection`."""
+
+import asyncio
+import os
+import socket
+import ssl
+
+from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.sockets import remote_address
+from protocol.addresses import Address
+from protocol.connection import Connection, Envelope, State
+from protocol.errors import ViolationError
+from protocol.frames import GUID_SIZE
+from protocol.limits import MAX_PAYLOAD, MAX_TEXT_CHARS
+from protocol.messages import Bye, Message, Ping, Pong
+
+PING_INTERVAL = 10.0
+SILENCE_TIMEOUT = 30.0
+MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
+_READ_SIZE = 256 << 10
+_GOODBYE_TIMEOUT = 1.0
+
+
+class ByeError(ConnectionError):
+    """The other side closed the link, and said why."""
+
+    def __init__(self, bye: Bye) -> None:
+        super().__init__(bye.reason)
+        self.code = bye.code
+
+
+class Link:
+    def __init__(
+        self,
+        connection: Connection,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        remote: Address,
+    ) -> None:
+        self.remote = remote
+        self.certificate: bytes = writer.get_extra_info("ssl_object").getpeercert(binary_form=True) or b""
+        self._connection = connection
+        self._reader = reader
+        self._writer = writer
+
+    @classmethod
+    async def open(
+        cls, sock: socket.socket, context: ssl.SSLContext, connection: Connection, service: str | None = None
+    ) -> "Link":
+        """Shake hands over `sock`: as the caller of `service`, or with None as the side that was called."""
+        loop, reader = asyncio.get_running_loop(), asyncio.StreamReader(_READ_SIZE)
+        protocol = asyncio.StreamReaderProtocol(reader)
+        with sock:
+            remote = remote_address(sock)
+            owned = socket.socket(fileno=sock.detach())  # from here on the transport closes it
+        if service:
+            transport, _ = await loop.create_connection(
+                lambda: protocol,
+                sock=owned,
+                ssl=context,
+                server_hostname=service,
+                ssl_handshake_timeout=HANDSHAKE_TIMEOUT,
+                ssl_shutdown_timeout=_GOODBYE_TIMEOUT,
+            )
+        else:
+            transport, _ = await loop.connect_accepted_socket(
+                lambda: protocol,
+                owned,
+                ssl=context,
+                ssl_handshake_timeout=HANDSHAKE_TIMEOUT,
+                ssl_shutdown_timeout=_GOODBYE_TIMEOUT,
+            )
+        return cls(connection, reader, asyncio.StreamWriter(transport, protocol, reader, loop), remote)
+
+    def send(self, message: Message, guid: bytes | None = None) -> bytes:
+        """Queue a message and return its GUID. On a closed link it is dropped; `receive` reports the close."""
+        guid = guid or os.urandom(GUID_SIZE)
+        if self._connection.state is State.CLOSED or self._writer.is_closing():
+            return guid
+        if self._writer.transport.get_write_buffer_size() > MAX_UNSENT:
+            self._writer.transport.abort()
+        else:
+            self._writer.write(self._connection.send(Envelope(guid, message)))
+        return guid
+
+    async def receive(self, timeout: float = SILENCE_TIMEOUT) -> Envelope:
+        """The next message. Pings are answered here. Raises OSError when the link ends or falls silent."""
+        async with asyncio.timeout(timeout):
+            while (envelope := self._connection.next_envelope()) is None:
+                data = await self._reader.read(_READ_SIZE)
+                if not data:
+                    raise ConnectionError("the link was closed")
+                self._connection.feed(data)
+        if isinstance(envelope.message, Bye):
+            raise ByeError(envelope.message)
+        if isinstance(envelope.message, Ping):
+            self.send(Pong(), envelope.guid)
+        return envelope
+
+    async def drain(self) -> None:
+        """Wait while the other side is slow to read."""
+        async with asyncio.timeout(SILENCE_TIMEOUT):
+            await self._writer.drain()
+
+    def close(self, code: str = "closing", reason: str = "the other side is stopping") -> None:
+        self.send(Bye(code=code, reason=reason[:MAX_TEXT_CHARS]))
+        self._writer.close()
+
+    async def __aenter__(self) -> "Link":
+        return self
+
+    async def __aexit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, ViolationError):
+            self.close("violation", str(error))
+        self.close()
+        try:
+            async with asyncio.timeout(_GOODBYE_TIMEOUT):
+                await self._writer.wait_closed()
+        except OSError:
+            pass
+        finally:
+            self._writer.transport.abort()

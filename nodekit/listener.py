@@ -1,0 +1,101 @@
+"""One port for all of a node's services, told apart by the server name in the TLS ClientHello."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import ssl
+from collections import Counter
+from collections.abc import Awaitable, Callable
+
+from nodekit.errors import reason
+from nodekit.sockets import local_address, ready, remote_address
+from nodekit.tasks import Tasks
+from protocol.errors import ViolationError
+from protocol.identity import FILES_SERVICE
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PORT = 6346
+HANDSHAKE_TIMEOUT = 10.0
+MAX_CONNECTIONS = 20_000
+MAX_CONNECTIONS_PER_HOST = 512  # loopback is exempt: a whole swarm may run there
+_MAX_CLIENT_HELLO = 16 << 10
+
+Service = Callable[[socket.socket], Awaitable[None]]
+
+
+class Listener:
+    """Hands each connection, before its TLS handshake, to the service that it names."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self.address = local_address(sock)
+        self.services: dict[str, Service] = {}
+        self._sock = sock
+        self._tasks = Tasks()
+        self._open: Counter[str] = Counter()
+        # OpenSSL reads the ClientHello for us, in a handshake that is dropped once it gives the name.
+        self._name_reader = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        self._name_reader.sni_callback = self._note_name
+        self._name = ""
+
+    def start(self) -> None:
+        self._tasks.spawn(self._accept(), "accept")
+
+    async def close(self) -> None:
+        await self._tasks.close()
+        self._sock.close()
+
+    async def _accept(self) -> None:
+        while True:
+            await ready(self._sock)
+            try:
+                sock, _ = self._sock.accept()
+            except (BlockingIOError, ConnectionError):
+                continue
+            except OSError as error:
+                log.warning("cannot accept connections: %s", reason(error))
+                await asyncio.sleep(1)
+                continue
+            self._tasks.spawn(self._serve(sock), "connection")
+
+    async def _serve(self, sock: socket.socket) -> None:
+        with sock, contextlib.suppress(OSError):
+            caller = remote_address(sock)
+            crowded = self._open[caller.host] >= MAX_CONNECTIONS_PER_HOST and not caller.is_loopback
+            if crowded or len(self._tasks) > MAX_CONNECTIONS:
+                return
+            self._open[caller.host] += 1
+            try:
+                sock.setblocking(False)
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                async with asyncio.timeout(HANDSHAKE_TIMEOUT):
+                    name = await self._requested_name(sock)
+                if service := self.services.get(name if name.endswith(".p2pnode") else FILES_SERVICE):
+                    await service(sock)
+            except (OSError, ViolationError) as error:
+                log.debug("closed the connection from %s: %s", caller, reason(error))
+            finally:
+                self._open[caller.host] -= 1
+                if not self._open[caller.host]:
+                    del self._open[caller.host]
+
+    async def _requested_name(self, sock: socket.socket) -> str:
+        while True:
+            await ready(sock)
+            hello = sock.recv(_MAX_CLIENT_HELLO, socket.MSG_PEEK)
+            if not 0 < len(hello) < _MAX_CLIENT_HELLO:
+                raise ViolationError("no TLS ClientHello came")
+            incoming = ssl.MemoryBIO()
+            incoming.write(hello)
+            self._name = ""
+            try:
+                self._name_reader.wrap_bio(incoming, ssl.MemoryBIO(), server_side=True).do_handshake()
+            except ssl.SSLWantReadError:
+                await asyncio.sleep(0.05)  # peeked bytes stay readable, so the rest cannot be awaited
+            except ssl.SSLError:
+                return self._name
+
+    def _note_name(self, _handshake: object, name: str | None, _context: object) -> int:
+        self._name = name or ""
+        return ssl.ALERT_DESCRIPTION_USER_CANCELLED

@@ -1,0 +1,110 @@
+"""Binding, dialling and waiting on plain TCP sockets."""
+
+import asyncio
+import contextlib
+import ipaddress
+import os
+import socket
+
+import ifaddr
+
+from nodekit.errors import UserError, reason
+from nodekit.home import Remembered
+from protocol.addresses import Address
+
+CONNECT_TIMEOUT = 5.0
+_BACKLOG = 1024
+
+
+def bind_remembered(
+    remembered: Remembered, key: str, asked: Address | None, default: Address
+) -> socket.socket:
+    """Listen where asked. Where the port is left open, prefer last run's, so that invites keep working."""
+    before = Address.parse(remembered.get(key, str(default)))
+    host = (asked or before).host
+    ports = (
+        [asked.port] if asked and asked.port else [before.port if remembered.get(key) or not asked else 0, 0]
+    )
+    for port in ports[:-1]:
+        with contextlib.suppress(OSError):
+            sock = _bind(Address(host, port))
+            break
+    else:
+        try:
+            sock = _bind(Address(host, ports[-1]))
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else reason(error)
+            raise UserError(
+                f"cannot listen on {Address(host, ports[-1])}: {cause}; choose another with --{key}"
+            ) from error
+    remembered.set(**{key: str(local_address(sock))})
+    return sock
+
+
+def _bind(address: Address) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    sock = socket.create_server(address, family=family, backlog=_BACKLOG, dualstack_ipv6=address.host == "::")
+    sock.setblocking(False)
+    return sock
+
+
+def local_address(sock: socket.socket) -> Address:
+    return Address(*sock.getsockname()[:2])
+
+
+def remote_address(sock: socket.socket) -> Address:
+    host, port = sock.getpeername()[:2]
+    return Address(host.removeprefix("::ffff:") if "." in host else host, port)
+
+
+def reachable_addresses(listening: Address) -> list[Address]:
+    """Where others can reach a listener: for a wildcard, each interface's address, real LANs first."""
+    if not listening.is_wildcard:
+        return [listening]
+    found = [
+        (adapter.name.startswith(("docker", "br-", "virbr", "veth")), Address(ip.ip, listening.port))
+        for adapter in ifaddr.get_adapters()
+        for ip in adapter.ips
+        if isinstance(ip.ip, str) and not ipaddress.ip_address(ip.ip).is_loopback
+    ]
+    return [address for _, address in sorted(found)] or [Address("127.0.0.1", listening.port)]
+
+
+async def dial(target: Address, listening: Address) -> socket.socket:
+    """Connect from the address that this node listens on, which is where others will look for it.
+
+    A node that listens on loopback calls nothing else. Raises OSError.
+    """
+    if listening.is_loopback and not target.is_loopback:
+        raise ConnectionError("this node listens on loopback, so it calls loopback addresses only")
+    loop = asyncio.get_running_loop()
+    async with asyncio.timeout(CONNECT_TIMEOUT):
+        try:
+            family = socket.AF_INET6 if ipaddress.ip_address(target.host).version == 6 else socket.AF_INET
+        except ValueError:
+            found = await loop.getaddrinfo(*target, type=socket.SOCK_STREAM)
+            family, *_, resolved = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+            target = Address(str(resolved[0]), target.port)
+        sock = socket.socket(family)
+        try:
+            sock.setblocking(False)
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if not listening.is_wildcard and (":" in listening.host) == (family == socket.AF_INET6):
+                sock.bind((listening.host, 0))
+            await loop.sock_connect(sock, target)
+        except BaseException:
+            sock.close()
+            raise
+    return sock
+
+
+async def ready(sock: socket.socket, *, to_write: bool = False) -> None:
+    """Wait until the socket can be read, or written."""
+    loop = asyncio.get_running_loop()
+    add, remove = (loop.add_writer, loop.remove_writer) if to_write else (loop.add_reader, loop.remove_reader)
+    event, descriptor = asyncio.Event(), sock.fileno()
+    add(descriptor, event.set)
+    try:
+        await event.wait()
+    finally:
+        remove(descriptor)

@@ -1,0 +1,88 @@
+"""One end of a link, with no socket: bytes in, messages out, in an order that the table allows."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from protocol import messages as m
+from protocol.errors import LocalProtocolError, ViolationError
+from protocol.frames import Frame, FrameBuffer
+from protocol.limits import MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD
+
+
+class Side(Enum):
+    MEMBER = auto()
+    SUPERNODE = auto()
+
+
+class State(Enum):
+    JOINING = auto()  # a link on which the caller has no certificate yet
+    NEW = auto()
+    GREETED = auto()
+    OPEN = auto()
+    CLOSED = auto()
+
+
+_REQUESTS = (m.ShareUpdate, m.Query, m.Browse, m.PeersRequest, m.RecordRequest, m.TicketRequest)
+_REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify)
+_REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets)
+
+# What each side may send in each state, and the state that follows. Bye is always allowed, and closes.
+TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
+    (State.JOINING, Side.MEMBER): {m.RootRequest: State.JOINING, m.Join: State.JOINING},
+    (State.JOINING, Side.SUPERNODE): {m.Root: State.CLOSED, m.Admitted: State.CLOSED},
+    (State.NEW, Side.MEMBER): {m.Hello: State.GREETED},
+    (State.GREETED, Side.SUPERNODE): {m.Welcome: State.OPEN},
+    (State.OPEN, Side.MEMBER): dict.fromkeys((m.Ping, m.Pong, *_REQUESTS, *_REPORTS), State.OPEN),
+    (State.OPEN, Side.SUPERNODE): dict.fromkeys((m.Ping, m.Pong, *_REPLIES), State.OPEN),
+}
+
+
+class Envelope(NamedTuple):
+    """A message with the fields of its frame's header."""
+
+    guid: bytes
+    message: m.Message
+    ttl: int = 1
+    hops: int = 0
+
+
+def encode(envelope: Envelope) -> bytes:
+    guid, message, ttl, hops = envelope
+    payload = message.pack()
+    if len(payload) > MAX_PAYLOAD:
+        raise LocalProtocolError(f"{type(message).__name__} is larger than a frame")
+    return bytes(Frame(guid, message.type_code, ttl, hops, payload))
+
+
+class Connection:
+    def __init__(self, ours: Side, state: State = State.NEW) -> None:
+        self.state = state
+        self._ours = ours
+        self._theirs = Side.MEMBER if ours is Side.SUPERNODE else Side.SUPERNODE
+        self._frames = FrameBuffer()
+
+    def send(self, envelope: Envelope) -> bytes:
+        data = encode(envelope)
+        if not self._advance(self._ours, type(envelope.message)):
+            raise LocalProtocolError(f"cannot send {type(envelope.message).__name__} in {self.state.name}")
+        return data
+
+    def feed(self, data: bytes) -> None:
+        self._frames.feed(data)
+
+    def next_envelope(self) -> Envelope | None:
+        """The next message, or None until more bytes are fed. Unknown types are passed over."""
+        is_open = self.state is State.OPEN
+        while frame := self._frames.next_frame(MAX_PAYLOAD if is_open else MAX_HANDSHAKE_PAYLOAD):
+            kind = m.MESSAGE_TYPES.get(frame.type_code)
+            if kind is None:
+                continue
+            if not self._advance(self._theirs, kind):
+                raise ViolationError(f"{kind.__name__} is out of order")
+            return Envelope(frame.guid, kind.unpack(frame.payload), frame.ttl, frame.hops)
+        return None
+
+    def _advance(self, sender: Side, kind: type[m.Message]) -> bool:
+        following = State.CLOSED if kind is m.Bye else TRANSITIONS.get((self.state, sender), {}).get(kind)
+        self.state = following or self.state
+        return following is not None

@@ -1,0 +1,64 @@
+"""The value types of messages and signed records, and their msgpack form."""
+
+from typing import Annotated, Literal, Self
+
+import msgpack
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from protocol import limits
+from protocol.errors import ViolationError
+from protocol.files import FILE_ID_PATTERN
+from protocol.paths import check_folder, check_path
+
+
+def check_name(name: str) -> str:
+    """A member's label is printable, and has no colon because `PEER:FOLDER` splits there."""
+    if not 0 < len(name.encode()) <= limits.MAX_NAME_BYTES or name != name.strip():
+        raise ValueError(f"a name has 1 to {limits.MAX_NAME_BYTES} bytes, with no space at either end")
+    if ":" in name or not name.isprintable():
+        raise ValueError("a name holds no colon and no control character")
+    return name
+
+
+Count = Annotated[int, Field(ge=0, lt=1 << 63)]
+Real = Annotated[float, Field(allow_inf_nan=False)]
+Seconds = Annotated[float, Field(ge=0, le=1e12)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+Token = Annotated[bytes, Field(min_length=16, max_length=16)]
+Blob = Annotated[bytes, Field(max_length=limits.MAX_SIGNED_BYTES)]
+Text = Annotated[str, Field(max_length=limits.MAX_TEXT_CHARS)]
+Word = Annotated[str, Field(max_length=limits.MAX_TERM_CHARS)]
+Name = Annotated[str, AfterValidator(check_name)]
+MemberId = Annotated[str, Field(pattern=r"^[a-z2-7]{32}$")]
+FileId = Annotated[str, Field(pattern=FILE_ID_PATTERN)]
+FileSize = Annotated[int, Field(ge=0, le=limits.MAX_FILE_SIZE)]
+SharePath = Annotated[str, AfterValidator(check_path)]
+Folder = Annotated[str, AfterValidator(check_folder)]
+Verdict = Literal["good", "bad", "neutral"]
+
+
+class Struct(BaseModel):
+    """Immutable, and valid once built. Unknown fields are ignored, so that later versions can add some."""
+
+    model_config = ConfigDict(frozen=True, strict=True, extra="ignore")
+
+    def pack(self) -> bytes:
+        return msgpack.packb(self.model_dump(exclude_none=True))
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> Self:
+        try:
+            # Walking the bytes first builds nothing, and refuses deep nesting and lengths that are not there.
+            walker = msgpack.Unpacker(max_buffer_size=limits.MAX_PAYLOAD)
+            walker.feed(payload)
+            walker.skip()
+            fields = msgpack.unpackb(
+                payload, max_array_len=limits.MAX_BATCH, max_map_len=limits.MAX_MAP_KEYS, max_ext_len=0
+            )
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join([cls.__name__, *map(str, first["loc"])])
+            raise ViolationError(f"{where}: {first['msg']}") from error
+        except (ValueError, TypeError, msgpack.UnpackException) as error:
+            raise ViolationError(f"{cls.__name__} is not valid msgpack within the limits") from error

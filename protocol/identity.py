@@ -1,0 +1,117 @@
+"""Who is who. The root certifies supernodes, and supernodes certify members, in X.509."""
+
+import base64
+from datetime import UTC, datetime
+from typing import Literal
+
+from blake3 import blake3
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from protocol.errors import ViolationError
+
+Role = Literal["root", "supernode", "member"]
+
+# One port carries all three. The TLS server name says which a caller wants; with none it gets files.
+JOIN_SERVICE = "join.p2pnode"
+SUPERNODE_SERVICE = "supernode.p2pnode"
+FILES_SERVICE = "files.p2pnode"
+
+# LAN hosts often have wrong clocks, so certificates hold for all time. Bans end membership instead.
+_VALID_FROM = datetime(1950, 1, 2, tzinfo=UTC)
+_VALID_UNTIL = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
+_ISSUERS_BELOW: dict[Role, int | None] = {"root": 1, "supernode": 0, "member": None}
+_UNREADABLE = (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm, x509.InvalidVersion)
+
+
+def key_id(key: Ed25519PublicKey) -> str:
+    """The ID of a member, a supernode or, for the root's key, the network."""
+    return base64.b32encode(blake3(key.public_bytes_raw()).digest(20)).decode().lower()
+
+
+def _name(key: Ed25519PublicKey) -> x509.Name:
+    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, key_id(key))])
+
+
+def certify(key: Ed25519PublicKey, role: Role, issuer: Ed25519PrivateKey) -> bytes:
+    """A certificate in DER. The same arguments always give the same bytes."""
+    issues = role != "member"
+    usage = x509.KeyUsage(
+        digital_signature=True,
+        key_cert_sign=issues,
+        crl_sign=issues,
+        content_commitment=False,
+        key_encipherment=False,
+        data_encipherment=False,
+        key_agreement=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
+    both_ends = x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH])
+    serial = int.from_bytes(blake3(key.public_bytes_raw()).digest(16)) | 1
+    return (
+        x509.CertificateBuilder(_name(issuer.public_key()), _name(key), key, serial)
+        .not_valid_before(_VALID_FROM)
+        .not_valid_after(_VALID_UNTIL)
+        .add_extension(x509.BasicConstraints(issues, _ISSUERS_BELOW[role]), critical=True)
+        .add_extension(usage, critical=True)
+        .add_extension(both_ends, critical=False)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key), critical=False)
+        .add_extension(
+            x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer.public_key()), critical=False
+        )
+        .sign(issuer, None)
+        .public_bytes(Encoding.DER)
+    )
+
+
+def signing_request(key: Ed25519PrivateKey) -> bytes:
+    """A PKCS #10 request in DER, which proves that the joiner holds the key."""
+    request = x509.CertificateSigningRequestBuilder(_name(key.public_key())).sign(key, None)
+    return request.public_bytes(Encoding.DER)
+
+
+def requested_key(der: bytes) -> Ed25519PublicKey:
+    try:
+        request = x509.load_der_x509_csr(der)
+        key = request.public_key()
+        if isinstance(key, Ed25519PublicKey) and request.is_signature_valid:
+            return key
+    except _UNREADABLE:
+        pass
+    raise ViolationError("the certificate request is not signed by an Ed25519 key of its own")
+
+
+def certified_key(der: bytes) -> Ed25519PublicKey:
+    """The key in a certificate, whoever issued it."""
+    try:
+        key = x509.load_der_x509_certificate(der).public_key()
+    except _UNREADABLE as error:
+        raise ViolationError("a certificate cannot be read") from error
+    if not isinstance(key, Ed25519PublicKey):
+        raise ViolationError("a certificate holds no Ed25519 key")
+    return key
+
+
+class Network:
+    """A network, as its root certificate defines it."""
+
+    def __init__(self, root: bytes) -> None:
+        self.root = root
+        self.id = key_id(certified_key(root))
+        self._certificate = x509.load_der_x509_certificate(root)
+        self._supernodes: dict[bytes, Ed25519PublicKey] = {}
+
+    def supernode_key(self, certificate: bytes) -> Ed25519PublicKey:
+        """The key of a supernode. The root signs supernodes alone, so a member never passes for one."""
+        if certificate not in self._supernodes:
+            key = certified_key(certificate)
+            try:
+                x509.load_der_x509_certificate(certificate).verify_directly_issued_by(self._certificate)
+            except _UNREADABLE as error:
+                raise ViolationError("the certificate is not that of a supernode of this network") from error
+            self._supernodes[certificate] = key
+        return self._supernodes[certificate]

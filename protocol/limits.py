@@ -1,0 +1,33 @@
+"""Every limit on what one node may send another. Each is checked before memory is set aside."""
+
+# A full batch of the longest paths fits, as does the largest QueryHit.
+MAX_PAYLOAD = 4 << 20
+# Until the handshake is done, a frame holds two certificates or one signed record at most.
+MAX_HANDSHAKE_PAYLOAD = 16 << 10
+MAX_MAP_KEYS = 64  # the widest message has about twenty
+MAX_BATCH = 1000  # entries in any list
+
+MAX_NAME_BYTES = 64  # a member's label
+MAX_TEXT_CHARS = 1000  # a reason, or a line of explanation
+MAX_SIGNED_BYTES = 2048  # a certificate, or a signed record's body
+
+MAX_PATH_BYTES = 3072  # leaves room for a download folder within Linux's 4,096
+MAX_PATH_DEPTH = 128
+MAX_FILE_SIZE = 1 << 40  # keeps a piece list within 32 MiB
+MAX_SHARED_FILES = 2_000_000  # for each member
+
+MAX_QUERY_CHARS = 500
+MAX_QUERY_TERMS = 64
+MAX_TERM_CHARS = 64  # longer words are cut, in names and queries alike
+MAX_EXTENSIONS = 32
+MAX_RESULTS = 500
+MAX_PROVIDERS = 16  # listed for one result
+
+MAX_WANTED_FILES = 64  # in one ticket request
+MAX_SOURCES = 8  # tickets for one file in one grant
+MAX_AVOIDED = 256
+TICKET_LIFETIME = 600.0  # seconds in which a transfer must start, and for which it may idle
+
+MAX_HTTP_HEAD = 16 << 10
+# A provider sends no more than this ahead of the downloader's receipts.
+MAX_UNRECEIPTED = 32 << 20

@@ -1,0 +1,330 @@
+"""Every message of a link. A reply carries the GUID of its request."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from protocol import limits
+from protocol.fields import (
+    Blob,
+    Count,
+    FileId,
+    FileSize,
+    Folder,
+    MemberId,
+    Name,
+    Port,
+    Real,
+    Seconds,
+    SharePath,
+    Struct,
+    Text,
+    Token,
+    Verdict,
+    Word,
+)
+from protocol.records import Signed
+
+VERSIONS = (1,)
+
+
+class Message(Struct):
+    type_code: ClassVar[int]
+
+
+# Any link
+
+
+class Ping(Message):
+    type_code = 0x00
+
+
+class Pong(Message):
+    type_code = 0x01
+
+
+class Bye(Message):
+    """The last message of a link."""
+
+    type_code = 0x02
+    code: Word
+    reason: Text
+
+
+class Ack(Message):
+    """The request is done, and on disk if it changed anything."""
+
+    type_code = 0x03
+
+
+class Failure(Message):
+    """The request was well formed but cannot be done. The link stays open."""
+
+    type_code = 0x04
+    code: Word
+    reason: Text
+
+
+# Handshake and joining
+
+
+class Hello(Message):
+    type_code = 0x10
+    versions: list[Count]
+    capabilities: list[Word] = Field(default_factory=list)
+    name: Name
+    port: Port
+    epoch: Token
+    uptime: Seconds
+    record: Signed | None = None
+
+
+class Welcome(Message):
+    type_code = 0x11
+    version: Count
+    capabilities: list[Word] = Field(default_factory=list)
+    shares_digest: Token
+
+
+class RootRequest(Message):
+    type_code = 0x12
+
+
+class Root(Message):
+    type_code = 0x13
+    certificate: Blob
+
+
+class Join(Message):
+    type_code = 0x14
+    secret: Token
+    name: Name
+    request: Blob
+
+
+class Admitted(Message):
+    """The member's certificate, and its issuer's."""
+
+    type_code = 0x15
+    chain: Annotated[list[Blob], Field(min_length=2, max_length=2)]
+
+
+# Shares
+
+
+class Entry(Struct):
+    path: SharePath
+    file: FileId
+    size: FileSize
+
+
+class ShareUpdate(Message):
+    """Applied in this order: forget everything if `reset`, then `removed`, then `added`."""
+
+    type_code = 0x20
+    reset: bool = False
+    removed: list[SharePath] = Field(default_factory=list)
+    added: list[Entry] = Field(default_factory=list)
+
+
+class Browse(Message):
+    """`after` is the `more` of the page before."""
+
+    type_code = 0x22
+    member: MemberId
+    folder: Folder = ""
+    recursive: bool = False
+    after: Annotated[str, Field(max_length=limits.MAX_PATH_BYTES)] | None = None
+
+
+class Subfolder(Struct):
+    path: SharePath
+    files: Count
+    size: Count
+
+
+class Listing(Message):
+    type_code = 0x23
+    folders: list[Subfolder]
+    files: list[Entry]
+    more: Annotated[str, Field(max_length=limits.MAX_PATH_BYTES)] | None = None
+
+
+class PeersRequest(Message):
+    """Asks for the members that are online, in order of ID."""
+
+    type_code = 0x24
+    after: MemberId | None = None
+
+
+class Presence(Struct):
+    id: MemberId
+    name: Name
+    files: Count
+    size: Count
+    authenticity: Real
+
+
+class Peers(Message):
+    type_code = 0x25
+    peers: list[Presence]
+    more: MemberId | None = None
+
+
+# Searching
+
+
+class Query(Message):
+    type_code = 0x80
+    text: Annotated[str, Field(max_length=limits.MAX_QUERY_CHARS)]
+    min_size: FileSize | None = None
+    max_size: FileSize | None = None
+    extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
+    limit: Annotated[int, Field(ge=1, le=limits.MAX_RESULTS)] = 100
+
+
+class Provider(Struct):
+    id: MemberId
+    name: Name
+    authenticity: Real
+
+
+class Result(Entry):
+    providers: Annotated[list[Provider], Field(min_length=1, max_length=limits.MAX_PROVIDERS)]
+
+
+class QueryHit(Message):
+    """Results, and each one's providers, stand best first."""
+
+    type_code = 0x81
+    results: Annotated[list[Result], Field(max_length=limits.MAX_RESULTS)]
+
+
+class Notify(Message):
+    """The provider named in this ticket would not serve the file that it advertised."""
+
+    type_code = 0x82
+    ticket: Token
+
+
+# Standing
+
+
+class Standing(Struct):
+    service_probability: Real
+    authenticity: Real
+    credibility: Real
+    contribution: Real
+    availability: Real
+    involvement: Real
+    uploaded: Count
+    downloaded: Count
+    allowance_left: Count
+    cooldown_left: Seconds
+    explanation: list[Text]
+    advice: list[Text]
+
+
+class Refusal(Message):
+    """`reason` is `draw` or `cooldown`."""
+
+    type_code = 0x50
+    reason: Word
+    retry_after: Seconds
+    standing: Standing
+
+
+class RecordRequest(Message):
+    type_code = 0x51
+
+
+class RecordUpdate(Message):
+    """A signed REP record, and what the supernode makes of it now. Also sent unasked."""
+
+    type_code = 0x52
+    record: Signed
+    standing: Standing
+
+
+# Downloading
+
+
+class FolderRef(Struct):
+    member: MemberId
+    path: Folder
+
+
+class Want(Struct):
+    file: FileId
+    size: FileSize | None = None
+    folder: FolderRef | None = None
+    sources: Annotated[int, Field(ge=1, le=limits.MAX_SOURCES)] = 1
+    avoid: list[MemberId] = Field(default_factory=list, max_length=limits.MAX_AVOIDED)
+
+
+class TicketRequest(Message):
+    type_code = 0x60
+    wants: Annotated[list[Want], Field(max_length=limits.MAX_WANTED_FILES)]
+
+
+class Source(Struct):
+    """With no `host`, the provider runs on the supernode's own host."""
+
+    name: Name
+    host: Word | None = None
+    port: Port
+    ticket: Signed
+
+
+class Grant(Struct):
+    """The answer to one Want. `offline` has holders who are away; `unknown` has none left to try."""
+
+    outcome: Literal["granted", "refused", "offline", "unknown"]
+    path: SharePath | None = None
+    sources: list[Source] = Field(default_factory=list, max_length=limits.MAX_SOURCES)
+
+
+class Tickets(Message):
+    """One grant for each want, in order. `refusal` explains those that were refused."""
+
+    type_code = 0x61
+    grants: Annotated[list[Grant], Field(max_length=limits.MAX_WANTED_FILES)]
+    refusal: Refusal | None = None
+
+
+class Release(Message):
+    """The downloader has given this file up."""
+
+    type_code = 0x62
+    file: FileId
+    size: FileSize
+
+
+class Delivery(Struct):
+    ticket: Token
+    sent: FileSize
+    receipt: Signed | None = None
+
+
+class Receipts(Message):
+    """From a provider: what it sent, and the downloader's latest receipt for it."""
+
+    type_code = 0x63
+    deliveries: list[Delivery]
+
+
+class Rating(Struct):
+    ticket: Token
+    verdict: Verdict
+    received: FileSize
+    revision: Annotated[int, Field(ge=1, lt=1 << 31)]
+
+
+class Feedback(Message):
+    """From a downloader. For each ticket, the rating with the highest revision is the one that counts."""
+
+    type_code = 0x64
+    ratings: list[Rating]
+
+
+MESSAGE_TYPES: dict[int, type[Message]] = {kind.type_code: kind for kind in Message.__subclasses__()}

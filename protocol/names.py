@@ -1,0 +1,95 @@
+"""How names and queries become terms. Index and query get the same treatment."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from protocol.limits import MAX_QUERY_TERMS, MAX_TERM_CHARS
+from protocol.paths import base_name
+
+# Marks that people leave out when they type: Latin, Greek and Cyrillic accents, Hebrew points, Arabic
+# vowels and emoji variation selectors. Marks that make another letter, as in kana or Devanagari, stay.
+_OPTIONAL_MARKS = re.compile("[\u0300-\u036f\u0591-\u05bd\u05c1\u05c2\u064b-\u065f\u0670\ufe00-\ufe0f]")
+# Letters whose stroke or ligature Unicode does not decompose, and the typographer's apostrophe.
+_PLAIN_LETTERS = str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th", "’": "'"}
+)
+# Scripts in which spaces do not mark words: Thai, Lao, Myanmar, Khmer, kana, Han and Hangul.
+_UNSPACED = re.compile(
+    "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a3\U00020000-\U0003ffff]"
+)
+_ASCII_WORD = re.compile("[a-z0-9]+")
+
+
+def fold(text: str) -> str:
+    """Drop the differences of case, width, composition and accents."""
+    if text.isascii():
+        return text.lower()
+    decomposed = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    return unicodedata.normalize("NFC", _OPTIONAL_MARKS.sub("", decomposed).translate(_PLAIN_LETTERS))
+
+
+def _kind(character: str) -> str:
+    category = unicodedata.category(character)
+    if category == "So":
+        return "unspaced"  # emoji and other symbols
+    if category[0] not in "LMN":
+        return "gap"
+    return "unspaced" if _UNSPACED.match(character) else "word"
+
+
+def _terms(folded: str, *, for_index: bool) -> Iterator[str]:
+    """Words; and of unspaced text, each pair of characters. A name also gives each single character."""
+    if folded.isascii():
+        yield from (word[:MAX_TERM_CHARS] for word in _ASCII_WORD.findall(folded))
+        return
+    for kind, characters in groupby(folded, _kind):
+        run = "".join(characters)
+        if kind == "word":
+            yield run[:MAX_TERM_CHARS]
+        elif kind == "unspaced":
+            if for_index or len(run) == 1:
+                yield from run
+            yield from (run[start : start + 2] for start in range(len(run) - 1))
+
+
+def name_terms(name: str) -> list[str]:
+    """The terms by which a name or path is found. `don't` is found by `dont` too."""
+    folded = fold(name)
+    terms = list(_terms(folded, for_index=True))
+    if "'" in folded:
+        terms += _terms(folded.replace("'", ""), for_index=True)
+    return list(dict.fromkeys(terms))
+
+
+def extension(path: str) -> str:
+    stem, _, suffix = base_name(path).rpartition(".")
+    return fold(suffix)[:MAX_TERM_CHARS] if stem else ""
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """A query: every one of `whole`, a term that starts with `prefix`, and no `excluded` group in full."""
+
+    whole: tuple[str, ...]
+    prefix: str
+    excluded: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def parse(cls, query: str) -> "Terms":
+        """Raises ValueError with the cause."""
+        wanted: list[str] = []
+        excluded: list[tuple[str, ...]] = []
+        for word in fold(query).split():
+            terms = tuple(_terms(word, for_index=False))
+            if not word.startswith("-"):
+                wanted += terms
+            elif terms:
+                excluded.append(terms)
+        if not wanted:
+            raise ValueError("a search needs at least one word or number to look for")
+        if len(wanted) + sum(map(len, excluded)) > MAX_QUERY_TERMS:
+            raise ValueError(f"a search takes at most {MAX_QUERY_TERMS} words")
+        return cls(tuple(wanted[:-1]), wanted[-1], tuple(excluded))

@@ -1,0 +1,43 @@
+"""Share paths, such as `music/jazz/take five.flac`: labels that never name anything on a disk."""
+
+from collections.abc import Iterable
+
+from blake3 import blake3
+
+from protocol.limits import MAX_PATH_BYTES, MAX_PATH_DEPTH
+
+EMPTY_DIGEST = bytes(16)
+
+
+def check_path(path: str) -> str:
+    """Return `path`, or raise ValueError if it could lead out of the folder that it is saved in."""
+    if len(path.encode()) > MAX_PATH_BYTES:
+        raise ValueError(f"a path is longer than {MAX_PATH_BYTES} bytes")
+    parts = path.split("/")
+    if len(parts) > MAX_PATH_DEPTH:
+        raise ValueError(f"a path is more than {MAX_PATH_DEPTH} folders deep")
+    if "\0" in path or "" in parts or "." in parts or ".." in parts:
+        raise ValueError("a path is absolute, or holds NUL, '.', '..' or an empty part")
+    return path
+
+
+def check_folder(folder: str) -> str:
+    """Like `check_path`, but the empty string stands for all of a member's shares."""
+    return check_path(folder) if folder else folder
+
+
+def base_name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def paths_under(folder: str) -> tuple[str, str]:
+    """Bounds, both exclusive, between which every path below `folder` sorts."""
+    return (f"{folder}/", f"{folder}0") if folder else ("", "\U0010ffff" * 2)
+
+
+def toggle_in_digest(digest: bytes, entries: Iterable[tuple[str, str, int]]) -> bytes:
+    """Add entries of (path, file ID, size) to the digest of a member's shares, or take them out again."""
+    value = int.from_bytes(digest)
+    for path, file, size in entries:
+        value ^= int.from_bytes(blake3(f"{path}\0{file}\0{size}".encode()).digest(len(digest)))
+    return value.to_bytes(len(digest))

@@ -1,0 +1,98 @@
+"""Signed records: tickets, receipts and REP records."""
+
+from typing import Annotated, ClassVar, Self
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from pydantic import Field
+
+from protocol.errors import ViolationError
+from protocol.fields import Blob, Count, FileId, FileSize, MemberId, Real, Seconds, Struct, Token
+from protocol.identity import Network
+
+
+class Signed(Struct):
+    """A record's exact bytes and their signature. A supernode adds its certificate."""
+
+    body: Blob
+    signature: Annotated[bytes, Field(min_length=64, max_length=64)]
+    certificate: Blob | None = None
+
+
+class Signable(Struct):
+    kind: ClassVar[str]
+
+    @classmethod
+    def _prefix(cls, network: Network) -> bytes:
+        """Keeps a signature from passing for another kind of record, or in another network."""
+        return f"p2pnode/1 {cls.kind} {network.id}\0".encode()
+
+    def sign(self, network: Network, key: Ed25519PrivateKey, certificate: bytes | None = None) -> Signed:
+        body = self.pack()
+        return Signed(body=body, signature=key.sign(self._prefix(network) + body), certificate=certificate)
+
+    @classmethod
+    def signed_by(cls, key: Ed25519PublicKey, network: Network, signed: Signed) -> Self:
+        try:
+            key.verify(signed.signature, cls._prefix(network) + signed.body)
+        except InvalidSignature as error:
+            raise ViolationError(f"the {cls.kind}'s signature is wrong") from error
+        return cls.unpack(signed.body)
+
+    @classmethod
+    def signed_by_supernode(cls, network: Network, signed: Signed) -> Self:
+        return cls.signed_by(network.supernode_key(signed.certificate or b""), network, signed)
+
+
+class Ticket(Signable):
+    """A supernode's leave for one member to fetch one file from another.
+
+    It ages on the provider's own clock: `epoch` names one run of the provider, and `issued` is the
+    provider's uptime. No two wall clocks need agree, and no ticket outlives what the provider remembers.
+    """
+
+    kind = "ticket"
+    id: Token
+    downloader: MemberId
+    provider: MemberId
+    file: FileId
+    size: FileSize
+    epoch: Token
+    issued: Seconds
+    credibility: Real  # the downloader's
+
+
+class Receipt(Signable):
+    """The downloader's word for all the bytes that it has verified under a ticket."""
+
+    kind = "receipt"
+    ticket: Token
+    received: FileSize
+
+
+class Counters(Struct):
+    """The reputation data of Mekouar, Iraqi and Boutaba. docs/fairness.md explains each counter."""
+
+    good_downloads: Count
+    bad_downloads: Count
+    good_uploads: Count
+    bad_uploads: Count
+    unreceipted: Count
+    available: Count
+    feedbacks: Count
+    suspicious: Count
+    praised_bytes: Real
+    faulted_bytes: Real
+    rated_bytes: Count
+    praised_transfers: Real
+    faulted_transfers: Real
+    rated_transfers: Count
+
+
+class RepRecord(Signable):
+    """A member's counters. Of two records, the one with the higher sequence is the newer."""
+
+    kind = "record"
+    member: MemberId
+    sequence: Count
+    counters: Counters
