@@ -1,0 +1,95 @@
+"""The person behind a node: files, wishes and behaviours. A simulated peer or a daemon acts for them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fairness import Verdict
+from testbed.outcome import Outcome
+from testbed.plan import File, Plan, Role, stream
+
+
+class ShareChange(NamedTuple):
+    """Files to start and to stop advertising."""
+
+    added: Sequence[str] = ()
+    removed: Sequence[str] = ()
+
+
+class Member:
+    """Each file gets a random mark from 0 to 1 on arrival, and is advertised while sharing is above it.
+
+    So the papers' probability of sharing is a set of files, which a real daemon can announce.
+    """
+
+    def __init__(self, plan: Plan, role: Role) -> None:
+        self.name = role.name
+        self.role = role
+        prototypes = plan.scenario.groups[role.group].behaviours.values()
+        self.behaviours = [behaviour.model_copy(deep=True) for behaviour in prototypes]
+        self.sharing = _clamp(min((each.initial_sharing() for each in self.behaviours), default=1.0))
+        self._plan = plan
+        self._wishes = stream(plan.seed, "wishes", role.name)
+        self._whims = stream(plan.seed, "whims", role.name)
+        self._marks = {file: self._whims.random() for file in role.files}
+        self._held_or_awaited = set(role.files)
+
+    @property
+    def advertised(self) -> list[str]:
+        return [file for file, mark in self._marks.items() if mark < self.sharing]
+
+    def wish(self) -> File | None:
+        """The file to ask for now. It is not wished for again before `requested` hears how that went."""
+        file = self._plan.wish(self._held_or_awaited, self._wishes)
+        if file:
+            self._held_or_awaited.add(file.name)
+        return file
+
+    def fakes(self) -> bool:
+        """Whether the upload that is about to start is a fake."""
+        return any(behaviour.fakes(self._whims) for behaviour in self.behaviours)
+
+    def verdict(self, fake: bool) -> Verdict:
+        """What to tell the supernode about a finished download."""
+        lying = any(behaviour.lies(fake, self._whims) for behaviour in self.behaviours)
+        return "good" if fake == lying else "bad"
+
+    def requested(self, outcome: Outcome) -> ShareChange:
+        """Take in how one of this member's requests ended."""
+        if outcome.file is None:
+            return ShareChange()
+        sharing = self.sharing
+        for behaviour in self.behaviours:
+            sharing = behaviour.after_request(outcome, sharing)
+        change = self._share(sharing)
+        if outcome.file in self._marks:
+            return change
+        if not self._keeps(outcome):
+            self._held_or_awaited.discard(outcome.file)
+            return change
+        self._held_or_awaited.add(outcome.file)
+        mark = self._marks[outcome.file] = self._whims.random()
+        return ShareChange([*change.added, outcome.file], change.removed) if mark < self.sharing else change
+
+    def uploaded(self, outcome: Outcome) -> ShareChange:
+        """Take in how a request ended that this member was the provider for."""
+        sharing = self.sharing
+        for behaviour in self.behaviours:
+            sharing = behaviour.after_upload(outcome, sharing)
+        return self._share(sharing)
+
+    def _keeps(self, outcome: Outcome) -> bool:
+        if outcome.result == "fake":
+            return self._plan.scenario.workload.keep_fakes
+        return outcome.result == "authentic"
+
+    def _share(self, sharing: float) -> ShareChange:
+        before, self.sharing = self.sharing, _clamp(sharing)
+        if self.sharing == before:
+            return ShareChange()
+        low, high = sorted((before, self.sharing))
+        crossed = [file for file, mark in self._marks.items() if low <= mark < high]
+        return ShareChange(added=crossed) if self.sharing > before else ShareChange(removed=crossed)
+
+
+def _clamp(sharing: float) -> float:
+    return min(max(sharing, 0.0), 1.0)

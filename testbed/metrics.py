@@ -1,0 +1,171 @@
+"""From the outcomes of a run's requests, however they came about, to its metrics."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from statistics import fmean, median
+from typing import Any, NamedTuple, get_args
+
+from testbed.outcome import Outcome
+from testbed.plan import MemberClass, Role
+from testbed.tally import Tally, ratio, total
+
+CHECKPOINTS = 30  # points in each time series
+LATE_CHECKPOINTS = 5  # "late" metrics cover the last sixth of a run
+CAUGHT_UP = 0.9  # of a good contributor's load
+
+# A name maps to a number, to None where there was nothing to measure, or to more of the same.
+Metrics = dict[str, Any]
+
+
+class Scores(NamedTuple):
+    """What outcomes cannot tell: how the supernode sees a member, and how much the member shares."""
+
+    authenticity: float
+    credibility: float
+    availability: float
+    involvement: float
+    sharing: float
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One run with one seed."""
+
+    metrics: Metrics
+    series: list[Metrics]  # one a checkpoint
+    members: list[dict[str, Any]]
+
+
+class Collector:
+    """Takes outcomes as they happen. `scores` is called at each checkpoint, and may leave members out."""
+
+    def __init__(
+        self, roles: Sequence[Role], requests: int, scores: Callable[[], Mapping[str, Scores]] = dict
+    ) -> None:
+        self.outcomes = 0
+        self.tallies = {role.name: Tally() for role in roles}
+        self._roles = roles
+        self._classes = {
+            member_class: names
+            for member_class in get_args(MemberClass)
+            if (names := [role.name for role in roles if role.member_class == member_class])
+        }
+        self._groups: defaultdict[str, list[str]] = defaultdict(list)
+        for role in roles:
+            self._groups[role.group].append(role.name)
+        self._due = {requests * step // CHECKPOINTS for step in range(1, CHECKPOINTS + 1)}
+        self._read_scores = scores
+        self._time = 0.0
+        self._history = [self._totals(self._classes)]
+        self._series: list[Metrics] = []
+
+    def add(self, outcome: Outcome) -> None:
+        self.tallies[outcome.member].count_request(outcome)
+        if outcome.provider is not None and outcome.result in ("authentic", "fake"):
+            self.tallies[outcome.provider].uploaded_bytes += outcome.received
+        self.outcomes += 1
+        self._time = max(self._time, outcome.time)
+        if self.outcomes in self._due:
+            self._checkpoint()
+
+    def measurement(self) -> Measurement:
+        """The results so far."""
+        classes, groups = self._totals(self._classes), self._totals(self._groups)
+        everyone = total(classes.values())
+        late = _since(classes, self._history[max(len(self._history) - 1 - LATE_CHECKPOINTS, 0)])
+        metrics = {
+            **_shares(classes),
+            "satisfaction": self._satisfaction(),
+            "requests": everyone.requests,
+            "refused": everyone.requests - everyone.served,
+            "refused_in_cooldown": everyone.cooldowns,
+            "not_found": everyone.not_found,
+            "broken": everyone.broken,
+            "authentic_downloads": everyone.authentic_downloads,
+            "fake_downloads": everyone.fake_downloads,
+            "duration": self._time,
+            "riders_caught_up": self._caught_up(),
+            "late": _shares(late),
+            "groups": {name: _group_metrics(tally, everyone) for name, tally in groups.items()},
+        }
+        return Measurement(metrics, list(self._series), self._member_rows(everyone))
+
+    def _totals(self, sets: Mapping[str, list[str]]) -> dict[str, Tally]:
+        return {key: total(self.tallies[name] for name in names) for key, names in sets.items()}
+
+    def _satisfaction(self) -> float | None:
+        each = [value for tally in self.tallies.values() if (value := tally.satisfaction) is not None]
+        return fmean(each) if each else None
+
+    def _checkpoint(self) -> None:
+        classes = self._totals(self._classes)
+        point = {
+            "requests": self.outcomes,
+            "time": self._time,
+            **_shares(classes),
+            "satisfaction": self._satisfaction(),
+            "recent": _shares(_since(classes, self._history[-1])),
+        }
+        scores = self._read_scores()
+        for score in Scores._fields:
+            # The involvement of a member who took nothing is a count of bytes, which would swamp a mean.
+            average = median if score == "involvement" else fmean
+            point[score] = {}
+            for member_class, names in self._classes.items():
+                values = [getattr(scores[name], score) for name in names if name in scores]
+                point[score][member_class] = average(values) if values else None
+        self._history.append(classes)
+        self._series.append(point)
+
+    def _caught_up(self) -> int | None:
+        """The first checkpoint at which good free riders had lately uploaded their share."""
+        for point in self._series:
+            load = point["recent"]["relative_load"]
+            riders, contributors = load.get("good_free_rider"), load.get("good_contributor")
+            if riders and contributors is not None and riders >= CAUGHT_UP * contributors:
+                return int(point["requests"])
+        return None
+
+    def _member_rows(self, everyone: Tally) -> list[dict[str, Any]]:
+        scores, rows = self._read_scores(), []
+        for role in self._roles:
+            tally = self.tallies[role.name]
+            rows.append(
+                {
+                    "member": role.name,
+                    "group": role.group,
+                    "class": role.member_class,
+                    **{key: count for key, count in asdict(tally).items() if key != "members"},
+                    "served_share": tally.served_share,
+                    "load": ratio(tally.uploaded_bytes, everyone.uploaded_bytes),
+                    **(scores[role.name]._asdict() if role.name in scores else dict.fromkeys(Scores._fields)),
+                }
+            )
+        return rows
+
+
+def _since(now: Mapping[str, Tally], earlier: Mapping[str, Tally]) -> dict[str, Tally]:
+    return {key: tally.since(earlier[key]) for key, tally in now.items()}
+
+
+def _shares(classes: Mapping[str, Tally]) -> Metrics:
+    everyone = total(classes.values())
+    return {
+        "inauthentic_share": everyone.inauthentic_share,
+        "served": {key: tally.served_share for key, tally in classes.items()},
+        "load": {key: ratio(tally.uploaded_bytes, everyone.uploaded_bytes) for key, tally in classes.items()},
+        "relative_load": {key: tally.relative_load(everyone) for key, tally in classes.items()},
+    }
+
+
+def _group_metrics(tally: Tally, everyone: Tally) -> Metrics:
+    return {
+        "members": tally.members,
+        "served": tally.served_share,
+        "load": ratio(tally.uploaded_bytes, everyone.uploaded_bytes),
+        "inauthentic_share": tally.inauthentic_share,
+        "authentic_downloads": tally.authentic_downloads,
+        "obtained_per_member": tally.authentic_bytes / tally.members,
+        "uploaded_per_member": tally.uploaded_bytes / tally.members,
+    }

@@ -1,0 +1,36 @@
+"""Finding a class by its built-in name, its entry point, or `module:Class`."""
+
+import difflib
+import pkgutil
+from collections.abc import Collection
+from importlib.metadata import entry_points
+from typing import TypeVar
+
+from nodekit.errors import UsageError
+
+Base = TypeVar("Base")
+
+
+def find_plugin(name: str, base: type[Base], group: str, built_in: Collection[str] = ()) -> type[Base]:
+    """The subclass of `base` that `name` stands for. `built_in` names serve to explain a mistake."""
+    if ":" in name:
+        return import_class(name, base)
+    installed = entry_points(group=group)
+    if name in installed.names:
+        return import_class(f"{installed[name].module}:{installed[name].attr}", base)
+    known = [*built_in, *sorted(installed.names)]
+    close = difflib.get_close_matches(name.lower(), known, 1)
+    hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}, or give module:Class"
+    raise UsageError(f"no {base.__name__.lower()} is called {name!r}; {hint}")
+
+
+def import_class(reference: str, base: type[Base]) -> type[Base]:
+    try:
+        found = pkgutil.resolve_name(reference)
+    except ModuleNotFoundError as error:
+        raise UsageError(f"cannot load {reference!r}: {error}; install it, or set PYTHONPATH") from error
+    except Exception as error:  # importing runs somebody else's code, which can raise anything
+        raise UsageError(f"cannot load {reference!r}: {type(error).__name__}: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise UsageError(f"{reference!r} is not a subclass of {base.__module__}.{base.__name__}")
+    return found

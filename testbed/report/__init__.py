@@ -1,0 +1,50 @@
+"""Results as files: JSON, CSV and one HTML page."""
+
+import json
+import os
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+from nodekit.errors import UserError, reason
+from testbed.report import page, sheets
+from testbed.results import Results
+
+__all__ = ["as_json", "can_plot", "prepare_folder", "write_report"]
+
+
+def can_plot() -> bool:
+    return find_spec("matplotlib") is not None
+
+
+def as_json(results: Results) -> str:
+    return json.dumps(results.document(), indent=1, allow_nan=False) + "\n"
+
+
+def prepare_folder(folder: Path) -> None:
+    """Fail now, and not after the run, if the report cannot go here."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise UserError(f"cannot write to {folder}: {reason(error)}; choose a folder with --out") from error
+
+
+def write_report(results: Results, folder: Path) -> None:
+    """Replace the report in `folder`. The numbers go first, so that they outlive a failure in the plots."""
+    _save(folder / "results.json", as_json(results))
+    _save(folder / "metrics.csv", sheets.metrics(results))
+    _save(folder / "series.csv", sheets.series(results))
+    _save(folder / "members.csv", sheets.members(results))
+    _save(folder / "report.html", page.render(results, plots=can_plot()))
+
+
+def _save(path: Path, text: str) -> None:
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(text.encode(errors="replace"))
+        partial.replace(path)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {reason(error)}") from error
+    finally:
+        partial.unlink(missing_ok=True)

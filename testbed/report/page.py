@@ -1,0 +1,77 @@
+"""Results as one HTML page that loads nothing from anywhere."""
+
+import base64
+import json
+from collections.abc import Iterable, Iterator
+from html import escape
+
+from nodekit.text import harmless
+from testbed.report.summary import GROUP_COLUMNS, Row, group_rows, headline_rows, seeds_note
+from testbed.results import Results, flatten, settings_of
+
+PLOT_HINT = "The report has no plots, as matplotlib is missing: pip install 'p2pnode[testbed]'"
+MAX_PLOTTED_RUNS = 12  # each adds about 300 kB and a second or two
+
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 70rem; margin: auto; padding: 1rem }
+table { border-collapse: collapse; display: block; overflow-x: auto; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #ddd; text-align: right }
+td, th[scope=row] { white-space: nowrap }
+th[scope=row] { text-align: left; font-weight: normal }
+figure { margin: 1.5rem 0 }
+figcaption { color: #555 }
+img { max-width: 100% }
+</style>"""
+
+
+def render(results: Results, *, plots: bool) -> str:
+    return "\n".join(_parts(results, plots)) + "\n"
+
+
+def _parts(results: Results, with_plots: bool) -> Iterator[str]:
+    runs = list(results.runs)
+    yield _HEAD
+    yield _tag("title", results.scenario)
+    yield _tag("h1", results.scenario)
+    yield _tag("p", results.description)
+    yield _tag("p", seeds_note(runs[0]))
+    yield _table([run.label for run in runs], headline_rows(runs))
+    if with_plots:
+        from testbed.report import plots
+
+        yield from (_figure(*plot) for plot in plots.overview(runs))
+    else:
+        yield _tag("p", PLOT_HINT)
+    for number, run in enumerate(runs):
+        yield _tag("h2", run.label)
+        yield _table(GROUP_COLUMNS, group_rows(run))
+        if with_plots and number < MAX_PLOTTED_RUNS:
+            yield from (_figure(*plot) for plot in plots.details(run))
+        elif with_plots:
+            yield _tag(
+                "p", f"Only the first {MAX_PLOTTED_RUNS} runs have plots of their own; see series.csv."
+            )
+        settings = (Row(key, [json.dumps(value)]) for key, value in flatten(settings_of(run)))
+        yield f"<details><summary>Settings</summary>{_table(['Value'], settings)}</details>"
+
+
+def _tag(name: str, text: str, attributes: str = "") -> str:
+    return f"<{name}{attributes}>{escape(harmless(text))}</{name}>"
+
+
+def _table(columns: Iterable[str], rows: Iterable[Row]) -> str:
+    lines = ["<td></td>" + "".join(_tag("th", column, ' scope="col"') for column in columns)]
+    for title, cells in rows:
+        lines.append(_tag("th", title, ' scope="row"') + "".join(_tag("td", cell) for cell in cells))
+    return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
+
+
+def _figure(caption: str, png: bytes) -> str:
+    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return f"<figure>{image}{_tag('figcaption', caption)}</figure>"

@@ -1,0 +1,121 @@
+"""The scenario file's contents."""
+
+import math
+import re
+from typing import Annotated, Self
+
+from pydantic import (
+    BeforeValidator,
+    ByteSize,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from nodekit.config import Section
+from nodekit.units import Duration, Size
+from supernode.settings import FairnessSettings
+from testbed.behaviours.base import Behaviour, Fraction
+
+VERSION = 1
+MAX_COUNT = 1_000_000  # of members, and of files: each one is an object in memory
+MAX_SESSIONS_PER_REQUEST = 100  # beyond this a run is all comings and goings, and may never end
+
+_GROUP_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")  # what `--set` can address, and a host name can carry
+
+
+def _names(value: object) -> object:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+class Population(Section):
+    members: int = Field(default=100, ge=2, le=MAX_COUNT)
+
+
+class Group(Section):
+    """Members who act alike. One group may leave out its share, and takes the rest."""
+
+    share: Fraction | None = None
+    behaviours: dict[str, SerializeAsAny[Behaviour]] = Field(default_factory=dict)
+
+
+class Files(Section):
+    count: int = Field(default=100, ge=1, le=MAX_COUNT)
+    smallest: Size = Field(default=ByteSize(10_000_000), ge=1)
+    largest: Size = ByteSize(150_000_000)
+    per_member: int = Field(default=10, ge=0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.largest < self.smallest:
+            raise ValueError(f"largest ({self.largest} bytes) is below smallest ({self.smallest} bytes)")
+        if self.per_member > self.count:
+            raise ValueError(f"per_member ({self.per_member}) is above count ({self.count})")
+        return self
+
+
+class Workload(Section):
+    requests: int = Field(default=3000, ge=1)
+    interval: Duration = Field(default=600.0, gt=0)
+    zipf: float = Field(default=1.0, ge=0, le=10)
+    found: float = Field(default=1.0, gt=0, le=1)
+    bandwidth: Annotated[Size, Field(gt=0)] | None = None
+    keep_fakes: bool = False
+
+
+class Churn(Section):
+    online: Duration = Field(gt=0)
+    offline: Duration = Field(gt=0)
+
+
+class Scenario(Section):
+    version: int = VERSION
+    name: str = "scenario"
+    description: str = ""
+    seed: int = 1
+    policies: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(default=("default",), min_length=1)
+    population: Population = Population()
+    groups: dict[str, Group] = Field(min_length=1)
+    files: Files = Files()
+    workload: Workload = Workload()
+    churn: Churn | None = None
+    fairness: FairnessSettings = FairnessSettings()
+
+    @field_validator("groups")
+    @classmethod
+    def _whole_population(cls, groups: dict[str, Group]) -> dict[str, Group]:
+        for name in groups:
+            if not _GROUP_NAME.fullmatch(name):
+                raise ValueError(f"{name!r} is no name for a group; use up to 40 of a-z, 0-9 and _")
+        open_ended = [name for name, group in groups.items() if group.share is None]
+        if len(open_ended) > 1:
+            raise ValueError(
+                f"only one group can take the rest, but {' and '.join(open_ended)} have no share"
+            )
+        total = math.fsum(group.share or 0 for group in groups.values())
+        if total > 1 + 1e-6 or (total < 1 - 1e-6 and not open_ended):
+            raise ValueError(f"the shares add up to {total:g}, not 1")
+        return groups
+
+    @field_validator("churn")
+    @classmethod
+    def _time_to_ask(cls, churn: Churn | None, info: ValidationInfo) -> Churn | None:
+        workload = info.data.get("workload")
+        if churn and workload and churn.online * MAX_SESSIONS_PER_REQUEST < workload.interval:
+            raise ValueError(f"online must be at least 1/{MAX_SESSIONS_PER_REQUEST} of workload.interval")
+        return churn
+
+    def group_sizes(self) -> dict[str, int]:
+        """Members in each group. Those left over by rounding go to the largest remainders."""
+        rest = max(1 - math.fsum(group.share or 0 for group in self.groups.values()), 0)
+        exact = {
+            name: self.population.members * (rest if group.share is None else group.share)
+            for name, group in self.groups.items()
+        }
+        sizes = {name: int(size) for name, size in exact.items()}
+        left_over = self.population.members - sum(sizes.values())
+        for name in sorted(exact, key=lambda name: sizes[name] - exact[name])[: max(left_over, 0)]:
+            sizes[name] += 1
+        return sizes

@@ -1,0 +1,154 @@
+"""The life of a request, one method a step. A cheat is a subclass that overrides some of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from fairness import Decision, Transfer
+from testbed.member import Member, ShareChange
+from testbed.outcome import Outcome, Result
+from testbed.plan import File
+from testbed.plugins import import_class
+
+if TYPE_CHECKING:
+    from testbed.sim.simulation import Simulation
+
+
+@dataclass(eq=False, slots=True)
+class Download:
+    """A transfer under way."""
+
+    file: File
+    transfer: Transfer
+    downloader: SimulatedPeer
+    provider: SimulatedPeer
+    fake: bool
+    started: float
+    duration: float
+
+
+class SimulatedPeer:
+    """What an honest daemon does for its member. Each `ask` must lead to exactly one `conclude`."""
+
+    def __init__(self, simulation: Simulation, member: Member) -> None:
+        self.simulation = simulation
+        self.member = member
+        self.name = member.name
+        self.gate = simulation.gate
+        self.clock = simulation.clock
+        self.online = False
+        self.under_way: list[Download] = []  # in either direction
+
+    def join(self) -> None:
+        self.online = True
+        self.gate.community.attach(self.name)
+        self.advertise(ShareChange(added=self.member.advertised))
+
+    def leave(self) -> None:
+        self.advertise(ShareChange(removed=self.member.advertised))
+        self.online = False
+        self.gate.community.detach(self.name)
+        for download in list(self.under_way):
+            download.downloader.interrupted(download)
+
+    def advertise(self, change: ShareChange) -> None:
+        if self.online:
+            self.simulation.index.add(self.name, change.added)
+            self.simulation.index.remove(self.name, change.removed)
+
+    def ask(self) -> None:
+        if file := self.member.wish():
+            self.search(file)
+        else:
+            self.simulation.record(Outcome(self.clock.now, self.name, "sated"))
+
+    def search(self, file: File) -> None:
+        decision = self.gate.search(self.name, self.clock.now)
+        if not decision.served:
+            self.refused(file, decision)
+        elif providers := self.simulation.list_providers(self.name, file.name):
+            self.fetch(file, providers)
+        else:
+            self.conclude(file, "not_found")
+
+    def refused(self, file: File, decision: Decision) -> None:
+        self.conclude(file, "cooldown" if decision.basis == "cooldown" else "refused")
+
+    def fetch(self, file: File, providers: list[str]) -> None:
+        """Get the file admitted, and download it from the best provider that will serve it."""
+        decision = self.gate.admit(self.name, file.name, file.size, self.clock.now)
+        if not decision.served:
+            self.refused(file, decision)
+            return
+        for name in providers:
+            transfer = Transfer(self.name, name, file.name, file.size)
+            if self.simulation.peers[name].serves(transfer):
+                self.start(file, transfer)
+                return
+            self.turned_away(transfer)
+        self.give_up(file)
+        self.conclude(file, "broken")
+
+    def serves(self, transfer: Transfer) -> bool:
+        """As the provider: whether to honour this ticket."""
+        return True
+
+    def turned_away(self, transfer: Transfer) -> None:
+        self.gate.community.notify(transfer, self.clock.now)
+
+    def start(self, file: File, transfer: Transfer) -> None:
+        provider = self.simulation.peers[transfer.provider]
+        bandwidth = self.simulation.plan.scenario.workload.bandwidth
+        duration = file.size / bandwidth if bandwidth else 0.0
+        download = Download(file, transfer, self, provider, provider.member.fakes(), self.clock.now, duration)
+        self.under_way.append(download)
+        provider.under_way.append(download)
+        self.clock.after(duration, lambda: self.arrived(download))
+
+    def arrived(self, download: Download) -> None:
+        if not self._close(download):
+            return
+        file = download.file
+        self.sign_receipt(download, file.size)
+        self.give_feedback(download)
+        self.conclude(file, "fake" if download.fake else "authentic", download.provider.name, file.size)
+
+    def interrupted(self, download: Download) -> None:
+        """Either end went offline. The bytes so far are charged, and say nothing about the provider."""
+        if not self._close(download):
+            return
+        elapsed = self.clock.now - download.started
+        received = int(download.file.size * elapsed / download.duration) if elapsed else 0
+        self.sign_receipt(download, received)
+        self.gate.feedback(download.transfer, "neutral", received)
+        self.give_up(download.file)
+        self.conclude(download.file, "broken", download.provider.name, received)
+
+    def sign_receipt(self, download: Download, received: int) -> None:
+        self.gate.receipt(download.transfer, received, sent=received)
+
+    def give_feedback(self, download: Download) -> None:
+        self.gate.feedback(download.transfer, self.member.verdict(download.fake), download.file.size)
+
+    def give_up(self, file: File) -> None:
+        self.gate.release(self.name, file.name, file.size, self.clock.now)
+        self.gate.expire(self.clock.now)
+
+    def conclude(self, file: File, result: Result, provider: str | None = None, received: int = 0) -> None:
+        self.simulation.record(Outcome(self.clock.now, self.name, result, file.name, provider, received))
+
+    def _close(self, download: Download) -> bool:
+        """Whether the download was still under way."""
+        if download not in self.under_way:
+            return False
+        self.under_way.remove(download)
+        download.provider.under_way.remove(download)
+        return True
+
+
+def peer_class(references: tuple[str, ...]) -> type[SimulatedPeer]:
+    """The class that takes the steps of all these `module:Class` peers, the earlier ones first."""
+    classes = dict.fromkeys(import_class(reference, SimulatedPeer) for reference in references)
+    bases = [each for each in classes if not any(each in other.__mro__[1:] for other in classes)]
+    return type("CombinedPeer", tuple(bases), {}) if bases else SimulatedPeer

@@ -1,0 +1,77 @@
+"""One supernode and its members, played through a scenario's timeline."""
+
+from fairness import Community, Gate, Policy
+from testbed.member import Member
+from testbed.metrics import Collector, Measurement, Scores
+from testbed.outcome import Outcome
+from testbed.plan import Plan, stream
+from testbed.policies import policy_named
+from testbed.scenario import Scenario
+from testbed.sim.clock import Clock
+from testbed.sim.index import Index
+from testbed.sim.peer import peer_class
+from testbed.timeline import timeline
+
+
+def simulate(scenario: Scenario, policy: str, seed: int) -> Measurement:
+    return Simulation(Plan(scenario, seed), policy_named(policy, scenario.fairness)).run()
+
+
+class Simulation:
+    def __init__(self, plan: Plan, policy: Policy) -> None:
+        self.plan = plan
+        self.clock = Clock()
+        self.community = Community(policy)
+        self.gate = Gate(self.community, stream(plan.seed, "draws"))
+        self.index = Index(plan.scenario.workload.found, stream(plan.seed, "searches"))
+        self.collector = Collector(plan.roles, plan.scenario.workload.requests, self._scores)
+        self.listings = 0  # providers ranked and credited, which is most of a run's work
+        self._ties = stream(plan.seed, "ties")
+        classes = {
+            name: peer_class(tuple(filter(None, (each.simulated_peer for each in group.behaviours.values()))))
+            for name, group in plan.scenario.groups.items()
+        }
+        self.peers = {role.name: classes[role.group](self, Member(plan, role)) for role in plan.roles}
+
+    def run(self) -> Measurement:
+        for time, member, action in timeline(self.plan):
+            self.clock.advance(time)
+            match action:
+                case "ask":
+                    self.peers[member].ask()
+                case "join":
+                    self.peers[member].join()
+                case "leave":
+                    self.peers[member].leave()
+        while self.collector.outcomes < self.plan.scenario.workload.requests and self.clock.step():
+            pass
+        return self.collector.measurement()
+
+    def list_providers(self, member: str, file: str) -> list[str]:
+        """The supernode's answer to a search that it serves, best provider first."""
+        others = [provider for provider in self.index.search(file) if provider != member]
+        providers = self.community.rank(others, self.clock.now, self._ties)
+        self.gate.found(member, [file] if providers else [], providers)
+        self.listings += len(providers)
+        return providers
+
+    def record(self, outcome: Outcome) -> None:
+        """Tell both parties and the collector how a request ended."""
+        downloader = self.peers[outcome.member]
+        downloader.advertise(downloader.member.requested(outcome))
+        if outcome.provider is not None:
+            provider = self.peers[outcome.provider]
+            provider.advertise(provider.member.uploaded(outcome))
+        self.collector.add(outcome)
+        # Nothing stores these books, so their lists of changes would only grow.
+        self.gate.changed.clear()
+        self.community.changed_pairs.clear()
+
+    def _scores(self) -> dict[str, Scores]:
+        scores = {}
+        for name, peer in self.peers.items():
+            seen = self.community.standing(name, self.clock.now)
+            scores[name] = Scores(
+                seen.authenticity, seen.credibility, seen.availability, seen.involvement, peer.member.sharing
+            )
+        return scores

@@ -1,0 +1,40 @@
+"""When members come, ask and go. No policy can change it, so policies are compared on the same events."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from testbed.plan import Plan, stream
+
+
+class Event(NamedTuple):
+    time: float  # seconds into the run
+    member: str
+    action: Literal["join", "ask", "leave"]
+
+
+def timeline(plan: Plan) -> Iterator[Event]:
+    """Everybody's events in order, up to the scenario's last request. Members are offline until they join."""
+    left = plan.scenario.workload.requests
+    for event in heapq.merge(*(member_timeline(plan, role.name) for role in plan.roles)):
+        yield event
+        left -= event.action == "ask"
+        if not left:
+            return
+
+
+def member_timeline(plan: Plan, member: str) -> Iterator[Event]:
+    """One member's events, without end. Gaps between requests, sessions and absences are exponential."""
+    rng = stream(plan.seed, "timeline", member)
+    churn, rate = plan.scenario.churn, 1 / plan.scenario.workload.interval
+    now = 0.0
+    if churn and rng.random() < churn.offline / (churn.online + churn.offline):
+        now = rng.expovariate(1 / churn.offline)
+    while True:
+        yield Event(now, member, "join")
+        leaves = now + rng.expovariate(1 / churn.online) if churn else math.inf
+        while (now := now + rng.expovariate(rate)) < leaves:
+            yield Event(now, member, "ask")
+        yield Event(leaves, member, "leave")
+        now = leaves + (rng.expovariate(1 / churn.offline) if churn else 0)
