@@ -10,8 +10,7 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from nodekit.errors import UserError
-from nodekit.text import harmless
+from nodekit.console import JsonFlag, SetOption, absolute, make_app, run_app, warn
 from testbed import report, workers
 from testbed.experiment import design
 from testbed.loading import load_scenario, locate, shipped_scenarios
@@ -20,12 +19,7 @@ from testbed.report import terminal
 from testbed.report.page import PLOT_HINT
 from testbed.results import Results
 
-app = typer.Typer(
-    help="Study p2pnode's incentives.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
+app = make_app("Study p2pnode's incentives.", epilog="Exit codes: 0 done, 1 failed, 2 usage.")
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A shipped scenario's name, or a TOML file.")]
 Policies = Annotated[
@@ -34,10 +28,8 @@ Policies = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="The first seed, in place of the scenario's.")]
 Repeats = Annotated[int, typer.Option(min=1, max=10_000, help="How many consecutive seeds to run.")]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")]
 Sweeps = Annotated[list[str] | None, typer.Option("--sweep", metavar="KEY=A,B,C", help="Run each value.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="For the report; results/SCENARIO by default.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 
 
 @app.command()
@@ -46,12 +38,12 @@ def sim(
     policies: Policies = None,
     seed: Seed = None,
     repeats: Repeats = 1,
-    overrides: Overrides = None,
+    overrides: SetOption = None,
     sweeps: Sweeps = None,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes; one a core by default.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     out: Out = None,
-    as_json: AsJson = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Simulate a scenario, and write its results as JSON, CSV and an HTML report."""
     experiment = design(
@@ -62,7 +54,7 @@ def sim(
         overrides=overrides or (),
         sweeps=sweeps or (),
     )
-    folder = out.expanduser() if out else Path("results", re.sub(r"[^\w-]", "_", experiment.name) or "_")
+    folder = absolute(out) if out else Path("results", re.sub(r"[^\w-]", "_", experiment.name) or "_")
     report.prepare_folder(folder)
     trials, stderr = experiment.trials, Console(stderr=True)
     measurements = workers.on_cluster(trials, scheduler) if scheduler else workers.on_cores(trials, jobs)
@@ -92,13 +84,9 @@ def _present(results: Results, folder: Path, as_json: bool) -> None:
         terminal.show(results, Console())
     report.write_report(results, folder)
     if not report.can_plot():
-        print(PLOT_HINT, file=sys.stderr)
-    print(f"Report: {harmless(str(folder / 'report.html'))}", file=sys.stderr)
+        warn(PLOT_HINT)
+    warn(f"Report: {folder / 'report.html'}")
 
 
 def main() -> None:
-    try:
-        app(prog_name="p2ptestbed")
-    except UserError as error:
-        print(f"p2ptestbed: {harmless(str(error))}", file=sys.stderr)
-        sys.exit(error.exit_code)
+    run_app(app, "p2ptestbed")

@@ -37,7 +37,8 @@ def load_scenario(scenario: str, overrides: Iterable[str] = ()) -> Scenario:
     path = locate(scenario)
     data = {"name": path.stem, **read_toml(path)}
     _spell_out_behaviours(data)  # so that an override of one option keeps the group's other behaviours
-    _spell_out_behaviours(apply_overrides(data, overrides))
+    for override in overrides:
+        _spell_out_behaviours(apply_overrides(data, [override]))
     try:
         return _build(data)
     except UsageError as error:

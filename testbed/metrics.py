@@ -1,9 +1,10 @@
 """From the outcomes of a run's requests, however they came about, to its metrics."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from statistics import fmean, median
+from statistics import fmean
 from typing import Any, NamedTuple, get_args
 
 from testbed.outcome import Outcome
@@ -13,6 +14,7 @@ from testbed.tally import Tally, ratio, total
 CHECKPOINTS = 30  # points in each time series
 LATE_CHECKPOINTS = 5  # "late" metrics cover the last sixth of a run
 CAUGHT_UP = 0.9  # of a good contributor's load
+MAX_INVOLVEMENT = 10  # in a mean, which one member who took nothing would swamp with a count of bytes
 
 # A name maps to a number, to None where there was nothing to measure, or to more of the same.
 Metrics = dict[str, Any]
@@ -109,12 +111,12 @@ class Collector:
         }
         scores = self._read_scores()
         for score in Scores._fields:
-            # The involvement of a member who took nothing is a count of bytes, which would swamp a mean.
-            average = median if score == "involvement" else fmean
+            limit = MAX_INVOLVEMENT if score == "involvement" else math.inf
             point[score] = {}
             for member_class, names in self._classes.items():
                 values = [getattr(scores[name], score) for name in names if name in scores]
-                point[score][member_class] = average(values) if values else None
+                limited = [min(max(value, -limit), limit) for value in values]
+                point[score][member_class] = fmean(limited) if limited else None
         self._history.append(classes)
         self._series.append(point)
 

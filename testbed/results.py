@@ -8,6 +8,7 @@ from typing import Any
 
 from testbed.intervals import interval
 from testbed.metrics import Measurement, Metrics
+from testbed.policies import BUILT_IN
 from testbed.scenario import Scenario
 
 FORMAT = 1
@@ -86,7 +87,7 @@ def settings_of(run: Run) -> dict[str, Any]:
     """The scenario as it was run, less the keys that the run's own policy and seeds replace."""
     replaced = {"name": True, "description": True, "seed": True, "policies": True}
     settings = run.scenario.model_dump(mode="json", exclude=replaced)
-    del settings["fairness"]["policy"]
+    settings["fairness"] |= BUILT_IN.get(run.policy, {"policy": run.policy})
     return settings
 
 

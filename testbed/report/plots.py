@@ -46,9 +46,9 @@ _QUALITY = [
 _BY_CLASS = [
     _Panel("Requests served so far", "served", percent=True),
     _Panel("Requests served, each period", "recent.served", percent=True),
-    _Panel("Load a member, each period (mean = 1)", "recent.relative_load"),
+    _Panel("Relative load, each period", "recent.relative_load"),
     _Panel("Availability", "availability"),
-    _Panel("Involvement (median)", "involvement"),
+    _Panel("Involvement", "involvement"),
     _Panel("Files advertised", "sharing", percent=True),
 ]
 _BY_MEMBER = [
@@ -77,9 +77,7 @@ def details(run: Run) -> Iterator[Plot]:
     for axes, panel in panels:
         for name in run.metrics["served"]:
             _curve(axes, run, f"{panel.metric}.{name}", in_words(name), _CLASS_COLOURS[name])
-        if panel.metric == "involvement":
-            axes.set_yscale("symlog", linthresh=1)
-    yield _finish(figure, "Each class over time. A period is the time between two checkpoints.")
+    yield _finish(figure, "Each class over time. A period is a thirtieth of the run; the mean load is 1.")
 
     members = run.measurements[0].members
     figure, panels = _figure(_BY_MEMBER, columns=2, across="Member")
@@ -147,6 +145,10 @@ def _finish(figure: Figure, caption: str, legend_columns: int = 4) -> Plot:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     if max(map(len, labels), default=0) < 25:
         legend_columns = 6
+    for axes in figure.axes:
+        if isinstance(axes.yaxis.get_major_formatter(), PercentFormatter):
+            low, high = axes.get_ylim()  # a wide interval can reach where no share can
+            axes.set_ylim(max(low, -0.03), min(high, 1.03))
     figure.set_figheight(figure.get_figheight() + 0.22 * (len(labels) // legend_columns))
     figure.legend(handles, labels, loc="outside lower center", ncols=legend_columns, frameon=False)
     png = io.BytesIO()

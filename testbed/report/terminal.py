@@ -1,5 +1,7 @@
 """The headline figures on a terminal."""
 
+from itertools import groupby
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -7,23 +9,35 @@ from rich.text import Text
 
 from nodekit.text import harmless
 from testbed.report.summary import headline_rows, seeds_note
-from testbed.results import Results
+from testbed.results import Results, Run
 
-_TITLE_WIDTH = 36
-_COLUMN_WIDTH = 16
+_GAP = 3  # between two columns
 
 
 def show(results: Results, console: Console) -> None:
-    console.print(Text(harmless(results.scenario), style="bold"))
-    side_by_side = max((console.width - _TITLE_WIDTH) // _COLUMN_WIDTH, 1)
-    if all(len(run.seeds) == 1 and not run.sweep for run in results.runs):
-        side_by_side *= 2  # no margins and short labels
-    for first in range(0, len(results.runs), side_by_side):
-        runs = list(results.runs[first : first + side_by_side])
-        table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
-        for run in runs:
-            table.add_column(Text(harmless(run.label)), justify="right", overflow="fold")
-        for title, cells in headline_rows(runs):
-            table.add_row(title, *cells)
-        console.print(table)
+    """A table for each point of the sweeps, with as many policies side by side as fit."""
+    for sweep, same_point in groupby(results.runs, lambda run: run.sweep):
+        heading = ", ".join([results.scenario, *(f"{key}={value}" for key, value in sweep.items())])
+        console.print(Text(harmless(heading), style="bold"))
+        runs: list[Run] = []
+        for run in same_point:
+            if runs and _width([*runs, run]) > console.width:
+                console.print(_table(runs))
+                runs = []
+            runs.append(run)
+        console.print(_table(runs))
     console.print(Text(seeds_note(results.runs[0])))
+
+
+def _width(runs: list[Run]) -> int:
+    lines = [["", *(run.policy for run in runs)], *([title, *cells] for title, cells in headline_rows(runs))]
+    return sum(max(map(len, column)) + _GAP for column in zip(*lines, strict=True))
+
+
+def _table(runs: list[Run]) -> Table:
+    table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
+    for run in runs:
+        table.add_column(Text(harmless(run.policy)), justify="right", overflow="fold")
+    for title, cells in headline_rows(runs):
+        table.add_row(title, *cells)
+    return table
