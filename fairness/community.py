@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 from random import Random
 
 from fairness.notify import count_hit, count_notify
@@ -38,6 +39,13 @@ class Community:
             self._attached.remove(member)
             self._total_available -= self.records[member].available
 
+    def restore(self, member: str, record: Record) -> None:
+        """Put another record in place of a member's."""
+        if member in self._attached:
+            self._total_available += record.available - self.records[member].available
+        self.records[member] = record
+        self.changed.add(member)
+
     @property
     def average_available(self) -> float:
         return self._total_available / len(self._attached) if self._attached else 0.0
@@ -65,7 +73,9 @@ class Community:
         listed = [provider for provider in providers if now >= self.records[provider].delisted_until]
         if floor > -1:
             listed = [provider for provider in listed if policy.authenticity(self, provider) >= floor]
-        return sorted(listed, key=lambda provider: (-policy.score(self, provider), rng.random()))
+        # Two stable sorts on plain numbers are quicker than one on pairs.
+        listed.sort(key=lambda _: rng.random())
+        return sorted(listed, key=partial(policy.score, self), reverse=True)
 
     def credit_search(self, providers: Iterable[str]) -> None:
         """One search listed each of these providers."""

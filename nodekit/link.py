@@ -73,7 +73,7 @@ class Link:
         return cls(connection, reader, asyncio.StreamWriter(transport, protocol, reader, loop), remote)
 
     def send(self, message: Message, guid: bytes | None = None) -> bytes:
-        """Queue a message and return its GUID. On a closed link it is dropped; `receive` reports the close."""
+        """Queue a message and return its GUID. A closed link drops it, and `receive` says so."""
         guid = guid or os.urandom(GUID_SIZE)
         if self._connection.state is State.CLOSED or self._writer.is_closing():
             return guid

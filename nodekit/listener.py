@@ -6,11 +6,11 @@ import logging
 import socket
 import ssl
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 
 from nodekit.errors import reason
 from nodekit.sockets import local_address, ready, remote_address
-from nodekit.tasks import Tasks
+from nodekit.tasks import Tasks, stop
 from protocol.errors import ViolationError
 from protocol.identity import FILES_SERVICE
 
@@ -30,7 +30,7 @@ class Listener:
 
     def __init__(self, sock: socket.socket) -> None:
         self.address = local_address(sock)
-        self.services: dict[str, Service] = {}
+        self._services: dict[str, tuple[Service, set[asyncio.Task[None]]]] = {}
         self._sock = sock
         self._tasks = Tasks()
         self._open: Counter[str] = Counter()
@@ -41,6 +41,18 @@ class Listener:
 
     def start(self) -> None:
         self._tasks.spawn(self._accept(), "accept")
+
+    @contextlib.asynccontextmanager
+    async def offering(self, services: Mapping[str, Service]) -> AsyncIterator[None]:
+        """Offer services by name. At the end, their connections are closed and awaited."""
+        serving: set[asyncio.Task[None]] = set()
+        self._services.update({name: (service, serving) for name, service in services.items()})
+        try:
+            yield
+        finally:
+            for name in services:
+                del self._services[name]
+            await stop(*serving)
 
     async def close(self) -> None:
         await self._tasks.close()
@@ -71,7 +83,11 @@ class Listener:
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 async with asyncio.timeout(HANDSHAKE_TIMEOUT):
                     name = await self._requested_name(sock)
-                if service := self.services.get(name if name.endswith(".p2pnode") else FILES_SERVICE):
+                if offer := self._services.get(name if name.endswith(".p2pnode") else FILES_SERVICE):
+                    (service, serving), task = offer, asyncio.current_task()
+                    assert task is not None
+                    serving.add(task)
+                    task.add_done_callback(serving.discard)
                     await service(sock)
             except (OSError, ViolationError) as error:
                 log.debug("closed the connection from %s: %s", caller, reason(error))

@@ -1,0 +1,64 @@
+"""Running a daemon as a process: its event loop, log and signals."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import sys
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+from nodekit.text import harmless
+
+Result = TypeVar("Result")
+
+
+class _HarmlessFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return harmless(super().formatMessage(record))
+
+
+def start_logging(level: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_HarmlessFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logging.basicConfig(level=level.upper(), handlers=[handler])
+    for library in ("watchfiles", "filelock"):
+        logging.getLogger(library).setLevel(logging.ERROR)
+
+
+def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Result | None:
+    """Run `main`. Ctrl-C or SIGTERM cancels it once, so that it can clean up; the result is then None."""
+    _allow_many_sockets()
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        loop = runner.get_loop()
+        task = loop.create_task(main())
+
+        def cancel() -> None:
+            if not task.cancelling():
+                task.cancel()
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            try:
+                loop.add_signal_handler(number, cancel)
+            except NotImplementedError:
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(cancel))
+        with contextlib.suppress(asyncio.CancelledError):
+            return loop.run_until_complete(task)
+    return None
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":
+        return asyncio.SelectorEventLoop()  # the default loop there cannot wait on a bare socket
+    import uvloop
+
+    return uvloop.new_event_loop()
+
+
+def _allow_many_sockets() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

@@ -1,0 +1,3 @@
+from supernode.cli import main
+
+main()

@@ -1,0 +1,121 @@
+"""The `supernode` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nodekit import console
+from nodekit.client import Client
+from nodekit.console import JsonFlag, print_json, print_table, say
+from nodekit.text import size_text
+
+PROGRAM = "supernode"
+app = console.make_app(
+    "Run and administer a p2pnode supernode. For one inside a founding peer, give that peer's home."
+)
+
+Home = Annotated[
+    Path | None, typer.Option(envvar="SUPERNODE_HOME", metavar="DIR", help="The supernode's keys and ledger.")
+]
+MemberArgument = Annotated[str, typer.Argument(help="A name, an ID, or the start of an ID.")]
+
+
+def _client(home: Path | None) -> Client:
+    return Client(console.home_folder(home, PROGRAM), PROGRAM)
+
+
+@app.command()
+def run(
+    listen: console.ListenOption = None,
+    ui: console.UiOption = None,
+    overrides: console.SetOption = None,
+    home: Home = None,
+) -> None:
+    """Run the supernode. The first run founds a network."""
+    from supernode import standalone
+
+    standalone.run(
+        console.home_folder(home, PROGRAM), console.flags_as_overrides(overrides, listen=listen, ui=ui)
+    )
+
+
+@app.command()
+def invite(
+    expires: console.ExpiresOption = "7d",
+    uses: console.UsesOption = None,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Print an invite for new members."""
+    answer = _client(home).post("/supernode/invites", expires=expires, uses=uses)
+    print_json(answer) if as_json else say(answer["invite"])
+
+
+@app.command()
+def status(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Show the network's size, and the requests served and refused."""
+    state = _client(home).get("/supernode/status")
+    if as_json:
+        print_json(state)
+        return
+    say(
+        f"Network    {state['network']} (admission: {state['admission']}, policy: {state['policy']})",
+        f"Addresses  {', '.join(state['addresses'])}",
+        f"Members    {state['online']:,} online of {state['members']:,}",
+        f"Files      {state['shared_files']:,}",
+        f"Requests   {state['served']:,} served, {state['refused']:,} refused",
+    )
+
+
+@app.command()
+def members(as_json: JsonFlag = False, home: Home = None) -> None:
+    """List every member with its standing."""
+    listed = _client(home).get("/supernode/members")
+    if as_json:
+        print_json(listed)
+    elif not listed:
+        say("Nobody has joined yet. 'supernode invite' prints an invite.")
+    else:
+        headers = ["name", "id", "state", ">files", ">gave", ">took", ">service", ">authentic", ">credible"]
+        print_table(headers, map(_member_row, listed))
+
+
+def _member_row(member: dict[str, Any]) -> list[str]:
+    standing = member["standing"]
+    return [
+        member["name"],
+        member["id"][:8],
+        next((state for state in ("banned", "delisted", "online") if member[state]), "offline"),
+        f"{member['shared_files']:,}",
+        size_text(standing["uploaded"]),
+        size_text(standing["downloaded"]),
+        f"{standing['service_probability']:.0%}",
+        f"{standing['authenticity']:+.2f}",
+        f"{standing['credibility']:.2f}",
+    ]
+
+
+@app.command()
+def ban(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Disconnect a member and keep it out. Its record is kept."""
+    view = _client(home).post("/supernode/ban", member=member)
+    print_json(view) if as_json else say(f"Banned {view['name']} ({view['id']}).")
+
+
+@app.command()
+def unban(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Let a banned member back in."""
+    view = _client(home).post("/supernode/unban", member=member)
+    print_json(view) if as_json else say(f"{view['name']} ({view['id']}) may connect again.")
+
+
+@app.command()
+def stop(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Stop the daemon, and wait until it has."""
+    _client(home).stop("/supernode/stop")
+    print_json({}) if as_json else say("Stopped.")
+
+
+def main() -> None:
+    console.run_app(app, PROGRAM)

@@ -1,0 +1,130 @@
+"""A supernode, put together from its parts."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+from pathlib import Path
+from random import Random
+
+from fairness import Policy, make_policy
+from nodekit.credentials import Credentials
+from nodekit.errors import UserError
+from nodekit.home import make_private_folder
+from nodekit.listener import Listener
+from nodekit.sockets import reachable_addresses
+from nodekit.tasks import Tasks
+from protocol import messages as m
+from protocol.addresses import Address
+from protocol.identity import JOIN_SERVICE, SUPERNODE_SERVICE
+from protocol.invites import Invite
+from supernode.accounts import Accounts
+from supernode.catalogue import Catalogue
+from supernode.directory import Directory
+from supernode.ledger import LEDGER_FILE, Ledger, LedgerError
+from supernode.membership import KEY_NAME, Membership, found_network
+from supernode.roster import Roster, Session
+from supernode.sessions import Handler, Sessions
+from supernode.settings import NetworkSettings
+from supernode.statements import Statements
+from supernode.tickets import TicketDesk
+
+log = logging.getLogger(__name__)
+
+INVITE_LIFETIME = 7 * 86400.0
+_SAVE_INTERVAL = 1.0  # for what nobody waits on: availability and cooldowns
+_SAVES_BETWEEN_PRUNES = 60
+
+
+class Supernode:
+    """Serves on a listener that its caller owns. An empty home founds a new network."""
+
+    def __init__(
+        self,
+        home: Path,
+        settings: NetworkSettings,
+        listener: Listener,
+        *,
+        policy: Policy | None = None,
+        rng: Random | None = None,
+    ) -> None:
+        make_private_folder(home)
+        self.settings = settings
+        self.is_new = not Credentials.exist(home, KEY_NAME)
+        if self.is_new and (home / LEDGER_FILE).exists():
+            raise UserError(f"{home} has a ledger but no certificate; restore its keys folder from a backup")
+        self.credentials = found_network(home) if self.is_new else Credentials(home, KEY_NAME)
+        self._listener = listener
+
+        rng = rng or Random()
+        self.ledger = ledger = Ledger(home, policy or make_policy(settings.fairness), rng)
+        self.catalogue = Catalogue(home)
+        self.roster = Roster(ledger.community)
+        self.membership = Membership(self.credentials, ledger, is_open=settings.admission == "open")
+        self.statements = Statements(self.credentials, ledger, self.roster)
+        directory = Directory(ledger, self.catalogue, self.roster, self.statements, rng)
+        desk = TicketDesk(self.credentials, ledger, self.catalogue, self.roster, self.statements, rng)
+        accounts = Accounts(self.credentials.network, ledger, self.statements)
+        handlers: dict[type[m.Message], Handler] = {
+            m.ShareUpdate: self._share_update,
+            m.Query: directory.query,
+            m.Browse: directory.browse,
+            m.PeersRequest: directory.peers,
+            m.RecordRequest: lambda session, _: self.statements.update(session.member),
+            m.TicketRequest: desk.request,
+            m.Release: desk.release,
+            m.Receipts: accounts.receipts,
+            m.Feedback: accounts.feedback,
+            m.Notify: accounts.notify,
+        }
+        self._sessions = Sessions(
+            self.credentials, ledger, self.catalogue, self.roster, self.statements, handlers
+        )
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        tasks = Tasks()
+        tasks.spawn(self.statements.run(), "statements")
+        tasks.spawn(self._keep_books(), "bookkeeping")
+        services = {JOIN_SERVICE: self.membership.serve, SUPERNODE_SERVICE: self._sessions.serve}
+        try:
+            async with self._listener.offering(services):
+                yield
+        finally:
+            await tasks.close()
+            try:
+                await self.ledger.save()
+            finally:
+                self.catalogue.close()
+                self.ledger.close()
+
+    @property
+    def addresses(self) -> list[Address]:
+        listening = self._listener.address
+        advertised = [Address(host, port or listening.port) for host, port in self.settings.advertise]
+        return advertised or reachable_addresses(listening)
+
+    async def invite(self, lifetime: float = INVITE_LIFETIME, uses: int | None = None) -> Invite:
+        return await self.membership.invite(self.addresses, lifetime, uses)
+
+    async def set_banned(self, member: str, banned: bool) -> None:
+        self.ledger.members[member].banned = banned
+        self.ledger.changed_members.add(member)
+        if banned:
+            self.roster.dismiss(member, "banned", "this member is banned from the network")
+        await self.ledger.save()
+
+    async def _share_update(self, session: Session, update: m.ShareUpdate) -> m.Ack:
+        await self.catalogue.update(session.member, update)
+        return m.Ack()
+
+    async def _keep_books(self) -> None:
+        while True:
+            try:
+                await self.ledger.prune()
+                for _ in range(_SAVES_BETWEEN_PRUNES):
+                    await asyncio.sleep(_SAVE_INTERVAL)
+                    await self.ledger.save()
+            except LedgerError as error:
+                log.error("%s", error)
+                await asyncio.sleep(10 * _SAVE_INTERVAL)
