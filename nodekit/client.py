@@ -14,6 +14,10 @@ _TIMEOUT = 120.0
 _ERRORS: dict[int, type[UserError]] = {400: UsageError, 429: RefusedError}
 
 
+class NotOfferedError(UserError):
+    """This kind of daemon has no such route."""
+
+
 class Client:
     def __init__(self, home: Path, program: str) -> None:
         self._file = home / CONTROL_FILE
@@ -56,7 +60,7 @@ class Client:
         if response.status == 401:  # another node has taken over the port of one that died
             raise self._no_daemon
         if response.status == 404:
-            raise UserError(f"the daemon in {self._file.parent} does not offer this command")
+            raise NotOfferedError(f"the daemon in {self._file.parent} does not offer this command")
         if response.getheader("Content-Type") != "application/json":
             raise UserError(f"the daemon failed with status {response.status}; its log has the cause")
         raise _ERRORS.get(response.status, UserError)(json.loads(data)["error"])

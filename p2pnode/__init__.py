@@ -1,0 +1,1 @@
+"""The peer daemon and its command line."""

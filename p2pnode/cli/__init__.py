@@ -1,0 +1,28 @@
+"""The `p2pnode` command. All but `run` ask the running daemon, and import little so as to start quickly."""
+
+from nodekit import console
+from p2pnode.cli import fetching, finding, node, sharing
+from p2pnode.cli.options import PROGRAM
+
+app = console.make_app(
+    "File sharing for a LAN in which giving pays. Start with 'p2pnode run --share FOLDER'."
+)
+for command in (node.run, node.invite, node.status, node.standing):
+    app.command()(command)
+# `-word` is a search's own syntax, not an option.
+app.command(context_settings={"ignore_unknown_options": True})(finding.search)
+for other in (
+    finding.peers,
+    finding.browse,
+    fetching.get,
+    fetching.transfers,
+    fetching.cancel,
+    fetching.rate,
+    node.stop,
+):
+    app.command()(other)
+app.add_typer(sharing.app, name="share")
+
+
+def main() -> None:
+    console.run_app(app, PROGRAM)

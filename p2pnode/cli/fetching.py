@@ -1,0 +1,175 @@
+"""Commands about downloads."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nodekit.client import Client
+from nodekit.console import JsonFlag, absolute, print_json, print_table, say, warn
+from nodekit.errors import RefusedError, UserError
+from nodekit.text import counted, harmless, size_text
+from p2pnode.cli.options import Home, daemon
+
+_FAILURES_SHOWN = 20
+_TITLE_WIDTH = 30
+
+Job = dict[str, Any]
+
+
+def get(
+    target: Annotated[
+        str, typer.Argument(metavar="ID|NUMBER|MAGNET|PEER:FOLDER", help="NUMBER is from the latest search.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Save here instead.")
+    ] = None,
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Queue it and return.")] = False,
+    no_retry: Annotated[
+        bool, typer.Option("--no-retry", help="Exit 3 when refused, and 1 when no provider can be reached.")
+    ] = False,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Download a file or a folder, and show progress until it ends."""
+    client = daemon(home)
+    job = client.post(
+        "/downloads", target=target, output=output and str(absolute(output)), retry=not no_retry
+    )
+    if not no_wait:
+        try:
+            _follow(client, job)
+        except KeyboardInterrupt:
+            warn(f"The download goes on in the daemon; 'p2pnode cancel {job['id']}' stops it.")
+            raise
+    job = client.get(f"/downloads/{job['id']}")
+    if as_json:
+        print_json(job)
+    elif job["state"] == "running":
+        say(f"Queued as download {job['id']}. 'p2pnode transfers' shows how it goes.")
+    elif len(job["files"]) == 1:
+        say(f"Saved {job['files'][0]['path']} ({size_text(job['received'])}).")
+    elif job["files"] or job["state"] == "done":
+        files = counted(len(job["files"]), "file")
+        say(f"Saved {files} ({size_text(job['received'])}) in {job['destination']}.")
+    _raise_failure(job)
+
+
+def _follow(client: Client, job: Job) -> None:
+    with _progress(job["title"]) as show:
+        told = ""
+        while job["state"] == "running":
+            # A refusal's numbers move from one try to the next; its first words do not.
+            if job["problem"] and (cause := job["problem"].partition(";")[0]) != told:
+                warn(f"Waiting: {job['problem']}")
+                told = cause
+            show(job)
+            job = client.get(f"/downloads/{job['id']}/progress")
+
+
+@contextlib.contextmanager
+def _progress(title: str) -> Iterator[Callable[[Job], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.DownloadColumn(binary_units=True),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.fields[detail]}", markup=False),
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, speed_estimate_period=5
+    ) as bar:
+        task = bar.add_task(harmless(title)[:_TITLE_WIDTH], total=None, detail="")
+
+        def show(job: Job) -> None:
+            files = f"{job['files_done']}/{job['file_count']} files" if job["file_count"] > 1 else ""
+            detail = files or counted(len(job["sources"]), "source")
+            bar.update(task, total=job["size"] or None, completed=job["received"], detail=detail)
+
+        yield show
+
+
+def _raise_failure(job: Job) -> None:
+    if job["file_count"] > 1:
+        for file in job["failed"][:_FAILURES_SHOWN]:
+            warn(harmless(f"{file['path']}: {file['error']}"))
+    if job["state"] == "refused":
+        raise RefusedError(job["problem"])
+    if job["state"] in ("failed", "cancelled"):
+        raise UserError(f"{harmless(job['title'])}: {job['problem'] or 'cancelled'}")
+
+
+def transfers(as_json: JsonFlag = False, home: Home = None) -> None:
+    """List downloads, and the uploads of the moment."""
+    view = daemon(home).get("/transfers")
+    if as_json:
+        print_json(view)
+        return
+    if not view["downloads"] and not view["uploads"]:
+        say("No transfers.")
+    if view["downloads"]:
+        print_table(
+            [">#", "state", ">done", ">size", "download", "note"], map(_download_row, view["downloads"])
+        )
+    if view["downloads"] and view["uploads"]:
+        say("")
+    if view["uploads"]:
+        rows = [
+            (u["member"][:8], u["state"], size_text(u["sent"]), size_text(u["size"]), u["path"])
+            for u in view["uploads"]
+        ]
+        print_table(["to", "state", ">sent", ">size", "upload"], rows)
+
+
+def _download_row(job: Job) -> tuple[object, ...]:
+    sources = ", ".join(source["name"] for source in job["sources"])
+    state = "waiting" if job["state"] == "running" and not sources else job["state"]
+    done = job["received"] / job["size"] if job["size"] else job["state"] == "done"
+    note = f"from {sources}" if sources else job["problem"].partition("\n")[0]
+    return job["id"], state, f"{done:.0%}", size_text(job["size"]), job["title"], note
+
+
+def cancel(
+    number: Annotated[int, typer.Argument(min=0, help="From 'p2pnode transfers'.")],
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Stop a download, and delete its unfinished files."""
+    job = daemon(home).post(f"/downloads/{number}/cancel")
+    print_json(job) if as_json else say(f"{job['title']}: {job['state']}; no unfinished file is left.")
+
+
+class Rating(StrEnum):
+    good = "good"
+    fake = "fake"
+
+
+def rate(
+    target: Annotated[
+        str, typer.Argument(metavar="ID", help="A file's ID, its link, or its number in the latest search.")
+    ],
+    rating: Rating,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Say whether a download is what its name promised.
+
+    This replaces the automatic feedback to its providers. A file rated fake is no longer shared.
+    """
+    answer = daemon(home).post("/ratings", target=target, rating=rating.value)
+    if as_json:
+        print_json(answer)
+    else:
+        later = "" if answer["delivered"] else " The supernode will hear of it when it is back."
+        say(f"Rated {rating.value}, for {counted(answer['transfers'], 'transfer')}.{later}")

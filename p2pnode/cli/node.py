@@ -1,0 +1,108 @@
+"""Commands about the node itself."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nodekit import console
+from nodekit.client import NotOfferedError
+from nodekit.console import JsonFlag, print_json, say
+from nodekit.errors import UserError
+from nodekit.text import counted, duration_text, size_text
+from p2pnode.cli.options import PROGRAM, Home, daemon
+
+
+def run(
+    share: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="A folder to share from now on. Repeatable.", readable=False),
+    ] = None,
+    join: Annotated[
+        str | None, typer.Option(metavar="INVITE", help="Join the network that gave this invite.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="What others see. Default: as last time, or the host's name.")
+    ] = None,
+    downloads: Annotated[Path | None, typer.Option(metavar="DIR", help="Where downloads are saved.")] = None,
+    listen: console.ListenOption = None,
+    ui: console.UiOption = None,
+    overrides: console.SetOption = None,
+    home: Home = None,
+) -> None:
+    """Run the peer until Ctrl-C.
+
+    With no network yet and no --join, it founds one and prints an invite.
+    """
+    from p2pnode import startup
+
+    settings = console.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui)
+    startup.run(
+        console.home_folder(home, PROGRAM),
+        settings,
+        join,
+        [console.absolute(folder) for folder in share or ()],
+    )
+
+
+def invite(
+    expires: console.ExpiresOption = "7d",
+    uses: console.UsesOption = None,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Print an invite, on the peer that founded the network."""
+    try:
+        answer = daemon(home).post("/supernode/invites", expires=expires, uses=uses)
+    except NotOfferedError as error:
+        raise UserError("only the network's founder or its supernode can invite; ask there") from error
+    print_json(answer) if as_json else say(answer["invite"])
+
+
+def status(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Show the node's state and standing."""
+    state = daemon(home).get("/status")
+    if as_json:
+        print_json(state)
+        return
+    link = (
+        f"connected to {state['supernode']}" if state["connected"] else f"not connected ({state['problem']})"
+    )
+    shared = f"{counted(state['shared_files'], 'file')}, {size_text(state['shared_bytes'])}"
+    say(
+        f"Member     {state['name']} ({state['id']}) on {state['listen']}",
+        f"Supernode  {link}",
+        f"Sharing    {shared}{' (scanning)' if state['scanning'] else ''}",
+        f"Saving to  {state['downloads_folder']}",
+    )
+    if standing := state["standing"]:
+        say(
+            f"Standing   {standing['service_probability']:.0%} of requests served; "
+            f"gave {size_text(standing['uploaded'])}, took {size_text(standing['downloaded'])}"
+        )
+
+
+def standing(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Explain how you are served, and what would raise it."""
+    view = daemon(home).get("/standing")
+    if as_json:
+        print_json(view)
+        return
+    if not view["current"]:
+        say("The supernode is out of reach, so this is the last that it said.", "")
+    say(*view["explanation"])
+    if view["cooldown_left"]:
+        say(f"Your last refusal holds for another {duration_text(view['cooldown_left'])}.")
+    say(
+        "",
+        f"Authenticity {view['authenticity']:+.2f} (-1 to +1): how others rated your uploads.",
+        f"Credibility   {view['credibility']:.2f} (0 to 1): how often your ratings agree with others'.",
+    )
+    if view["advice"]:
+        say("", "To raise your contribution:", *(f"  {line}" for line in view["advice"]))
+
+
+def stop(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Stop the daemon. Downloads go on at its next start."""
+    daemon(home).stop("/stop")
+    print_json({}) if as_json else say("Stopped.")

@@ -1,0 +1,63 @@
+"""`p2pnode share ...`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nodekit.console import JsonFlag, absolute, make_app, print_json, print_table, say
+from nodekit.text import size_text
+from p2pnode.cli.options import Home, daemon
+
+app = make_app("Choose the folders that you share.", epilog=None)
+
+
+@app.command()
+def add(
+    folder: Annotated[Path, typer.Argument(readable=False)], as_json: JsonFlag = False, home: Home = None
+) -> None:
+    """Share a folder from now on, without its hidden files and links."""
+    share = daemon(home).post("/shares", folder=str(absolute(folder)))
+    print_json(share) if as_json else say(f"Sharing {share['path']} as {share['name']}.")
+
+
+@app.command()
+def remove(
+    folder: Annotated[str, typer.Argument(help="The folder, or the name that it is shared as.")],
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Stop sharing a folder. Its files stay where they are."""
+    share = daemon(home).post("/shares/remove", folder=str(absolute(Path(folder))), name=folder)
+    print_json(share) if as_json else say(f"No longer sharing {share['name']}.")
+
+
+@app.command("list")
+def list_shares(as_json: JsonFlag = False, home: Home = None) -> None:
+    """List the shares, with what was skipped in each."""
+    shares = daemon(home).get("/shares")
+    if as_json:
+        print_json(shares)
+    elif not shares:
+        say("Nothing is shared. Add a folder with 'p2pnode share add FOLDER'.")
+    else:
+        print_table(["name", ">files", ">size", "folder", "note"], map(_row, shares))
+
+
+def _row(share: dict[str, Any]) -> tuple[str, ...]:
+    skipped = ", ".join(f"{count} {why}" for why, count in share["skipped"].items())
+    note = "offline" if share["offline"] else skipped and f"skipped: {skipped}"
+    return (
+        share["name"],
+        f"{share['files']:,}",
+        size_text(share["size"]),
+        share["path"] or "(finished downloads)",
+        note,
+    )
+
+
+@app.command()
+def rescan(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Look for changes now, as is needed on network drives."""
+    daemon(home).post("/shares/rescan")
+    print_json({}) if as_json else say("Scanning. 'p2pnode status' shows when it is done.")

@@ -1,0 +1,29 @@
+"""The choices in which a peer could be dishonest. The daemon asks here, and these are the honest answers."""
+
+from http import HTTPStatus
+
+from protocol.fields import Verdict
+from protocol.records import Ticket
+
+
+class Conduct:
+    """Studies of incentives subclass this. `offers` and `outgoing` are also called from threads."""
+
+    def offers(self, file: str) -> bool:
+        """Whether to advertise a file that is in the shares."""
+        return True
+
+    def objection(self, ticket: Ticket) -> HTTPStatus | None:
+        """A status to answer a valid ticket with, in place of the file."""
+        return None
+
+    def outgoing(self, ticket: Ticket, piece: memoryview) -> memoryview:
+        """What to send for a piece. It must keep its length."""
+        return piece
+
+    def signs_receipt(self, ticket: Ticket) -> bool:
+        return True
+
+    def verdict(self, ticket: Ticket, seen: Verdict) -> Verdict | None:
+        """The feedback to give on a transfer, or None to give none."""
+        return seen

@@ -1,0 +1,114 @@
+"""A peer, put together from its parts."""
+
+import contextlib
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from nodekit.credentials import Credentials
+from nodekit.errors import UserError
+from nodekit.premises import Premises
+from nodekit.tasks import Tasks
+from nodekit.worker import Worker
+from p2pnode.conduct import Conduct
+from p2pnode.downloads.connections import Connections
+from p2pnode.downloads.context import Context
+from p2pnode.downloads.grants import Grants
+from p2pnode.downloads.queue import MAX_ACTIVE_FILES, Queue
+from p2pnode.downloads.source import LANES
+from p2pnode.finder import Finder
+from p2pnode.reports import Reports
+from p2pnode.settings import PeerSettings
+from p2pnode.shares.library import Library
+from p2pnode.standing import OwnRecord
+from p2pnode.state import open_state
+from p2pnode.uplink import Uplink
+from p2pnode.uploads.server import UploadServer
+from p2pnode.uploads.tickets import TicketBook
+from protocol.addresses import Address
+from protocol.identity import FILES_SERVICE
+from protocol.limits import MAX_SOURCES
+from protocol.messages import VERSIONS, Hello
+
+
+class Peer:
+    """A member of a network, at work."""
+
+    def __init__(
+        self,
+        premises: Premises,
+        settings: PeerSettings,
+        credentials: Credentials,
+        supernodes: list[Address],
+        conduct: Conduct,
+    ) -> None:
+        self.premises = premises
+        self.settings = settings
+        self.credentials = credentials
+        self.name: str = premises.remembered.get("name")
+        self.downloads_folder = Path(premises.remembered.get("downloads"))
+        listening = premises.listener.address
+
+        self._db = db = open_state(premises.home)
+        self.own_record = OwnRecord(db, credentials)
+        self.tickets = TicketBook(credentials)
+        self.uplink = Uplink(credentials, supernodes, listening, self._hello, self.own_record)
+        self.reports = Reports(db, self.uplink)
+        self.library = Library(premises.home, db, settings.shares, self.uplink, conduct)
+        self.finder = Finder(self.uplink)
+        self._uploads = UploadServer(
+            credentials, settings.transfer, self.tickets, self.library, self.reports, conduct
+        )
+        self._context = Context(
+            credentials,
+            settings.transfer,
+            conduct,
+            self.uplink,
+            self.reports,
+            self.library,
+            Grants(self.uplink),
+            Connections(credentials, listening),
+            Worker("download", MAX_ACTIVE_FILES * MAX_SOURCES * LANES),
+        )
+        self.queue = Queue(self._context, self.finder, db)
+
+    def _hello(self) -> Hello:
+        return Hello(
+            versions=list(VERSIONS),
+            name=self.name,
+            port=self.premises.listener.address.port,
+            epoch=self.tickets.epoch,
+            uptime=self.tickets.uptime,
+            record=self.own_record.update.record if self.own_record.update else None,
+        )
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """At the end, transfers stop first, so that their last reports can still go out."""
+        async with contextlib.AsyncExitStack() as stack:
+            for part in (
+                self._db,
+                self.library,
+                self._uploads,
+                self._context.worker,
+                self._context.connections,
+            ):
+                stack.callback(part.close)
+            link, work = Tasks(), Tasks()
+            stack.push_async_callback(link.close)
+            stack.push_async_callback(self.reports.flush)
+            stack.push_async_callback(work.close)
+            await stack.enter_async_context(
+                self.premises.listener.offering({FILES_SERVICE: self._uploads.serve})
+            )
+            link.spawn(self.uplink.run(), "uplink")
+            work.spawn(self.library.surveyor.run(), "shares")
+            work.spawn(self.queue.run(), "downloads")
+            yield
+
+    def rate(self, file: str, *, is_fake: bool) -> int:
+        """Replace the automatic feedback on a download, and return on how many transfers."""
+        transfers = self.reports.rate(file, "bad" if is_fake else "good")
+        if not transfers:
+            raise UserError("this node has downloaded no such file from anybody, so it cannot rate it")
+        self.library.mark_fake(file, is_fake)
+        return transfers

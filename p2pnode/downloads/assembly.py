@@ -1,0 +1,90 @@
+"""One file as it comes together: what its sources share."""
+
+import asyncio
+import time
+
+from nodekit.tasks import wait_for_event
+from nodekit.worker import Worker
+from p2pnode.downloads.partial import Partial
+from p2pnode.downloads.picker import PATIENCE, Picker
+from protocol.errors import ViolationError
+from protocol.files import PIECE_SIZE, PieceList, hash_piece, piece_count
+
+
+class CorruptError(Exception):
+    """A provider sent `size` bytes that do not match the file's ID."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__("sent corrupt bytes")
+        self.size = size
+
+
+class Assembly:
+    """A file of one piece needs no piece list: the piece itself gives it."""
+
+    def __init__(self, file: str, size: int, partial: Partial) -> None:
+        self.file = file
+        self.size = size
+        self.partial = partial
+        self.pieces: PieceList | None = None
+        self.picker = Picker(size) if size <= PIECE_SIZE else None
+        self.progressed = time.monotonic()
+        self._news = asyncio.Event()
+        self._resuming = asyncio.Lock()
+
+    @property
+    def complete(self) -> bool:
+        return self.pieces is not None and self.picker is not None and self.picker.complete
+
+    @property
+    def verified_bytes(self) -> int:
+        return self.picker.verified_bytes if self.picker else 0
+
+    @property
+    def unclaimed(self) -> int:
+        """How many pieces no source is fetching."""
+        return self.picker.unclaimed if self.picker else piece_count(self.size)
+
+    async def use_piece_list(self, hashes: bytes, worker: Worker) -> None:
+        """Check a provider's piece list, and with the first good one find what is on disk already."""
+        pieces = self._checked(hashes, len(hashes))
+        async with self._resuming:
+            if self.picker is None:
+                have = await worker.run(self.partial.verified_pieces, pieces)
+                self.pieces, self.picker = pieces, Picker(self.size, have)
+                self.progressed = time.monotonic()
+
+    def _checked(self, hashes: bytes, received: int) -> PieceList:
+        try:
+            return PieceList(self.file, self.size, hashes)
+        except ViolationError as error:
+            raise CorruptError(received) from error
+
+    def store(self, index: int, piece: memoryview) -> None:
+        """Verify a piece and write it. Called from the sources' threads."""
+        if self.pieces is None:
+            self.pieces = self._checked(hash_piece(piece), len(piece))
+        elif not self.pieces.matches(index, piece):
+            raise CorruptError(len(piece))
+        self.partial.write(index * PIECE_SIZE, piece)
+
+    async def claim(self, source: bytes, most: int) -> range:
+        """Wait until there are pieces for this source. Empty once the file is complete."""
+        assert self.picker is not None
+        while not (run := self.picker.claim(source, most, time.monotonic())) and not self.picker.complete:
+            self._news.clear()
+            await wait_for_event(self._news, PATIENCE / 4)
+        return run
+
+    def arrived(self, index: int) -> int:
+        assert self.picker is not None
+        self.progressed = time.monotonic()
+        credited = self.picker.arrived(index)
+        if self.picker.complete:
+            self._news.set()
+        return credited
+
+    def release(self, source: bytes) -> None:
+        if self.picker:
+            self.picker.release(source)
+            self._news.set()

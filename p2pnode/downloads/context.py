@@ -1,0 +1,26 @@
+"""The parts of the peer that every download uses."""
+
+from dataclasses import dataclass
+
+from nodekit.credentials import Credentials
+from nodekit.worker import Worker
+from p2pnode.conduct import Conduct
+from p2pnode.downloads.connections import Connections
+from p2pnode.downloads.grants import Grants
+from p2pnode.reports import Reports
+from p2pnode.settings import TransferSettings
+from p2pnode.shares.library import Library
+from p2pnode.uplink import Uplink
+
+
+@dataclass(frozen=True)
+class Context:
+    credentials: Credentials
+    settings: TransferSettings
+    conduct: Conduct
+    uplink: Uplink
+    reports: Reports
+    library: Library
+    grants: Grants
+    connections: Connections
+    worker: Worker

@@ -1,0 +1,126 @@
+"""What the user asked to download, as it is kept on disk."""
+
+import os
+import sqlite3
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from nodekit.database import transaction
+from protocol.messages import FolderRef
+
+ENDED_JOBS_KEPT = 100
+
+State = Literal["running", "done", "failed", "refused", "cancelled"]
+
+
+@dataclass(eq=False)
+class Item:
+    """One file. With only its ID to go by, its size and name come from its first provider."""
+
+    number: int
+    file: str
+    size: int | None
+    path: str | None  # below the job's destination
+    saved: Path | None = None
+    failure: str | None = None
+
+    @property
+    def ended(self) -> bool:
+        return self.saved is not None or self.failure is not None
+
+
+@dataclass(eq=False)
+class Job:
+    """One `get`: a file, or a folder whose items are there once it is `listed`."""
+
+    id: int
+    title: str
+    destination: Path
+    folder: FolderRef | None
+    retry: bool
+    listed: bool = False
+    state: State = "running"
+    problem: str = ""  # why it waits, or how it ended
+    items: list[Item] = field(default_factory=list)
+
+
+class JobStore:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def load(self) -> dict[int, Job]:
+        jobs = {}
+        for number, title, destination, owner, path, retry, listed, state, problem in self._db.execute(
+            "SELECT * FROM jobs"
+        ):
+            folder = FolderRef(member=owner, path=path) if owner else None
+            jobs[number] = Job(
+                number,
+                title,
+                Path(os.fsdecode(destination)),
+                folder,
+                bool(retry),
+                bool(listed),
+                state,
+                problem,
+            )
+        for job, number, file, size, path, saved, failure in self._db.execute(
+            "SELECT * FROM items ORDER BY job, number"
+        ):
+            jobs[job].items.append(
+                Item(number, file, size, path, saved and Path(os.fsdecode(saved)), failure)
+            )
+        return jobs
+
+    def create(
+        self, title: str, destination: Path, folder: FolderRef | None, retry: bool, items: list[Item]
+    ) -> Job:
+        row = (
+            title,
+            os.fsencode(destination),
+            folder and folder.member,
+            folder and folder.path,
+            retry,
+            bool(items),
+        )
+        with transaction(self._db):
+            number = self._db.execute(
+                "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, 'running', '')", row
+            ).lastrowid
+            job = Job(number or 0, title, destination, folder, retry, listed=bool(items), items=items)
+            self._put_items(job, items)
+        return job
+
+    def save(self, job: Job, items: list[Item]) -> None:
+        with transaction(self._db):
+            self._db.execute(
+                "UPDATE jobs SET retry = ?, listed = ?, state = ?, problem = ? WHERE id = ?",
+                (job.retry, job.listed, job.state, _storable(job.problem), job.id),
+            )
+            self._put_items(job, items)
+
+    def _put_items(self, job: Job, items: list[Item]) -> None:
+        rows = [
+            (
+                job.id,
+                i.number,
+                i.file,
+                i.size,
+                i.path,
+                i.saved and os.fsencode(i.saved),
+                i.failure and _storable(i.failure),
+            )
+            for i in items
+        ]
+        self._db.executemany("REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def delete(self, job: Job) -> None:
+        with transaction(self._db):
+            self._db.execute("DELETE FROM items WHERE job = ?", (job.id,))
+            self._db.execute("DELETE FROM jobs WHERE id = ?", (job.id,))
+
+
+def _storable(message: str) -> str:
+    """A message may quote a local path that is not UTF-8."""
+    return message.encode(errors="replace").decode()

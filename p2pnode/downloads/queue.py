@@ -1,0 +1,119 @@
+"""The download queue. It outlives the daemon: what was running goes on at the next start."""
+
+import asyncio
+import contextlib
+import os
+import sqlite3
+from collections.abc import AsyncIterator
+from pathlib import Path
+from weakref import WeakValueDictionary
+
+from nodekit.errors import UsageError, UserError, reason
+from nodekit.tasks import Tasks, stop, wait_for_event
+from p2pnode.downloads.context import Context
+from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore
+from p2pnode.downloads.partial import Partial
+from p2pnode.downloads.runner import Runner
+from p2pnode.finder import Finder
+from protocol.messages import FolderRef
+
+MAX_ACTIVE_FILES = 16  # over all jobs
+_FIRST_NEWS = 3.0
+
+
+class Queue:
+    def __init__(self, context: Context, finder: Finder, db: sqlite3.Connection) -> None:
+        self._context = context
+        self._finder = finder
+        self._store = JobStore(db)
+        self.jobs = self._store.load()
+        self.runners: dict[Job, Runner] = {}
+        self._running: dict[Job, asyncio.Task[None]] = {}
+        self._tasks = Tasks()
+        self._active = asyncio.Semaphore(MAX_ACTIVE_FILES)
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    async def run(self) -> None:
+        for job in self.jobs.values():
+            if job.state == "running" and job not in self.runners:
+                self._start(job)
+        try:
+            await self._context.grants.run()
+        finally:
+            await self._tasks.close()
+
+    async def get(self, target: str, destination: Path, *, retry: bool = True) -> Job:
+        """Queue what `target` names, and return once it is moving, waiting or over, or after a moment."""
+        target, folder, items = target.strip(), None, []
+        if link := self._finder.file(target):
+            title, items = link.name or link.file, [Item(0, link.file, link.size, link.name)]
+        elif ":" in target:
+            title, folder = target, await self._finder.folder(*target.split(":", 1))
+        else:
+            raise UsageError(f"{target!r} is not a result's number, a file ID, a magnet link or PEER:FOLDER")
+        try:
+            destination.mkdir(parents=True, exist_ok=True)
+        except (OSError, ValueError) as error:
+            raise UserError(f"cannot save in {destination}: {reason(error)}") from error
+        destination = Path(os.path.realpath(destination))
+
+        job = self._same_job(destination, folder, items)
+        if job and retry != job.retry:  # begin it again, since it may be sitting out a refusal
+            await stop(self._running[job])
+            job.retry = retry
+            self._store.save(job, [])
+        elif job is None:
+            job = self._store.create(title, destination, folder, retry, items)
+            self.jobs[job.id] = job
+            self._forget_old_jobs()
+        if job.state == "running":
+            await wait_for_event((self.runners.get(job) or self._start(job)).begun, _FIRST_NEWS)
+        return job
+
+    def _same_job(self, destination: Path, folder: FolderRef | None, items: list[Item]) -> Job | None:
+        for job in self.runners:
+            same_place = (job.state, job.destination, job.folder) == ("running", destination, folder)
+            if same_place and (folder or job.items[0].file == items[0].file):
+                return job
+        return None
+
+    def job(self, number: int) -> Job:
+        if number not in self.jobs:
+            raise UserError(f"there is no download {number}; 'p2pnode transfers' lists them")
+        return self.jobs[number]
+
+    async def wait(self, job: Job, seconds: float | None = None) -> None:
+        if job in self._running:
+            await asyncio.wait([self._running[job]], timeout=seconds)
+
+    async def cancel(self, job: Job) -> None:
+        """Stop a job if it runs, and delete its unfinished files unless another job is fetching them."""
+        if runner := self.runners.get(job):
+            await stop(self._running[job])
+            await runner.end("cancelled", "")
+        others = [other for other in self.runners if other.destination == job.destination]
+        in_use = {item.file for other in others for item in other.items if not item.ended}
+        for item in job.items:
+            if item.saved is None and item.file not in in_use:
+                Partial(job.destination, item.file).discard()
+
+    def _start(self, job: Job) -> Runner:
+        self.runners[job] = runner = Runner(self._context, self._finder, self._store, job, self._turn)
+        self._running[job] = task = self._tasks.spawn(runner.run(), f"download {job.id}")
+        task.add_done_callback(lambda _: self._stopped(job, task))
+        return runner
+
+    def _stopped(self, job: Job, task: asyncio.Task[None]) -> None:
+        del self.runners[job], self._running[job]
+        if not task.cancelled() and task.exception() and job.state == "running":
+            job.state, job.problem = "failed", "an internal error; the daemon's log has the cause"
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, file: str) -> AsyncIterator[None]:
+        """One download at a time for each content: the next then finds it on disk."""
+        async with self._locks.setdefault(file, asyncio.Lock()), self._active:
+            yield
+
+    def _forget_old_jobs(self) -> None:
+        for job in [job for job in self.jobs.values() if job.state != "running"][:-ENDED_JOBS_KEPT]:
+            self._store.delete(self.jobs.pop(job.id))

@@ -1,0 +1,140 @@
+"""Working through one job: listing its folder, fetching its files, and waiting when nothing can be done."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from collections import deque
+from collections.abc import Callable
+
+from nodekit.errors import UserError
+from nodekit.text import counted
+from p2pnode.downloads.context import Context
+from p2pnode.downloads.download import Download
+from p2pnode.downloads.jobs import Item, Job, JobStore, State
+from p2pnode.downloads.swarm import Postponed
+from p2pnode.finder import Finder
+from p2pnode.standing import Refused
+from p2pnode.uplink import Disconnected
+
+log = logging.getLogger(__name__)
+
+FILES_AT_ONCE = 8  # of one job
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 3.0
+
+Turn = Callable[[str], contextlib.AbstractAsyncContextManager[None]]
+
+
+class Runner:
+    """`turn` waits until a file may be fetched. `begun` is set at the first sign of how the job will go."""
+
+    def __init__(self, context: Context, finder: Finder, store: JobStore, job: Job, turn: Turn) -> None:
+        self.downloads: dict[Item, Download] = {}
+        self.begun = asyncio.Event()
+        self._context = context
+        self._finder = finder
+        self._store = store
+        self._job = job
+        self._turn = turn
+        self._refusal: Refused | None = None
+
+    async def run(self) -> None:
+        job, pause = self._job, _FIRST_PAUSE
+        while True:
+            self._refusal = None
+            try:
+                if await self._round():
+                    break
+            except Refused as refusal:
+                if not job.retry:
+                    await self.end("refused", str(refusal))
+                    return
+                await self._wait(str(refusal), max(refusal.retry_after, _FIRST_PAUSE))
+            except (Disconnected, sqlite3.OperationalError) as error:
+                await self._wait(str(error), _LONGEST_PAUSE)
+            except UserError as error:
+                await self.end("failed", str(error))
+                return
+            else:
+                await self._wait(job.problem, pause)
+                pause = min(1.5 * pause, _LONGEST_PAUSE)
+        failed = [item for item in job.items if item.failure]
+        summary = f"{len(failed)} of {counted(len(job.items), 'file')} failed"
+        problem = "" if not failed else summary if len(job.items) > 1 else str(failed[0].failure)
+        await self.end("failed" if failed else "done", problem)
+
+    async def end(self, state: State, problem: str) -> None:
+        for download in self.downloads.values():
+            download.give_up()
+        self.downloads.clear()
+        await self._context.reports.flush()  # so that the standing is up to date when `get` returns
+        self._job.state, self._job.problem = state, problem
+        self.begun.set()
+        self._store.save(self._job, [])
+        log.info("download of %s: %s%s", self._job.title, state, problem and f" ({problem.splitlines()[0]})")
+
+    async def _wait(self, why: str, seconds: float) -> None:
+        self._job.problem = why
+        self.begun.set()
+        await asyncio.sleep(seconds)
+
+    async def _round(self) -> bool:
+        """Try every unfinished file once, and say whether all have ended."""
+        if not self._job.listed:
+            await self._list()
+        pending = deque(item for item in self._job.items if not item.ended)
+        async with asyncio.TaskGroup() as group:
+            for _ in range(min(FILES_AT_ONCE, len(pending))):
+                group.create_task(self._work(pending), name="download")
+        if self._refusal:
+            raise self._refusal
+        return all(item.ended for item in self._job.items)
+
+    async def _list(self) -> None:
+        job = self._job
+        assert job.folder is not None
+        _, entries = await self._finder.browse(job.folder, recursive=True)
+        above = job.folder.path[: job.folder.path.rfind("/") + 1]
+        job.items = [Item(n, e.file, e.size, e.path.removeprefix(above)) for n, e in enumerate(entries)]
+        job.listed = True
+        try:
+            self._store.save(job, job.items)
+        except sqlite3.OperationalError:
+            job.listed = False
+            raise
+
+    async def _work(self, pending: deque[Item]) -> None:
+        while pending and not self._refusal:
+            item = pending.popleft()
+            if item not in self.downloads:
+                self.downloads[item] = Download(self._context, self._job, item)
+            try:
+                async with self._turn(item.file):
+                    await self._attempt(item)
+                if item.ended:
+                    del self.downloads[item]
+                    self._store.save(self._job, [item])
+            except sqlite3.OperationalError as error:
+                log.warning("cannot note the progress of %s: %s", self._job.title, error)
+            if not self._context.uplink.connected.is_set() and not item.ended:
+                return
+
+    async def _attempt(self, item: Item) -> None:
+        download = self.downloads[item]
+        try:
+            await download.attempt(self._moving)
+        except Refused as refusal:
+            self._refusal = refusal
+        except Postponed as postponed:
+            if postponed.hopeful or self._job.retry:
+                self._job.problem = str(postponed)
+            else:
+                item.failure = str(postponed)
+        except UserError as error:
+            item.failure = str(error)
+        if item.failure:
+            download.give_up()
+
+    def _moving(self) -> None:
+        self._job.problem = ""
+        self.begun.set()

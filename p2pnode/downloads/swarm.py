@@ -1,0 +1,164 @@
+"""The providers of one file: asking for them, running them side by side, and replacing those that fail."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from nodekit.errors import UserError
+from nodekit.tasks import stop
+from p2pnode.downloads.assembly import Assembly
+from p2pnode.downloads.context import Context
+from p2pnode.downloads.partial import Partial
+from p2pnode.downloads.source import Ending, Outcome, Source
+from p2pnode.standing import Refused
+from protocol.errors import ViolationError
+from protocol.limits import MAX_AVOIDED, MAX_SOURCES
+from protocol.messages import FolderRef, Grant, Notify, Want
+from protocol.records import Ticket
+
+_LOOK_AROUND = 2.0  # seconds between looks for further providers while a download runs
+_LAST_WORDS = 0.5  # how long sources get to hand over their final receipts
+_FIRST_REST, _LONGEST_REST = 0.25, 30.0
+_STRIKES = 4
+# A provider that restarts may list nothing for a moment, so a download that has begun does not fail at once.
+_VANISHING_GRACE = 5.0
+
+
+class Postponed(Exception):
+    """Nothing can be done just now. `hopeful` is false when it has gone on long enough to be a failure."""
+
+    def __init__(self, why: str, *, hopeful: bool = True) -> None:
+        super().__init__(why)
+        self.hopeful = hopeful
+
+
+class Swarm:
+    """Lives for as long as its download, and remembers from one attempt to the next who failed how."""
+
+    def __init__(
+        self, context: Context, file: str, size: int | None, folder: FolderRef | None, partial: Partial
+    ) -> None:
+        self.assembly: Assembly | None = None
+        self.remote_path: str | None = None
+        self.sources: dict[asyncio.Task[Outcome], Source] = {}
+        self._context = context
+        self._file = file
+        self._size = size
+        self._folder = folder
+        self._partial = partial
+        self._shunned: set[str] = set()
+        self._resting: dict[str, float] = {}
+        self._strikes: Counter[str] = Counter()
+        self._trouble = ""
+        self._vanished: float | None = None
+
+    async def fetch(self, on_start: Callable[[], None]) -> Assembly:
+        """Raises Postponed, Refused, DiskError, or UserError when no provider is left to try."""
+        try:
+            while not (self.assembly and self.assembly.complete):
+                await self._recruit()
+                on_start()
+                done, _ = await asyncio.wait(
+                    self.sources, timeout=_LOOK_AROUND, return_when=asyncio.FIRST_COMPLETED
+                )
+                for task in done:
+                    self._judge(self.sources.pop(task), task.result())
+            if self.sources:
+                await asyncio.wait(self.sources, timeout=_LAST_WORDS)
+            return self.assembly
+        finally:
+            self._partial.abandon.set()
+            await stop(*self.sources)
+            self._partial.abandon.clear()
+            for task in self.sources:
+                if not task.cancelled():
+                    task.exception()  # the same disk error that ended the fetch
+            self.sources.clear()
+
+    async def _recruit(self) -> None:
+        """Start as many further sources as are wanted. Returns only with at least one running."""
+        now = time.monotonic()
+        self._resting = {member: until for member, until in self._resting.items() if until > now}
+        if (wanted := self._vacancies(now)) <= 0:
+            return
+        active = [source.ticket.provider for source in self.sources.values()]
+        sure = self.assembly if self.assembly and (active or self.assembly.pieces) else None
+        want = Want(
+            file=self._file,
+            size=sure.size if sure else self._size,
+            folder=self._folder,
+            sources=wanted,
+            avoid=[*active, *self._resting, *self._shunned][:MAX_AVOIDED],
+        )
+        if active and not self._context.uplink.connected.is_set():
+            return
+        try:
+            grant = await self._context.grants.ask(want)
+            self._start(grant, want)
+        except (UserError, ViolationError) as error:
+            if active:
+                return
+            if isinstance(error, Refused):
+                raise
+            raise Postponed(str(error)) from error
+        if not self.sources:
+            raise self._obstacle(grant)
+
+    def _vacancies(self, now: float) -> int:
+        """When the running sources deliver nothing, one more is wanted whatever the setting says."""
+        running, usual = len(self.sources), self._context.settings.sources
+        if not self.assembly or not running:
+            return usual
+        if now - self.assembly.progressed > _LOOK_AROUND:
+            return min(1, MAX_SOURCES - running)
+        return min(usual - running, self.assembly.unclaimed)
+
+    def _start(self, grant: Grant, want: Want) -> None:
+        credentials = self._context.credentials
+        for offer in grant.sources:
+            ticket = Ticket.signed_by_supernode(credentials.network, offer.ticket)
+            size = self.assembly.size if self.assembly and self.sources else want.size
+            if (ticket.file, ticket.downloader) != (self._file, credentials.id) or size not in (
+                None,
+                ticket.size,
+            ):
+                raise ViolationError("the supernode sent a ticket that was not asked for")
+            if not ticket.size:  # the one empty file is never fetched, so this provider lies
+                self._shunned.add(ticket.provider)
+                continue
+            if self.assembly is None or self.assembly.size != ticket.size:
+                self.assembly = Assembly(self._file, ticket.size, self._partial)
+            source = Source(self._context, self.assembly, offer, ticket)
+            self.sources[asyncio.create_task(source.run(), name="source")] = source
+            self.remote_path, self._vanished = self.remote_path or grant.path, None
+
+    def _obstacle(self, grant: Grant) -> Exception:
+        if self._resting or grant.outcome == "granted":
+            return Postponed(
+                self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
+            )
+        begun = bool(self._partial.bytes_on_disk())
+        if grant.outcome == "offline":
+            return Postponed("the members that have this file are offline", hopeful=begun)
+        why = self._trouble if self._shunned else "nobody shares this file now"
+        self._vanished = self._vanished or time.monotonic()
+        if begun and not self._shunned and time.monotonic() - self._vanished < _VANISHING_GRACE:
+            return Postponed(why)
+        return UserError(why)
+
+    def _judge(self, source: Source, outcome: Outcome) -> None:
+        ending, provider = outcome.ending, source.ticket.provider
+        if ending is Ending.DONE:
+            return
+        self._trouble = f"{source.name} {outcome.detail}"
+        strikes = self._strikes[provider] = 1 if source.received else self._strikes[provider] + 1
+        if ending is Ending.DENIED or (ending is Ending.STALE and strikes >= _STRIKES):
+            self._context.reports.post(Notify(ticket=source.ticket.id))
+            self._shunned.add(provider)
+        elif ending in (Ending.CORRUPT, Ending.DECLINED):
+            self._shunned.add(provider)
+        else:
+            self._resting[provider] = time.monotonic() + min(
+                _FIRST_REST * 2 ** min(strikes, 8), _LONGEST_REST
+            )

@@ -1,0 +1,42 @@
+"""The peer's settings."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ByteSize, Field
+
+from nodekit.config import Section
+from nodekit.console import absolute
+from nodekit.settings import lowered
+from nodekit.units import Duration, Size
+from p2pnode.embedded import HostSettings
+from protocol.fields import Name
+from protocol.limits import MAX_SOURCES
+
+
+class ShareSettings(Section):
+    downloads: bool = True
+    watch: bool = True
+    rescan: Duration = Field(default=600.0, gt=0)
+    settle: Duration = 1.0
+
+
+class TransferSettings(Section):
+    upload_limit: Size = ByteSize(0)
+    upload_slots: int = Field(default=8, ge=1, le=256)
+    upload_queue: int = Field(default=128, ge=0, le=10_000)
+    min_credibility: float = Field(default=0.0, ge=0, le=1)
+    sources: int = Field(default=4, ge=1, le=MAX_SOURCES)
+    stall_timeout: Duration = Field(default=10.0, ge=1, le=3600)
+
+
+class SearchSettings(Section):
+    mode: Annotated[Literal["auto", "supernode"], BeforeValidator(lowered)] = "auto"
+
+
+class PeerSettings(HostSettings):
+    name: Name | None = None
+    downloads: Annotated[Path, AfterValidator(absolute)] | None = None
+    shares: ShareSettings = ShareSettings()
+    transfer: TransferSettings = TransferSettings()
+    search: SearchSettings = SearchSettings()

@@ -1,0 +1,1 @@
+"""What this peer shares: finding, hashing, watching and publishing files."""

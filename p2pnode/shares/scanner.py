@@ -1,0 +1,202 @@
+"""Bringing the store up to date with the disk. Runs in a thread, and holds one folder's names at a time."""
+
+import os
+import stat
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from nodekit.home import PRIVATE_MARKER
+from p2pnode.shares.places import DOWNLOADS_LABEL, Place
+from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
+from p2pnode.shares.store import Cached, SharedFile, ShareStore
+from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
+from protocol.paths import check_path
+
+_FLUSH_INTERVAL = 0.5
+
+
+class Interrupted(Exception):
+    pass
+
+
+@dataclass
+class Survey:
+    """What one scan saw, beside the files that it put in the store."""
+
+    visited: dict[Place, Counter[str]] = field(default_factory=dict)  # with why entries were skipped
+    vanished: list[str] = field(default_factory=list)  # folders, with all below them
+    unsettled: set[Place] = field(default_factory=set)  # files that are still being written
+
+
+class Scanner:
+    """`on_change` is called, in the scanning thread, each time the store has changed."""
+
+    def __init__(self, store: ShareStore, settle: float, on_change: Callable[[], object]) -> None:
+        self.interrupt = threading.Event()
+        self.hashed_bytes = 0
+        self._store = store
+        self._settle = settle
+        self._on_change = on_change
+        self._found: list[SharedFile] = []
+        self._gone: list[str] = []
+        self._flushed = time.monotonic()
+        self._survey = Survey()
+
+    def scan(self, top: Place, known: frozenset[Place] | None) -> Survey:
+        """Scan a folder and those below it. The `known` ones below it are taken to be unchanged."""
+        self._survey = survey = Survey()
+        stack, kept = [top], set()
+        try:
+            while stack:
+                for folder in self._scan_folder(stack.pop()):
+                    if known and folder in known:
+                        kept.add(folder.path)
+                    else:
+                        stack.append(folder)
+            seen = {place.path for place in survey.visited}
+            earlier = self._store.folders_under(top.path) | {
+                place.path for place in known or () if place.path.startswith(top.path + "/")
+            }
+            for path in earlier - seen:
+                if not _is_within(path, kept):
+                    survey.vanished.append(path)
+                    self._gone += [
+                        file for file, cached in self._store.in_folder(path).items() if cached.present
+                    ]
+                    self._checkpoint()
+        finally:
+            self._flush()
+        return survey
+
+    def scan_downloads(self, files: Iterable[Place]) -> Survey:
+        """Check the finished downloads, and withdraw whatever else is shared under their label."""
+        self._survey = Survey()
+        by_folder = defaultdict(list)
+        for place in files:
+            by_folder[place.parent().path].append(place)
+        try:
+            for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
+                self._compare(folder, by_folder[folder], Counter())
+        finally:
+            self._flush()
+        return self._survey
+
+    def _scan_folder(self, folder: Place) -> list[Place]:
+        """Scan a folder's files, and return its subfolders."""
+        skipped: Counter[str] = Counter()
+        files: list[Place] = []
+        folders: list[Place] = []
+        try:
+            if "/" in folder.path and not stat.S_ISDIR(os.lstat(folder.local).st_mode):
+                return []
+            with os.scandir(folder.local) as entries:
+                for entry in entries:
+                    if entry.name == PRIVATE_MARKER:
+                        skipped, files, folders = Counter(["a node's home"]), [], []
+                        break
+                    if entry.name.startswith("."):
+                        skipped["hidden"] += 1
+                    else:
+                        (folders if entry.is_dir(follow_symlinks=False) else files).append(
+                            folder.child(entry.name)
+                        )
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError:
+            skipped, files, folders = Counter(["unreadable"]), [], []
+        self._survey.visited[folder] = skipped
+        self._compare(folder.path, files, skipped)
+        return [place for place in folders if _fits(place.path, skipped)]
+
+    def _compare(self, folder: str, files: list[Place], skipped: Counter[str]) -> None:
+        cache = self._store.in_folder(folder)
+        for place in files:
+            self._checkpoint()
+            try:
+                if self._take(place, cache.get(place.path), skipped):
+                    cache.pop(place.path, None)
+            except ChangedError:
+                self._survey.unsettled.add(place)
+            except FileNotFoundError:
+                pass
+            except OSError:
+                skipped["unreadable"] += 1
+        self._gone += [path for path, cached in cache.items() if cached.present]
+
+    def _take(self, place: Place, cached: Cached | None, skipped: Counter[str]) -> bool:
+        """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""
+        status = os.lstat(place.local)
+        stamp = Stamp.of(status)
+        if cached == (stamp, True):
+            return True
+        if not stat.S_ISREG(status.st_mode):
+            skipped["symbolic link" if stat.S_ISLNK(status.st_mode) else "not a regular file"] += 1
+            return False
+        if stamp.size > MAX_FILE_SIZE:
+            skipped["larger than 1 TiB"] += 1
+            return False
+        if not _fits(place.path, skipped):
+            return False
+        if cached and cached.stamp == stamp:
+            earlier = self._store.at_path(place.path)
+        else:  # a move changes only a file's ctime; at its old path that would be a sign of an edit
+            earlier = [
+                copy for copy in self._store.with_inode(inode(status), stamp) if _moved(copy, place, stamp)
+            ]
+        file, hashes = (earlier[0].file, earlier[0].hashes) if earlier else self._hash(place, status)
+        self._found.append(SharedFile(place.path, place.local, stamp, inode(status), file, hashes))
+        return True
+
+    def _hash(self, place: Place, status: os.stat_result) -> tuple[str, bytes]:
+        if 0 <= time.time() - status.st_mtime < self._settle:
+            raise ChangedError("written a moment ago")
+        with open_regular(place.local) as file:
+            opened = os.fstat(file.fileno())
+            if (opened.st_ino, Stamp.of(opened)) != (status.st_ino, Stamp.of(status)):
+                raise ChangedError("replaced since it was listed")
+            hashed = hash_file(file, self._count)
+        return hashed.file, hashed.hashes
+
+    def _count(self, piece: memoryview) -> None:
+        self.hashed_bytes += len(piece)
+        self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        """Stop if asked to, and let what has been found so far be searched."""
+        if self.interrupt.is_set():
+            raise Interrupted
+        if (
+            len(self._found) + len(self._gone) >= MAX_BATCH
+            or time.monotonic() - self._flushed > _FLUSH_INTERVAL
+        ):
+            self._flush()
+
+    def _flush(self) -> None:
+        found, gone, self._found, self._gone = self._found, self._gone, [], []
+        self._flushed = time.monotonic()
+        if found or gone:
+            self._store.apply(found, gone)
+            self._on_change()
+
+
+def _moved(copy: SharedFile, place: Place, stamp: Stamp) -> bool:
+    """Whether a cached file with the same inode, size and mtime is the one now at `place`."""
+    return copy.stamp == stamp or (copy.path != place.path and not os.path.lexists(copy.local))
+
+
+def _fits(path: str, skipped: Counter[str]) -> bool:
+    try:
+        check_path(path)
+    except ValueError:
+        skipped["path too long or deep"] += 1
+        return False
+    return True
+
+
+def _is_within(path: str, folders: set[str]) -> bool:
+    while path and path not in folders:
+        path = path.rpartition("/")[0]
+    return bool(path)

@@ -1,0 +1,207 @@
+"""The hash cache, and what of it the supernode has been told."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from nodekit.database import open_database, transaction
+from p2pnode.shares.reading import Stamp
+from protocol.limits import MAX_BATCH
+from protocol.messages import Entry, ShareUpdate
+from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
+
+# A file that vanishes keeps its hashes for this long, in case it was moved or comes back.
+ABSENT_RETENTION = 7 * 86400.0
+
+_MIGRATIONS = [
+    """
+    CREATE TABLE files (
+        path TEXT PRIMARY KEY, folder TEXT, local BLOB, size INTEGER, modified INTEGER, changed INTEGER,
+        inode INTEGER, file TEXT, absent_since REAL, hashes BLOB
+    );
+    CREATE INDEX files_by_folder ON files (folder);
+    CREATE INDEX files_by_inode ON files (inode);
+    CREATE INDEX files_by_id ON files (file);
+    CREATE INDEX files_present ON files (path, size) WHERE absent_since IS NULL;
+    CREATE TABLE published (path TEXT PRIMARY KEY, file TEXT, size INTEGER) WITHOUT ROWID;
+    CREATE TABLE unpublished (number INTEGER PRIMARY KEY AUTOINCREMENT, path TEXT UNIQUE);
+    CREATE TABLE digest (id INTEGER PRIMARY KEY CHECK (id = 0), digest BLOB)
+    """
+]
+_MARK = "REPLACE INTO unpublished (path) "
+_PRESENT_UNDER = "absent_since IS NULL AND path > ? AND path < ?"
+
+
+class SharedFile(NamedTuple):
+    path: str
+    local: str
+    stamp: Stamp
+    inode: int
+    file: str
+    hashes: bytes
+
+
+class Cached(NamedTuple):
+    stamp: Stamp
+    present: bool
+
+
+class Changes(NamedTuple):
+    """One batch for the supernode, and what to note once it is acknowledged."""
+
+    update: ShareUpdate
+    digest: bytes
+    last_number: int
+
+
+class ShareStore:
+    """Safe to use from any thread. A damaged store is made anew, at the cost of hashing again."""
+
+    def __init__(self, home: Path) -> None:
+        self._db = open_database(home / "shares.db", _MIGRATIONS, cache=True)
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def in_folder(self, folder: str) -> dict[str, Cached]:
+        with self._lock:
+            rows = self._db.execute(
+                "SELECT path, size, modified, changed, absent_since IS NULL FROM files WHERE folder = ?",
+                (folder,),
+            )
+            return {
+                path: Cached(Stamp(size, modified, changed), here)
+                for path, size, modified, changed, here in rows
+            }
+
+    def folders_under(self, folder: str) -> set[str]:
+        """`folder` and those below it, where they hold shared files."""
+        with self._lock:
+            rows = self._db.execute(
+                "SELECT DISTINCT folder FROM files WHERE folder > ? AND folder < ?", paths_under(folder)
+            )
+            return {folder, *(name for (name,) in rows)}
+
+    def at_path(self, path: str) -> list[SharedFile]:
+        return self._select("path = ?", path)
+
+    def with_inode(self, inode: int, stamp: Stamp) -> list[SharedFile]:
+        return self._select("inode = ? AND size = ? AND modified = ?", inode, stamp.size, stamp.modified)
+
+    def copies(self, file: str) -> list[SharedFile]:
+        return self._select("file = ? AND absent_since IS NULL", file)
+
+    def has_had(self, file: str) -> bool:
+        with self._lock:
+            return bool(self._db.execute("SELECT 1 FROM files WHERE file = ?", (file,)).fetchone())
+
+    def _select(self, condition: str, *values: object) -> list[SharedFile]:
+        columns = "path, local, size, modified, changed, inode, file, hashes"
+        with self._lock:
+            rows = self._db.execute(
+                f"SELECT {columns} FROM files WHERE {condition} LIMIT 3", values
+            ).fetchall()
+        return [SharedFile(row[0], os.fsdecode(row[1]), Stamp(*row[2:5]), *row[5:]) for row in rows]
+
+    def totals(self, folder: str = "") -> tuple[int, int]:
+        """The number of shared files below a folder, and their size."""
+        with self._lock:
+            sql = f"SELECT count(*), total(size) FROM files INDEXED BY files_present WHERE {_PRESENT_UNDER}"
+            count, size = self._db.execute(sql, paths_under(folder)).fetchone()
+        return count, int(size)
+
+    def apply(self, found: Iterable[SharedFile], gone: Iterable[str]) -> None:
+        with self._lock, transaction(self._db):
+            for path in gone:
+                self._db.execute("UPDATE files SET absent_since = ? WHERE path = ?", (time.time(), path))
+                self._db.execute(_MARK + "VALUES (?)", (path,))
+            for path, local, stamp, inode, file, hashes in found:
+                row = path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, hashes
+                self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?)", row)
+                self._db.execute(_MARK + "VALUES (?)", (path,))
+
+    def distrust(self, path: str) -> None:
+        """The file's bytes no longer match its hashes, whatever its stamp says."""
+        with self._lock, transaction(self._db):
+            self._db.execute(
+                "UPDATE files SET modified = -1, absent_since = ? WHERE path = ?", (time.time(), path)
+            )
+            self._db.execute(_MARK + "VALUES (?)", (path,))
+
+    def withdraw(self, folder: str) -> None:
+        """Stop sharing everything below a folder, but keep its hashes."""
+        with self._lock, transaction(self._db):
+            self._db.execute(_MARK + f"SELECT path FROM files WHERE {_PRESENT_UNDER}", paths_under(folder))
+            self._db.execute(
+                f"UPDATE files SET absent_since = ? WHERE {_PRESENT_UNDER}",
+                (time.time(), *paths_under(folder)),
+            )
+
+    def prune(self, offline: Iterable[str]) -> None:
+        """Forget files that have been absent for long, except those of shares that are merely offline."""
+        bounds = [bound for folder in offline for bound in paths_under(folder)]
+        spared = " AND NOT (path > ? AND path < ?)" * (len(bounds) // 2)
+        with self._lock:
+            self._db.execute(
+                f"DELETE FROM files WHERE absent_since < ?{spared}", (time.time() - ABSENT_RETENTION, *bounds)
+            )
+
+    def reconsider(self, file: str | None = None) -> None:
+        """Have `changes` look again at one file, or at all."""
+        with self._lock:
+            if file:
+                self._db.execute(_MARK + "SELECT path FROM files WHERE file = ?", (file,))
+            else:
+                self._db.execute(_MARK + "SELECT path FROM files")
+
+    def digest(self) -> bytes:
+        with self._lock:
+            row = self._db.execute("SELECT digest FROM digest").fetchone()
+        return row[0] if row else EMPTY_DIGEST
+
+    def forget_published(self) -> None:
+        with self._lock, transaction(self._db):
+            self._db.execute("DELETE FROM published")
+            self._db.execute("DELETE FROM digest")
+            self._db.execute(_MARK + "SELECT path FROM files WHERE absent_since IS NULL")
+
+    def changes(self, offers: Callable[[str], bool]) -> Changes | None:
+        """The next batch of differences between what is shared and what was published."""
+        with self._lock:
+            rows = self._db.execute(
+                """SELECT number, u.path, f.file, f.size, p.file, p.size FROM unpublished u
+                   LEFT JOIN files f ON f.path = u.path AND f.absent_since IS NULL
+                   LEFT JOIN published p ON p.path = u.path ORDER BY number LIMIT ?""",
+                (MAX_BATCH,),
+            ).fetchall()
+        added, removed, toggled = [], [], []
+        for _, path, shared, size, old, old_size in rows:
+            file = shared if shared and offers(shared) else None
+            if file == old:
+                continue
+            if old:
+                toggled.append((path, old, old_size))
+            if file:
+                toggled.append((path, file, size))
+                added.append(Entry(path=path, file=file, size=size))
+            else:
+                removed.append(path)
+        if not rows:
+            return None
+        return Changes(
+            ShareUpdate(removed=removed, added=added), toggle_in_digest(self.digest(), toggled), rows[-1][0]
+        )
+
+    def note_published(self, changes: Changes) -> None:
+        db, update = self._db, changes.update
+        with self._lock, transaction(db):
+            db.executemany("DELETE FROM published WHERE path = ?", [(path,) for path in update.removed])
+            db.executemany(
+                "REPLACE INTO published VALUES (?, ?, ?)", [(e.path, e.file, e.size) for e in update.added]
+            )
+            db.execute("DELETE FROM unpublished WHERE number <= ?", (changes.last_number,))
+            db.execute("REPLACE INTO digest VALUES (0, ?)", (changes.digest,))

@@ -1,0 +1,180 @@
+"""Deciding what to scan, and when."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Collection
+
+from nodekit.tasks import Tasks, to_the_end
+from nodekit.worker import Worker
+from p2pnode.settings import ShareSettings
+from p2pnode.shares.folders import Folders, Share
+from p2pnode.shares.places import DOWNLOADS_LABEL, Place
+from p2pnode.shares.scanner import Interrupted, Scanner, Survey
+from p2pnode.shares.store import ShareStore
+from p2pnode.shares.watcher import Watcher
+
+log = logging.getLogger(__name__)
+
+DOWNLOADS = Place(DOWNLOADS_LABEL, "")
+_CHECKUP_INTERVAL = 5.0  # for drives that come and go
+_CHECKUPS_BETWEEN_DOWNLOAD_SCANS = 12
+
+
+class Surveyor:
+    """`downloads` lists the finished downloads to share. `on_change` hears that the store has changed."""
+
+    def __init__(
+        self,
+        store: ShareStore,
+        folders: Folders,
+        settings: ShareSettings,
+        downloads: Callable[[], list[Place]],
+        on_change: Callable[[], None],
+    ) -> None:
+        loop = asyncio.get_running_loop()
+        self.scanner = Scanner(store, settings.settle, lambda: loop.call_soon_threadsafe(on_change))
+        self._store = store
+        self._folders = folders
+        self._settings = settings
+        self._downloads = downloads
+        self._on_change = on_change
+        self._watcher = Watcher(self.look_at)
+        self._worker = Worker("scan")
+        self._tasks = Tasks()
+        self._due: dict[Place, bool] = {}  # folders to scan, and whether to go into known subfolders
+        self._current: Place | None = None
+        self._wake = asyncio.Event()
+        self._visited: dict[Place, Counter[str]] = {}
+        self._unsettled: dict[Place, set[Place]] = {}  # files, by the folder that will be looked at again
+        self._settling: set[Place] = set()  # those of the folders whose files are waited for the first time
+        self.rescan()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._due or self._current or self._settling)
+
+    def skipped(self, label: str) -> Counter[str]:
+        return sum(
+            (counts for place, counts in self._visited.items() if counts and place.label == label), Counter()
+        )
+
+    def rescan(self) -> None:
+        self._due.update({share.root: True for share in self._folders.by_label.values()})
+        self.look_at([DOWNLOADS])
+
+    def look_at(self, folders: Collection[Place]) -> None:
+        for folder in folders:
+            self._due.setdefault(folder, False)
+        self._wake.set()
+
+    def drop(self, share: Share) -> None:
+        """Withdraw a share that was removed or has gone offline."""
+        label = share.root.path
+        if self._current and self._current.label == label:
+            self.scanner.interrupt.set()
+        self._store.withdraw(label)
+        self._visited = {place: counts for place, counts in self._visited.items() if place.label != label}
+        self._on_change()
+
+    async def run(self) -> None:
+        self._tasks.spawn(self._check_up(), "share checkup")
+        self._tasks.spawn(self._rescan_periodically(), "rescan")
+        if self._settings.watch:
+            self._tasks.spawn(self._watcher.run(), "watcher")
+        try:
+            await self._withdraw_unknown()
+            while True:
+                await self._wake.wait()
+                self._wake.clear()
+                known = frozenset(self._visited)
+                while self._due:
+                    self._current = folder = next(iter(self._due))
+                    try:
+                        await self._scan(folder, None if self._due.pop(folder) else known)
+                    except sqlite3.OperationalError as error:
+                        log.warning("cannot store the scan of %s: %s", folder.local, error)
+                    self._current = None
+                self._watcher.watch(self._visited)
+        finally:
+            await self._tasks.close()
+            self._worker.close()
+
+    async def _withdraw_unknown(self) -> None:
+        """The store may hold shares that were removed just before a crash."""
+        labels = {path.partition("/")[0] for path in await self._worker.run(self._store.folders_under, "")}
+        for label in labels - {"", DOWNLOADS_LABEL, *self._folders.by_label}:
+            self._store.withdraw(label)
+            self._on_change()
+
+    async def _scan(self, folder: Place, known: frozenset[Place] | None) -> None:
+        self._settling.discard(folder)
+        unsettled = self._unsettled.pop(folder, set())
+        share = self._folders.by_label.get(folder.label)
+        self.scanner.interrupt.clear()
+        if folder == DOWNLOADS:
+            work = self._worker.start(self.scanner.scan_downloads, self._downloads())
+        elif share and (folder == share.root or folder in self._visited) and await self._is_online(share):
+            work = self._worker.start(self.scanner.scan, folder, known)
+        else:
+            return
+        try:
+            with contextlib.suppress(Interrupted):
+                self._note(folder, await asyncio.shield(work), unsettled, complete=known is None)
+        finally:
+            self.scanner.interrupt.set()
+            with contextlib.suppress(Interrupted):
+                await to_the_end(work)
+        if share and (share.offline or self._folders.by_label.get(folder.label) is not share):
+            self.drop(share)  # again, for what the scan stored meanwhile
+
+    def _note(self, top: Place, survey: Survey, earlier: set[Place], *, complete: bool) -> None:
+        if complete or survey.vanished:
+            vanished, below = set(survey.vanished), top.path + "/"
+            self._visited = {
+                place: counts
+                for place, counts in self._visited.items()
+                if place.path not in vanished and not (complete and place.path.startswith(below))
+            }
+        self._visited.update(survey.visited)
+        for file in survey.unsettled:
+            folder = DOWNLOADS if top == DOWNLOADS else file.parent()
+            if folder not in self._unsettled:
+                self._tasks.spawn(self._look_later(folder), "settle")
+                self._unsettled[folder] = set()
+            if file not in earlier and file not in self._unsettled[folder]:
+                self._settling.add(folder)
+            self._unsettled[folder].add(file)
+
+    async def _look_later(self, folder: Place) -> None:
+        await asyncio.sleep(self._settings.settle + 0.05)
+        self.look_at([folder])
+
+    async def _is_online(self, share: Share) -> bool:
+        reachable = await asyncio.to_thread(share.is_reachable)
+        if not reachable and not share.offline:
+            log.warning("%s is offline, so its files are not shared until it is back", share.root.local)
+            self.drop(share)
+        elif reachable and share.offline:
+            log.info("%s is back", share.root.local)
+            self._due[share.root] = True
+            self._wake.set()
+        share.offline = not reachable
+        return reachable
+
+    async def _check_up(self) -> None:
+        while True:
+            for _ in range(_CHECKUPS_BETWEEN_DOWNLOAD_SCANS):
+                await asyncio.sleep(_CHECKUP_INTERVAL)
+                for share in list(self._folders.by_label.values()):
+                    await self._is_online(share)
+            self.look_at([DOWNLOADS])
+
+    async def _rescan_periodically(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.rescan)
+            self.rescan()
+            offline = [label for label, share in self._folders.by_label.items() if share.offline]
+            await self._worker.run(self._store.prune, offline)

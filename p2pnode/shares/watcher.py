@@ -1,0 +1,110 @@
+"""Hearing of changes in shared folders."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import Callable, Collection
+
+import watchfiles
+
+from nodekit.errors import reason
+from nodekit.tasks import Tasks
+from nodekit.worker import Worker
+from p2pnode.shares.places import Place, is_text
+
+log = logging.getLogger(__name__)
+
+MAX_WATCHED = 20_000  # the shallowest folders; changes in others show at the next periodic rescan
+_STEP_MS = 150
+_RESTART_PAUSE = 1.0
+
+
+class Watcher:
+    """Watches exactly the folders that were scanned. A recursive watch would follow links out of the share.
+
+    `on_change` is given folders to look at again, each without those below it.
+    """
+
+    def __init__(self, on_change: Callable[[Collection[Place]], None]) -> None:
+        self._on_change = on_change
+        self._wanted: frozenset[Place] = frozenset()
+        self._news = asyncio.Event()
+        self._warned = False
+
+    def watch(self, folders: Collection[Place]) -> None:
+        by_depth = sorted(
+            (place for place in folders if is_text(place.local)), key=lambda p: (p.path.count("/"), p)
+        )
+        if (wanted := frozenset(by_depth[:MAX_WATCHED])) != self._wanted:
+            self._wanted = wanted
+            self._news.set()
+
+    async def run(self) -> None:
+        tasks, worker = Tasks(), Worker("watch", threads=2)
+        current: asyncio.Task[None] | None = None
+        watched: frozenset[Place] = frozenset()
+        try:
+            while True:
+                await self._news.wait()
+                self._news.clear()
+                wanted, started, earlier = self._wanted, asyncio.Event(), current
+                current = tasks.spawn(self._watch(wanted, worker, started), "watch")
+                await started.wait()
+                # The old watch ends only now, so that no change falls between the two.
+                if earlier is None or earlier.done():
+                    watched = frozenset()
+                else:
+                    earlier.cancel()
+                self._on_change(wanted - watched)
+                watched = wanted
+        finally:
+            await tasks.close()
+            worker.close()
+
+    async def _watch(self, folders: frozenset[Place], worker: Worker, started: asyncio.Event) -> None:
+        loop, stop = asyncio.get_running_loop(), threading.Event()
+        by_local: dict[str, list[Place]] = {}
+        for place in folders:
+            by_local.setdefault(place.local, []).append(place)
+
+        def listen() -> None:
+            existing = [local for local in by_local if os.path.isdir(local)]
+            for changes in watchfiles.watch(
+                *existing,
+                watch_filter=lambda _, path: not os.path.basename(path).startswith("."),
+                recursive=False,
+                step=_STEP_MS,
+                rust_timeout=_STEP_MS,
+                yield_on_timeout=True,
+                stop_event=stop,
+                ignore_permission_denied=True,
+                raise_interrupt=False,
+            ):
+                if not started.is_set():
+                    loop.call_soon_threadsafe(started.set)
+                # An event on a watched folder itself means that it was replaced, and its watch with it.
+                touched = {local for _, path in changes for local in (os.path.dirname(path), path)}
+                if places := [place for local in touched for place in by_local.get(local, ())]:
+                    loop.call_soon_threadsafe(self._on_change, places)
+                if any(kind == watchfiles.Change.deleted and path in by_local for kind, path in changes):
+                    return
+
+        work = worker.start(listen)
+        try:
+            await asyncio.shield(work)
+        except (FileNotFoundError, RuntimeError):
+            pass  # a folder went away just now, or a name that is not UTF-8 broke the watch
+        except OSError as error:
+            if not self._warned:
+                self._warned = True
+                log.warning("cannot watch the shares (%s), so changes show at the next rescan", reason(error))
+            return
+        finally:
+            stop.set()
+            started.set()
+            if not work.done():
+                await asyncio.wait([work])
+            work.exception()
+        await asyncio.sleep(_RESTART_PAUSE)
+        asyncio.get_running_loop().call_soon(self._news.set)

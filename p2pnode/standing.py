@@ -1,0 +1,58 @@
+"""The peer's copy of its signed REP record."""
+
+import logging
+import sqlite3
+
+from nodekit.credentials import Credentials
+from nodekit.errors import RefusedError
+from nodekit.text import duration_text
+from protocol.errors import ViolationError
+from protocol.messages import RecordUpdate, Refusal
+from protocol.records import RepRecord
+
+log = logging.getLogger(__name__)
+
+
+class Refused(RefusedError):
+    """A refusal, in the words of `p2pnode standing`."""
+
+    def __init__(self, refusal: Refusal) -> None:
+        cause = "after your last refusal" if refusal.reason == "cooldown" else "for low contribution"
+        standing = refusal.standing
+        headline = f"refused {cause}; try again in {duration_text(refusal.retry_after)}"
+        advice = [f"To raise it: {line}" for line in standing.advice]
+        super().__init__("\n  ".join([headline, *standing.explanation, *advice]))
+        self.retry_after = refusal.retry_after
+
+
+class OwnRecord:
+    def __init__(self, db: sqlite3.Connection, credentials: Credentials) -> None:
+        self._db = db
+        self._credentials = credentials
+        self.update: RecordUpdate | None = None
+        self.record: RepRecord | None = None
+        for (stored,) in db.execute("SELECT record_update FROM standing").fetchall():
+            try:
+                update = RecordUpdate.unpack(stored)
+                self.record, self.update = self._verified(update), update
+            except ViolationError as error:
+                log.warning("the stored REP record is not used: %s", error)
+
+    def accept(self, update: RecordUpdate) -> None:
+        """Keep the update unless its record is older than ours. An altered one is a violation."""
+        record = self._verified(update)
+        if self.record and record.sequence <= self.record.sequence and record != self.record:
+            return
+        is_news = self.update is None or update.standing != self.update.standing or record != self.record
+        self.record, self.update = record, update
+        try:
+            if is_news:
+                self._db.execute("REPLACE INTO standing VALUES (0, ?)", (update.pack(),))
+        except sqlite3.OperationalError as error:
+            log.warning("cannot store the REP record: %s", error)
+
+    def _verified(self, update: RecordUpdate) -> RepRecord:
+        record = RepRecord.signed_by_supernode(self._credentials.network, update.record)
+        if record.member != self._credentials.id:
+            raise ViolationError("the REP record is another member's")
+        return record

@@ -1,0 +1,40 @@
+"""The peer's own database: what it shares, has queued, has fetched and has yet to report."""
+
+import sqlite3
+from pathlib import Path
+
+from nodekit.database import open_database
+
+# A released script never changes; a new version adds one. Paths on disk are BLOBs: they need not be UTF-8.
+_MIGRATIONS = [
+    """
+    CREATE TABLE shares (label TEXT PRIMARY KEY, folder BLOB NOT NULL, device INTEGER NOT NULL);
+    CREATE TABLE finished (local BLOB PRIMARY KEY, path TEXT NOT NULL UNIQUE, file TEXT NOT NULL);
+    CREATE INDEX finished_by_file ON finished (file);
+    CREATE TABLE fakes (file TEXT PRIMARY KEY);
+    CREATE TABLE standing (id INTEGER PRIMARY KEY CHECK (id = 0), record_update BLOB NOT NULL);
+
+    CREATE TABLE jobs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, title TEXT NOT NULL, destination BLOB NOT NULL,
+        owner TEXT, folder TEXT, retry INTEGER NOT NULL, listed INTEGER NOT NULL,
+        state TEXT NOT NULL, problem TEXT NOT NULL
+    );
+    CREATE TABLE items (
+        job INTEGER, number INTEGER, file TEXT NOT NULL, size INTEGER, path TEXT,
+        saved BLOB, failure TEXT, PRIMARY KEY (job, number)
+    );
+
+    CREATE TABLE ratings (
+        ticket BLOB PRIMARY KEY, file TEXT NOT NULL, received INTEGER NOT NULL, verdict TEXT NOT NULL,
+        revision INTEGER NOT NULL, acknowledged INTEGER NOT NULL, corrupt INTEGER NOT NULL
+    );
+    CREATE INDEX ratings_by_file ON ratings (file);
+    CREATE INDEX ratings_unsent ON ratings (revision) WHERE revision > acknowledged;
+    CREATE TABLE deliveries (ticket BLOB PRIMARY KEY, sent INTEGER NOT NULL, receipt BLOB);
+    CREATE TABLE outbox (id INTEGER PRIMARY KEY, type_code INTEGER NOT NULL, payload BLOB NOT NULL)
+    """
+]
+
+
+def open_state(home: Path) -> sqlite3.Connection:
+    return open_database(home / "state.db", _MIGRATIONS)

@@ -1,0 +1,1 @@
+"""Serving files to members that hold a ticket."""

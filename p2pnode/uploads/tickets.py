@@ -1,0 +1,87 @@
+"""The provider's check of tickets, and its count of what each has been used for."""
+
+import secrets
+import time
+from dataclasses import dataclass
+from http import HTTPStatus
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from nodekit.credentials import Credentials
+from protocol.errors import ViolationError
+from protocol.limits import MAX_UNRECEIPTED, TICKET_LIFETIME
+from protocol.records import Receipt, Signed, Ticket
+from protocol.transfers import Denial, Request
+
+
+@dataclass(eq=False)
+class Upload:
+    """One ticket in use. It buys the file's size in bytes, once."""
+
+    ticket: Ticket
+    touched: float
+    path: str = ""
+    sent: int = 0
+    reserved: int = 0  # for the requests in hand
+    sending: int = 0  # how many of those hold a slot
+    received: int = 0
+    receipt: Signed | None = None
+
+    def reserve(self, size: int) -> None:
+        total = self.sent + self.reserved + size
+        if total > self.ticket.size:
+            raise Denial(HTTPStatus.UNAUTHORIZED)
+        if total - self.received > MAX_UNRECEIPTED:
+            raise Denial(HTTPStatus.PAYMENT_REQUIRED)
+        self.reserved += size
+
+
+class TicketBook:
+    def __init__(self, credentials: Credentials) -> None:
+        self.epoch = secrets.token_bytes(16)
+        self.uploads: dict[bytes, Upload] = {}  # by the ticket's signed body
+        self._credentials = credentials
+        self._started = time.monotonic()
+        self._pruned = 0.0
+
+    @property
+    def uptime(self) -> float:
+        return time.monotonic() - self._started
+
+    def check(self, request: Request, member: str, key: Ed25519PublicKey) -> Upload:
+        """The upload that a request belongs to, with its receipt taken in. Raises Denial."""
+        self._prune()
+        network = self._credentials.network
+        try:
+            upload = self.uploads.get(request.ticket.body) or self._begin(request.ticket)
+            if (upload.ticket.downloader, upload.ticket.file) != (member, request.file):
+                raise ViolationError("the ticket is for another member or file")
+            self.uploads[request.ticket.body], upload.touched = upload, self.uptime
+            if request.receipt and request.receipt != upload.receipt:
+                receipt = Receipt.signed_by(key, network, request.receipt)
+                if receipt.ticket != upload.ticket.id:
+                    raise ViolationError("the receipt is for another ticket")
+                if receipt.received > upload.received:
+                    upload.received = receipt.received
+                    upload.receipt = Signed(body=request.receipt.body, signature=request.receipt.signature)
+        except ViolationError as error:
+            raise Denial(HTTPStatus.UNAUTHORIZED) from error
+        return upload
+
+    def _begin(self, signed: Signed) -> Upload:
+        ticket = Ticket.signed_by_supernode(self._credentials.network, signed)
+        if (ticket.provider, ticket.epoch) != (self._credentials.id, self.epoch):
+            raise ViolationError("the ticket is for another provider, or an earlier run of this one")
+        if self.uptime - ticket.issued > TICKET_LIFETIME:
+            raise ViolationError("the ticket has expired")
+        return Upload(ticket, self.uptime)
+
+    def _prune(self) -> None:
+        """Forget only tickets that have also expired, so that none can be used a second time."""
+        if self.uptime - self._pruned > TICKET_LIFETIME / 10:
+            self._pruned = now = self.uptime
+            self.uploads = {
+                body: upload
+                for body, upload in self.uploads.items()
+                if upload.reserved or now - max(upload.touched, upload.ticket.issued) <= TICKET_LIFETIME
+            }
