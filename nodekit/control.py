@@ -95,4 +95,5 @@ class ControlServer:
         try:
             return await handler(request)
         except UserError as error:
-            return reply({"error": str(error)}, _STATUSES.get(type(error), 409))
+            status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 409)
+            return reply({"error": str(error).encode(errors="replace").decode()}, status)

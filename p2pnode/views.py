@@ -152,7 +152,7 @@ class Rated(BaseModel):
 
 
 def status(peer: Peer) -> Status:
-    files, size = peer.library.store.totals()
+    files, size = peer.library.totals()
     return Status(
         id=peer.credentials.id,
         name=peer.name,
@@ -190,7 +190,7 @@ def file(entry: Entry) -> FileView:
 def shares(peer: Peer) -> list[ShareView]:
     library, views = peer.library, []
     for label in [*library.folders.by_label, DOWNLOADS_LABEL]:
-        share, (files, size) = library.folders.by_label.get(label), library.store.totals(label)
+        share, (files, size) = library.folders.by_label.get(label), library.totals(label)
         if share or files:
             views.append(
                 ShareView(

@@ -63,6 +63,10 @@ class Library:
         self.surveyor.drop(share)
         return share
 
+    def totals(self, label: str = "") -> tuple[int, int]:
+        """The number and size of the files in one share, or in all."""
+        return self.store.totals(label, without=self._fakes)
+
     def offers(self, file: str) -> bool:
         return file not in self._fakes and self._conduct.offers(file)
 

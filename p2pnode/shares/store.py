@@ -107,11 +107,15 @@ class ShareStore:
             ).fetchall()
         return [SharedFile(row[0], os.fsdecode(row[1]), Stamp(*row[2:5]), *row[5:]) for row in rows]
 
-    def totals(self, folder: str = "") -> tuple[int, int]:
-        """The number of shared files below a folder, and their size."""
+    def totals(self, folder: str, without: Iterable[str]) -> tuple[int, int]:
+        """The number and size of the files below a folder, leaving out those with some IDs."""
         with self._lock:
             sql = f"SELECT count(*), total(size) FROM files INDEXED BY files_present WHERE {_PRESENT_UNDER}"
             count, size = self._db.execute(sql, paths_under(folder)).fetchone()
+            for file in without:
+                sql = f"SELECT size FROM files INDEXED BY files_by_id WHERE file = ? AND {_PRESENT_UNDER}"
+                for (left_out,) in self._db.execute(sql, (file, *paths_under(folder))):
+                    count, size = count - 1, size - left_out
         return count, int(size)
 
     def apply(self, found: Iterable[SharedFile], gone: Iterable[str]) -> None:

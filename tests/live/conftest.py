@@ -1,0 +1,18 @@
+import pytest
+
+from tests.live.nodes import Nodes
+from tests.live.processes import Lan
+
+
+@pytest.fixture
+def lan(tmp_path):
+    lan = Lan(tmp_path)
+    yield lan
+    lan.close()
+
+
+@pytest.fixture
+async def nodes(tmp_path, strict_loop):
+    nodes = Nodes(tmp_path)
+    yield nodes
+    await nodes.close()

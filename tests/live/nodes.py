@@ -1,0 +1,121 @@
+"""Real daemons on real sockets inside the test's own loop, where their conduct can be changed."""
+
+import asyncio
+import contextlib
+import time
+from random import Random
+
+from nodekit.config import apply_overrides, validate
+from nodekit.link import Link
+from nodekit.sockets import dial
+from nodekit.worker import Worker
+from p2pnode.channel import Channel
+from p2pnode.settings import PeerSettings
+from p2pnode.startup import open_node
+from protocol import messages as m
+from protocol.addresses import Address
+from protocol.connection import Connection, Side
+from protocol.identity import SUPERNODE_SERVICE
+from protocol.records import Ticket
+from protocol.transfers import Response
+from supernode.settings import NetworkSettings
+from supernode.standalone import open_supernode
+from tests.live.processes import PATIENCE, write_tree
+
+LOOPBACK = Address("127.0.0.1", 0)
+
+
+async def until(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        await asyncio.sleep(0.01)
+    return value
+
+
+def _settings(model, *overrides):
+    return validate(model, apply_overrides({"listen": str(LOOPBACK)}, overrides))
+
+
+class Nodes:
+    def __init__(self, folder):
+        self.folder = folder
+        self._running = {}
+
+    async def _enter(self, name, context):
+        self._running[name] = stack = contextlib.AsyncExitStack()
+        return await stack.enter_async_context(context)
+
+    async def stop(self, name):
+        await self._running.pop(name).aclose()
+
+    async def close(self):
+        for name in reversed(list(self._running)):
+            await self.stop(name)
+
+    async def start_supernode(self, *overrides):
+        opening = open_supernode(
+            self.folder / "supernode", _settings(NetworkSettings, *overrides), rng=Random(1)
+        )
+        self.supernode, _ = await self._enter("supernode", opening)
+        return self.supernode
+
+    def share(self, name):
+        return self.folder / f"{name}-files" / "share"
+
+    async def peer(self, name, files=None, *overrides, conduct=None):
+        if "supernode" not in self._running:
+            await self.start_supernode()
+        settings = _settings(
+            PeerSettings, f"name={name}", "shares.settle=0", "shares.watch=false", *overrides
+        )
+        shares = [] if files is None else [write_tree(self.share(name), files)]
+        invite = await self.supernode.invite()
+        node = await self._enter(
+            name, open_node(self.folder / name, settings, invite=invite, shares=shares, conduct=conduct)
+        )
+        await settled(node.peer)
+        return node.peer
+
+    def record(self, peer):
+        return self.supernode.ledger.community.records[peer.credentials.id]
+
+    async def link(self, credentials):
+        """A link to the supernode on which nothing has been said yet."""
+        sock = await dial(self.supernode.addresses[0], LOOPBACK)
+        return await Link.open(sock, credentials.client, Connection(Side.MEMBER), SUPERNODE_SERVICE)
+
+
+async def settled(peer):
+    await until(
+        lambda: peer.uplink.connected.is_set() and not peer.library.scanning, f"{peer.name} to settle"
+    )
+
+
+async def search(peer, text, **filters):
+    return await peer.finder.search(m.Query(text=text, **filters))
+
+
+async def download(peer, target, **options):
+    job = await peer.queue.get(target, peer.downloads_folder, **options)
+    await until(lambda: job.state != "running", "the download to end")
+    return job
+
+
+async def ticket_for(peer, file):
+    """A signed ticket for the best provider, and what it says."""
+    tickets = await peer.uplink.request(m.TicketRequest(wants=[m.Want(file=file)]), m.Tickets)
+    signed = tickets.grants[0].sources[0].ticket
+    return signed, Ticket.unpack(signed.body)
+
+
+async def exchange(context, provider, request):
+    """Send raw bytes to a provider. Returns the status and the body."""
+    sock = await dial(provider.premises.listener.address, LOOPBACK)
+    with contextlib.closing(await Channel.open(sock, context, server_side=False)) as channel:
+        await channel.write(bytes(request), PATIENCE)
+        response = Response.parse(await channel.read_head(PATIENCE))
+        body = bytearray(response.length)
+        with contextlib.closing(Worker("test")) as worker:
+            await channel.in_thread(worker, PATIENCE, lambda: channel.read_into(memoryview(body)))
+        return response.status, bytes(body)

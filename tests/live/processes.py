@@ -1,0 +1,151 @@
+"""Real daemons in processes of their own, on loopback."""
+
+import json
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from nodekit.client import Client
+from nodekit.errors import NoDaemonError
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 60
+MIB = 1 << 20
+
+
+def wait_until(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return value
+
+
+def content(size, seed=0):
+    return random.Random(f"{seed}/{size}").randbytes(size)
+
+
+def write_tree(folder, files):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    return folder
+
+
+def read_tree(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def command(program, *arguments):
+    line = [sys.executable, "-m", program, *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, cwd=ROOT, timeout=PATIENCE)
+
+
+class Daemon:
+    def __init__(self, program, home, arguments):
+        self.program, self.home, self.arguments = program, home, arguments
+        self.api = Client(home, program)
+        self.log = home.with_suffix(".log")
+        self.process = None
+
+    def start(self, *extra):
+        line = [sys.executable, "-m", self.program, "run", "--home", self.home, "--listen", "127.0.0.1:0"]
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                [*line, *self.arguments, *extra], stdout=log, stderr=log, cwd=ROOT
+            )
+        return self
+
+    def status(self):
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            return self.api.get("/status" if self.program == "p2pnode" else "/supernode/status")
+        except NoDaemonError:
+            return {}
+
+    def ready(self):
+        def is_ready():
+            state = self.status()
+            return state and state.get("connected", True) and not state.get("scanning")
+
+        wait_until(is_ready, f"{self.home.name} to be ready")
+        return self
+
+    def end(self, how=signal.SIGKILL):
+        self.process.send_signal(how)
+        return self.process.wait(PATIENCE)
+
+    def run(self, *arguments):
+        return command(self.program, *arguments, "--home", self.home)
+
+    def json(self, *arguments):
+        result = self.run(*arguments, "--json")
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def search(self, text):
+        return self.api.post("/search", text=text)
+
+    def queue(self, target, **options):
+        return self.api.post("/downloads", target=target, **options)["id"]
+
+    def progress(self, job):
+        return self.api.get(f"/downloads/{job}")
+
+    def finish(self, job):
+        wait_until(lambda: self.progress(job)["state"] != "running", "the download to end")
+        return self.progress(job)
+
+    def fetch(self, target, **options):
+        job = self.finish(self.queue(target, **options))
+        assert job["state"] == "done", job["problem"]
+        return [Path(file["path"]) for file in job["files"]]
+
+    def standing(self):
+        return self.api.get("/standing")
+
+    def members(self):
+        return {member["name"]: member for member in self.api.get("/supernode/members")}
+
+
+class Lan:
+    """The first daemon founds the network, and later peers join it."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.daemons = []
+
+    def supernode(self, *settings):
+        return self._start("supernode", "supernode", [], settings).ready()
+
+    def peer(self, name, files=None, *settings, wait=True):
+        arguments = ["--name", name, "--set", "shares.settle=0"]
+        if files is not None:
+            arguments += ["--share", write_tree(self.share(name), files)]
+        if self.daemons:
+            arguments += ["--join", self.invite()]
+        peer = self._start("p2pnode", name, arguments, settings)
+        return peer.ready() if wait else peer
+
+    def share(self, name):
+        return self.folder / f"{name}-files" / "share"
+
+    def invite(self, **terms):
+        return self.daemons[0].api.post("/supernode/invites", **terms)["invite"]
+
+    def _start(self, program, name, arguments, settings):
+        arguments += [part for setting in settings for part in ("--set", setting)]
+        self.daemons.append(Daemon(program, self.folder / name, arguments).start())
+        return self.daemons[-1]
+
+    def close(self):
+        for daemon in self.daemons:
+            daemon.end()
+        for daemon in self.daemons:
+            log = daemon.log.read_text(errors="replace")
+            assert "Traceback" not in log, log
+            assert " ERROR " not in log, log

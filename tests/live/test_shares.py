@@ -1,0 +1,104 @@
+"""What is shared follows the disk."""
+
+import asyncio
+import os
+import shutil
+import socket
+
+from p2pnode import views
+from tests.live.nodes import search, settled, until
+from tests.live.processes import content, write_tree
+
+WATCH = "shares.watch=true"
+
+
+def published(nodes, peer):
+    return nodes.supernode.catalogue.summary(peer.credentials.id)
+
+
+async def paths(peer):
+    return sorted(result.path.removeprefix("share/") for result in await search(peer, "share"))
+
+
+async def comes_to_list(peer, expected):
+    async with asyncio.timeout(60):
+        while await paths(peer) != expected:
+            await asyncio.sleep(0.05)
+
+
+async def test_changes_are_noticed_and_a_move_is_not_hashed_again(nodes):
+    alice = await nodes.peer("alice", {"a/one": content(1000)}, WATCH)
+    bob, share = await nodes.peer("bob"), nodes.share("alice")
+    write_tree(share, {"b/deep/two": content(200)})
+    await comes_to_list(bob, ["a/one", "b/deep/two"])
+    hashed = alice.library.surveyor.scanner.hashed_bytes
+
+    (share / "a/one").rename(share / "b/deep/renamed")
+    await comes_to_list(bob, ["b/deep/renamed", "b/deep/two"])
+    (share / "b").rename(share / "c")
+    await comes_to_list(bob, ["c/deep/renamed", "c/deep/two"])
+    assert alice.library.surveyor.scanner.hashed_bytes == hashed
+
+    (share / "c/deep/two").write_bytes(content(300))
+    await until(lambda: published(nodes, alice).size == 1300)
+    shutil.rmtree(share / "c")
+    write_tree(share, {"c/deep/again": b"1"})
+    await comes_to_list(bob, ["c/deep/again"])
+    write_tree(share, {os.fsdecode(b"c/deep/caf\xe9"): b"2"})
+    await comes_to_list(bob, ["c/deep/again", "c/deep/café"])
+    write_tree(share, {"c/deep/later": b"3"})
+    await comes_to_list(bob, ["c/deep/again", "c/deep/café", "c/deep/later"])
+
+
+async def test_links_special_files_hidden_files_and_keys_are_skipped(nodes, tmp_path, monkeypatch):
+    await nodes.start_supernode()
+    share = write_tree(nodes.share("alice"), {"plain": b"plain", ".ssh/id": b"key", ".profile": b"p"})
+    outside = write_tree(tmp_path / "outside", {"private": b"private"})
+    (share / "loop").symlink_to(share)
+    (share / "way-out").symlink_to(outside)
+    (share / "file-out").symlink_to(outside / "private")
+    os.mkfifo(share / "fifo")
+    monkeypatch.chdir(share)
+    with socket.socket(socket.AF_UNIX) as sock:
+        sock.bind("socket")
+    shutil.copytree(nodes.folder / "supernode", share / "node")
+
+    alice, bob = await nodes.peer("alice", {}, WATCH), await nodes.peer("bob")
+    assert await paths(bob) == ["plain"]
+    skipped = {"symbolic link": 3, "not a regular file": 2, "hidden": 2, "a node's home": 1}
+    assert views.shares(alice)[0].skipped == skipped
+
+
+async def test_an_unmounted_share_goes_offline_and_keeps_its_hashes(nodes, caplog):
+    alice = await nodes.peer("alice", {"a/one": content(1000)})
+    share, away = nodes.share("alice"), nodes.folder / "away"
+    share.rename(away)
+    alice.library.surveyor.rescan()
+    await until(lambda: published(nodes, alice).files == 0)
+    assert views.shares(alice)[0].offline
+    assert "is offline" in caplog.text
+
+    away.rename(share)
+    await until(lambda: published(nodes, alice).files == 1)
+    assert alice.library.surveyor.scanner.hashed_bytes == 1000
+
+
+async def test_a_file_is_shared_only_once_it_has_settled(nodes):
+    alice = await nodes.peer("alice", {}, "shares.settle=1h")
+    share = write_tree(nodes.share("alice"), {"copying": b"half", "old": b"whole"})
+    os.utime(share / "old", (1, 1))
+    alice.library.surveyor.rescan()
+    await until(lambda: published(nodes, alice).files)
+    assert await paths(await nodes.peer("bob")) == ["old"]
+    assert alice.library.scanning
+
+
+async def test_shares_with_one_name_get_two_labels_and_can_be_removed(nodes, tmp_path):
+    alice, bob = await nodes.peer("alice", {"one": b"1"}), await nodes.peer("bob")
+    second = write_tree(tmp_path / "more/share", {"two": b"2"})
+    assert alice.library.add(second) == alice.library.add(second)
+    await settled(alice)
+    assert await paths(bob) == ["one", "share (2)/two"]
+    alice.library.remove("", nodes.share("alice"))
+    await settled(alice)
+    assert await paths(bob) == ["share (2)/two"]
