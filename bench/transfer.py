@@ -67,9 +67,8 @@ def main() -> None:
             )
         print(f"{'ratio':<11}{statistics.median(ours) / statistics.median(theirs):6.2f}")
         for file, (taker, provider) in memory.items():
-            print(
-                f"peak memory, {file.stat().st_size // MIB} MiB file: downloader {taker // MIB} MiB, provider {provider // MIB} MiB"
-            )
+            label = f"peak memory, {file.stat().st_size // MIB} MiB file"
+            print(f"{label}: downloader {taker // MIB} MiB, provider {provider // MIB} MiB")
 
 
 if __name__ == "__main__":
