@@ -4,10 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint format bench clean
+.PHONY: run demo test lint format bench wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
+
+demo: $(VENV)/.demo
+	@$(BIN)/p2ptestbed swarm demo $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal $(ARGS)
@@ -25,8 +28,20 @@ format: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench.transfer $(ARGS)
 
+# For building the image offline. IMAGE_PYTHON is the version of Python in BASE_IMAGE.
+IMAGE_PYTHON ?= 3.11
+wheels: | $(BIN)/pip
+	rm -f deploy/wheels/*.whl
+	$(BIN)/python -m pip download --quiet --disable-pip-version-check -c constraints.txt --dest deploy/wheels \
+		--only-binary :all: --python-version $(IMAGE_PYTHON) \
+		$(foreach libc,2014 _2_24 _2_28 _2_34,--platform manylinux$(libc)_$(subst arm64,aarch64,$(shell uname -m))) \
+		'.[testbed]' hatchling
+
+compose-test:
+	$(PYTHON) deploy/compose_test.py
+
 clean:
-	rm -rf $(VENV) dist
+	rm -rf $(VENV) dist results deploy/wheels/*.whl
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("p2pnode needs Python 3.11 or later; set PYTHON=")'
@@ -34,6 +49,10 @@ $(BIN)/pip:
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e '.[testbed]'
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip

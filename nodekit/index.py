@@ -46,8 +46,10 @@ class SearchIndex:
         self._index = tantivy.Index(self._schema)
         self._index.config_reader("manual")
         self._writer = self._index.writer(_WRITER_HEAP, 1)
+        self._committed = True
 
     def add(self, owner: str, entries: Iterable[Indexed]) -> None:
+        self._committed = False
         for entry in entries:
             document = tantivy.Document()
             document.add_text("name", " ".join(name_terms(base_name(entry.path))))
@@ -61,14 +63,18 @@ class SearchIndex:
 
     def remove(self, rows: Collection[int]) -> None:
         if rows:
+            self._committed = False
             self._writer.delete_documents_by_query(Match.term_set_query(self._schema, "row", list(rows)))
 
     def remove_owner(self, owner: str) -> None:
+        self._committed = False
         self._writer.delete_documents_by_term("owner", owner)
 
     def commit(self) -> None:
-        self._writer.commit()
-        self._index.reload()
+        if not self._committed:
+            self._writer.commit()
+            self._index.reload()
+            self._committed = True
 
     def close(self) -> None:
         self._writer.wait_merging_threads()

@@ -17,7 +17,8 @@ class Refused(RefusedError):
     """A refusal, in the words of `p2pnode standing`."""
 
     def __init__(self, refusal: Refusal) -> None:
-        cause = "after your last refusal" if refusal.reason == "cooldown" else "for low contribution"
+        self.in_cooldown = refusal.reason == "cooldown"
+        cause = "after your last refusal" if self.in_cooldown else "for low contribution"
         standing = refusal.standing
         headline = f"refused {cause}; try again in {duration_text(refusal.retry_after)}"
         advice = [f"To raise it: {line}" for line in standing.advice]

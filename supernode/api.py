@@ -47,6 +47,25 @@ class MemberView(BaseModel):
     standing: Standing
 
 
+def member_view(node: Supernode, member: str) -> MemberView:
+    entry, record = node.ledger.members[member], node.ledger.community.records[member]
+    return MemberView(
+        id=member,
+        name=entry.name,
+        online=member in node.roster.online,
+        banned=entry.banned,
+        delisted=node.ledger.now < record.delisted_until,
+        shared_files=node.catalogue.summary(member).files,
+        served=record.served,
+        refused=record.refused,
+        standing=node.statements.standing(member),
+    )
+
+
+def member_views(node: Supernode) -> list[MemberView]:
+    return sorted((member_view(node, member) for member in node.ledger.members), key=lambda view: view.name)
+
+
 class OperatorApi:
     def __init__(self, supernode: Supernode, stop: Callable[[], None]) -> None:
         self._supernode = supernode
@@ -80,15 +99,14 @@ class OperatorApi:
         )
 
     async def members(self, _request: web.Request) -> web.Response:
-        views = sorted(map(self._view, self._supernode.ledger.members), key=lambda view: view.name)
-        return reply(views)
+        return reply(member_views(self._supernode))
 
     async def ban(self, request: web.Request) -> web.Response:
         body = await read_body(request, MemberRequest)
         names = {member: entry.name for member, entry in self._supernode.ledger.members.items()}
         member = find_member(body.member, names, "of this network")
         await self._supernode.set_banned(member, request.match_info["action"] == "ban")
-        return reply(self._view(member))
+        return reply(member_view(self._supernode, member))
 
     async def invite(self, request: web.Request) -> web.Response:
         body = await read_body(request, InviteRequest)
@@ -97,18 +115,3 @@ class OperatorApi:
     async def stop(self, _request: web.Request) -> web.Response:
         self._stop()
         return reply({})
-
-    def _view(self, member: str) -> MemberView:
-        node = self._supernode
-        entry, record = node.ledger.members[member], node.ledger.community.records[member]
-        return MemberView(
-            id=member,
-            name=entry.name,
-            online=member in node.roster.online,
-            banned=entry.banned,
-            delisted=node.ledger.now < record.delisted_until,
-            shared_files=node.catalogue.summary(member).files,
-            served=record.served,
-            refused=record.refused,
-            standing=node.statements.standing(member),
-        )

@@ -80,7 +80,11 @@ class Catalogue:
         await self._writing.run(self._load, member)
 
     async def update(self, member: str, update: ShareUpdate) -> None:
-        await self._writing.run(self._update, member, update)
+        try:
+            await self._writing.run(self._update, member, update)
+        finally:
+            # Updates that queue up meanwhile run first, and share this commit.
+            await self._writing.run(self._index.commit)
 
     async def search(self, query: Query, hidden_owners: Collection[str]) -> list[Found]:
         return await self._reading.run(self._search, query, hidden_owners)
@@ -132,7 +136,6 @@ class Catalogue:
             self._index.remove_owner(member)
         self._index.remove([entry.row for entry in gone])
         self._index.add(member, new)
-        self._index.commit()
 
     def _search(self, query: Query, hidden_owners: Collection[str]) -> list[Found]:
         found = []

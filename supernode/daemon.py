@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from random import Random
+from typing import NamedTuple
 
 from fairness import Policy, make_policy
 from nodekit.credentials import Credentials
@@ -36,6 +37,15 @@ _SAVE_INTERVAL = 1.0  # for what nobody waits on: availability and cooldowns
 _SAVES_BETWEEN_PRUNES = 60
 
 
+class Seams(NamedTuple):
+    """What a study of incentives may put in place of the daemon's own choices."""
+
+    policy: Policy | None = None
+    rng: Random | None = None
+    clock: Callable[[], float] | None = None
+    sees: Callable[[str, str], bool] | None = None  # whether a member's request may find a provider
+
+
 class Supernode:
     """Serves on a listener that its caller owns. An empty home founds a new network."""
 
@@ -44,9 +54,7 @@ class Supernode:
         home: Path,
         settings: NetworkSettings,
         listener: Listener,
-        *,
-        policy: Policy | None = None,
-        rng: Random | None = None,
+        seams: Seams | None = None,
     ) -> None:
         make_private_folder(home)
         self.settings = settings
@@ -56,10 +64,11 @@ class Supernode:
         self.credentials = found_network(home) if self.is_new else Credentials(home, KEY_NAME)
         self._listener = listener
 
-        rng = rng or Random()
-        self.ledger = ledger = Ledger(home, policy or make_policy(settings.fairness), rng)
+        seams = seams or Seams()
+        rng = seams.rng or Random()
+        self.ledger = ledger = Ledger(home, seams.policy or make_policy(settings.fairness), rng, seams.clock)
         self.catalogue = Catalogue(home)
-        self.roster = Roster(ledger.community)
+        self.roster = Roster(ledger.community, seams.sees)
         self.membership = Membership(self.credentials, ledger, is_open=settings.admission == "open")
         self.statements = Statements(self.credentials, ledger, self.roster)
         directory = Directory(ledger, self.catalogue, self.roster, self.statements, rng)

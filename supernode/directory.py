@@ -49,9 +49,7 @@ class Directory:
     def _rank(self, searcher: str, found: list[Found]) -> tuple[list[Result], set[str]]:
         """Order by relevance, then by best provider. Results with only distrusted providers go last."""
         online = self._roster.online
-        holders = sorted(
-            {holder for match in found for holder in match.holders if holder in online} - {searcher}
-        )
+        holders = self._roster.providers_for(searcher, sorted({h for match in found for h in match.holders}))
         ranking = self._ledger.community.rank(holders, self._ledger.now, self._rng)
         place = {member: number for number, member in enumerate(ranking)}
         listed = [

@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
@@ -48,7 +49,9 @@ _TRANSFERS = Table("transfers", ["ticket"], Transfer)
 class Ledger:
     """Change what is in memory, name it in the matching `changed` set, and await `save`."""
 
-    def __init__(self, home: Path, policy: Policy, rng: Random) -> None:
+    def __init__(
+        self, home: Path, policy: Policy, rng: Random, clock: Callable[[], float] | None = None
+    ) -> None:
         self._path = home / LEDGER_FILE
         self._writer = open_database(self._path, LEDGER_MIGRATIONS, durable=True)
         self._reader = connect(self._path)
@@ -83,12 +86,13 @@ class Ledger:
         for table, values, _ in self._tables:
             values.update(table.load(self._reader))
         (stopped_at,) = self._reader.execute("SELECT coalesce(max(now), 0) FROM clock").fetchone()
-        self._clock_offset: float = stopped_at - time.monotonic()
+        offset: float = stopped_at - time.monotonic()
+        self._clock = clock or (lambda: time.monotonic() + offset)
 
     @property
     def now(self) -> float:
         """The seconds that this network has run for. Setting the wall clock changes nothing."""
-        return time.monotonic() + self._clock_offset
+        return self._clock()
 
     def transfer(self, ticket: bytes) -> Transfer | None:
         return self._transfers.get(ticket) or _TRANSFERS.get(self._reader, ticket)

@@ -1,6 +1,7 @@
 """The members that are online."""
 
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from fairness import Community
@@ -24,10 +25,16 @@ class Session:
 
 
 class Roster:
-    def __init__(self, community: Community) -> None:
+    def __init__(self, community: Community, sees: Callable[[str, str], bool] | None = None) -> None:
         self._community = community
+        self._sees = sees
         self.online: dict[str, Session] = {}
         self.away: set[str] = set()  # online earlier in this run, and so still in the search index
+
+    def providers_for(self, asker: str, holders: Iterable[str]) -> list[str]:
+        """Those of `holders` that a member can be sent to."""
+        others = [holder for holder in holders if holder in self.online and holder != asker]
+        return [holder for holder in others if self._sees(asker, holder)] if self._sees else others
 
     def add(self, session: Session) -> None:
         self.dismiss(session.member, "replaced", "this member connected again from elsewhere")

@@ -3,9 +3,7 @@
 import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
-from random import Random
 
-from fairness import Policy
 from nodekit.config import gather, validate
 from nodekit.console import say
 from nodekit.credentials import Credentials
@@ -13,18 +11,18 @@ from nodekit.errors import UserError
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
 from supernode.api import OperatorApi
-from supernode.daemon import Supernode
+from supernode.daemon import Seams, Supernode
 from supernode.settings import NetworkSettings
 
 
 @contextlib.asynccontextmanager
 async def open_supernode(
-    home: Path, settings: NetworkSettings, *, policy: Policy | None = None, rng: Random | None = None
+    home: Path, settings: NetworkSettings, seams: Seams | None = None
 ) -> AsyncIterator[tuple[Supernode, Premises]]:
     async with occupy(home, settings) as premises:
         if Credentials.exist(home, "member"):
             raise UserError(f"{home} is a peer's home; start it with 'p2pnode run', or choose another --home")
-        supernode = Supernode(home, settings, premises.listener, policy=policy, rng=rng)
+        supernode = Supernode(home, settings, premises.listener, seams)
         routes = OperatorApi(supernode, premises.stopping.set).routes()
         async with supernode.running(), premises.control.serving(routes):
             premises.listener.start()

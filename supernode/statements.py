@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import logging
+import time
 
 from fairness import Decision
 from nodekit.credentials import Credentials
@@ -82,14 +83,14 @@ class Statements:
 
     async def run(self) -> None:
         """Send members their records: soon after a transfer, and periodically after any other change."""
-        round_due = self._ledger.now + _PERIOD
+        round_due = time.monotonic() + _PERIOD
         while True:
-            await wait_for_event(self._wake, round_due - self._ledger.now)
+            await wait_for_event(self._wake, round_due - time.monotonic())
             await asyncio.sleep(_GATHERING)
             self._wake.clear()
             due, self._due = self._due, set()
-            if self._ledger.now >= round_due:
-                round_due = self._ledger.now + _PERIOD
+            if time.monotonic() >= round_due:
+                round_due = time.monotonic() + _PERIOD
                 due.update(member for member in self._roster.online if not self._is_current(member))
             drafts = [
                 (session, self._draft(member))

@@ -65,7 +65,7 @@ class TicketDesk:
             for holding in located.holdings
             if holding.member not in unwanted and self._in_good_order(holding.member)
         }
-        online = [member for member in holdings if member in self._roster.online]
+        online = self._roster.providers_for(session.member, holdings)
         ranked = [holdings[member] for member in ledger.community.rank(online, now, self._rng)]
         if not ranked or not self._in_good_order(session.member):
             return Grant(outcome="offline" if len(online) < len(holdings) else "unknown")

@@ -1,25 +1,23 @@
 """The `p2ptestbed` command."""
 
-import re
 import sys
 from contextlib import closing
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
 from rich.progress import track
 
-from nodekit.console import JsonFlag, SetOption, absolute, make_app, run_app, warn
-from testbed import report, workers
+from nodekit.console import JsonFlag, SetOption, make_app, run_app
+from testbed import workers
 from testbed.experiment import design
+from testbed.live import commands, table
 from testbed.loading import load_scenario, locate, shipped_scenarios
 from testbed.policies import BUILT_IN
-from testbed.report import terminal
-from testbed.report.page import PLOT_HINT
-from testbed.results import Results
+from testbed.report.presenting import Out, present, report_folder
 
 app = make_app("Study p2pnode's incentives.", epilog="Exit codes: 0 done, 1 failed, 2 usage.")
+app.add_typer(commands.app, name="container")
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A shipped scenario's name, or a TOML file.")]
 Policies = Annotated[
@@ -29,7 +27,6 @@ Policies = Annotated[
 Seed = Annotated[int | None, typer.Option(help="The first seed, in place of the scenario's.")]
 Repeats = Annotated[int, typer.Option(min=1, max=10_000, help="How many consecutive seeds to run.")]
 Sweeps = Annotated[list[str] | None, typer.Option("--sweep", metavar="KEY=A,B,C", help="Run each value.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="For the report; results/SCENARIO by default.")]
 
 
 @app.command()
@@ -54,8 +51,7 @@ def sim(
         overrides=overrides or (),
         sweeps=sweeps or (),
     )
-    folder = absolute(out) if out else Path("results", re.sub(r"[^\w-]", "_", experiment.name) or "_")
-    report.prepare_folder(folder)
+    folder = report_folder(out, experiment.name)
     trials, stderr = experiment.trials, Console(stderr=True)
     measurements = workers.on_cluster(trials, scheduler) if scheduler else workers.on_cores(trials, jobs)
     with closing(measurements):
@@ -63,7 +59,37 @@ def sim(
         done = list(
             track(measurements, "Simulating", len(trials), console=stderr, transient=True, disable=quiet)
         )
-    _present(experiment.results(done), folder, as_json)
+    present(experiment.results(done), folder, as_json)
+
+
+@app.command()
+def swarm(
+    scenario: ScenarioArgument,
+    policies: Policies = None,
+    seed: Seed = None,
+    repeats: Repeats = 1,
+    overrides: SetOption = None,
+    sweeps: Sweeps = None,
+    out: Out = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Play a scenario on real daemons on loopback, and write the same results as `sim`."""
+    from testbed.live.swarm import play_all
+
+    experiment = design(
+        scenario,
+        policies=policies or (),
+        seed=seed,
+        repeats=repeats,
+        overrides=overrides or (),
+        sweeps=sweeps or (),
+    )
+    folder = report_folder(out, experiment.name)
+    played = play_all(experiment.trials)
+    if len(played) == 1 and not as_json:
+        table.show(played[0].groups, reasons=True)
+        print()
+    present(experiment.results(each.measurement for each in played), folder, as_json)
 
 
 @app.command()
@@ -75,17 +101,6 @@ def scenarios(name: Annotated[str | None, typer.Argument(help="Print this one's 
     else:
         load_scenario(name)
         sys.stdout.buffer.write(locate(name).read_bytes())
-
-
-def _present(results: Results, folder: Path, as_json: bool) -> None:
-    if as_json:
-        sys.stdout.write(report.as_json(results))
-    else:
-        terminal.show(results, Console())
-    report.write_report(results, folder)
-    if not report.can_plot():
-        warn(PLOT_HINT)
-    warn(f"Report: {folder / 'report.html'}")
 
 
 def main() -> None:

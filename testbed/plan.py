@@ -49,6 +49,13 @@ class Plan:
             for number in range(1, size + 1)
         ]
 
+    def role(self, group: str, number: int) -> Role:
+        """A group's member, counted from 1. One past the group's size is dealt a hand of its own."""
+        name, files = f"{group}-{number}", self.scenario.files
+        extra = stream(self.seed, "owners", name).sample(self._names, files.per_member)
+        planned = (role for role in self.roles if role.name == name)
+        return next(planned, Role(name, group, _class_of(self.scenario.groups[group]), tuple(extra)))
+
     def wish(self, held: Container[str], rng: Random) -> File | None:
         """A file drawn by Zipf's law from those not `held`, if any is left."""
         for _ in range(_BLIND_DRAWS):

@@ -2,7 +2,7 @@
 
 import difflib
 import pkgutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from importlib.metadata import entry_points
 from typing import TypeVar
 
@@ -34,3 +34,10 @@ def import_class(reference: str, base: type[Base]) -> type[Base]:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise UsageError(f"{reference!r} is not a subclass of {base.__module__}.{base.__name__}")
     return found
+
+
+def combined_class(references: Iterable[str], base: type[Base]) -> type[Base]:
+    """The class that takes the steps of all these `module:Class` subclasses, the earlier ones first."""
+    classes = dict.fromkeys(import_class(reference, base) for reference in references)
+    bases = [each for each in classes if not any(each in other.__mro__[1:] for other in classes)]
+    return type(f"Combined{base.__name__}", tuple(bases), {}) if bases else base

@@ -18,7 +18,7 @@ WORKER_TIMEOUT = 120  # seconds for its first worker to appear
 
 
 def on_cores(trials: Sequence[Trial], jobs: int | None = None) -> Generator[Measurement, None, None]:
-    jobs = min(jobs or _cores(), len(trials))
+    jobs = min(jobs or cores(), len(trials))
     if jobs <= 1:
         yield from map(_simulate, trials)
         return
@@ -66,7 +66,7 @@ def _simulate(trial: Trial) -> Measurement:
     return simulate(*trial)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

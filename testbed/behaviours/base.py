@@ -18,8 +18,9 @@ class Behaviour(Section):
     a leading underscore can hold its state. "Sharing" is the fraction of its files that it advertises.
     """
 
-    # `module:Class` of a SimulatedPeer, for a behaviour that changes the steps of a request.
+    # For a behaviour that changes the steps of a request: `module:Class` of a SimulatedPeer, and of an Agent.
     simulated_peer: ClassVar[str | None] = None
+    live_agent: ClassVar[str | None] = None
 
     @property
     def malicious(self) -> bool:

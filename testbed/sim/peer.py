@@ -9,7 +9,6 @@ from fairness import Decision, Transfer
 from testbed.member import Member, ShareChange
 from testbed.outcome import Outcome, Result
 from testbed.plan import File
-from testbed.plugins import import_class
 
 if TYPE_CHECKING:
     from testbed.sim.simulation import Simulation
@@ -145,10 +144,3 @@ class SimulatedPeer:
         self.under_way.remove(download)
         download.provider.under_way.remove(download)
         return True
-
-
-def peer_class(references: tuple[str, ...]) -> type[SimulatedPeer]:
-    """The class that takes the steps of all these `module:Class` peers, the earlier ones first."""
-    classes = dict.fromkeys(import_class(reference, SimulatedPeer) for reference in references)
-    bases = [each for each in classes if not any(each in other.__mro__[1:] for other in classes)]
-    return type("CombinedPeer", tuple(bases), {}) if bases else SimulatedPeer

@@ -5,11 +5,12 @@ from testbed.member import Member
 from testbed.metrics import Collector, Measurement, Scores
 from testbed.outcome import Outcome
 from testbed.plan import Plan, stream
+from testbed.plugins import combined_class
 from testbed.policies import policy_named
 from testbed.scenario import Scenario
 from testbed.sim.clock import Clock
 from testbed.sim.index import Index
-from testbed.sim.peer import peer_class
+from testbed.sim.peer import SimulatedPeer
 from testbed.timeline import timeline
 
 
@@ -28,7 +29,9 @@ class Simulation:
         self.listings = 0  # providers ranked and credited, which is most of a run's work
         self._ties = stream(plan.seed, "ties")
         classes = {
-            name: peer_class(tuple(filter(None, (each.simulated_peer for each in group.behaviours.values()))))
+            name: combined_class(
+                filter(None, (each.simulated_peer for each in group.behaviours.values())), SimulatedPeer
+            )
             for name, group in plan.scenario.groups.items()
         }
         self.peers = {role.name: classes[role.group](self, Member(plan, role)) for role in plan.roles}

@@ -18,6 +18,7 @@ from protocol.connection import Connection, Side
 from protocol.identity import SUPERNODE_SERVICE
 from protocol.records import Ticket
 from protocol.transfers import Response
+from supernode.daemon import Seams
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
 from tests.live.processes import PATIENCE, write_tree
@@ -55,7 +56,7 @@ class Nodes:
 
     async def start_supernode(self, *overrides):
         opening = open_supernode(
-            self.folder / "supernode", _settings(NetworkSettings, *overrides), rng=Random(1)
+            self.folder / "supernode", _settings(NetworkSettings, *overrides), Seams(rng=Random(1))
         )
         self.supernode, _ = await self._enter("supernode", opening)
         return self.supernode

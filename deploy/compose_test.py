@@ -1,0 +1,135 @@
+"""Bring the compose swarm up on a real Docker engine, check it, restart it, and remove it.
+
+Needs only Python and Compose. It honours BASE_IMAGE, and uses a project name and a port of its own, so a
+swarm that is already running is left alone.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+PATIENCE = 300
+SCALE = {"contributor": 5, "free_rider": 2, "spreader": 1, "liar": 1}
+
+
+class Swarm:
+    def __init__(self) -> None:
+        has_plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
+        self._command = [*(["docker", "compose"] if has_plugin else ["docker-compose"])]
+        self._command += ["--project-name", f"p2pnode-test-{os.getpid()}"]
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self._environment = os.environ | {"SWARM_PORT": str(free.getsockname()[1]), "SCENARIO": "compose"}
+
+    def compose(self, *arguments: str) -> str:
+        root = Path(__file__).parents[1]
+        done = subprocess.run(
+            [*self._command, *arguments], cwd=root, env=self._environment, capture_output=True, text=True
+        )
+        if done.returncode:
+            sys.exit(f"compose {' '.join(arguments)} failed:\n{done.stdout}{done.stderr}")
+        return done.stdout
+
+    def up(self, *options: str) -> None:
+        self.compose(
+            "up", "-d", *options, *(f"--scale={service}={count}" for service, count in SCALE.items())
+        )
+
+    def ask(self, service: str, *command: str) -> Any:
+        return json.loads(self.compose("exec", "-T", service, *command, "--json"))
+
+    def members(self) -> dict[str, Any]:
+        return {member["name"]: member for member in self.ask("supernode", "supernode", "members")}
+
+    def containers(self) -> list[Any]:
+        listed = self.compose("--profile", "you", "ps", "-q").split()
+        return list(json.loads(subprocess.check_output(["docker", "inspect", *listed])))
+
+    def expect(self, what: str, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                sys.exit(f"FAILED: {what}\n{self.compose('logs', '--tail', '20')}")
+            time.sleep(2)
+        print(f"ok: {what}", flush=True)
+
+
+def total(members: dict[str, Any], group: str, key: str) -> int:
+    return sum(
+        (member | member["standing"])[key] for name, member in members.items() if name.startswith(group)
+    )
+
+
+def check_running(swarm: Swarm) -> None:
+    def healthy() -> bool:
+        states = [container["State"].get("Health", {}).get("Status") for container in swarm.containers()]
+        return states == ["healthy"] * (sum(SCALE.values()) + 1)
+
+    def confined() -> bool:
+        containers = swarm.containers()
+        bindings = [
+            each
+            for c in containers
+            for port in (c["HostConfig"]["PortBindings"] or {}).values()
+            for each in port
+        ]
+        users = {container["Config"]["User"] for container in containers}
+        return {binding["HostIp"] for binding in bindings} == {"127.0.0.1"} and users == {"10001:10001"}
+
+    def giving_pays() -> bool:
+        members = swarm.members()
+        riders, givers = (
+            [total(members, group, key) for key in ("served", "refused")]
+            for group in ("free_rider", "contributor")
+        )
+        return riders[1] > riders[0] and givers[0] > givers[1]
+
+    swarm.expect("every container is healthy", healthy)
+    swarm.expect("nothing runs as root, and ports are on loopback", confined)
+    swarm.expect("files move", lambda: total(swarm.members(), "contributor", "uploaded") > 500_000)
+    swarm.expect("free riders are mostly refused, and contributors mostly served", giving_pays)
+    report = swarm.ask("supernode", "p2ptestbed", "container", "report")
+    swarm.expect("the report has the metrics", lambda: report["runs"][0]["metrics"]["authentic_downloads"])
+    print(swarm.compose("exec", "-T", "supernode", "p2ptestbed", "container", "watch").partition("\n\n")[0])
+
+
+def check_visitor(swarm: Swarm) -> None:
+    swarm.compose("--profile", "you", "up", "-d", "--no-deps", "you")
+    swarm.expect("a person's node joins", lambda: swarm.members().get("you", {}).get("online"))
+    swarm.ask("you", "p2pnode", "search", "file")
+    swarm.expect("and downloads", lambda: swarm.ask("you", "p2pnode", "get", "1", "--no-retry")["files"])
+
+
+def check_restart(swarm: Swarm) -> None:
+    before = swarm.members()
+    swarm.compose("--profile", "you", "down")
+    swarm.up()
+    swarm.expect(
+        "all come back", lambda: sum(m["online"] for m in swarm.members().values()) == sum(SCALE.values())
+    )
+
+    def kept() -> bool:
+        after = swarm.members()
+        same = {member["id"] for member in after.values()} == {member["id"] for member in before.values()}
+        return same and after["you"]["standing"]["downloaded"] == before["you"]["standing"]["downloaded"] > 0
+
+    swarm.expect("identities and records are kept", kept)
+
+
+def main() -> None:
+    swarm = Swarm()
+    try:
+        swarm.up("--build")
+        for check in (check_running, check_visitor, check_restart):
+            check(swarm)
+    finally:
+        swarm.compose("--profile", "you", "down", "--volumes", "--timeout", "2")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Scenarios played by real daemons: in a swarm on loopback, or one to a container."""

@@ -1,0 +1,118 @@
+"""One daemon to a container, in real time. The containers share one folder, the board.
+
+The supernode pins its invite there, and each member keeps its diary of outcomes there.
+"""
+
+import asyncio
+import contextlib
+import dataclasses
+import json
+import logging
+import time
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from nodekit.errors import UsageError, UserError
+from nodekit.home import write_private
+from protocol.addresses import Address
+from protocol.invites import Invite
+from supernode.api import member_views
+from testbed.live import table
+from testbed.live.casting import agent_class
+from testbed.live.referee import open_referee
+from testbed.metrics import Collector, Measurement
+from testbed.outcome import Outcome
+from testbed.plan import Plan
+from testbed.timeline import member_timeline
+
+log = logging.getLogger(__name__)
+
+_INVITE_FILE = "invite"
+_DIARY_SUFFIX = ".outcomes"
+_TABLE_INTERVAL = 15.0
+_RETRY = 1.0
+
+
+async def run_supernode(
+    plan: Plan, home: Path, board: Path, listen: Address, advertise: tuple[Address, ...]
+) -> None:
+    async with open_referee(home, plan, plan.scenario.policies[0], listen, advertise=advertise) as supernode:
+        board.mkdir(parents=True, exist_ok=True)
+        write_private(board / _INVITE_FILE, str(await supernode.invite(lifetime=0)).encode())
+        while True:
+            await asyncio.sleep(_TABLE_INTERVAL)
+            if rows := table.group_rows(view.model_dump() for view in member_views(supernode)):
+                table.show(rows, reasons=False)
+
+
+@contextlib.contextmanager
+def _free_number(homes: Path, group: str) -> Iterator[int]:
+    """Replicas share one volume. Each takes the first home that no other holds, and with it an identity."""
+    homes.mkdir(parents=True, exist_ok=True)
+    for number in count(1):
+        lock = FileLock(homes / f"{group}-{number}.lock", timeout=0)
+        with contextlib.suppress(Timeout):
+            lock.acquire()
+            break
+    try:
+        yield number
+    finally:
+        lock.release()
+
+
+async def run_member(
+    plan: Plan, group: str, homes: Path, board: Path, listen: Address, link: Path | None
+) -> None:
+    if group not in plan.scenario.groups:
+        raise UsageError(f"the scenario has no group {group!r}; it has {', '.join(plan.scenario.groups)}")
+    while not (board / _INVITE_FILE).exists():
+        await asyncio.sleep(_RETRY)
+    invite = Invite.parse((board / _INVITE_FILE).read_text())
+    with _free_number(homes, group) as number:
+        role = plan.role(group, number)
+        agent = agent_class(plan.scenario, group)(plan, role, homes / role.name, invite, listen)
+        if link:
+            link.unlink(missing_ok=True)
+            link.symlink_to(agent.home)
+        diary = board / f"{role.name}{_DIARY_SUFFIX}"
+        diary.touch()
+        room = plan.scenario.workload.requests - len(diary.read_bytes().splitlines())
+        began = time.monotonic()
+        try:
+            for due, _, action in member_timeline(plan, role.name):
+                await asyncio.sleep(began + due - time.monotonic())
+                agent.now = due
+                if action != "ask":
+                    await (agent.join() if action == "join" else agent.leave())
+                    continue
+                outcome = await agent.ask()
+                log.info("%s asked for %s: %s", role.name, outcome.file, outcome.result)
+                if (room := room - 1) >= 0:
+                    with diary.open("a") as file:
+                        print(json.dumps(dataclasses.asdict(outcome) | {"time": time.time()}), file=file)
+        finally:
+            await agent.leave()
+
+
+def measure(plan: Plan, board: Path) -> Measurement:
+    """The metrics of the swarm's first `workload.requests` requests, or of as many as there have been."""
+    roles, outcomes = [], []
+    for diary in sorted(board.glob(f"*{_DIARY_SUFFIX}")):
+        group, _, number = diary.stem.rpartition("-")
+        if group in plan.scenario.groups:
+            roles.append(plan.role(group, int(number)))
+            for line in diary.read_text().splitlines():
+                with contextlib.suppress(ValueError):  # being written, or cut short by a kill
+                    outcomes.append(Outcome(**json.loads(line)))
+    if not outcomes:
+        raise UserError(f"no member has made a request yet, according to {board}")
+    outcomes.sort(key=lambda outcome: outcome.time)
+    counted = outcomes[: plan.scenario.workload.requests]
+    collector = Collector(roles, len(counted))
+    for outcome in counted:
+        provider = outcome.provider if outcome.provider in collector.tallies else None
+        collector.add(dataclasses.replace(outcome, time=outcome.time - counted[0].time, provider=provider))
+    return collector.measurement()

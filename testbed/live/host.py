@@ -1,0 +1,135 @@
+"""A process that runs several of a swarm's daemons, and its handle in the process that conducts them.
+
+They exchange one JSON value a line: [time, member, action] one way, [member, sharing, outcome] the other.
+"""
+
+import asyncio
+import contextlib
+import dataclasses
+import json
+import logging
+import os
+import pickle
+import shutil
+import sys
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import NamedTuple
+
+from nodekit.errors import UserError
+from nodekit.running import run_until_signalled, start_logging
+from nodekit.tasks import Tasks
+from protocol.addresses import Address
+from protocol.invites import Invite
+from testbed.live.agent import Agent
+from testbed.live.casting import agent_class
+from testbed.outcome import Outcome
+from testbed.plan import Plan
+from testbed.scenario import Scenario
+from testbed.timeline import Event
+
+LOOPBACK = Address("127.0.0.1", 0)
+_SETUP_FILE = "setup.pickle"
+
+
+class Setup(NamedTuple):
+    scenario: Scenario
+    seed: int
+    invite: str
+
+    def save(self, scratch: Path) -> None:
+        (scratch / _SETUP_FILE).write_bytes(pickle.dumps(tuple(self)))
+
+
+class Done(NamedTuple):
+    sharing: float
+    outcome: Outcome | None
+
+
+class Host:
+    def __init__(self, process: asyncio.subprocess.Process) -> None:
+        self._process = process
+        self._waiting: dict[str, asyncio.Future[Done | None]] = {}
+        self._ended = False
+
+    @classmethod
+    @contextlib.asynccontextmanager
+    async def started(cls, scratch: Path) -> AsyncIterator["Host"]:
+        pipe, tasks = asyncio.subprocess.PIPE, Tasks()
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # plug-ins are found there too
+        process = await asyncio.create_subprocess_exec(
+            # In a session of its own, so that Ctrl-C reaches the conductor alone.
+            *(sys.executable, "-m", __name__, scratch),
+            stdin=pipe,
+            stdout=pipe,
+            env=environment,
+            start_new_session=True,
+        )
+        try:
+            host = cls(process)
+            tasks.spawn(host._listen(), "host")
+            yield host
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()
+            await tasks.close()
+
+    async def perform(self, event: Event) -> Done:
+        assert self._process.stdin is not None
+        done: Done | None = None
+        if not self._ended:
+            self._waiting[event.member] = asyncio.get_running_loop().create_future()
+            self._process.stdin.write(json.dumps(event).encode() + b"\n")
+            done = await self._waiting[event.member]
+        if done is None:
+            raise UserError("a process of the swarm died; any cause that it gave is above")
+        return done
+
+    async def _listen(self) -> None:
+        assert self._process.stdout is not None
+        async for line in self._process.stdout:
+            member, sharing, outcome = json.loads(line)
+            if not (answer := self._waiting.pop(member)).done():
+                answer.set_result(Done(sharing, outcome and Outcome(**outcome)))
+        self._ended = True
+        for answer in self._waiting.values():
+            if not answer.done():
+                answer.set_result(None)
+
+
+async def _serve(scratch: Path) -> None:
+    setup = Setup(*pickle.loads((scratch / _SETUP_FILE).read_bytes()))
+    plan, invite = Plan(setup.scenario, setup.seed), Invite.parse(setup.invite)
+    roles = {role.name: role for role in plan.roles}
+    agents: dict[str, Agent] = {}
+    replies = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # a plug-in's print must not end up among the replies
+
+    async def perform(time: float, name: str, action: str) -> None:
+        if name not in agents:
+            kind = agent_class(plan.scenario, roles[name].group)
+            agents[name] = kind(plan, roles[name], scratch / name, invite, LOOPBACK)
+        agent = agents[name]
+        agent.now = time
+        outcome = await {"join": agent.join, "ask": agent.ask, "leave": agent.leave}[action]()
+        print(json.dumps([name, agent.member.sharing, outcome and dataclasses.asdict(outcome)]), file=replies)
+
+    orders = asyncio.StreamReader()
+    await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(orders), sys.stdin
+    )
+    try:
+        async with asyncio.TaskGroup() as group:
+            async for line in orders:
+                group.create_task(perform(*json.loads(line)))
+            shutil.rmtree(scratch, ignore_errors=True)  # the conductor was killed, and cannot
+            os._exit(0)
+    except BaseException:
+        logging.exception("a member of the swarm failed")
+        os._exit(1)  # hundreds of throwaway daemons need no orderly stop
+
+
+if __name__ == "__main__":
+    start_logging("error")
+    run_until_signalled(lambda: _serve(Path(sys.argv[1])))

@@ -1,0 +1,39 @@
+"""How far a live swarm has come: a bar on a terminal, and otherwise a line for each tenth."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from nodekit.console import warn
+from nodekit.text import harmless
+from testbed.experiment import Trial
+from testbed.timeline import Event
+
+_LINES = 10
+
+
+@contextlib.contextmanager
+def showing_progress(trial: Trial) -> Iterator[Callable[[Event], None]]:
+    console, total, counts = Console(stderr=True), trial.scenario.workload.requests, Counter[str]()
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting daemons", total=total)
+
+        def on_event(event: Event) -> None:
+            counts[event.action] += 1
+            state = harmless(
+                f"{trial.policy}, seed {trial.seed}: {counts['join'] - counts['leave']} daemons online"
+            )
+            bar.update(task, completed=counts["ask"], description=state)
+            if bar.disable and event.action == "ask" and counts["ask"] % max(total // _LINES, 1) == 0:
+                warn(f"{state}, {counts['ask']:,} of {total:,} requests")
+
+        yield on_event
