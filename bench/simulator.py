@@ -5,6 +5,8 @@ means about ten times the providers in each of ten times the searches. So the sc
 is, and with `workload.found` cut to a tenth, which keeps each search's list about as long as before.
 
     python bench/simulator.py [SCENARIO] [--policy NAME] [--members N]
+
+At the papers' size the last run takes many minutes; `--members 250` takes under one.
 """
 
 import argparse
