@@ -1,6 +1,7 @@
 """A TLS connection whose small messages pass on the event loop, and whose bulk bytes pass in a thread.
 
-That split keeps an idle connection free of threads, and a file's bytes free of the loop.
+That split keeps an idle connection free of threads, and a file's bytes free of the loop. TLS runs over
+memory buffers, because on a socket OpenSSL makes a system call or two for every 16 KiB.
 """
 
 import asyncio
@@ -10,8 +11,9 @@ import ssl
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import TypeVar
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
@@ -25,44 +27,37 @@ from protocol.limits import MAX_HTTP_HEAD
 # A buffer, which is a piece at most, must pass within this time: about 2 KiB/s. Slower is a trickle.
 MAX_BUFFER_TIME = 600.0
 _PACED_CHUNKS_PER_SECOND = 32
+_SEND_CHUNK = 256 << 10  # small enough to stay in the processor's cache between cipher and socket
 
 Result = TypeVar("Result")
 
 
-async def _when_ready(sock: ssl.SSLSocket, operation: Callable[[], Result]) -> Result:
-    while True:
-        try:
-            return operation()
-        except ssl.SSLWantReadError:
-            await ready(sock)
-        except ssl.SSLWantWriteError:
-            await ready(sock, to_write=True)
-
-
 class Channel:
-    def __init__(self, sock: ssl.SSLSocket) -> None:
-        self.key = certified_key(sock.getpeercert(binary_form=True) or b"")
-        self.member = key_id(self.key)
+    key: Ed25519PublicKey
+    member: str
+
+    def __init__(self, sock: socket.socket, context: ssl.SSLContext, server_side: bool) -> None:
         self._sock = sock
+        self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        name = None if server_side else FILES_SERVICE
+        self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side, name)
         self._unread = b""
         self._aborted = threading.Event()
 
     @classmethod
     async def open(cls, sock: socket.socket, context: ssl.SSLContext, *, server_side: bool) -> "Channel":
-        with sock:
-            secured = context.wrap_socket(
-                sock,
-                server_side,
-                do_handshake_on_connect=False,
-                server_hostname=None if server_side else FILES_SERVICE,
-            )
+        channel = cls(sock, context, server_side)
         try:
             async with asyncio.timeout(HANDSHAKE_TIMEOUT):
-                await _when_ready(secured, secured.do_handshake)
-            return cls(secured)
+                await channel._driven(channel._tls.do_handshake)
+            channel.key = certified_key(channel._tls.getpeercert(binary_form=True) or b"")
+            channel.member = key_id(channel.key)
         except BaseException:
-            secured.close()
+            with contextlib.suppress(OSError):
+                sock.send(channel._outgoing.read())  # the alert that says why
+            sock.close()
             raise
+        return channel
 
     def close(self) -> None:
         self._sock.close()
@@ -70,14 +65,41 @@ class Channel:
     def is_quiet(self) -> bool:
         """False once the other side has closed an idle connection, or sent what nobody asked for."""
         try:
-            self._sock.recv(1)
-        except ssl.SSLWantReadError:
-            return not self._unread
+            self._sock.recv(1, socket.MSG_PEEK)
+        except BlockingIOError:
+            return not (self._unread or self._incoming.pending or self._tls.pending())
         except OSError:
             pass
         return False
 
+    def _feed(self, data: bytes | memoryview) -> None:
+        if not data:
+            raise ConnectionError("the connection was closed")
+        self._incoming.write(data)
+
     # On the event loop
+
+    async def _driven(self, operation: Callable[[], Result]) -> Result:
+        """Move bytes to and from the socket until a TLS operation can be done."""
+        while True:
+            try:
+                result = operation()
+                break
+            except ssl.SSLWantReadError:
+                await self._flush()
+                await ready(self._sock)
+                with contextlib.suppress(BlockingIOError):
+                    self._feed(self._sock.recv(MAX_HTTP_HEAD))
+        await self._flush()
+        return result
+
+    async def _flush(self) -> None:
+        data = memoryview(self._outgoing.read())
+        while data:
+            try:
+                data = data[self._sock.send(data) :]
+            except BlockingIOError:
+                await ready(self._sock, to_write=True)
 
     async def read_head(self, timeout: float) -> bytes:
         """Everything up to and including the next empty line."""
@@ -85,7 +107,7 @@ class Channel:
             while (end := self._unread.find(b"\r\n\r\n", 0, MAX_HTTP_HEAD)) < 0:
                 if len(self._unread) >= MAX_HTTP_HEAD:
                     raise ViolationError(f"an HTTP head is longer than {MAX_HTTP_HEAD} bytes")
-                data = await _when_ready(self._sock, lambda: self._sock.recv(MAX_HTTP_HEAD))
+                data = await self._driven(lambda: self._tls.read(MAX_HTTP_HEAD))
                 if not data:
                     raise ConnectionError("the connection was closed")
                 self._unread += data
@@ -94,8 +116,9 @@ class Channel:
 
     async def write(self, data: bytes, timeout: float) -> None:
         async with asyncio.timeout(timeout):
-            while data:
-                data = data[await _when_ready(self._sock, partial(self._sock.send, data)) :]
+            for start in range(0, len(data), _SEND_CHUNK):
+                self._tls.write(data[start : start + _SEND_CHUNK])
+                await self._flush()
 
     async def in_thread(self, worker: Worker, stall_timeout: float, work: Callable[[], Result]) -> Result:
         """Run `work`, which may call `read_into` and `send`. Cancelling it ends the connection."""
@@ -106,8 +129,7 @@ class Channel:
         except asyncio.CancelledError:
             self._aborted.set()
             with contextlib.suppress(OSError):
-                # Not SSLSocket.shutdown, which drops TLS and would let the thread go on in clear text.
-                socket.socket.shutdown(self._sock, socket.SHUT_RDWR)
+                self._sock.shutdown(socket.SHUT_RDWR)
             with contextlib.suppress(Exception):
                 await to_the_end(running)
             raise
@@ -119,20 +141,34 @@ class Channel:
     def read_into(self, buffer: memoryview) -> None:
         filled, size = min(len(self._unread), len(buffer)), len(buffer)
         buffer[:filled], self._unread = self._unread[:filled], self._unread[filled:]
-        read, clock = self._sock.read, time.monotonic
-        deadline = clock() + MAX_BUFFER_TIME
+        read, deadline = self._tls.read, time.monotonic() + MAX_BUFFER_TIME
         while filled < size:
-            count: int = read(size - filled, buffer[filled:])  # type: ignore[assignment]
+            try:
+                count: int = read(size - filled, buffer[filled:])  # type: ignore[assignment]
+            except ssl.SSLWantReadError:
+                # The part of the buffer that is still empty holds the cipher text on its way in.
+                rest = buffer[filled:]
+                self._feed(
+                    rest[: self._sock.recv_into(rest)]
+                    if len(rest) > MAX_HTTP_HEAD
+                    else self._sock.recv(MAX_HTTP_HEAD)
+                )
+                if time.monotonic() > deadline:
+                    raise TimeoutError from None
+                continue
             if not count:
                 raise ConnectionError("the connection was closed")
-            if clock() > deadline:
-                raise TimeoutError
             filled += count
 
     def send(self, data: memoryview, pacer: Pacer) -> None:
-        step = max(int(pacer.rate / _PACED_CHUNKS_PER_SECOND), 256) if pacer.rate else len(data) or 1
+        step = (
+            min(max(int(pacer.rate / _PACED_CHUNKS_PER_SECOND), 256), _SEND_CHUNK)
+            if pacer.rate
+            else _SEND_CHUNK
+        )
         for start in range(0, len(data), step):
             chunk = data[start : start + step]
             if (delay := pacer.delay(len(chunk))) and self._aborted.wait(delay):
                 raise ConnectionError("the transfer was stopped")
-            self._sock.sendall(chunk)
+            self._tls.write(chunk)
+            self._sock.sendall(self._outgoing.read())
