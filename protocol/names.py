@@ -93,3 +93,10 @@ class Terms:
         if len(wanted) + sum(map(len, excluded)) > MAX_QUERY_TERMS:
             raise ValueError(f"a search takes at most {MAX_QUERY_TERMS} words")
         return cls(tuple(wanted[:-1]), wanted[-1], tuple(excluded))
+
+    def relevance(self, path: str) -> float:
+        """How well a matching file's own name fits. Every node reckons it alike, so results can be merged."""
+        terms = name_terms(base_name(path))
+        whole = sum(term in terms for term in (*self.whole, self.prefix))
+        fitting = whole + any(term.startswith(self.prefix) for term in terms)
+        return fitting and fitting + 1 / (1 + len(terms))

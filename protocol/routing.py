@@ -1,0 +1,45 @@
+"""Flooding, as in Gnutella: a request spreads until its TTL runs out, and answers retrace its path."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+from protocol.connection import Envelope
+
+MAX_TTL = 7  # TTL and hops together never exceed this, whatever a sender asks for
+
+Neighbour = TypeVar("Neighbour", bound=Hashable)
+
+
+def onward(envelope: Envelope) -> Envelope | None:
+    """The envelope as it leaves for its next hop, or None if it has gone far enough."""
+    hops = envelope.hops + 1
+    ttl = min(envelope.ttl - 1, MAX_TTL - hops)
+    return envelope._replace(ttl=ttl, hops=hops) if ttl > 0 else None
+
+
+class Routes(Generic[Neighbour]):
+    """Where each recent request came from, by GUID. When the table is full, the oldest goes."""
+
+    def __init__(self, lifetime: float, capacity: int) -> None:
+        self._lifetime = lifetime
+        self._capacity = capacity
+        self._sources: OrderedDict[bytes, tuple[Neighbour | None, float]] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+    def is_new(self, guid: bytes, source: Neighbour | None, now: float) -> bool:
+        """Note a request, from a neighbour or with None from this node. False for a duplicate."""
+        while self._sources and next(iter(self._sources.values()))[1] <= now:
+            self._sources.popitem(last=False)
+        if guid in self._sources:
+            return False
+        if len(self._sources) >= self._capacity:
+            self._sources.popitem(last=False)
+        self._sources[guid] = source, now + self._lifetime
+        return True
+
+    def way_back(self, guid: bytes) -> Neighbour | None:
+        """The neighbour to pass an answer to. None if the request was this node's own, or is forgotten."""
+        return self._sources.get(guid, (None,))[0]
