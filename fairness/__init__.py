@@ -5,6 +5,7 @@ so daemons and simulations run the same decisions. The names below are the publi
 """
 
 from fairness.community import Community
+from fairness.default import DefaultPolicy
 from fairness.gate import Gate
 from fairness.policies import make_policy
 from fairness.policy import Policy
@@ -16,6 +17,7 @@ from fairness.transfer import Transfer, Verdict
 __all__ = [
     "Community",
     "Decision",
+    "DefaultPolicy",
     "Gate",
     "Policy",
     "Record",

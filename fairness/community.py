@@ -1,21 +1,30 @@
 """Every member's record, and the events that change them."""
 
-from collections import defaultdict
+import dataclasses
+from collections import defaultdict, deque
 from collections.abc import Iterable
-from functools import partial
 from random import Random
 
+from fairness import counters, enforcement, reputation
+from fairness.credit import Credit
+from fairness.fading import age, memory
+from fairness.marks import Marks
+from fairness.members import Members
 from fairness.notify import count_hit, count_notify
 from fairness.policy import Policy
-from fairness.record import Pair, Record
-from fairness.standing import Decision, Standing
+from fairness.record import Opinion, Pair, Record
+from fairness.standing import Decision, Ruling, Standing
 from fairness.transfer import Transfer, Verdict
+from fairness.votes import Votes
+
+RULINGS_KEPT = 20  # for each member, in memory only
 
 
 class Community:
-    """The books of one network. `now` is in seconds, on any clock that never runs backwards.
+    """The books of one network. `now` is in seconds from 0, on any clock that never runs backwards.
 
-    Whoever stores the books drains `changed` and `changed_pairs`.
+    `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets, and
+    calls `rebuild` after putting entries in.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -23,13 +32,44 @@ class Community:
         self.rules = policy.rules
         self.records: defaultdict[str, Record] = defaultdict(Record)
         self.pairs: defaultdict[tuple[str, str], Pair] = defaultdict(Pair)  # by downloader, provider
+        self.opinions: dict[tuple[str, str], Opinion] = {}  # by file, rater
         self.changed: set[str] = set()
         self.changed_pairs: set[tuple[str, str]] = set()
+        self.changed_opinions: set[tuple[str, str]] = set()
+        self.members = Members()
+        self.rulings: defaultdict[str, deque[Ruling]] = defaultdict(lambda: deque(maxlen=RULINGS_KEPT))
         self._attached: set[str] = set()
-        self._total_available = 0
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        """Work out again everything that is derived from the books."""
+        self.credit, self.votes, self.marks = Credit(self), Votes(self), Marks(self)
+        self.contended_until = max((each.contended_until for each in self.records.values()), default=0.0)
+        self._total_available = sum(self.records[member].available for member in self._attached)
+
+    def edit(self, member: str, now: float) -> Record:
+        """A member's record, aged so that its fading fields can be added to."""
+        age(self.records[member], now, self.rules)
+        self.changed.add(member)
+        return self.records[member]
+
+    def edit_pair(self, downloader: str, provider: str, now: float) -> Pair:
+        age(self.pairs[downloader, provider], now, self.rules)
+        self.changed_pairs.add((downloader, provider))
+        return self.pairs[downloader, provider]
+
+    # Members
+
+    def enrol(self, member: str, household: str = "", *, exempt: bool = False, banned: bool = False) -> None:
+        """Make a member known, or tell the operator's latest word on it."""
+        self.members.add(member, household, exempt=exempt, banned=banned)
+        for mate in self.members.household(member):
+            self.votes.reweigh(mate)
 
     def attach(self, member: str) -> None:
         """A member came online, and now counts towards the average availability."""
+        if member not in self.members:
+            self.enrol(member)
         if member not in self._attached:
             self._attached.add(member)
             self._total_available += self.records[member].available
@@ -50,32 +90,60 @@ class Community:
     def average_available(self) -> float:
         return self._total_available / len(self._attached) if self._attached else 0.0
 
+    # Verdicts
+
+    def service_probability(self, member: str, now: float) -> float:
+        """The chance that a request is served, outside a cooldown."""
+        if enforcement.waiver(self, member, now):
+            return 1.0
+        return self.policy.service_probability(self, member, now)
+
     def standing(self, member: str, now: float) -> Standing:
-        return self.policy.standing(self, member, now)
+        standing = self.policy.standing(self, member, now)
+        if waiver := enforcement.waiver(self, member, now):
+            verdict, *details = standing.explanation
+            words = (enforcement.WORDS[waiver], f"Otherwise this would hold: {verdict}", *details)
+            return dataclasses.replace(standing, service_probability=1.0, cooldown_left=0.0, explanation=words)
+        return standing
 
     def draw(self, member: str, now: float, rng: Random) -> Decision:
         """Decide one request. A refusal starts the cooldown, which further requests do not lengthen."""
-        record = self.records[member]
+        self.credit.settle(member, now)
+        record, probability = self.records[member], self.policy.service_probability(self, member, now)
+        if waiver := enforcement.waiver(self, member, now):
+            decision = Decision(True, waiver)
+        elif now < record.cooldown_until:
+            decision = Decision(False, "cooldown", record.cooldown_until - now)
+        elif rng.random() < probability:
+            decision = Decision(True, "draw")
+        else:
+            record.cooldown_until = now + self.rules.cooldown
+            decision = Decision(False, "draw", self.rules.cooldown)
+        record.served += decision.served
+        record.refused += not decision.served
         self.changed.add(member)
-        if now < record.cooldown_until:
-            record.refused += 1
-            return Decision(False, "cooldown", record.cooldown_until - now)
-        if rng.random() < self.policy.service_probability(self, member, now):
-            record.served += 1
-            return Decision(True, "draw")
-        record.refused += 1
-        record.cooldown_until = now + self.rules.cooldown
-        return Decision(False, "draw", self.rules.cooldown)
+        self.rulings[member].append(Ruling(now, decision, probability, self.policy.balance(self, member, now)))
+        return decision
+
+    def retry_after(self, member: str, decision: Decision, now: float) -> float:
+        """Seconds until a refused member has a chance again, if it gives nothing meanwhile."""
+        hopeless = not self.service_probability(member, now)
+        wait = self.policy.wait(self, member, now) if hopeless else 0.0
+        if self.rules.enforce == "busy":
+            wait = min(wait, self.contended_until - now)
+        return max(decision.retry_after, wait)
 
     def rank(self, providers: Iterable[str], now: float, rng: Random) -> list[str]:
         """Those of `providers` that may be listed, best first, with ties broken at random."""
-        policy, floor = self.policy, self.rules.min_authenticity
+        policy, floor, score = self.policy, self.rules.min_authenticity, self.policy.score
         listed = [provider for provider in providers if now >= self.records[provider].delisted_until]
         if floor > -1:
-            listed = [provider for provider in listed if policy.authenticity(self, provider) >= floor]
+            listed = [provider for provider in listed if policy.authenticity(self, provider, now) >= floor]
         # Two stable sorts on plain numbers are quicker than one on pairs.
         listed.sort(key=lambda _: rng.random())
-        return sorted(listed, key=partial(policy.score, self), reverse=True)
+        return sorted(listed, key=lambda provider: score(self, provider, now), reverse=True)
+
+    # Events
 
     def credit_search(self, providers: Iterable[str]) -> None:
         """One search listed each of these providers."""
@@ -91,73 +159,88 @@ class Community:
         count_hit(self.records[provider])
         self.changed.add(provider)
 
-    def notify(self, transfer: Transfer, now: float) -> None:
-        """The provider would not serve this ticket. It counts once, and not if the file came whole."""
-        if not transfer.notified and transfer.received < transfer.size:
-            transfer.notified = True
-            count_notify(self.records[transfer.provider], self.rules, now)
-            self.changed.add(transfer.provider)
+    def contended(self, transfer: Transfer, now: float) -> None:
+        """The provider says that this transfer competes with another member's. A finished one cannot."""
+        if transfer.received < transfer.size and not transfer.revision:
+            record = self.edit(transfer.provider, now)
+            record.contended_until = max(record.contended_until, now + self.rules.busy_for)
+            self.contended_until = max(self.contended_until, record.contended_until)
 
-    def receipt(self, transfer: Transfer, received: int, sent: int = 0) -> None:
+    def collect(self, now: float) -> None:
+        """Let the allowances of attached members pay their debts. Call it often beside `rules.refill`."""
+        for member in sorted(self._attached.intersection(self.credit.debts.creditors)):
+            self.credit.settle(member, now)
+
+    def notify(self, transfer: Transfer, now: float, *, busy: bool = False) -> None:
+        """The provider would not serve this ticket. It counts once, and not if the file came whole.
+
+        To the published scheme, staying `busy` is no refusal.
+        """
+        if transfer.notified or transfer.received >= transfer.size or (busy and not self.policy.keeps_credit):
+            return
+        self._book(transfer, -1, now)
+        transfer.notified = True
+        self._book(transfer, +1, now)
+        if self.policy.keeps_credit:
+            self.records[transfer.provider].notifies += 1
+        else:
+            count_notify(self.records[transfer.provider], self.rules, now)
+
+    def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
         """Take in cumulative byte counts. Old or repeated ones change nothing."""
         received = max(transfer.received, min(received, transfer.size))
         sent = max(transfer.sent, min(sent, transfer.size))
         if (received, sent) != (transfer.received, transfer.sent):
-            self._book(transfer, -1)
+            self._book(transfer, -1, now)
             transfer.received, transfer.sent = received, sent
-            self._book(transfer, +1)
+            self._book(transfer, +1, now)
 
-    def feedback(self, transfer: Transfer, verdict: Verdict, received: int, revision: int = 1) -> None:
+    def feedback(
+        self,
+        transfer: Transfer,
+        verdict: Verdict,
+        received: int,
+        now: float,
+        revision: int = 1,
+        *,
+        fake: bool = False,
+    ) -> None:
         """Take in the downloader's verdict in place of any with a lower revision."""
         if revision <= transfer.revision:
             return
-        self._book(transfer, -1)
+        self._book(transfer, -1, now)
         rater = self.records[transfer.downloader]
         if transfer.rated:
             rater.feedbacks -= 1
             rater.suspicious -= transfer.suspicious
         transfer.received = max(transfer.received, min(received, transfer.size))
         transfer.verdict, transfer.revision = verdict if transfer.received else "neutral", revision
+        transfer.fake = fake and transfer.verdict == "bad"
         if transfer.rated:
             # Equation 5 of the reputation paper: feedback against the provider's reputation is suspicious.
-            expected = self.policy.authenticity(self, transfer.provider)
+            expected = self.policy.authenticity(self, transfer.provider, now)
             transfer.suspicious = expected < 0 if verdict == "good" else expected > 0
             rater.feedbacks += 1
             rater.suspicious += transfer.suspicious
             transfer.weight = self.policy.weight(self, transfer.downloader)
-        self._book(transfer, +1)
+        transfer.withheld = transfer.taken_back = 0.0
+        if self.policy.keeps_credit and transfer.verdict == "bad" and self._is_believed(transfer, now):
+            self.credit.forfeit(transfer, now)
+        self._book(transfer, +1, now)
 
-    def _book(self, transfer: Transfer, sign: int) -> None:
-        """Add a transfer's bytes to both records, or with `sign` −1 take them out again."""
-        key = transfer.downloader, transfer.provider
-        downloader, provider = self.records[transfer.downloader], self.records[transfer.provider]
-        size, bad = sign * transfer.received, transfer.verdict == "bad"
-        self.changed.update(key)
-        downloader.unreceipted += sign * transfer.unreceipted
-        if not size:
+    def _is_believed(self, transfer: Transfer, now: float) -> bool:
+        credible = self.votes.credibility(transfer.downloader) >= reputation.CREDIBLE
+        return credible or reputation.has_bad_record(self.votes.received(transfer.provider, now))
+
+    def _book(self, transfer: Transfer, sign: int, now: float) -> None:
+        """Add a transfer to the books, or with `sign` −1 take out what is left of it."""
+        counters.book(self, transfer, sign)
+        if not self.policy.keeps_credit or (transfer.booked is None and sign < 0):
             return
-        self.changed_pairs.add(key)
-        if bad:
-            downloader.bad_downloads += size
-            provider.bad_uploads += size
-            self.pairs[key].bad_bytes += size
-        else:
-            downloader.good_downloads += size
-            provider.good_uploads += size
-            self.pairs[key].good_bytes += size
-        if not transfer.rated:
-            return
-        provider.rated_bytes += size
-        provider.rated_transfers += sign
-        if bad:
-            provider.faulted_bytes = _add(provider.faulted_bytes, transfer.weight * size)
-            provider.faulted_transfers = _add(provider.faulted_transfers, transfer.weight * sign)
-        else:
-            provider.praised_bytes = _add(provider.praised_bytes, transfer.weight * size)
-            provider.praised_transfers = _add(provider.praised_transfers, transfer.weight * sign)
-
-
-def _add(total: float, change: float) -> float:
-    """Add, and drop the rounding error that would give an emptied counter a sign."""
-    result = total + change
-    return result if result > 1e-9 * abs(change) else 0.0
+        if transfer.booked is None:
+            transfer.booked = now
+        for part in (self.credit, self.votes, self.marks):
+            part.book(transfer, sign * memory(now - transfer.booked, self.rules), now)
+        if sign > 0:
+            self.credit.settle(transfer.downloader, now)
+            self.credit.settle(transfer.provider, now)

@@ -2,7 +2,7 @@
 
 A search or a browse draws. The latest one that was served pays for one download from it: a file of the
 results, or the first GiB of the folder. Any other file, or further GiB of a folder, draws anew. An
-admitted file runs to its end.
+admitted file runs to its end. Where credit is kept, a draw pays for nothing once the credit has run out.
 """
 
 from collections import defaultdict
@@ -34,7 +34,7 @@ class Admission:
 
 
 @dataclass(slots=True)
-class _Credit:
+class _Prepaid:
     """What a member's earlier draws still pay for."""
 
     found: frozenset[str] = frozenset()
@@ -50,7 +50,7 @@ class Gate:
         self.community = community
         self.admissions: dict[AdmissionKey, Admission] = {}
         self.changed: set[AdmissionKey] = set()
-        self._credit: defaultdict[str, _Credit] = defaultdict(_Credit)
+        self._prepaid: defaultdict[str, _Prepaid] = defaultdict(_Prepaid)
         self._rng = rng
 
     def search(self, member: str, now: float) -> Decision:
@@ -58,23 +58,23 @@ class Gate:
 
     def found(self, member: str, files: Iterable[str], providers: Iterable[str]) -> None:
         """A served search listed these files and providers."""
-        credit = self._credit[member]
-        credit.found, credit.browsed = frozenset(files), None
+        prepaid = self._prepaid[member]
+        prepaid.found, prepaid.browsed = frozenset(files), None
         self.community.credit_search(providers)
 
     def browse(self, member: str, folder: Folder, now: float, *, later_page: bool = False) -> Decision:
-        credit = self._credit[member]
-        if later_page and folder in credit.paging:
+        prepaid = self._prepaid[member]
+        if later_page and folder in prepaid.paging:
             return PREPAID
         decision = self.community.draw(member, now, self._rng)
         if decision.served:
-            credit.found, credit.browsed = frozenset(), folder
-            _keep_latest(credit.paging, folder, 0)
+            prepaid.found, prepaid.browsed = frozenset(), folder
+            _keep_latest(prepaid.paging, folder, 0)
         return decision
 
     def searched_for(self, member: str, file: str) -> bool:
         """Whether the member's latest search would pay for this file."""
-        return file in self._credit[member].found
+        return file in self._prepaid[member].found
 
     def admit(self, member: str, file: str, size: int, now: float, folder: Folder | None = None) -> Decision:
         """Decide a download. The caller has checked that the file is in `folder`, if one is given."""
@@ -87,29 +87,31 @@ class Gate:
         return decision
 
     def _pay(self, member: str, file: str, size: int, now: float, folder: Folder | None) -> Decision:
-        credit, decision = self._credit[member], PREPAID
+        prepaid, decision = self._prepaid[member], PREPAID
+        if self.community.policy.keeps_credit and not self.community.service_probability(member, now):
+            return self.community.draw(member, now, self._rng)
         if folder is None:
-            if file not in credit.found:
+            if file not in prepaid.found:
                 return self.community.draw(member, now, self._rng)
-            credit.found = frozenset()
+            prepaid.found = frozenset()
             return decision
-        left = credit.folder_bytes.get(folder, 0)
-        if credit.browsed == folder:
-            credit.browsed, left = None, FOLDER_BYTES_PER_DRAW
+        left = prepaid.folder_bytes.get(folder, 0)
+        if prepaid.browsed == folder:
+            prepaid.browsed, left = None, FOLDER_BYTES_PER_DRAW
         elif left <= 0:
             decision, left = self.community.draw(member, now, self._rng), FOLDER_BYTES_PER_DRAW
         if decision.served:
-            _keep_latest(credit.folder_bytes, folder, left - size)
+            _keep_latest(prepaid.folder_bytes, folder, left - size)
         return decision
 
-    def receipt(self, transfer: Transfer, received: int, sent: int = 0) -> None:
+    def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
         before = _delivered(transfer)
-        self.community.receipt(transfer, received, sent)
+        self.community.receipt(transfer, received, sent, now)
         self._arrived(transfer, _delivered(transfer) - before)
 
-    def feedback(self, transfer: Transfer, verdict: Verdict, received: int, revision: int = 1) -> None:
+    def feedback(self, transfer: Transfer, verdict: Verdict, received: int, now: float, revision: int = 1, *, fake: bool = False) -> None:
         before = _delivered(transfer)
-        self.community.feedback(transfer, verdict, received, revision)
+        self.community.feedback(transfer, verdict, received, now, revision, fake=fake)
         self._arrived(transfer, _delivered(transfer) - before)
 
     def _arrived(self, transfer: Transfer, size: int) -> None:

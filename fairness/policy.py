@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from fairness import contribution, explain
 from fairness.rules import Rules
@@ -16,20 +16,35 @@ if TYPE_CHECKING:
 class Policy:
     """Turns a community's records into scores. It changes no record."""
 
+    # Whether the community keeps credit, votes and marks on files. Then Notify is a vote and delists
+    # nobody, and a draw pays for a later download only while the member would still be served.
+    keeps_credit: ClassVar[bool] = False
+
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.selection = SELECTIONS[rules.selection](rules.counting)
 
-    def authenticity(self, community: Community, provider: str) -> float:
+    def authenticity(self, community: Community, provider: str, now: float) -> float:
         return self.selection.authenticity(community.records[provider])
 
-    def score(self, community: Community, provider: str) -> float:
+    def credibility(self, community: Community, rater: str) -> float:
+        return community.records[rater].credibility
+
+    def score(self, community: Community, provider: str, now: float) -> float:
         """Providers are tried from the highest score down."""
         return self.selection.score(community.records[provider])
 
     def weight(self, community: Community, rater: str) -> float:
         """How much of this member's latest feedback counts, from 0 to 1."""
         return self.selection.weight(community.records[rater])
+
+    def balance(self, community: Community, member: str, now: float) -> float:
+        """Bytes that the member can take before it may be refused."""
+        return contribution.allowance_left(community.records[member], self.rules)
+
+    def wait(self, community: Community, member: str, now: float) -> float:
+        """Seconds for which a refused member is known to have no chance, unless it gives."""
+        return 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
         """1 within the allowance, then the contribution (section IV of the contribution paper)."""
@@ -40,17 +55,27 @@ class Policy:
 
     def standing(self, community: Community, member: str, now: float) -> Standing:
         record, average = community.records[member], community.average_available
+        explanation, advice = self.words(community, member, now)
         return Standing(
             service_probability=self.service_probability(community, member, now),
-            authenticity=self.authenticity(community, member),
-            credibility=record.credibility,
+            authenticity=self.authenticity(community, member, now),
+            credibility=self.credibility(community, member),
             contribution=contribution.contribution(record, average, self.rules),
             availability=contribution.availability(record, average),
             involvement=contribution.involvement(record),
             uploaded=record.uploaded,
             downloaded=record.downloaded,
             allowance_left=max(contribution.allowance_left(record, self.rules), 0),
+            balance=int(self.balance(community, member, now)),
             cooldown_left=max(record.cooldown_until - now, 0.0),
-            explanation=tuple(explain.explanation(record, average, self.rules, now)),
-            advice=tuple(explain.advice(record, average, self.rules)),
+            explanation=tuple(explanation),
+            advice=tuple(advice),
+        )
+
+    def words(self, community: Community, member: str, now: float) -> tuple[list[str], list[str]]:
+        """The explanation of a member's standing, and advice on raising it."""
+        record, average = community.records[member], community.average_available
+        return (
+            list(explain.explanation(record, average, self.rules, now)),
+            list(explain.advice(record, average, self.rules)),
         )

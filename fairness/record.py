@@ -1,4 +1,7 @@
-"""What a supernode remembers about a member, and about a pair of members."""
+"""What a supernode remembers about a member, a pair of members, and a member's view of a file.
+
+`fading.py` says which fields fade. Those hold their value at `as_of`.
+"""
 
 from dataclasses import dataclass
 
@@ -34,6 +37,13 @@ class Record:
     served: int = 0
     refused: int = 0
     cooldown_until: float = 0.0
+    contended_until: float = 0.0  # by its own word, members were competing for its uploads
+
+    # The default policy's account, in bytes.
+    as_of: float = 0.0
+    credit: float = 0.0  # paid to this member, less what it paid from credit
+    spent: float = 0.0  # of the allowance
+    unsigned: float = 0.0  # `unreceipted`, but fading
 
     @property
     def uploaded(self) -> int:
@@ -60,3 +70,19 @@ class Pair:
 
     good_bytes: int = 0
     bad_bytes: int = 0
+
+    as_of: float = 0.0
+    unpaid: float = 0.0  # bytes
+    praise: float = 0.0  # files
+    fault: float = 0.0
+    unserved: float = 0.0
+    rated_at: float = 0.0
+
+
+@dataclass(slots=True)
+class Opinion:
+    """How one member rated one file, in copies of it."""
+
+    as_of: float = 0.0
+    genuine: float = 0.0
+    fake: float = 0.0

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Basis = Literal["prepaid", "draw", "cooldown"]
+Waiver = Literal["exempt", "observe", "idle"]
+Basis = Literal["prepaid", "draw", "cooldown", Waiver]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +20,7 @@ class Standing:
     uploaded: int
     downloaded: int
     allowance_left: int
+    balance: int  # what can still be taken with no regard to contribution; negative when overdrawn
     cooldown_left: float
     explanation: tuple[str, ...]
     advice: tuple[str, ...]
@@ -31,3 +33,13 @@ class Decision:
     served: bool
     basis: Basis
     retry_after: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Ruling:
+    """A decision, with the policy's figures at the time. They show what a waiver overruled."""
+
+    time: float
+    decision: Decision
+    probability: float
+    balance: float

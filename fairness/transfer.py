@@ -22,6 +22,16 @@ class Transfer:
     weight: float = 0.0
     suspicious: bool = False
     notified: bool = False
+    fake: bool = False  # the bad verdict is on the file itself, and not on corrupt bytes
+
+    booked: float | None = None  # when it first entered the fading books, from which time it fades
+    withheld: float = 0.0  # of a bad upload's pay: the part that was still owed
+    taken_back: float = 0.0  # and the part that the provider had been paid
+
+    @property
+    def share(self) -> float:
+        """How much of the file came from this provider."""
+        return self.received / self.size if self.size else 0.0
 
     @property
     def unreceipted(self) -> int:

@@ -15,8 +15,8 @@ class FairnessSettings(Rules):
     """The rules, with sizes, durations and names as people write them."""
 
     _sizes = field_validator("allowance", mode="before")(parse_size)
-    _durations = field_validator("cooldown", "delisting", mode="before")(parse_duration)
-    _names = field_validator("policy", "selection", "counting", mode="before")(lowered)
+    _durations = field_validator("cooldown", "delisting", "busy_for", "refill", "half_life", mode="before")(parse_duration)
+    _names = field_validator("policy", "enforce", "selection", "counting", mode="before")(lowered)
 
 
 def _addresses(value: object) -> list[Address]:

@@ -120,15 +120,16 @@ class SimulatedPeer:
         elapsed = self.clock.now - download.started
         received = int(download.file.size * elapsed / download.duration) if elapsed else 0
         self.sign_receipt(download, received)
-        self.gate.feedback(download.transfer, "neutral", received)
+        self.gate.feedback(download.transfer, "neutral", received, self.clock.now)
         self.give_up(download.file)
         self.conclude(download.file, "broken", download.provider.name, received)
 
     def sign_receipt(self, download: Download, received: int) -> None:
-        self.gate.receipt(download.transfer, received, sent=received)
+        self.gate.receipt(download.transfer, received, received, self.clock.now)
 
     def give_feedback(self, download: Download) -> None:
-        self.gate.feedback(download.transfer, self.member.verdict(download.fake), download.file.size)
+        verdict = self.member.verdict(download.fake)
+        self.gate.feedback(download.transfer, verdict, download.file.size, self.clock.now)
 
     def give_up(self, file: File) -> None:
         self.gate.release(self.name, file.name, file.size, self.clock.now)

@@ -1,0 +1,100 @@
+"""Credit: a byte given earns a byte to take, and nothing but the allowance ever makes new credit.
+
+A download is a debt to its provider, paid at once as far as the downloader can: from credit, then from
+allowance. The provider earns what is really paid, when it is paid. So transfers among accomplices only
+move their own allowances around. The pay for a bad upload goes to the commons, of which every household
+has an equal share; if it vanished, fakes would drain the network of credit.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fairness.debts import COMMONS, Debts
+from fairness.fading import memory, refill
+from fairness.transfer import Transfer
+
+if TYPE_CHECKING:
+    from fairness.community import Community
+
+
+class Credit:
+    def __init__(self, community: Community) -> None:
+        self.debts = Debts(community)
+        self._community = community
+        self._records = community.records
+        self._members = community.members
+        self._rules = community.rules
+
+    def allowance_left(self, member: str, now: float) -> float:
+        left = float(self._rules.allowance)
+        for mate in self._members.household(member):
+            record = self._records[mate]
+            left -= record.spent * refill(now - record.as_of, self._rules)
+        return left
+
+    def earned(self, member: str, now: float) -> float:
+        """Credit in hand, with the member's share of the commons."""
+        record, rules = self._records[member], self._rules
+        earned = record.credit * memory(now - record.as_of, rules)
+        if commons := self._records.get(COMMONS):
+            shares = max(self._members.households, 1) * len(self._members.household(member))
+            earned += commons.credit * memory(now - commons.as_of, rules) / shares
+        return earned
+
+    def owed(self, member: str, now: float) -> float:
+        return sum(self.debts.of(member, now).values()) if member in self.debts.creditors else 0.0
+
+    def held(self, member: str, now: float) -> float:
+        """Bytes that count as taken and pay nobody: admitted and not yet here, or never signed for."""
+        record = self._records[member]
+        if not record.unsigned:
+            return record.promised
+        return record.promised + record.unsigned * memory(now - record.as_of, self._rules)
+
+    def balance(self, member: str, now: float) -> float:
+        """What the member can still take. A new key sheds no debt of its household, and gets no credit."""
+        balance = self.allowance_left(member, now)
+        for mate in self._members.household(member):
+            position = self.earned(mate, now) - self.owed(mate, now) - self.held(mate, now)
+            if mate == member or position < 0:
+                balance += position
+        return balance
+
+    def forfeit(self, transfer: Transfer, now: float) -> None:
+        """Decide, before it is booked, that a transfer's pay goes to the commons.
+
+        Only what the downloader has paid is taken back, so a rating costs a provider that pay and no more.
+        """
+        left = memory(now - transfer.booked, self._rules) if transfer.booked is not None else 1.0
+        owed_besides = self.debts.between(transfer.downloader, transfer.provider, now)
+        paid = max(-owed_besides / left, 0.0) if left else 0.0
+        transfer.taken_back = min(paid, transfer.received)
+        transfer.withheld = transfer.received - transfer.taken_back
+
+    def book(self, transfer: Transfer, scale: float, now: float) -> None:
+        """Add `scale` times a transfer's debts."""
+        downloader, provider = transfer.downloader, transfer.provider
+        self.debts.add(downloader, provider, scale * (transfer.received - transfer.withheld), now)
+        self.debts.add(downloader, COMMONS, scale * transfer.withheld, now)
+        self.debts.add(provider, COMMONS, scale * transfer.taken_back, now)
+        if transfer.unreceipted:
+            self._community.edit(downloader, now).unsigned += scale * transfer.unreceipted
+
+    def settle(self, member: str, now: float) -> None:
+        """Pay the debts of a member's household as far as it can. That leaves its own balance as it was."""
+        for mate in self._members.household(member):
+            if mate in self.debts.creditors:
+                self._pay(mate, now)
+
+    def _pay(self, debtor: str, now: float) -> None:
+        for creditor, debt in self.debts.of(debtor, now).items():
+            from_credit = min(debt, max(self.earned(debtor, now), 0.0))
+            from_allowance = min(debt - from_credit, max(self.allowance_left(debtor, now), 0.0))
+            if not (paid := from_credit + from_allowance):
+                return
+            record = self._community.edit(debtor, now)
+            record.credit -= from_credit
+            record.spent += from_allowance
+            self._community.edit(creditor, now).credit += paid
+            self.debts.add(debtor, creditor, -paid, now)

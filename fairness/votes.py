@@ -1,0 +1,99 @@
+"""One member, one vote on each provider, however many transfers it rated or invented.
+
+The vote is split as the member's ratings of that provider were, and fades from the latest of them. It
+weighs as much as its caster's voice does now, so a liar who is found out loses its past votes too.
+Everything here is a cache of the community's pairs.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+from fairness import reputation
+from fairness.fading import memory
+from fairness.record import Pair
+from fairness.reputation import Tally
+from fairness.transfer import Transfer
+
+if TYPE_CHECKING:
+    from fairness.community import Community
+
+_DUST = 1e-9  # what rounding leaves of a vote that was withdrawn
+
+
+class Votes:
+    def __init__(self, community: Community) -> None:
+        self._community = community
+        self._rules = community.rules
+        self._ballots: defaultdict[str, dict[str, Tally]] = defaultdict(dict)  # by rater, then provider
+        self._cast: defaultdict[str, Tally] = defaultdict(Tally)
+        self._received: defaultdict[str, Tally] = defaultdict(Tally)
+        self._voices: dict[str, float] = {}
+        self._credibility: dict[str, float] = {}
+        for rater, provider in community.pairs:
+            self.count(rater, provider)
+
+    def credibility(self, rater: str) -> float:
+        """As of the rater's latest vote."""
+        return self._credibility.get(rater, 1.0)
+
+    def voice(self, rater: str) -> float:
+        return reputation.voice(self.credibility(rater)) / len(self._community.members.household(rater))
+
+    def received(self, provider: str, now: float) -> Tally:
+        tally = self._received[provider]
+        left = memory(now - tally.as_of, self._rules)
+        return Tally(tally.praise * left, tally.fault * left, tally.unserved * left, now)
+
+    def book(self, transfer: Transfer, scale: float, now: float) -> None:
+        """Add `scale` times a transfer's rating. It takes a whole file to praise one, or to call it fake."""
+        if not (transfer.rated or transfer.notified):
+            return
+        pair = self._community.edit_pair(transfer.downloader, transfer.provider, now)
+        pair.rated_at = max(pair.rated_at, transfer.booked or 0.0)
+        if transfer.notified:
+            pair.unserved += scale
+        if transfer.rated and transfer.verdict == "good":
+            pair.praise += scale * transfer.share
+        elif transfer.rated:
+            pair.fault += scale * (transfer.share if transfer.fake else 1.0)
+        self.count(transfer.downloader, transfer.provider)
+
+    def count(self, rater: str, provider: str) -> None:
+        """Take in a pair that has changed."""
+        ballots, new = self._ballots[rater], self._ballot(self._community.pairs[rater, provider])
+        if provider not in ballots and not (new.praise or new.fault or new.unserved):
+            return
+        voice = self._voices.setdefault(rater, self.voice(rater))
+        for ballot, sign in ((ballots.get(provider, Tally()), -1), (new, +1)):
+            self._add(self._cast[rater], ballot, sign)
+            self._add(self._received[provider], ballot, sign * voice)
+        ballots[provider] = new
+        self._credibility[rater] = reputation.credibility(self._cast[rater])
+        self.reweigh(rater)
+
+    def reweigh(self, rater: str) -> None:
+        """Take in that a rater's voice may have changed."""
+        if rater in self._voices and (change := self.voice(rater) - self._voices[rater]):
+            self._voices[rater] = self.voice(rater)
+            for provider, ballot in self._ballots[rater].items():
+                self._add(self._received[provider], ballot, change)
+
+    def _ballot(self, pair: Pair) -> Tally:
+        """A pair's vote when it was last rated, at most 1 in all."""
+        praise, fault, unserved = (_whole(part) for part in (pair.praise, pair.fault, pair.unserved))
+        whole = max(praise + fault + unserved, memory(pair.as_of - pair.rated_at, self._rules)) or 1.0
+        return Tally(praise / whole, fault / whole, unserved / whole, pair.rated_at)
+
+    def _add(self, total: Tally, ballot: Tally, weight: float) -> None:
+        left = memory(ballot.as_of - total.as_of, self._rules)
+        weight *= memory(total.as_of - ballot.as_of, self._rules)
+        total.praise = _whole(total.praise * left + ballot.praise * weight)
+        total.fault = _whole(total.fault * left + ballot.fault * weight)
+        total.unserved = _whole(total.unserved * left + ballot.unserved * weight)
+        total.as_of = max(total.as_of, ballot.as_of)
+
+
+def _whole(votes: float) -> float:
+    return votes if votes > _DUST else 0.0
