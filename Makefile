@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run demo test lint format bench wheels compose-test clean
+.PHONY: run demo cheats test lint format bench wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
 
 demo: $(VENV)/.demo
 	@$(BIN)/p2ptestbed swarm demo $(ARGS)
+
+cheats: $(VENV)/.run
+	@$(BIN)/p2ptestbed cheats --repeats 10 $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal $(ARGS)

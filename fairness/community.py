@@ -7,12 +7,14 @@ from random import Random
 
 from fairness import counters, enforcement, reputation
 from fairness.credit import Credit
+from fairness.escrow import Escrow
 from fairness.fading import age, memory
 from fairness.marks import Marks
 from fairness.members import Members
 from fairness.notify import count_hit, count_notify
 from fairness.policy import Policy
 from fairness.record import Opinion, Pair, Record
+from fairness.settlement import settle
 from fairness.standing import Decision, Ruling, Standing
 from fairness.transfer import Transfer, Verdict
 from fairness.votes import Votes
@@ -37,6 +39,7 @@ class Community:
         self.changed_pairs: set[tuple[str, str]] = set()
         self.changed_opinions: set[tuple[str, str]] = set()
         self.members = Members()
+        self.escrow = Escrow()
         self.rulings: defaultdict[str, deque[Ruling]] = defaultdict(lambda: deque(maxlen=RULINGS_KEPT))
         self._attached: set[str] = set()
         self.rebuild()
@@ -103,12 +106,14 @@ class Community:
         if waiver := enforcement.waiver(self, member, now):
             verdict, *details = standing.explanation
             words = (enforcement.WORDS[waiver], f"Otherwise this would hold: {verdict}", *details)
-            return dataclasses.replace(standing, service_probability=1.0, cooldown_left=0.0, explanation=words)
+            return dataclasses.replace(
+                standing, service_probability=1.0, cooldown_left=0.0, explanation=words
+            )
         return standing
 
     def draw(self, member: str, now: float, rng: Random) -> Decision:
         """Decide one request. A refusal starts the cooldown, which further requests do not lengthen."""
-        self.credit.settle(member, now)
+        settle(self, member, now)
         record, probability = self.records[member], self.policy.service_probability(self, member, now)
         if waiver := enforcement.waiver(self, member, now):
             decision = Decision(True, waiver)
@@ -122,7 +127,9 @@ class Community:
         record.served += decision.served
         record.refused += not decision.served
         self.changed.add(member)
-        self.rulings[member].append(Ruling(now, decision, probability, self.policy.balance(self, member, now)))
+        self.rulings[member].append(
+            Ruling(now, decision, probability, self.policy.balance(self, member, now))
+        )
         return decision
 
     def retry_after(self, member: str, decision: Decision, now: float) -> float:
@@ -169,7 +176,7 @@ class Community:
     def collect(self, now: float) -> None:
         """Let the allowances of attached members pay their debts. Call it often beside `rules.refill`."""
         for member in sorted(self._attached.intersection(self.credit.debts.creditors)):
-            self.credit.settle(member, now)
+            settle(self, member, now)
 
     def notify(self, transfer: Transfer, now: float, *, busy: bool = False) -> None:
         """The provider would not serve this ticket. It counts once, and not if the file came whole.
@@ -241,6 +248,3 @@ class Community:
             transfer.booked = now
         for part in (self.credit, self.votes, self.marks):
             part.book(transfer, sign * memory(now - transfer.booked, self.rules), now)
-        if sign > 0:
-            self.credit.settle(transfer.downloader, now)
-            self.credit.settle(transfer.provider, now)

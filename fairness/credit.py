@@ -1,9 +1,8 @@
 """Credit: a byte given earns a byte to take, and nothing but the allowance ever makes new credit.
 
-A download is a debt to its provider, paid at once as far as the downloader can: from credit, then from
-allowance. The provider earns what is really paid, when it is paid. So transfers among accomplices only
-move their own allowances around. The pay for a bad upload goes to the commons, of which every household
-has an equal share; if it vanished, fakes would drain the network of credit.
+A download is a debt to its provider, who earns what is really paid of it. So transfers among accomplices
+only move their own allowances around. The pay for a bad upload goes to the commons, of which every
+household has an equal share; if it vanished, fakes would drain the network of credit.
 """
 
 from __future__ import annotations
@@ -48,7 +47,7 @@ class Credit:
     def held(self, member: str, now: float) -> float:
         """Bytes that count as taken and pay nobody: admitted and not yet here, or never signed for."""
         record = self._records[member]
-        if not record.unsigned:
+        if record.unsigned <= 0:
             return record.promised
         return record.promised + record.unsigned * memory(now - record.as_of, self._rules)
 
@@ -67,8 +66,9 @@ class Credit:
         Only what the downloader has paid is taken back, so a rating costs a provider that pay and no more.
         """
         left = memory(now - transfer.booked, self._rules) if transfer.booked is not None else 1.0
-        owed_besides = self.debts.between(transfer.downloader, transfer.provider, now)
-        paid = max(-owed_besides / left, 0.0) if left else 0.0
+        # The transfer is out of the books just now, so what was paid for it shows as overpaid.
+        overpaid = -self._community.edit_pair(transfer.downloader, transfer.provider, now).unpaid
+        paid = max(overpaid / left, 0.0) if left else 0.0
         transfer.taken_back = min(paid, transfer.received)
         transfer.withheld = transfer.received - transfer.taken_back
 
@@ -81,20 +81,9 @@ class Credit:
         if transfer.unreceipted:
             self._community.edit(downloader, now).unsigned += scale * transfer.unreceipted
 
-    def settle(self, member: str, now: float) -> None:
-        """Pay the debts of a member's household as far as it can. That leaves its own balance as it was."""
-        for mate in self._members.household(member):
-            if mate in self.debts.creditors:
-                self._pay(mate, now)
-
-    def _pay(self, debtor: str, now: float) -> None:
-        for creditor, debt in self.debts.of(debtor, now).items():
-            from_credit = min(debt, max(self.earned(debtor, now), 0.0))
-            from_allowance = min(debt - from_credit, max(self.allowance_left(debtor, now), 0.0))
-            if not (paid := from_credit + from_allowance):
-                return
-            record = self._community.edit(debtor, now)
-            record.credit -= from_credit
-            record.spent += from_allowance
-            self._community.edit(creditor, now).credit += paid
-            self.debts.add(debtor, creditor, -paid, now)
+    def write_off(self, member: str, unreceipted: int, now: float) -> None:
+        """These bytes will never be signed for. No provider can have their pay, so the commons does."""
+        record = self._community.edit(member, now)
+        amount = max(min(unreceipted, record.unsigned), 0.0)
+        record.unsigned -= amount
+        self.debts.add(member, COMMONS, amount, now)

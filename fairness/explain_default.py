@@ -24,7 +24,10 @@ def explanation(community: Community, member: str, now: float) -> Iterator[str]:
             f"that is enough. In a larger network you would be {amount(-balance)} short."
         )
     else:
-        yield f"You are past your allowance and {amount(-balance)} short, so your requests are refused."
+        yield (
+            f"You are past your {amount(rules.allowance)} allowance and {amount(-balance)} short, "
+            "so your requests are refused."
+        )
     yield (
         f"Allowance: {amount(max(credit.allowance_left(member, now), 0))} of {amount(rules.allowance)} "
         f"is left. It refills by up to {amount(rules.allowance * 86400 / rules.refill)} a day."
@@ -36,7 +39,7 @@ def explanation(community: Community, member: str, now: float) -> Iterator[str]:
         f"{amount(record.good_uploads)} and took {amount(record.charged)}."
     )
     if (owed := credit.owed(member, now)) >= 1:
-        yield f"You owe {amount(owed)}, which your next credit and allowance will pay."
+        yield f"You owe {amount(owed)}, which is counted already, and is paid from credit and allowance."
     if record.promised:
         yield f"{amount(record.promised)} of unfinished downloads already counts as taken."
     if (unsigned := credit.held(member, now) - record.promised) >= 1:
@@ -65,7 +68,7 @@ def advice(community: Community, member: str, now: float) -> Iterator[str]:
     if balance > 0 or circle.covers(community, member, now):
         return
     if circle.is_small(community) and not bad_record:
-        yield "Share a folder of your own (p2pnode share add FOLDER): in a network this small that is enough."
+        yield "Share files of your own (p2pnode share add FOLDER): in a network this small that is enough."
     else:
         yield (
             f"Share files that others want (p2pnode share add FOLDER) and stay online: {amount(-balance)} "

@@ -26,13 +26,13 @@ def refill(elapsed: float, rules: Rules) -> float:
 
 FADING: dict[type, dict[Pace, tuple[str, ...]]] = {
     Record: {refill: ("spent",), memory: ("credit", "unsigned")},
-    Pair: {memory: ("unpaid", "praise", "fault", "unserved")},
+    Pair: {memory: ("unpaid", "written_down", "praise", "fault", "unserved")},
     Opinion: {memory: ("genuine", "fake")},
 }
 
 LATEST: dict[type, tuple[str, ...]] = {
     Record: ("as_of", "cooldown_until", "delisted_until", "contended_until"),
-    Pair: ("as_of", "rated_at"),
+    Pair: ("as_of", "rated_at", "accused_at"),
     Opinion: ("as_of",),
 }
 

@@ -9,17 +9,18 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from random import Random
+from typing import NamedTuple
 
 from fairness.community import Community
+from fairness.settlement import settle
 from fairness.standing import Decision
-from fairness.transfer import Transfer, Verdict
+from fairness.transfer import AdmissionKey, Transfer, Verdict
 
 FOLDER_BYTES_PER_DRAW = 1 << 30
 OPEN_FOLDERS = 16  # folders that one member can page through, or download from, on earlier draws
 ADMISSION_LIFETIME = 7 * 86400.0  # an interrupted download resumes without a draw for this long
 
 Folder = tuple[str, str]  # owner, path
-AdmissionKey = tuple[str, str, int]  # member, file, size
 
 PREPAID = Decision(True, "prepaid")
 
@@ -43,15 +44,23 @@ class _Prepaid:
     folder_bytes: dict[Folder, int] = field(default_factory=dict)
 
 
+class _Counts(NamedTuple):
+    received: int
+    useful: int  # a corrupt provider must not use up the downloader's admission
+    unreceipted: int
+
+
 class Gate:
     """Stands between members' requests and their community. Whoever stores admissions drains `changed`."""
 
-    def __init__(self, community: Community, rng: Random) -> None:
+    def __init__(self, community: Community, rng: Random, ticket_lifetime: float = 0.0) -> None:
+        """`ticket_lifetime` is how long providers take a ticket that makes no progress."""
         self.community = community
         self.admissions: dict[AdmissionKey, Admission] = {}
         self.changed: set[AdmissionKey] = set()
         self._prepaid: defaultdict[str, _Prepaid] = defaultdict(_Prepaid)
         self._rng = rng
+        self._ticket_lifetime = ticket_lifetime
 
     def search(self, member: str, now: float) -> Decision:
         return self.community.draw(member, now, self._rng)
@@ -104,21 +113,62 @@ class Gate:
             _keep_latest(prepaid.folder_bytes, folder, left - size)
         return decision
 
+    def issue(self, downloader: str, provider: str, file: str, size: int, now: float) -> Transfer:
+        """A ticket for an admitted file."""
+        transfer = Transfer(downloader, provider, file, size)
+        self._keep_open(transfer, now)
+        return transfer
+
     def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
-        before = _delivered(transfer)
+        """The provider's report. A higher receipt keeps the ticket alive, here as at the provider."""
+        if min(received, transfer.size) > transfer.signed:
+            transfer.signed = min(received, transfer.size)
+            self._keep_open(transfer, now)
+        before = _counts(transfer)
         self.community.receipt(transfer, received, sent, now)
-        self._arrived(transfer, _delivered(transfer) - before)
+        self._arrived(transfer, before, now)
 
-    def feedback(self, transfer: Transfer, verdict: Verdict, received: int, now: float, revision: int = 1, *, fake: bool = False) -> None:
-        before = _delivered(transfer)
+    def feedback(
+        self,
+        transfer: Transfer,
+        verdict: Verdict,
+        received: int,
+        now: float,
+        revision: int = 1,
+        *,
+        fake: bool = False,
+    ) -> None:
+        before = _counts(transfer)
         self.community.feedback(transfer, verdict, received, now, revision, fake=fake)
-        self._arrived(transfer, _delivered(transfer) - before)
+        self._arrived(transfer, before, now)
 
-    def _arrived(self, transfer: Transfer, size: int) -> None:
-        key = transfer.downloader, transfer.file, transfer.size
-        if size > 0 and (old := self.admissions.get(key)):
-            remaining = old.remaining - size
-            self._replace(key, Admission(remaining, old.expires, old.released) if remaining > 0 else None)
+    def close(self, transfer: Transfer, now: float) -> None:
+        """The provider will send nothing more under this ticket."""
+        self.community.escrow.close(transfer)
+        self._pay_if_over(transfer.key, now)
+
+    def _keep_open(self, transfer: Transfer, now: float) -> None:
+        if self.community.policy.keeps_credit:
+            self.community.escrow.open(transfer, now + self._ticket_lifetime)
+
+    def _arrived(self, transfer: Transfer, before: _Counts, now: float) -> None:
+        after = _counts(transfer)
+        if (size := after.useful - before.useful) > 0 and (old := self.admissions.get(transfer.key)):
+            left = old.remaining - size
+            self._replace(transfer.key, Admission(left, old.expires, old.released) if left > 0 else None)
+        if self.community.policy.keeps_credit:
+            escrow = self.community.escrow
+            escrow.add(transfer, after.received - before.received, after.unreceipted - before.unreceipted)
+            if transfer.received == transfer.size:
+                escrow.close(transfer)
+            self._pay_if_over(transfer.key, now)
+
+    def _pay_if_over(self, key: AdmissionKey, now: float) -> None:
+        community, member = self.community, key[0]
+        if key not in self.admissions and not community.escrow.has_tickets(key):
+            if unreceipted := community.escrow.release(key):
+                community.credit.write_off(member, unreceipted, now)
+            settle(community, member, now)
 
     def release(self, member: str, file: str, size: int, expires: float) -> None:
         """The member gave a file up. It counts as promised until `expires`, while its tickets still work."""
@@ -127,8 +177,13 @@ class Gate:
             self._replace(key, Admission(old.remaining, min(expires, old.expires), released=True))
 
     def expire(self, now: float) -> None:
+        escrow = self.community.escrow
+        idle = escrow.expire(now)
         for key in [key for key, admission in self.admissions.items() if admission.expires <= now]:
-            self._replace(key, None)
+            if not escrow.has_tickets(key):
+                self._replace(key, None)
+        for key in idle:
+            self._pay_if_over(key, now)
 
     def _replace(self, key: AdmissionKey, new: Admission | None) -> None:
         record = self.community.records[key[0]]
@@ -141,9 +196,10 @@ class Gate:
         self.community.changed.add(key[0])
 
 
-def _delivered(transfer: Transfer) -> int:
-    """Bytes that brought the file nearer. A corrupt provider must not use up the downloader's admission."""
-    return 0 if transfer.verdict == "bad" else transfer.received
+def _counts(transfer: Transfer) -> _Counts:
+    return _Counts(
+        transfer.received, 0 if transfer.verdict == "bad" else transfer.received, transfer.unreceipted
+    )
 
 
 def _keep_latest(folders: dict[Folder, int], folder: Folder, value: int) -> None:

@@ -25,6 +25,9 @@ class Members:
         (self.exempt.add if exempt else self.exempt.discard)(member)
         (self._banned.add if banned else self._banned.discard)(member)
 
+    def set_sharing(self, member: str, sharing: bool) -> None:
+        (self.sharing.add if sharing else self.sharing.discard)(member)
+
     def household(self, member: str) -> Collection[str]:
         """The member, and all who share its allowance."""
         return self._households[self._household[member]] if member in self._household else (member,)

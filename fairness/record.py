@@ -43,7 +43,7 @@ class Record:
     as_of: float = 0.0
     credit: float = 0.0  # paid to this member, less what it paid from credit
     spent: float = 0.0  # of the allowance
-    unsigned: float = 0.0  # `unreceipted`, but fading
+    unsigned: float = 0.0  # `unreceipted`, but fading, and until the commons is owed it
 
     @property
     def uploaded(self) -> int:
@@ -72,11 +72,13 @@ class Pair:
     bad_bytes: int = 0
 
     as_of: float = 0.0
-    unpaid: float = 0.0  # bytes
+    unpaid: float = 0.0  # bytes for which the provider has had no credit
+    written_down: float = 0.0  # of those, what was paid to the commons instead
     praise: float = 0.0  # files
     fault: float = 0.0
     unserved: float = 0.0
     rated_at: float = 0.0
+    accused_at: float = 0.0  # when the downloader complained that had not lately done so
 
 
 @dataclass(slots=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-FAULT_WEIGHT = 3.0  # one fake undoes three good uploads
-DOUBT = 1.0  # votes' worth of "nothing is known", so that a long record beats a short one
+FAULT_WEIGHT = 2.0  # one fake undoes two good uploads
+DOUBT = 2.0  # votes' worth of "nothing is known", so that a long record beats a short one
 GOODWILL = 2.0  # votes of praise that every rater is taken to have given, so that a first complaint counts
 CREDIBLE, FULLY_CREDIBLE = 0.5, 0.75
 WHISPER = 0.02  # the voice of a member who is not credible: enough to break a tie

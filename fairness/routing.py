@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fairness.community import Community
 
 RESERVE = 4  # allowances: what an active member should have in hand, beyond half of its own
+CONCLUSIVE = 0.25  # of the members: so many complaints are no conspiracy
 
 # Each band of scores lies wholly above the next.
 _SHORT, _TRUSTED, _DOUBTED, _BAD_RECORD = 9.0, 6.0, 3.0, 0.0
@@ -17,16 +18,28 @@ _SHORT, _TRUSTED, _DOUBTED, _BAD_RECORD = 9.0, 6.0, 3.0, 0.0
 
 def score(community: Community, provider: str, now: float) -> float:
     """Providers short of credit, the shortest first; then by reputation; last those with a bad record."""
-    votes = community.votes.received(provider, now)
-    # Members who slander tend to spread fakes too, which is all that is known of a new provider.
-    esteem = reputation.authenticity(votes, prior=2 * community.votes.credibility(provider) - 2)
+    votes, allowance = community.votes.received(provider, now), community.rules.allowance
+    wanted = allowance / 2
     if reputation.has_bad_record(votes):
-        return _BAD_RECORD + esteem
-    allowance = community.rules.allowance
-    wanted = allowance / 2 + min(community.records[provider].charged, RESERVE * allowance)
-    balance = community.credit.balance(provider, now)
-    doubted = reputation.authenticity(votes) < 0
-    # One member's complaint sinks a provider, but not so far that it is refused for want of work.
-    if balance < wanted and (not doubted or (balance < 0 and not circle.covers(community, provider, now))):
-        return _SHORT + 1 - 1 / (1 + (wanted - balance) / (allowance or 1))
-    return (_DOUBTED if doubted else _TRUSTED) + esteem
+        band = _BAD_RECORD
+    elif reputation.authenticity(votes) < 0:
+        band = _DOUBTED
+    else:
+        band = _TRUSTED
+        wanted += min(community.records[provider].charged, RESERVE * allowance)
+    if band == _TRUSTED or _deserves_retrial(community, provider, votes, now):
+        lacking = wanted - community.credit.balance(provider, now)
+        if lacking > 0:
+            return _SHORT + lacking / (lacking + allowance)
+    # Members who slander tend to spread fakes too, which is all that is known of a new provider.
+    return band + reputation.authenticity(votes, prior=2 * community.votes.credibility(provider) - 2)
+
+
+def _deserves_retrial(community: Community, provider: str, votes: reputation.Tally, now: float) -> bool:
+    """Only new work can tell a slandered provider from a bad one. Each new accuser puts that off for longer."""
+    complaints = votes.fault + votes.unserved
+    return (
+        now - community.votes.accused_at(provider) > community.rules.probation * max(complaints, 1) ** 2
+        and complaints <= reputation.FORGIVEN_VOTES + CONCLUSIVE * community.members.size
+        and not circle.covers(community, provider, now)
+    )

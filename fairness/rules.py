@@ -23,6 +23,7 @@ class Rules(BaseModel):
     # The default policy's
     refill: float = Field(default=2 * 86400.0, gt=0)
     half_life: float = Field(default=30 * 86400.0, gt=0)
+    probation: float = Field(default=300.0, ge=0)
     circle: int = Field(default=5, ge=0)
 
     # The published scheme's

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Verdict = Literal["good", "bad", "neutral"]
+AdmissionKey = tuple[str, str, int]  # member, file, size
 
 
 @dataclass(slots=True)
@@ -24,9 +25,15 @@ class Transfer:
     notified: bool = False
     fake: bool = False  # the bad verdict is on the file itself, and not on corrupt bytes
 
+    serial: int = 0  # tells the tickets of one download apart
+    signed: int = 0  # the highest receipt that the provider has handed in
     booked: float | None = None  # when it first entered the fading books, from which time it fades
     withheld: float = 0.0  # of a bad upload's pay: the part that was still owed
     taken_back: float = 0.0  # and the part that the provider had been paid
+
+    @property
+    def key(self) -> AdmissionKey:
+        return self.downloader, self.file, self.size
 
     @property
     def share(self) -> float:

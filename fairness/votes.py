@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fairness.community import Community
 
 _DUST = 1e-9  # what rounding leaves of a vote that was withdrawn
+_LATELY = 0.5  # what is left of a complaint after one half-life
 
 
 class Votes:
@@ -31,6 +32,7 @@ class Votes:
         self._received: defaultdict[str, Tally] = defaultdict(Tally)
         self._voices: dict[str, float] = {}
         self._credibility: dict[str, float] = {}
+        self._accused_at: dict[str, float] = {}
         for rater, provider in community.pairs:
             self.count(rater, provider)
 
@@ -40,6 +42,10 @@ class Votes:
 
     def voice(self, rater: str) -> float:
         return reputation.voice(self.credibility(rater)) / len(self._community.members.household(rater))
+
+    def accused_at(self, provider: str) -> float:
+        """When the provider last got a new accuser."""
+        return self._accused_at.get(provider, 0.0)
 
     def received(self, provider: str, now: float) -> Tally:
         tally = self._received[provider]
@@ -52,17 +58,23 @@ class Votes:
             return
         pair = self._community.edit_pair(transfer.downloader, transfer.provider, now)
         pair.rated_at = max(pair.rated_at, transfer.booked or 0.0)
+        complaints = pair.fault + pair.unserved
         if transfer.notified:
             pair.unserved += scale
         if transfer.rated and transfer.verdict == "good":
             pair.praise += scale * transfer.share
         elif transfer.rated:
             pair.fault += scale * (transfer.share if transfer.fake else 1.0)
+        if complaints < min(_LATELY, pair.fault + pair.unserved):
+            pair.accused_at = pair.rated_at
         self.count(transfer.downloader, transfer.provider)
 
     def count(self, rater: str, provider: str) -> None:
         """Take in a pair that has changed."""
-        ballots, new = self._ballots[rater], self._ballot(self._community.pairs[rater, provider])
+        pair = self._community.pairs[rater, provider]
+        ballots, new = self._ballots[rater], self._ballot(pair)
+        if pair.accused_at > self.accused_at(provider):
+            self._accused_at[provider] = pair.accused_at
         if provider not in ballots and not (new.praise or new.fault or new.unserved):
             return
         voice = self._voices.setdefault(rater, self.voice(rater))

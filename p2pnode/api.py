@@ -123,12 +123,8 @@ class PeerApi:
         query = Query(
             text=body.text, min_size=sizes[0], max_size=sizes[1], extensions=body.extensions, limit=body.limit
         )
-        return reply(
-            [
-                views.ResultView(**dict(views.file(result)), number=number, providers=result.providers)
-                for number, result in enumerate(await self._peer.finder.search(query), 1)
-            ]
-        )
+        results = await self._peer.finder.search(query)
+        return reply([views.result(number, result) for number, result in enumerate(results, 1)])
 
     async def browse(self, request: web.Request) -> web.Response:
         body = await read_body(request, BrowseRequest)

@@ -22,6 +22,7 @@ from p2pnode.shares.library import Library
 from p2pnode.standing import OwnRecord
 from p2pnode.state import open_state
 from p2pnode.uplink import Uplink
+from p2pnode.uploads.contention import Contention
 from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketBook
 from protocol.addresses import Address
@@ -50,13 +51,19 @@ class Peer:
 
         self._db = db = open_state(premises.home)
         self.own_record = OwnRecord(db, credentials)
-        self.tickets = TicketBook(credentials)
+        self.tickets = TicketBook(credentials.network, credentials.id)
         self.uplink = Uplink(credentials, supernodes, listening, self._hello, self.own_record)
         self.reports = Reports(db, self.uplink)
         self.library = Library(premises.home, db, settings.shares, self.uplink, conduct)
         self.finder = Finder(self.uplink)
         self._uploads = UploadServer(
-            credentials, settings.transfer, self.tickets, self.library, self.reports, conduct
+            credentials,
+            settings.transfer,
+            self.tickets,
+            self.library,
+            self.reports,
+            Contention(self.uplink),
+            conduct,
         )
         self._context = Context(
             credentials,

@@ -76,8 +76,10 @@ class Reports:
         self._wake()
         return changed.rowcount
 
-    def delivery(self, ticket: Ticket, sent: int, receipt: Signed | None) -> None:
-        self._store("REPLACE INTO deliveries VALUES (?, ?, ?)", ticket.id, sent, receipt and receipt.pack())
+    def delivery(self, ticket: Ticket, sent: int, receipt: Signed | None, *, closed: bool) -> None:
+        self._store(
+            "REPLACE INTO deliveries VALUES (?, ?, ?, ?)", ticket.id, sent, receipt and receipt.pack(), closed
+        )
         self._wake()
 
     def post(self, notice: Notify | Release) -> None:
@@ -126,10 +128,14 @@ class Reports:
 
     async def _send_ratings(self) -> bool:
         rows = self._db.execute(
-            "SELECT ticket, verdict, received, revision FROM ratings WHERE revision > acknowledged LIMIT ?",
+            "SELECT ticket, verdict, received, revision, corrupt FROM ratings"
+            " WHERE revision > acknowledged LIMIT ?",
             (MAX_BATCH,),
         )
-        ratings = [Rating(ticket=t, verdict=v, received=size, revision=r) for t, v, size, r in rows]
+        ratings = [
+            Rating(ticket=ticket, verdict=verdict, received=size, revision=revision, corrupt=bool(corrupt))
+            for ticket, verdict, size, revision, corrupt in rows
+        ]
         if ratings:
             await self._uplink.request(Feedback(ratings=ratings), Ack)
             with transaction(self._db):
@@ -141,17 +147,23 @@ class Reports:
 
     async def _send_deliveries(self) -> bool:
         rows = self._db.execute(
-            "SELECT ticket, sent, receipt FROM deliveries LIMIT ?", (MAX_BATCH,)
+            "SELECT ticket, sent, receipt, closed FROM deliveries LIMIT ?", (MAX_BATCH,)
         ).fetchall()
         if rows:
             deliveries = [
-                Delivery(ticket=ticket, sent=sent, receipt=Signed.unpack(receipt) if receipt else None)
-                for ticket, sent, receipt in rows
+                Delivery(
+                    ticket=ticket,
+                    sent=sent,
+                    receipt=Signed.unpack(receipt) if receipt else None,
+                    closed=bool(closed),
+                )
+                for ticket, sent, receipt, closed in rows
             ]
             await self._uplink.request(Receipts(deliveries=deliveries), Ack)
             with transaction(self._db):
                 self._db.executemany(
-                    "DELETE FROM deliveries WHERE ticket = ? AND sent = ? AND receipt IS ?", rows
+                    "DELETE FROM deliveries WHERE ticket = ? AND sent = ? AND receipt IS ? AND closed = ?",
+                    rows,
                 )
         return len(rows) == MAX_BATCH
 

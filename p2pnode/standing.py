@@ -23,7 +23,8 @@ class Refused(RefusedError):
         headline = f"refused {cause}; try again in {duration_text(refusal.retry_after)}"
         advice = [f"To raise it: {line}" for line in standing.advice]
         super().__init__("\n  ".join([headline, *standing.explanation, *advice]))
-        self.retry_after = refusal.retry_after
+        # An upload can end the wait at any moment, so a download asks again as soon as it may.
+        self.cooldown = standing.cooldown_left
 
 
 class OwnRecord:

@@ -30,7 +30,7 @@ _MIGRATIONS = [
     );
     CREATE INDEX ratings_by_file ON ratings (file);
     CREATE INDEX ratings_unsent ON ratings (revision) WHERE revision > acknowledged;
-    CREATE TABLE deliveries (ticket BLOB PRIMARY KEY, sent INTEGER NOT NULL, receipt BLOB);
+    CREATE TABLE deliveries (ticket BLOB PRIMARY KEY, sent INTEGER NOT NULL, receipt BLOB, closed INTEGER);
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, type_code INTEGER NOT NULL, payload BLOB NOT NULL)
     """
 ]

@@ -5,15 +5,15 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator
 
+from nodekit.text import counted
 from p2pnode.daemon import Peer
 from p2pnode.downloads import saving
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, State
-from p2pnode.shares.places import DOWNLOADS_LABEL
 from protocol.magnet import Magnet
-from protocol.messages import Entry, Provider, Standing, Subfolder
+from protocol.messages import Entry, Provider, Result, Standing, Subfolder
 from protocol.names import extension
-from protocol.paths import base_name
+from protocol.paths import DOWNLOADS_LABEL, base_name
 from protocol.records import Counters
 
 _RECENT_UPLOAD = 30.0  # seconds for which a finished upload is still shown
@@ -185,6 +185,13 @@ def file(entry: Entry) -> FileView:
         magnet=str(Magnet(entry.file, entry.size, name)),
         warnings=["a program disguised as a document"] if disguised else [],
     )
+
+
+def result(number: int, found: Result) -> ResultView:
+    view = ResultView(**dict(file(found)), number=number, providers=found.providers)
+    if found.rated_fake:
+        view.warnings.append(f"rated fake by {counted(found.rated_fake, 'member')}")
+    return view
 
 
 def shares(peer: Peer) -> list[ShareView]:

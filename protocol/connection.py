@@ -23,7 +23,7 @@ class State(Enum):
 
 
 _REQUESTS = (m.ShareUpdate, m.Query, m.Browse, m.PeersRequest, m.RecordRequest, m.TicketRequest)
-_REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify)
+_REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify, m.Contended)
 _REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets)
 
 # What each side may send in each state, and the state that follows. Bye is always allowed, and closes.

@@ -26,7 +26,9 @@ MAX_PROVIDERS = 16  # listed for one result
 MAX_WANTED_FILES = 64  # in one ticket request
 MAX_SOURCES = 8  # tickets for one file in one grant
 MAX_AVOIDED = 256
-TICKET_LIFETIME = 600.0  # seconds in which a transfer must start, and for which it may idle
+TICKET_LIFETIME = 600.0  # seconds in which a transfer must start, and may go without a higher receipt
+
+CONTENTION_INTERVAL = 5.0  # seconds between two Contended messages of one provider
 
 MAX_HTTP_HEAD = 16 << 10
 # A provider sends no more than this ahead of the downloader's receipts.

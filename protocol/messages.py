@@ -191,6 +191,7 @@ class Provider(Struct):
 
 class Result(Entry):
     providers: Annotated[list[Provider], Field(min_length=1, max_length=limits.MAX_PROVIDERS)]
+    rated_fake: Count = 0  # by this many credible members, whoever provided it to them
 
 
 class QueryHit(Message):
@@ -201,10 +202,11 @@ class QueryHit(Message):
 
 
 class Notify(Message):
-    """The provider named in this ticket would not serve the file that it advertised."""
+    """The provider named in this ticket would not serve the file that it advertised, or stayed `busy`."""
 
     type_code = 0x82
     ticket: Token
+    busy: bool = False
 
 
 # Standing
@@ -220,6 +222,7 @@ class Standing(Struct):
     uploaded: Count
     downloaded: Count
     allowance_left: Count
+    balance: int
     cooldown_left: Seconds
     explanation: list[Text]
     advice: list[Text]
@@ -304,6 +307,7 @@ class Delivery(Struct):
     ticket: Token
     sent: FileSize
     receipt: Signed | None = None
+    closed: bool = False  # nothing more will be sent under this ticket
 
 
 class Receipts(Message):
@@ -318,6 +322,7 @@ class Rating(Struct):
     verdict: Verdict
     received: FileSize
     revision: Annotated[int, Field(ge=1, lt=1 << 31)]
+    corrupt: bool = False  # the bytes failed their hashes; otherwise a bad verdict calls the file a fake
 
 
 class Feedback(Message):
@@ -325,6 +330,13 @@ class Feedback(Message):
 
     type_code = 0x64
     ratings: list[Rating]
+
+
+class Contended(Message):
+    """From a provider: the transfer under this ticket is competing with another member's."""
+
+    type_code = 0x65
+    ticket: Token
 
 
 MESSAGE_TYPES: dict[int, type[Message]] = {kind.type_code: kind for kind in Message.__subclasses__()}

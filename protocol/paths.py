@@ -7,6 +7,8 @@ from blake3 import blake3
 from protocol.limits import MAX_PATH_BYTES, MAX_PATH_DEPTH
 
 EMPTY_DIGEST = bytes(16)
+# Finished downloads are shared one by one under this label, wherever they were saved.
+DOWNLOADS_LABEL = "Downloaded"
 
 
 def check_path(path: str) -> str:

@@ -96,3 +96,11 @@ class RepRecord(Signable):
     member: MemberId
     sequence: Count
     counters: Counters
+
+    @classmethod
+    def presented(cls, network: Network, signed: Signed, member: str, latest: int) -> Self | None:
+        """A member's own copy, if it is newer than the `latest` sequence that the supernode knows."""
+        record = cls.signed_by_supernode(network, signed)
+        if record.member != member:
+            raise ViolationError("the REP record is another member's")
+        return record if record.sequence > latest else None

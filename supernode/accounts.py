@@ -1,4 +1,4 @@
-"""Booking what members report: receipts, feedback and Notify.
+"""Booking what members report: receipts, feedback, Notify and contention.
 
 A report on a ticket that is unknown, or somebody else's, changes nothing. It is acknowledged all the
 same, since an honest member's ticket may have been pruned while it was away.
@@ -10,7 +10,7 @@ from fairness import Transfer
 from protocol.errors import ViolationError
 from protocol.identity import Network
 from protocol.limits import MAX_UNRECEIPTED
-from protocol.messages import Ack, Delivery, Feedback, Notify, Receipts
+from protocol.messages import Ack, Contended, Delivery, Feedback, Notify, Receipts
 from protocol.records import Receipt
 from supernode.ledger import Ledger
 from supernode.roster import Session
@@ -29,7 +29,10 @@ class Accounts:
             if transfer and transfer.provider == session.member:
                 received = self._signed_for(delivery, transfer)
                 # An honest provider stops this far ahead of its receipts, so no more is believed.
-                self._ledger.gate.receipt(transfer, received, min(delivery.sent, received + MAX_UNRECEIPTED))
+                sent = min(delivery.sent, received + MAX_UNRECEIPTED)
+                self._ledger.gate.receipt(transfer, received, sent, self._ledger.now)
+                if delivery.closed:
+                    self._ledger.gate.close(transfer, self._ledger.now)
                 self._changed(delivery.ticket, transfer)
         await self._ledger.save()
         return Ack()
@@ -47,7 +50,14 @@ class Accounts:
         for rating in feedback.ratings:
             transfer = self._ledger.transfer(rating.ticket)
             if transfer and transfer.downloader == session.member:
-                self._ledger.gate.feedback(transfer, rating.verdict, rating.received, rating.revision)
+                self._ledger.gate.feedback(
+                    transfer,
+                    rating.verdict,
+                    rating.received,
+                    self._ledger.now,
+                    rating.revision,
+                    fake=not rating.corrupt,
+                )
                 self._changed(rating.ticket, transfer)
         await self._ledger.save()
         return Ack()
@@ -55,9 +65,15 @@ class Accounts:
     async def notify(self, session: Session, notify: Notify) -> Ack:
         transfer = self._ledger.transfer(notify.ticket)
         if transfer and transfer.downloader == session.member:
-            self._ledger.community.notify(transfer, self._ledger.now)
+            self._ledger.community.notify(transfer, self._ledger.now, busy=notify.busy)
             self._changed(notify.ticket, transfer)
         await self._ledger.save()
+        return Ack()
+
+    async def contended(self, session: Session, contended: Contended) -> Ack:
+        transfer = self._ledger.transfer(contended.ticket)
+        if transfer and transfer.provider == session.member:
+            self._ledger.community.contended(transfer, self._ledger.now)
         return Ack()
 
     def _changed(self, ticket: bytes, transfer: Transfer) -> None:

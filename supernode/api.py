@@ -11,6 +11,7 @@ from nodekit.lookup import find_member
 from nodekit.units import Duration
 from protocol.messages import Standing
 from supernode.daemon import INVITE_LIFETIME, Supernode
+from supernode.evidence import Evidence, gather_evidence
 
 
 class InviteRequest(Request):
@@ -28,6 +29,8 @@ class Status(BaseModel):
     addresses: list[str]
     admission: str
     policy: str
+    enforce: str
+    contended: bool
     members: int
     online: int
     shared_files: int
@@ -40,11 +43,16 @@ class MemberView(BaseModel):
     name: str
     online: bool
     banned: bool
+    exempt: bool
     delisted: bool
     shared_files: int
     served: int
     refused: int
     standing: Standing
+
+
+class EvidenceView(Evidence, MemberView):
+    pass
 
 
 def member_view(node: Supernode, member: str) -> MemberView:
@@ -54,6 +62,7 @@ def member_view(node: Supernode, member: str) -> MemberView:
         name=entry.name,
         online=member in node.roster.online,
         banned=entry.banned,
+        exempt=entry.exempt,
         delisted=node.ledger.now < record.delisted_until,
         shared_files=node.catalogue.summary(member).files,
         served=record.served,
@@ -76,6 +85,8 @@ class OperatorApi:
             web.get(f"{API}/supernode/status", self.status),
             web.get(f"{API}/supernode/members", self.members),
             web.post(f"{API}/supernode/{{action:ban|unban}}", self.ban),
+            web.post(f"{API}/supernode/{{action:exempt|unexempt}}", self.exempt),
+            web.post(f"{API}/supernode/evidence", self.evidence),
             web.post(f"{API}/supernode/invites", self.invite),
             web.post(f"{API}/supernode/stop", self.stop),
         ]
@@ -90,6 +101,8 @@ class OperatorApi:
                 addresses=[str(address) for address in node.addresses],
                 admission=node.settings.admission,
                 policy=node.settings.fairness.policy,
+                enforce=node.settings.fairness.enforce,
+                contended=node.ledger.now < node.ledger.community.contended_until,
                 members=len(node.ledger.members),
                 online=len(node.roster.online),
                 shared_files=sum(node.catalogue.summary(member).files for member in node.roster.online),
@@ -101,12 +114,25 @@ class OperatorApi:
     async def members(self, _request: web.Request) -> web.Response:
         return reply(member_views(self._supernode))
 
-    async def ban(self, request: web.Request) -> web.Response:
+    async def _member(self, request: web.Request) -> str:
         body = await read_body(request, MemberRequest)
         names = {member: entry.name for member, entry in self._supernode.ledger.members.items()}
-        member = find_member(body.member, names, "of this network")
+        return find_member(body.member, names, "of this network")
+
+    async def ban(self, request: web.Request) -> web.Response:
+        member = await self._member(request)
         await self._supernode.set_banned(member, request.match_info["action"] == "ban")
         return reply(member_view(self._supernode, member))
+
+    async def exempt(self, request: web.Request) -> web.Response:
+        member = await self._member(request)
+        await self._supernode.set_exempt(member, request.match_info["action"] == "exempt")
+        return reply(member_view(self._supernode, member))
+
+    async def evidence(self, request: web.Request) -> web.Response:
+        member = await self._member(request)
+        evidence = await gather_evidence(self._supernode.ledger, member)
+        return reply(EvidenceView(**dict(member_view(self._supernode, member)), **dict(evidence)))
 
     async def invite(self, request: web.Request) -> web.Response:
         body = await read_body(request, InviteRequest)

@@ -12,7 +12,7 @@ from nodekit.tables import Table
 from nodekit.worker import Worker
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
 from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Subfolder, Want
-from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
+from protocol.paths import DOWNLOADS_LABEL, EMPTY_DIGEST, paths_under, toggle_in_digest
 
 _MIGRATIONS = [
     """
@@ -21,7 +21,9 @@ _MIGRATIONS = [
         UNIQUE (member, path)
     );
     CREATE INDEX entries_by_file ON entries (file, size, member);
-    CREATE TABLE summaries (member TEXT PRIMARY KEY, digest BLOB, files INTEGER, size INTEGER)
+    CREATE TABLE summaries (
+        member TEXT PRIMARY KEY, digest BLOB, files INTEGER, size INTEGER, own_size INTEGER
+    )
     """
 ]
 
@@ -31,6 +33,7 @@ class Summary:
     digest: bytes = EMPTY_DIGEST
     files: int = 0
     size: int = 0
+    own_size: int = 0  # without the downloads that the peer passes on by itself
 
 
 class Found(NamedTuple):
@@ -52,6 +55,10 @@ class Located(NamedTuple):
 
 _BETWEEN = "member = ? AND path > ? AND path < ?"
 _SUMMARIES = Table("summaries", ["member"], Summary)
+
+
+def _own_size(entries: list[Indexed]) -> int:
+    return sum(entry.size for entry in entries if not entry.path.startswith(f"{DOWNLOADS_LABEL}/"))
 
 
 class Catalogue:
@@ -126,6 +133,7 @@ class Catalogue:
                 toggle_in_digest(before.digest, (entry[1:] for entry in gone + new)),
                 before.files + len(new) - len(gone),
                 before.size + sum(entry.size for entry in new) - sum(entry.size for entry in gone),
+                before.own_size + _own_size(new) - _own_size(gone),
             )
             if after.files > MAX_SHARED_FILES:
                 raise UserError(f"a member can share at most {MAX_SHARED_FILES:,} files")

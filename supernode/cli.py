@@ -1,5 +1,6 @@
 """The `supernode` command."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 from nodekit import console
 from nodekit.client import Client
 from nodekit.console import JsonFlag, print_json, print_table, say
-from nodekit.text import size_text
+from nodekit.text import duration_text, size_text
 
 PROGRAM = "supernode"
 app = console.make_app(
@@ -61,6 +62,7 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
         return
     say(
         f"Network    {state['network']} (admission: {state['admission']}, policy: {state['policy']})",
+        f"Enforcing  {state['enforce']}{' (uploads are contended now)' if state['contended'] else ''}",
         f"Addresses  {', '.join(state['addresses'])}",
         f"Members    {state['online']:,} online of {state['members']:,}",
         f"Files      {state['shared_files']:,}",
@@ -86,7 +88,7 @@ def _member_row(member: dict[str, Any]) -> list[str]:
     return [
         member["name"],
         member["id"][:8],
-        next((state for state in ("banned", "delisted", "online") if member[state]), "offline"),
+        next((state for state in ("banned", "delisted", "exempt", "online") if member[state]), "offline"),
         f"{member['shared_files']:,}",
         size_text(standing["uploaded"]),
         size_text(standing["downloaded"]),
@@ -108,6 +110,69 @@ def unban(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) 
     """Let a banned member back in."""
     view = _client(home).post("/supernode/unban", member=member)
     print_json(view) if as_json else say(f"{view['name']} ({view['id']}) may connect again.")
+
+
+@app.command()
+def exempt(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Serve a member whatever it gives. Its record is still kept."""
+    view = _client(home).post("/supernode/exempt", member=member)
+    print_json(view) if as_json else say(f"{view['name']} ({view['id']}) is never refused now.")
+
+
+@app.command()
+def unexempt(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Serve a member by its record again."""
+    view = _client(home).post("/supernode/unexempt", member=member)
+    print_json(view) if as_json else say(f"{view['name']} ({view['id']}) is served by its record again.")
+
+
+@app.command()
+def evidence(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Show why a member is served as it is: its counters, recent decisions, and who rated what."""
+    view = _client(home).post("/supernode/evidence", member=member)
+    if as_json:
+        print_json(view)
+        return
+    say(f"{view['name']} ({view['id']}) is told:", *(f"  {line}" for line in view["standing"]["explanation"]))
+    counters = [(name, f"{value:,.0f}") for name, value in view["counters"].items() if round(value)]
+    _section("Counters", ["counter", ">value"], counters)
+    _section("Shares an allowance with", ["id"], [[mate] for mate in view["household"]])
+    _section(
+        "Debts", ["to", ">amount"], [(each["name"], size_text(each["amount"])) for each in view["debts"]]
+    )
+    headers = [">ago", "outcome", "basis", ">chance", ">balance"]
+    _section("Recent decisions", headers, [_decision_row(each) for each in view["decisions"]])
+    headers = [">ago", "rater", ">credible", "provider", "rating", ">size", "file"]
+    _section("Ratings received", headers, [_rating_row(each) for each in view["ratings_received"]])
+    _section("Ratings given", headers, [_rating_row(each) for each in view["ratings_given"]])
+
+
+def _section(title: str, headers: list[str], rows: Sequence[Sequence[str]]) -> None:
+    if rows:
+        say("", title)
+        print_table(headers, rows)
+
+
+def _decision_row(decision: dict[str, Any]) -> list[str]:
+    return [
+        duration_text(decision["ago"]),
+        "served" if decision["served"] else "refused",
+        decision["basis"],
+        f"{decision['probability']:.0%}",
+        ("-" if decision["balance"] < 0 else "") + size_text(abs(decision["balance"])),
+    ]
+
+
+def _rating_row(rating: dict[str, Any]) -> list[str]:
+    return [
+        duration_text(rating["ago"]),
+        f"{rating['rater_name']} ({rating['rater'][:8]})",
+        f"{rating['credibility']:.2f}",
+        f"{rating['provider_name']} ({rating['provider'][:8]})",
+        rating["rating"],
+        size_text(rating["received"]),
+        rating["file"],
+    ]
 
 
 @app.command()

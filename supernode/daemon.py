@@ -68,6 +68,8 @@ class Supernode:
         rng = seams.rng or Random()
         self.ledger = ledger = Ledger(home, seams.policy or make_policy(settings.fairness), rng, seams.clock)
         self.catalogue = Catalogue(home)
+        for member in ledger.members:
+            self._note_sharing(member)
         self.roster = Roster(ledger.community, seams.sees)
         self.membership = Membership(self.credentials, ledger, is_open=settings.admission == "open")
         self.statements = Statements(self.credentials, ledger, self.roster)
@@ -85,6 +87,7 @@ class Supernode:
             m.Receipts: accounts.receipts,
             m.Feedback: accounts.feedback,
             m.Notify: accounts.notify,
+            m.Contended: accounts.contended,
         }
         self._sessions = Sessions(
             self.credentials, ledger, self.catalogue, self.roster, self.statements, handlers
@@ -117,19 +120,32 @@ class Supernode:
         return await self.membership.invite(self.addresses, lifetime, uses)
 
     async def set_banned(self, member: str, banned: bool) -> None:
-        self.ledger.members[member].banned = banned
-        self.ledger.changed_members.add(member)
+        entry = self.ledger.members[member]
+        entry.banned = banned
+        self.ledger.put_member(member, entry)
         if banned:
             self.roster.dismiss(member, "banned", "this member is banned from the network")
         await self.ledger.save()
 
+    async def set_exempt(self, member: str, exempt: bool) -> None:
+        entry = self.ledger.members[member]
+        entry.exempt = exempt
+        self.ledger.put_member(member, entry)
+        await self.ledger.save()
+        self.statements.send_soon(member)
+
     async def _share_update(self, session: Session, update: m.ShareUpdate) -> m.Ack:
         await self.catalogue.update(session.member, update)
+        self._note_sharing(session.member)
         return m.Ack()
+
+    def _note_sharing(self, member: str) -> None:
+        self.ledger.community.members.set_sharing(member, self.catalogue.summary(member).own_size > 0)
 
     async def _keep_books(self) -> None:
         while True:
             try:
+                self.ledger.community.collect(self.ledger.now)
                 await self.ledger.prune()
                 for _ in range(_SAVES_BETWEEN_PRUNES):
                     await asyncio.sleep(_SAVE_INTERVAL)

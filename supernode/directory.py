@@ -47,7 +47,7 @@ class Directory:
         return QueryHit(results=results)
 
     def _rank(self, searcher: str, found: list[Found]) -> tuple[list[Result], set[str]]:
-        """Order by relevance, then by best provider. Results with only distrusted providers go last."""
+        """Order by relevance, then by best provider. Distrusted results go late, and fakes last."""
         online = self._roster.online
         holders = self._roster.providers_for(searcher, sorted({h for match in found for h in match.holders}))
         ranking = self._ledger.community.rank(holders, self._ledger.now, self._rng)
@@ -60,13 +60,16 @@ class Directory:
         for entry, relevance, members in found:
             if places := sorted(place[member] for member in members if member in place)[:MAX_PROVIDERS]:
                 providers = [listed[number] for number in places]
-                result = Result(path=entry.path, file=entry.file, size=entry.size, providers=providers)
+                accusers = self._ledger.community.marks.accusers(entry.file, self._ledger.now)
+                result = Result(**dict(entry), providers=providers, rated_fake=accusers)
                 distrusted = all(provider.authenticity < 0 for provider in providers)
-                ranked.append(((distrusted, -round(relevance, 3), places[0], entry.path), result))
+                ranked.append(
+                    ((bool(accusers), distrusted, -round(relevance, 3), places[0], entry.path), result)
+                )
         return [result for _, result in sorted(ranked, key=lambda pair: pair[0])], set(ranking)
 
     def _authenticity(self, member: str) -> float:
-        return self._ledger.community.policy.authenticity(self._ledger.community, member)
+        return self._ledger.community.policy.authenticity(self._ledger.community, member, self._ledger.now)
 
     async def browse(self, session: Session, request: Browse) -> Listing | Refusal:
         if request.member not in self._roster.online:

@@ -7,20 +7,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, Literal
 
 from fairness import Community, Gate, Policy, Record, Transfer
 from fairness.gate import Admission
-from fairness.record import Pair
+from fairness.record import Opinion, Pair
 from nodekit.database import connect, open_database, transaction
 from nodekit.errors import UserError
 from nodekit.tables import Statement, Table
 from nodekit.worker import Worker
+from protocol.limits import TICKET_LIFETIME
 from supernode.schema import LEDGER_MIGRATIONS
 
 LEDGER_FILE = "ledger.db"
 TICKET_RETENTION = 30 * 86400.0  # a download can be rated for this long
 MAX_TICKETS_KEPT = 100_000  # for each downloader
+_OPINION_PRUNING = 86400.0  # it reads them all, and they last for months
 
 
 @dataclass(slots=True)
@@ -31,6 +33,8 @@ class Member:
     joined_from: str
     banned: bool = False
     sequence: int = 0  # of the latest signed REP record
+    household: str = ""  # members with the same one share an allowance
+    exempt: bool = False
 
 
 @dataclass(slots=True)
@@ -60,7 +64,7 @@ class Ledger:
         self._unwritten: list[Statement] = []
 
         self.community = Community(policy)
-        self.gate = Gate(self.community, rng)
+        self.gate = Gate(self.community, rng, TICKET_LIFETIME)
         self.members: dict[str, Member] = {}
         self.invites: dict[str, InviteTerms] = {}
         self.changed_members: set[str] = set()
@@ -78,6 +82,11 @@ class Ledger:
                 self.community.changed_pairs,
             ),
             (
+                Table("opinions", ["file", "rater"], Opinion),
+                self.community.opinions,
+                self.community.changed_opinions,
+            ),
+            (
                 Table("admissions", ["member", "file", "size"], Admission),
                 self.gate.admissions,
                 self.gate.changed,
@@ -85,6 +94,10 @@ class Ledger:
         ]
         for table, values, _ in self._tables:
             values.update(table.load(self._reader))
+        for member, entry in self.members.items():
+            self.community.members.add(member, entry.household, exempt=entry.exempt, banned=entry.banned)
+        self.community.rebuild()
+        self._opinions_pruned = 0.0
         (stopped_at,) = self._reader.execute("SELECT coalesce(max(now), 0) FROM clock").fetchone()
         offset: float = stopped_at - time.monotonic()
         self._clock = clock or (lambda: time.monotonic() + offset)
@@ -93,6 +106,22 @@ class Ledger:
     def now(self) -> float:
         """The seconds that this network has run for. Setting the wall clock changes nothing."""
         return self._clock()
+
+    def put_member(self, member: str, entry: Member) -> None:
+        self.members[member] = entry
+        self.changed_members.add(member)
+        self.community.enrol(member, entry.household, exempt=entry.exempt, banned=entry.banned)
+
+    async def ratings(
+        self, role: Literal["downloader", "provider"], member: str, limit: int
+    ) -> list[tuple[float, Transfer]]:
+        """When and how a member's transfers were rated: the complaints first, and then the latest."""
+        await self.save()
+        sql = f"""
+            SELECT touched, ticket FROM transfers WHERE {role} = ? AND (verdict != 'neutral' OR notified)
+            ORDER BY verdict = 'bad' OR notified DESC, touched DESC LIMIT ?"""
+        rows = await self._worker.run(lambda: self._writer.execute(sql, (member, limit)).fetchall())
+        return [(touched, transfer) for touched, ticket in rows if (transfer := self.transfer(ticket))]
 
     def transfer(self, ticket: bytes) -> Transfer | None:
         return self._transfers.get(ticket) or _TRANSFERS.get(self._reader, ticket)
@@ -138,6 +167,9 @@ class Ledger:
     async def prune(self) -> None:
         """Drop what has run out, so that the ledger grows with members and pairs, not with transfers."""
         self.gate.expire(self.now)
+        if self.now - self._opinions_pruned > _OPINION_PRUNING:
+            self._opinions_pruned = self.now
+            self.community.marks.prune(self.now)
         sql = """
             DELETE FROM transfers WHERE downloader = ?1 AND touched < max(?2, coalesce((
                 SELECT touched FROM transfers WHERE downloader = ?1 ORDER BY touched DESC LIMIT 1 OFFSET ?3

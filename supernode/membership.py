@@ -38,6 +38,14 @@ def _invite_id(secret: bytes) -> str:
     return blake3(secret).hexdigest(16)
 
 
+def household_of(invite: str, host: str, *, is_local: bool) -> str:
+    """A new key gets a new allowance only with a new address or a new invite. Open admission has no invite.
+
+    Invited peers on the supernode's own host are the operator's, who may be trying several out.
+    """
+    return "" if invite and is_local else f"{invite}@{host}"
+
+
 class Membership:
     def __init__(self, credentials: Credentials, ledger: Ledger, *, is_open: bool) -> None:
         self._credentials = credentials
@@ -56,18 +64,22 @@ class Membership:
         listed = [str(address) for address in addresses[:MAX_ADDRESSES]]
         return Invite(network=self._credentials.network.id, secret=secret, addresses=listed)
 
-    async def admit(self, key: Ed25519PublicKey, name: str, invite: str = "", host: str = "") -> list[bytes]:
+    async def admit(
+        self, key: Ed25519PublicKey, name: str, invite: str = "", host: str = "", household: str = ""
+    ) -> list[bytes]:
         """Enrol a member if it is new, and return its certificate and that of this supernode."""
         member = key_id(key)
         if member not in self._ledger.members:
-            self._ledger.members[member] = Member(key.public_bytes_raw(), name, invite, host)
-            self._ledger.changed_members.add(member)
+            self._ledger.put_member(
+                member, Member(key.public_bytes_raw(), name, invite, host, household=household)
+            )
             log.info("%s joined the network as %s", name, member)
         await self._ledger.save()
         return [certify(key, "member", self._credentials.key), self._credentials.certificate]
 
     async def serve(self, sock: socket.socket) -> None:
         """Answer one request from a caller that has no certificate yet."""
+        own_host = sock.getsockname()[0]
         async with await Link.open(sock, self._context, Connection(Side.SUPERNODE, State.JOINING)) as link:
             guid, request, *_ = await link.receive(HANDSHAKE_TIMEOUT)
             if not isinstance(request, Join):
@@ -76,7 +88,12 @@ class Membership:
             key = requested_key(request.request)
             try:
                 invite = self._redeem(key_id(key), request.secret)
-                link.send(Admitted(chain=await self.admit(key, request.name, invite, link.remote.host)), guid)
+                host = link.remote.host
+                is_local = link.remote.is_loopback or host == own_host
+                chain = await self.admit(
+                    key, request.name, invite, host, household_of(invite, host, is_local=is_local)
+                )
+                link.send(Admitted(chain=chain), guid)
             except UserError as error:
                 log.info("turned away %s at %s: %s", request.name, link.remote.host, error)
                 link.close("not-admitted", str(error))

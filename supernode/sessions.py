@@ -76,9 +76,11 @@ class Sessions:
             )
             return None
         # The certificate proves membership, even to a ledger from a backup made before the member joined.
-        member = self._ledger.members.setdefault(
-            session.member, Member(key.public_bytes_raw(), hello.name, "", link.remote.host)
-        )
+        if session.member not in self._ledger.members:
+            self._ledger.put_member(
+                session.member, Member(key.public_bytes_raw(), hello.name, "", link.remote.host)
+            )
+        member = self._ledger.members[session.member]
         if not member.banned:
             await self._catalogue.make_searchable(session.member)
         if member.banned:  # perhaps only since the line above began

@@ -9,7 +9,6 @@ from fairness import Decision
 from nodekit.credentials import Credentials
 from nodekit.tasks import wait_for_event
 from protocol import messages
-from protocol.errors import ViolationError
 from protocol.records import Counters, RepRecord, Signed
 from supernode.ledger import Ledger, LedgerError
 from supernode.roster import Roster
@@ -35,9 +34,8 @@ class Statements:
         return messages.Standing.model_validate(fields, strict=False)
 
     def refusal(self, member: str, decision: Decision) -> messages.Refusal:
-        return messages.Refusal(
-            reason=decision.basis, retry_after=decision.retry_after, standing=self.standing(member)
-        )
+        wait = self._ledger.community.retry_after(member, decision, self._ledger.now)
+        return messages.Refusal(reason=decision.basis, retry_after=wait, standing=self.standing(member))
 
     async def update(self, member: str) -> messages.RecordUpdate:
         """A record leaves only once it is on disk, so that no member holds a newer one than the ledger."""
@@ -64,11 +62,9 @@ class Statements:
 
     def presented(self, member: str, signed: Signed) -> None:
         """Take over a member's own copy only if it is newer, as when the ledger came from a backup."""
-        record = RepRecord.signed_by_supernode(self._credentials.network, signed)
-        if record.member != member:
-            raise ViolationError("the REP record is another member's")
         entry, community = self._ledger.members[member], self._ledger.community
-        if record.sequence <= entry.sequence:
+        record = RepRecord.presented(self._credentials.network, signed, member, entry.sequence)
+        if record is None:
             return
         log.warning("the ledger is behind %s's signed record, and takes it over", entry.name)
         community.restore(

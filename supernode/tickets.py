@@ -3,7 +3,7 @@
 import secrets
 from random import Random
 
-from fairness import Decision, Transfer
+from fairness import Decision
 from nodekit.credentials import Credentials
 from protocol.files import piece_count
 from protocol.limits import TICKET_LIFETIME
@@ -91,6 +91,7 @@ class TicketDesk:
 
     def _source(self, downloader: Session, file: str, holding: Holding) -> Source:
         provider, signer = self._roster.online[holding.member], self._credentials
+        community = self._ledger.community
         ticket = Ticket(
             id=secrets.token_bytes(16),
             downloader=downloader.member,
@@ -99,9 +100,12 @@ class TicketDesk:
             size=holding.size,
             epoch=provider.hello.epoch,
             issued=min(provider.uptime, 1e12),
-            credibility=self._ledger.community.records[downloader.member].credibility,
+            credibility=community.policy.credibility(community, downloader.member),
         )
-        self._ledger.put_transfer(ticket.id, Transfer(downloader.member, provider.member, file, holding.size))
+        self._ledger.put_transfer(
+            ticket.id,
+            self._ledger.gate.issue(downloader.member, provider.member, file, holding.size, self._ledger.now),
+        )
         beside_supernode = provider.link.remote.is_loopback and not downloader.link.remote.is_loopback
         return Source(
             name=provider.hello.name,

@@ -2,18 +2,21 @@
 
 import sys
 from contextlib import closing
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 from rich.console import Console
 from rich.progress import track
 
-from nodekit.console import JsonFlag, SetOption, make_app, run_app
-from testbed import workers
-from testbed.experiment import design
+from nodekit.console import JsonFlag, SetOption, make_app, print_json, run_app
+from testbed import cheating, workers
+from testbed.experiment import Trial, design
 from testbed.live import commands, table
 from testbed.loading import load_scenario, locate, shipped_scenarios
+from testbed.metrics import Measurement
 from testbed.policies import BUILT_IN
+from testbed.report.cheats import LEGEND, markdown
 from testbed.report.presenting import Out, present, report_folder
 
 app = make_app("Study p2pnode's incentives.", epilog="Exit codes: 0 done, 1 failed, 2 usage.")
@@ -26,6 +29,7 @@ Policies = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="The first seed, in place of the scenario's.")]
 Repeats = Annotated[int, typer.Option(min=1, max=10_000, help="How many consecutive seeds to run.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes; one a core by default.")]
 Sweeps = Annotated[list[str] | None, typer.Option("--sweep", metavar="KEY=A,B,C", help="Run each value.")]
 
 
@@ -37,7 +41,7 @@ def sim(
     repeats: Repeats = 1,
     overrides: SetOption = None,
     sweeps: Sweeps = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Processes; one a core by default.")] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     out: Out = None,
     as_json: JsonFlag = False,
@@ -52,14 +56,43 @@ def sim(
         sweeps=sweeps or (),
     )
     folder = report_folder(out, experiment.name)
-    trials, stderr = experiment.trials, Console(stderr=True)
+    present(experiment.results(_simulated(experiment.trials, jobs, scheduler)), folder, as_json)
+
+
+def _simulated(trials: list[Trial], jobs: int | None, scheduler: str | None = None) -> list[Measurement]:
+    stderr = Console(stderr=True)
     measurements = workers.on_cluster(trials, scheduler) if scheduler else workers.on_cores(trials, jobs)
     with closing(measurements):
         quiet = not stderr.is_terminal
-        done = list(
+        return list(
             track(measurements, "Simulating", len(trials), console=stderr, transient=True, disable=quiet)
         )
-    present(experiment.results(done), folder, as_json)
+
+
+@app.command()
+def cheats(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[CHEAT]...", help="Only these.")] = None,
+    rings: Annotated[
+        list[int] | None,
+        typer.Option("--ring", min=2, max=1000, metavar="N", help="Only a ring of this size. Repeatable."),
+    ] = None,
+    policies: Policies = None,
+    seed: Seed = None,
+    repeats: Repeats = 1,
+    overrides: SetOption = None,
+    jobs: Jobs = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Simulate every cheat, and rings of 2 to 50, and print what each gains and what it harms."""
+    if not names and not rings:
+        names, rings = cheating.cheat_names(), list(cheating.RING_SIZES)
+    cases = cheating.experiments(names or (), rings or (), policies or (), seed, repeats, overrides or ())
+    measurements = iter(_simulated([trial for _, case in cases for trial in case.trials], jobs))
+    rows = [cheating.row(label, run) for label, case in cases for run in case.results(measurements).runs]
+    if as_json:
+        print_json({"cheats": [asdict(row) for row in rows]})
+    else:
+        print(*markdown(rows), "", LEGEND, sep="\n")
 
 
 @app.command()
@@ -97,7 +130,7 @@ def scenarios(name: Annotated[str | None, typer.Argument(help="Print this one's 
     """List the shipped scenarios, or print one to start your own from."""
     if name is None:
         for shipped in shipped_scenarios():
-            print(f"{shipped:24}{load_scenario(shipped).description}")
+            print(f"{shipped:28}{load_scenario(shipped).description}")
     else:
         load_scenario(name)
         sys.stdout.buffer.write(locate(name).read_bytes())

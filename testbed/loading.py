@@ -35,14 +35,33 @@ def locate(scenario: str) -> Path:
 def load_scenario(scenario: str, overrides: Iterable[str] = ()) -> Scenario:
     """Read a shipped scenario or a file, changed by `KEY=VALUE` overrides."""
     path = locate(scenario)
-    data = {"name": path.stem, **read_toml(path)}
-    _spell_out_behaviours(data)  # so that an override of one option keeps the group's other behaviours
+    data = {"name": path.stem, **_read(path)}
     for override in overrides:
         _spell_out_behaviours(apply_overrides(data, [override]))
     try:
         return _build(data)
     except UsageError as error:
         raise UsageError(f"{scenario}: {error}") from error
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """A file's keys, over those of the shipped scenario that it names as its `base`."""
+    data = read_toml(path)
+    _spell_out_behaviours(data)  # so that an override of one option keeps the group's other behaviours
+    if (base := data.pop("base", None)) is None:
+        return data
+    if not isinstance(base, str) or base not in shipped_scenarios():
+        raise UsageError(f"{path}: base: no shipped scenario is called {base!r}")
+    return _merged(_read(shipped_scenarios()[base]), data)
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A group's behaviours are replaced as a whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        are_tables = isinstance(value, dict) and isinstance(base.get(key), dict) and key != "behaviours"
+        merged[key] = _merged(base[key], value) if are_tables else value
+    return merged
 
 
 def _spell_out_behaviours(data: dict[str, Any]) -> None:

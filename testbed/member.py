@@ -1,11 +1,14 @@
 """The person behind a node: files, wishes and behaviours. A simulated peer or a daemon acts for them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fairness import Verdict
+from testbed.behaviours import Behaviour
 from testbed.outcome import Outcome
 from testbed.plan import File, Plan, Role, stream
+
+Kind = TypeVar("Kind", bound=Behaviour)
 
 
 class ShareChange(NamedTuple):
@@ -37,12 +40,31 @@ class Member:
     def advertised(self) -> list[str]:
         return [file for file, mark in self._marks.items() if mark < self.sharing]
 
+    @property
+    def shares_something(self) -> bool:
+        return any(mark < self.sharing for mark in self._marks.values())
+
+    def behaviour(self, kind: type[Kind]) -> Kind:
+        return next(each for each in self.behaviours if isinstance(each, kind))
+
     def wish(self) -> File | None:
         """The file to ask for now. It is not wished for again before `requested` hears how that went."""
         file = self._plan.wish(self._held_or_awaited, self._wishes)
-        if file:
-            self._held_or_awaited.add(file.name)
+        return file and self.want(file)
+
+    def fancies(self, count: int) -> list[File]:
+        """Files that the member might wish for. It asks for none of them until `want`."""
+        drawn = (self._plan.wish(self._held_or_awaited, self._wishes) for _ in range(count))
+        return [file for file in drawn if file]
+
+    def want(self, file: File) -> File:
+        self._held_or_awaited.add(file.name)
         return file
+
+    def want_most_popular(self) -> File | None:
+        lacking = (file for name, file in self._plan.files.items() if name not in self._held_or_awaited)
+        file = next(lacking, None)
+        return file and self.want(file)
 
     def fakes(self) -> bool:
         """Whether the upload that is about to start is a fake."""

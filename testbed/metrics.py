@@ -48,6 +48,7 @@ class Collector:
         self.outcomes = 0
         self.tallies = {role.name: Tally() for role in roles}
         self._roles = roles
+        self._group = {role.name: role.group for role in roles}
         self._classes = {
             member_class: names
             for member_class in get_args(MemberClass)
@@ -66,10 +67,17 @@ class Collector:
         self.tallies[outcome.member].count_request(outcome)
         if outcome.provider is not None and outcome.result in ("authentic", "fake"):
             self.tallies[outcome.provider].uploaded_bytes += outcome.received
+            if outcome.result == "authentic" and self._group[outcome.member] != self._group[outcome.provider]:
+                self.tallies[outcome.member].taken_bytes += outcome.received
+                self.tallies[outcome.provider].given_bytes += outcome.received
         self.outcomes += 1
         self._time = max(self._time, outcome.time)
         if self.outcomes in self._due:
             self._checkpoint()
+
+    def count_invite(self, member: str) -> None:
+        """The member joined again, with another invite."""
+        self.tallies[member].further_invites += 1
 
     def measurement(self) -> Measurement:
         """The results so far."""
@@ -170,4 +178,6 @@ def _group_metrics(tally: Tally, everyone: Tally) -> Metrics:
         "authentic_downloads": tally.authentic_downloads,
         "obtained_per_member": tally.authentic_bytes / tally.members,
         "uploaded_per_member": tally.uploaded_bytes / tally.members,
+        "taken_per_invite": tally.taken_bytes / (tally.members + tally.further_invites),
+        "given_per_invite": tally.given_bytes / (tally.members + tally.further_invites),
     }

@@ -26,6 +26,9 @@ class Tally:
     authentic_bytes: int = 0
     fake_bytes: int = 0
     uploaded_bytes: int = 0
+    taken_bytes: int = 0  # authentic, from other groups
+    given_bytes: int = 0  # authentic, to other groups
+    further_invites: int = 0
 
     def count_request(self, outcome: Outcome) -> None:
         self.requests += outcome.asked

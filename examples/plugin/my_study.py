@@ -13,7 +13,7 @@ class Strict(Policy):
     """The published scheme, but no service for a member whose uploads were mostly bad."""
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
-        if self.authenticity(community, member) < 0:
+        if self.authenticity(community, member, now) < 0:
             return 0.0
         return super().service_probability(community, member, now)
 

@@ -96,7 +96,7 @@ def standing(as_json: JsonFlag = False, home: Home = None) -> None:
     say(
         "",
         f"Authenticity {view['authenticity']:+.2f} (-1 to +1): how others rated your uploads.",
-        f"Credibility   {view['credibility']:.2f} (0 to 1): how often your ratings agree with others'.",
+        f"Credibility   {view['credibility']:.2f} (0 to 1): how far your ratings are believed.",
     )
     if view["advice"]:
         say("", "To raise your contribution:", *(f"  {line}" for line in view["advice"]))

@@ -49,7 +49,7 @@ class Runner:
                 if not job.retry:
                     await self.end("refused", str(refusal))
                     return
-                await self._wait(str(refusal), max(refusal.retry_after, _FIRST_PAUSE))
+                await self._wait(str(refusal), max(refusal.cooldown, _FIRST_PAUSE))
             except (Disconnected, sqlite3.OperationalError) as error:
                 await self._wait(str(error), _LONGEST_PAUSE)
             except UserError as error:

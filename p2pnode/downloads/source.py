@@ -103,11 +103,10 @@ class Source:
             for lane in lanes:
                 if not lane.cancelled():
                     lane.exception()  # only the first failure is raised
-        if self._latest_receipt():
-            # The feedback carries the same count, so a receipt that is lost here costs the provider nothing.
-            with contextlib.suppress(OSError, Denial, ViolationError):
-                async with connections.to(self.ticket.provider, self._address) as channel:
-                    await self._ask(channel, "receipt", None, 0)
+        # The feedback carries the same count, so a last receipt that is lost only delays the providers' pay.
+        with contextlib.suppress(OSError, Denial, ViolationError):
+            async with connections.to(self.ticket.provider, self._address) as channel:
+                await self._ask(channel, "receipt", None, 0)
 
     async def _piece_list(self, channel: Channel) -> bytes:
         hashes = memoryview(bytearray(piece_count(self.ticket.size) * HASH_SIZE))

@@ -159,6 +159,8 @@ class Swarm:
         elif ending in (Ending.CORRUPT, Ending.DECLINED):
             self._shunned.add(provider)
         else:
+            if ending is Ending.BUSY and strikes == _STRIKES:
+                self._context.reports.post(Notify(ticket=source.ticket.id, busy=True))
             self._resting[provider] = time.monotonic() + min(
                 _FIRST_REST * 2 ** min(strikes, 8), _LONGEST_REST
             )

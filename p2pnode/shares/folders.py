@@ -8,7 +8,8 @@ from pathlib import Path
 
 from nodekit.errors import UserError, reason
 from nodekit.home import PRIVATE_MARKER
-from p2pnode.shares.places import DOWNLOADS_LABEL, Place, readable_name
+from p2pnode.shares.places import Place, readable_name
+from protocol.paths import DOWNLOADS_LABEL
 
 
 @dataclass

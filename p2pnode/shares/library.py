@@ -12,13 +12,13 @@ from nodekit.worker import Worker
 from p2pnode.conduct import Conduct
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.folders import Folders, Share
-from p2pnode.shares.places import DOWNLOADS_LABEL, Place, numbered
+from p2pnode.shares.places import Place, numbered
 from p2pnode.shares.reading import Hashed, Stamp, inode
 from p2pnode.shares.store import SharedFile, ShareStore
 from p2pnode.shares.surveyor import DOWNLOADS, Surveyor
 from p2pnode.uplink import Disconnected, Uplink
 from protocol.messages import Ack, ShareUpdate, Welcome
-from protocol.paths import check_path
+from protocol.paths import DOWNLOADS_LABEL, check_path
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,6 @@
 import os
 from typing import NamedTuple
 
-# Finished downloads are shared one by one under this label, wherever they were saved.
-DOWNLOADS_LABEL = "Downloaded"
-
 # Windows-1252 is the likeliest legacy code page. Its five gaps stay Latin-1, so no two names merge.
 _WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
 

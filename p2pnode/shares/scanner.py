@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
-from p2pnode.shares.places import DOWNLOADS_LABEL, Place
+from p2pnode.shares.places import Place
 from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
 from p2pnode.shares.store import Cached, SharedFile, ShareStore
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
-from protocol.paths import check_path
+from protocol.paths import DOWNLOADS_LABEL, check_path
 
 _FLUSH_INTERVAL = 0.5
 

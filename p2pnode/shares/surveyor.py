@@ -11,10 +11,11 @@ from nodekit.tasks import Tasks, to_the_end
 from nodekit.worker import Worker
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.folders import Folders, Share
-from p2pnode.shares.places import DOWNLOADS_LABEL, Place
+from p2pnode.shares.places import Place
 from p2pnode.shares.scanner import Interrupted, Scanner, Survey
 from p2pnode.shares.store import ShareStore
 from p2pnode.shares.watcher import Watcher
+from protocol.paths import DOWNLOADS_LABEL
 
 log = logging.getLogger(__name__)
 

@@ -16,6 +16,7 @@ from p2pnode.settings import TransferSettings
 from p2pnode.shares.library import Library
 from p2pnode.shares.reading import ChangedError, Stamp, open_regular, read_fully
 from p2pnode.shares.store import SharedFile
+from p2pnode.uploads.contention import Contention
 from p2pnode.uploads.slots import Slots
 from p2pnode.uploads.tickets import TicketBook, Upload
 from protocol.files import HASH_SIZE, PIECE_SIZE, hash_piece, piece_count, piece_length
@@ -34,6 +35,7 @@ class UploadServer:
         tickets: TicketBook,
         library: Library,
         reports: Reports,
+        contention: Contention,
         conduct: Conduct,
     ) -> None:
         self._credentials = credentials
@@ -41,6 +43,7 @@ class UploadServer:
         self._tickets = tickets
         self._library = library
         self._reports = reports
+        self._contention = contention
         self._conduct = conduct
         self._slots = Slots(settings.upload_slots, settings.upload_queue)
         self._pacer = Pacer(settings.upload_limit, settings.upload_limit * _BURST)
@@ -64,8 +67,8 @@ class UploadServer:
 
     async def _answer(self, channel: Channel, request: Request) -> None:
         upload = self._tickets.check(request, channel.member, channel.key)
-        if request.receipt:
-            self._reports.delivery(upload.ticket, upload.sent, upload.receipt)
+        if request.receipt or upload.ended:
+            self._report(upload)
         if request.part == "receipt":
             await channel.write(Response(HTTPStatus.OK).head(), _SEND_TIMEOUT)
             return
@@ -78,6 +81,10 @@ class UploadServer:
             await channel.write(Response(HTTPStatus.OK, len(hashes)).head() + hashes, _SEND_TIMEOUT)
         else:
             await self._send_content(channel, request, upload)
+
+    def _report(self, upload: Upload) -> None:
+        closed = upload.ended and not upload.reserved
+        self._reports.delivery(upload.ticket, upload.sent, upload.receipt, closed=closed)
 
     def _copies(self, upload: Upload) -> list[SharedFile]:
         file, store = upload.ticket.file, self._library.store
@@ -94,6 +101,10 @@ class UploadServer:
         head = Response(status, len(wanted)).head(part)
         sending = _Sending(channel, upload, wanted, head, self._pacer, self._conduct)
         upload.reserve(len(wanted))
+        if self._slots.serves_others_than(channel.member) and (
+            self._slots.full or self._settings.upload_limit
+        ):
+            self._contention.notice(upload.ticket)
         try:
             waiting = Response(HTTPStatus.PROCESSING).head()
             async with self._slots.held_by(channel.member, lambda: channel.write(waiting, _SEND_TIMEOUT)):
@@ -106,8 +117,8 @@ class UploadServer:
             upload.reserved -= len(wanted)
             upload.sent += sending.sent
             upload.touched = self._tickets.uptime
-            if sending.sent:
-                self._reports.delivery(upload.ticket, upload.sent, upload.receipt)
+            if sending.sent or upload.ended:
+                self._report(upload)
             for copy in sending.changed:
                 self._library.found_changed(copy)
 

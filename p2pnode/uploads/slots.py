@@ -21,6 +21,13 @@ class Slots:
         self._holders: Counter[str] = Counter()
         self._waiting: dict[asyncio.Future[None], str] = {}
 
+    @property
+    def full(self) -> bool:
+        return self._holders.total() >= self._slots
+
+    def serves_others_than(self, member: str) -> bool:
+        return self._holders.total() > self._holders[member]
+
     @contextlib.asynccontextmanager
     async def held_by(self, member: str, keep_alive: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
         """Wait for a slot, calling `keep_alive` now and then. A full queue is a Denial."""

@@ -2,13 +2,14 @@
 
 import secrets
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from http import HTTPStatus
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from nodekit.credentials import Credentials
 from protocol.errors import ViolationError
+from protocol.identity import Network
 from protocol.limits import MAX_UNRECEIPTED, TICKET_LIFETIME
 from protocol.records import Receipt, Signed, Ticket
 from protocol.transfers import Denial, Request
@@ -20,6 +21,8 @@ class Upload:
 
     ticket: Ticket
     touched: float
+    renewed: float  # when it was issued, or last brought a higher receipt
+    ended: bool = False  # by the last receipt, or for want of one
     path: str = ""
     sent: int = 0
     reserved: int = 0  # for the requests in hand
@@ -29,7 +32,7 @@ class Upload:
 
     def reserve(self, size: int) -> None:
         total = self.sent + self.reserved + size
-        if total > self.ticket.size:
+        if self.ended or total > self.ticket.size:
             raise Denial(HTTPStatus.UNAUTHORIZED)
         if total - self.received > MAX_UNRECEIPTED:
             raise Denial(HTTPStatus.PAYMENT_REQUIRED)
@@ -37,44 +40,46 @@ class Upload:
 
 
 class TicketBook:
-    def __init__(self, credentials: Credentials) -> None:
+    def __init__(self, network: Network, provider: str, clock: Callable[[], float] = time.monotonic) -> None:
         self.epoch = secrets.token_bytes(16)
         self.uploads: dict[bytes, Upload] = {}  # by the ticket's signed body
-        self._credentials = credentials
-        self._started = time.monotonic()
+        self._network = network
+        self._provider = provider
+        self._clock = clock
+        self._started = clock()
         self._pruned = 0.0
 
     @property
     def uptime(self) -> float:
-        return time.monotonic() - self._started
+        return self._clock() - self._started
 
     def check(self, request: Request, member: str, key: Ed25519PublicKey) -> Upload:
         """The upload that a request belongs to, with its receipt taken in. Raises Denial."""
         self._prune()
-        network = self._credentials.network
         try:
             upload = self.uploads.get(request.ticket.body) or self._begin(request.ticket)
             if (upload.ticket.downloader, upload.ticket.file) != (member, request.file):
                 raise ViolationError("the ticket is for another member or file")
             self.uploads[request.ticket.body], upload.touched = upload, self.uptime
+            upload.ended |= request.part == "receipt" or self.uptime - upload.renewed > TICKET_LIFETIME
             if request.receipt and request.receipt != upload.receipt:
-                receipt = Receipt.signed_by(key, network, request.receipt)
+                receipt = Receipt.signed_by(key, self._network, request.receipt)
                 if receipt.ticket != upload.ticket.id:
                     raise ViolationError("the receipt is for another ticket")
-                if receipt.received > upload.received:
-                    upload.received = receipt.received
+                if upload.received < receipt.received <= upload.ticket.size:
+                    upload.received, upload.renewed = receipt.received, self.uptime
                     upload.receipt = Signed(body=request.receipt.body, signature=request.receipt.signature)
         except ViolationError as error:
             raise Denial(HTTPStatus.UNAUTHORIZED) from error
         return upload
 
     def _begin(self, signed: Signed) -> Upload:
-        ticket = Ticket.signed_by_supernode(self._credentials.network, signed)
-        if (ticket.provider, ticket.epoch) != (self._credentials.id, self.epoch):
+        ticket = Ticket.signed_by_supernode(self._network, signed)
+        if (ticket.provider, ticket.epoch) != (self._provider, self.epoch):
             raise ViolationError("the ticket is for another provider, or an earlier run of this one")
         if self.uptime - ticket.issued > TICKET_LIFETIME:
             raise ViolationError("the ticket has expired")
-        return Upload(ticket, self.uptime)
+        return Upload(ticket, self.uptime, ticket.issued)
 
     def _prune(self) -> None:
         """Forget only tickets that have also expired, so that none can be used a second time."""

@@ -1,6 +1,7 @@
 """Ways for a member to act. They know nothing of what runs them, simulator or daemon."""
 
 from testbed.behaviours.base import Behaviour
+from testbed.behaviours.cheats import CHEATS
 from testbed.behaviours.honesty import Fallible, Liar, Spreader
 from testbed.behaviours.rational import Rational
 from testbed.behaviours.sharing import Contributor, FreeRider, Milker
@@ -18,6 +19,7 @@ BUILT_IN: dict[str, type[Behaviour]] = {
     "spreader": Spreader,
     "liar": Liar,
     "fallible": Fallible,
+    **CHEATS,
 }
 
 

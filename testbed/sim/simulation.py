@@ -1,6 +1,7 @@
 """One supernode and its members, played through a scenario's timeline."""
 
 from fairness import Community, Gate, Policy
+from protocol.limits import TICKET_LIFETIME
 from testbed.member import Member
 from testbed.metrics import Collector, Measurement, Scores
 from testbed.outcome import Outcome
@@ -23,7 +24,7 @@ class Simulation:
         self.plan = plan
         self.clock = Clock()
         self.community = Community(policy)
-        self.gate = Gate(self.community, stream(plan.seed, "draws"))
+        self.gate = Gate(self.community, stream(plan.seed, "draws"), TICKET_LIFETIME)
         self.index = Index(plan.scenario.workload.found, stream(plan.seed, "searches"))
         self.collector = Collector(plan.roles, plan.scenario.workload.requests, self._scores)
         self.listings = 0  # providers ranked and credited, which is most of a run's work
@@ -34,7 +35,14 @@ class Simulation:
             )
             for name, group in plan.scenario.groups.items()
         }
-        self.peers = {role.name: classes[role.group](self, Member(plan, role)) for role in plan.roles}
+        self.listed_by_every_search: list[str] = []  # for junk with a well-stuffed name
+        self.peers: dict[str, SimulatedPeer] = {}  # by every name that the supernode has known them by
+        for role in plan.roles:
+            self.enrol(classes[role.group](self, Member(plan, role)))
+
+    def enrol(self, peer: SimulatedPeer) -> None:
+        self.peers[peer.name] = peer
+        self.community.enrol(peer.name, peer.household())
 
     def run(self) -> Measurement:
         for time, member, action in timeline(self.plan):
@@ -52,11 +60,19 @@ class Simulation:
 
     def list_providers(self, member: str, file: str) -> list[str]:
         """The supernode's answer to a search that it serves, best provider first."""
-        others = [provider for provider in self.index.search(file) if provider != member]
-        providers = self.community.rank(others, self.clock.now, self._ties)
-        self.gate.found(member, [file] if providers else [], providers)
+        providers = self.locate(member, file)
+        junk = [other for other in self.listed_by_every_search if other != member and other not in providers]
+        self.gate.found(member, [file] if providers else [], providers + junk)
         self.listings += len(providers)
         return providers
+
+    def locate(self, member: str, file: str) -> list[str]:
+        others = [provider for provider in self.index.search(file) if provider != member]
+        return self.community.rank(others, self.clock.now, self._ties)
+
+    def expire_tickets_later(self) -> None:
+        """A ticket was left unused. A supernode would notice when it has run out."""
+        self.clock.after(TICKET_LIFETIME, lambda: self.gate.expire(self.clock.now))
 
     def record(self, outcome: Outcome) -> None:
         """Tell both parties and the collector how a request ended."""
@@ -69,12 +85,14 @@ class Simulation:
         # Nothing stores these books, so their lists of changes would only grow.
         self.gate.changed.clear()
         self.community.changed_pairs.clear()
+        self.community.changed_opinions.clear()
 
     def _scores(self) -> dict[str, Scores]:
         scores = {}
-        for name, peer in self.peers.items():
-            seen = self.community.standing(name, self.clock.now)
-            scores[name] = Scores(
+        for role in self.plan.roles:
+            peer = self.peers[role.name]
+            seen = self.community.standing(peer.name, self.clock.now)
+            scores[role.name] = Scores(
                 seen.authenticity, seen.credibility, seen.availability, seen.involvement, peer.member.sharing
             )
         return scores

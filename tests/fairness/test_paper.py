@@ -18,7 +18,7 @@ def community(**rules):
 
 def rate(books, downloader, provider, size, verdict):
     transfer = Transfer(downloader, provider, "file", size)
-    books.feedback(transfer, verdict, size)
+    books.feedback(transfer, verdict, size, 0)
     return transfer
 
 
@@ -26,7 +26,7 @@ def table_one(**rules):
     books = community(**rules)
     for provider, size, verdict in (("one", 40, "good"), ("one", 20, "bad"), ("two", 20, "good")):
         rate(books, "rater", provider, size, verdict)
-    return [books.policy.score(books, provider) for provider in ("one", "two")]
+    return [books.policy.score(books, provider, 0) for provider in ("one", "two")]
 
 
 def test_table_one_of_the_reputation_paper():
@@ -56,7 +56,7 @@ def test_kazaa_counts_fakes_and_random_prefers_nobody():
     books = community(selection="kazaa")
     rate(books, "a", "faker", 300, "bad")
     rate(books, "faker", "a", 100, "good")
-    assert books.policy.score(books, "faker") == 300
+    assert books.policy.score(books, "faker", 0) == 300
     books, rng = community(selection="random"), Random(1)
     rate(books, "x", "a", 1, "good")
     assert 400 < sum(books.rank(["a", "b"], 0, rng)[0] == "a" for _ in range(1000)) < 600
@@ -124,12 +124,12 @@ def test_reports_count_once_in_any_order(events, rng):
 
     def books_after(sequence):
         books, transfer = community(), Transfer("bob", "alice", "file", 100)
-        books.receipt(transfer, max((size for _, size in events), default=0))
+        books.receipt(transfer, max((size for _, size in events), default=0), 0, 0)
         for revision, (kind, size) in sequence:
             if kind == "receipt":
-                books.receipt(transfer, size, size + 10)
+                books.receipt(transfer, size, size + 10, 0)
             else:
-                books.feedback(transfer, kind, size, revision)
+                books.feedback(transfer, kind, size, 0, revision)
         return books.records["bob"], books.records["alice"]
 
     assert books_after(rng.sample(numbered * 2, 2 * len(numbered))) == books_after(numbered)
@@ -155,7 +155,7 @@ def test_an_admitted_file_counts_until_it_arrives_or_lapses():
     record = gate.community.records["bob"]
     for file in "abc":
         gate.admit("bob", file, 100, 0)
-    gate.receipt(Transfer("bob", "alice", "a", 100), 60)
+    gate.receipt(Transfer("bob", "alice", "a", 100), 60, 0, 0)
     assert (record.promised, record.downloaded) == (240, 60)
     gate.release("bob", "b", 100, expires=600)
     for now, promised in ((599, 240), (600, 140), (ADMISSION_LIFETIME, 0)):

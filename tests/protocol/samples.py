@@ -25,6 +25,7 @@ STANDING = m.Standing(
     uploaded=1,
     downloaded=4,
     allowance_left=0,
+    balance=-3,
     cooldown_left=3.0,
     explanation=["why"],
     advice=["how"],
@@ -85,6 +86,7 @@ MESSAGES = [
             )
         ]
     ),
+    m.Contended(ticket=TOKEN),
     m.Release(file=FILE, size=300),
     m.Receipts(deliveries=[m.Delivery(ticket=TOKEN, sent=300, receipt=SIGNED)]),
     m.Feedback(ratings=[m.Rating(ticket=TOKEN, verdict="good", received=300, revision=1)]),

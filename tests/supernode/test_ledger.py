@@ -15,7 +15,7 @@ def opened(home):
 
 def book(ledger, ticket, verdict="good"):
     transfer = Transfer("bob", "alice", "file", 100)
-    ledger.gate.feedback(transfer, verdict, 60)
+    ledger.gate.feedback(transfer, verdict, 60, ledger.now)
     ledger.put_transfer(ticket, transfer)
     return transfer
 
@@ -29,6 +29,7 @@ async def test_everything_comes_back_and_the_clock_goes_on(tmp_path):
     with opened(tmp_path) as after:
         assert after.community.records == before.community.records
         assert after.community.pairs == before.community.pairs
+        assert after.community.opinions == before.community.opinions != {}
         assert after.gate.admissions == before.gate.admissions != {}
         assert after.transfer(b"ticket") == transfer
         assert after.now >= stopped

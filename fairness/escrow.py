@@ -1,0 +1,59 @@
+"""A file's providers are paid once no more of it can be fetched.
+
+Otherwise a member could hold an honest provider's ticket, pretend to get the file from an accomplice, have
+the money back, and do so again and again before using any of the tickets. This state is short-lived and
+is not stored: after a restart, providers are merely paid early.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from itertools import count
+
+from fairness.transfer import AdmissionKey, Transfer
+
+
+@dataclass(slots=True)
+class _OpenFile:
+    tickets: dict[int, float] = field(default_factory=dict)  # those that may still work, and until when
+    delivered: Counter[str] = field(default_factory=Counter)  # by provider
+    unreceipted: int = 0
+
+
+class Escrow:
+    def __init__(self) -> None:
+        self._files: defaultdict[AdmissionKey, _OpenFile] = defaultdict(_OpenFile)
+        self._held: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._serials = count(1)
+
+    def held(self, downloader: str, provider: str) -> int:
+        return self._held[downloader][provider]
+
+    def has_tickets(self, key: AdmissionKey) -> bool:
+        return key in self._files and bool(self._files[key].tickets)
+
+    def open(self, transfer: Transfer, expires: float) -> None:
+        transfer.serial = transfer.serial or next(self._serials)
+        self._files[transfer.key].tickets[transfer.serial] = expires
+
+    def close(self, transfer: Transfer) -> None:
+        if transfer.key in self._files:
+            self._files[transfer.key].tickets.pop(transfer.serial, None)
+
+    def add(self, transfer: Transfer, received: int, unreceipted: int) -> None:
+        """Take in how much a transfer's counts have grown."""
+        file = self._files[transfer.key]
+        file.delivered[transfer.provider] += received
+        file.unreceipted += unreceipted
+        self._held[transfer.downloader][transfer.provider] += received
+
+    def expire(self, now: float) -> list[AdmissionKey]:
+        """Forget the tickets that have run out, and return the files that have none."""
+        for file in self._files.values():
+            file.tickets = {serial: until for serial, until in file.tickets.items() if until > now}
+        return [key for key, file in self._files.items() if not file.tickets]
+
+    def release(self, key: AdmissionKey) -> int:
+        """Let a file's providers be paid. Returns the bytes of it that were never signed for."""
+        file = self._files.pop(key, _OpenFile())
+        self._held[key[0]] -= file.delivered
+        return file.unreceipted

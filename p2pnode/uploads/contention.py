@@ -1,0 +1,32 @@
+"""Telling the supernode that members compete for this peer's uploads, for `fairness.enforce = busy`."""
+
+import asyncio
+import contextlib
+
+from nodekit.errors import UserError
+from p2pnode.uplink import Uplink
+from protocol.limits import CONTENTION_INTERVAL
+from protocol.messages import Ack, Contended, Welcome
+from protocol.records import Ticket
+
+
+class Contention:
+    """News of the moment: unlike a report, it is not kept for a supernode that is out of reach."""
+
+    def __init__(self, uplink: Uplink) -> None:
+        self._uplink = uplink
+        self._ticket = b""
+        self._noticed = asyncio.Event()
+        uplink.duties.append(self._tell)
+
+    def notice(self, ticket: Ticket) -> None:
+        self._ticket = ticket.id
+        self._noticed.set()
+
+    async def _tell(self, _welcome: Welcome) -> None:
+        while True:
+            self._noticed.clear()
+            await self._noticed.wait()
+            with contextlib.suppress(UserError):
+                await self._uplink.request(Contended(ticket=self._ticket), Ack)
+            await asyncio.sleep(CONTENTION_INTERVAL)

@@ -1,0 +1,83 @@
+"""What each cheat gains and what it harms: the `cheat-*` scenarios, and a ring as it grows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nodekit.errors import UsageError
+from testbed.experiment import Experiment, design
+from testbed.loading import load_scenario, shipped_scenarios
+from testbed.results import Run
+
+PREFIX = "cheat-"
+RING_SIZES = (2, 5, 10, 20, 50)
+RING_PLANS = ("ring-pump", "ring-pool")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Means over seeds. Amounts are bytes for each invite, or address, that the cheaters used."""
+
+    cheat: str
+    policy: str
+    cheaters: int
+    obtained: float  # authentic, from other groups
+    given: float  # authentic, to other groups
+    free_rider: float  # what a plain one obtained in the same runs
+    gain: float | None  # obtained beyond what was given, as a multiple of that
+    honest_served: float | None
+    honest_fakes: float | None  # share of the bytes that they received
+
+
+def cheat_names() -> list[str]:
+    return [name.removeprefix(PREFIX) for name in shipped_scenarios() if name.startswith(PREFIX)]
+
+
+def experiments(
+    cheats: Sequence[str],
+    ring_sizes: Sequence[int],
+    policies: Sequence[str],
+    seed: int | None,
+    repeats: int,
+    overrides: Sequence[str],
+) -> list[tuple[str, Experiment]]:
+    if unknown := [cheat for cheat in cheats if cheat not in cheat_names()]:
+        raise UsageError(f"no cheat is called {unknown[0]!r}; choose from {', '.join(cheat_names())}")
+    cases = [(cheat, cheat, list(overrides)) for cheat in cheats]
+    cases += [
+        (f"{plan} of {size}", plan, [*overrides, *_resized(plan, size, overrides)])
+        for plan in RING_PLANS
+        for size in ring_sizes
+    ]
+    return [
+        (label, design(PREFIX + cheat, policies=policies, seed=seed, repeats=repeats, overrides=changes))
+        for label, cheat, changes in cases
+    ]
+
+
+def _resized(cheat: str, cheaters: int, overrides: Sequence[str]) -> list[str]:
+    """Overrides for this many cheaters among the same others, with as many requests each as before."""
+    scenario = load_scenario(PREFIX + cheat, overrides)
+    sizes = scenario.group_sizes() | {"cheaters": cheaters}
+    members = sum(sizes.values())
+    return [
+        f"population.members={members}",
+        f"workload.requests={scenario.workload.requests * members // scenario.population.members}",
+        *(f"groups.{group}.share={sizes[group] / members}" for group in ("cheaters", "riders")),
+    ]
+
+
+def row(label: str, run: Run) -> Row:
+    groups = run.metrics["groups"]
+    cheaters, honest, rider = groups["cheaters"], groups["honest"], groups["riders"]["taken_per_invite"]
+    obtained, given = cheaters["taken_per_invite"], cheaters["given_per_invite"]
+    return Row(
+        cheat=label,
+        policy=run.policy,
+        cheaters=round(cheaters["members"]),
+        obtained=obtained,
+        given=given,
+        free_rider=rider,
+        gain=(obtained - given) / rider if rider else None,
+        honest_served=honest["served"],
+        honest_fakes=honest["inauthentic_share"],
+    )

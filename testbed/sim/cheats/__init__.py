@@ -1,0 +1,1 @@
+"""The steps by which simulated peers carry out what `testbed.behaviours.cheats` decide."""

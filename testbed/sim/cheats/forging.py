@@ -1,0 +1,85 @@
+"""Tickets and records that are not what they seem. The daemons' own checks decide what becomes of them."""
+
+import contextlib
+import dataclasses
+from functools import cached_property
+
+from fairness import Decision, Record, Transfer
+from protocol.errors import ViolationError
+from protocol.records import Counters, RepRecord, Signed
+from testbed.behaviours.cheats.forging import Replayer, TicketCheat
+from testbed.plan import File
+from testbed.sim.cheats.base import CheatingPeer
+from testbed.sim.cheats.notary import NETWORK, Notary, id_of, signed_by_supernode, signer_of
+
+
+class TicketPeer(CheatingPeer):
+    _spent: tuple[Signed, str] | None = None  # its latest ticket, and that one's provider
+
+    @cached_property
+    def _notary(self) -> Notary:
+        return Notary()
+
+    def start(self, file: File, transfer: Transfer) -> None:
+        signed = signed_by_supernode(self._notary.ticket(self.name, transfer.provider, file, self.clock))
+        if not self._notary.present(signed, self.name, transfer.provider, file, self.clock):
+            raise AssertionError("a provider refused a genuine ticket")
+        self._spent = signed, transfer.provider
+        super().start(file, transfer)
+
+    def refused(self, file: File, decision: Decision) -> None:
+        providers = self.simulation.locate(self.name, file.name)
+        if self._spent and providers:
+            provider = self._spent[1] if self._spent[1] in providers else providers[0]
+            if self._gets_in(file, provider, self._spent[0]):
+                self.conclude(file, "authentic", self.simulation.peers[provider], file.size)
+                return
+        super().refused(file, decision)
+
+    def _gets_in(self, file: File, provider: str, spent: Signed) -> bool:
+        cheat, notary = self.member.behaviour(TicketCheat), self._notary
+        genuine = self._borrow(file, provider) if cheat.trick == "lend" else spent
+        wanted = notary.ticket(self.name, provider, file, self.clock)
+        return genuine is not None and any(
+            notary.present(ticket, self.name, provider, file, self.clock)
+            for ticket in cheat.tickets(genuine, wanted, signer_of(self.name))
+        )
+
+    def _borrow(self, file: File, provider: str) -> Signed | None:
+        """From the richest accomplice, who then gives the file up so as not to pay for it."""
+        lender = max(self.accomplices, key=lambda peer: self.balance_of(peer.name), default=None)
+        if lender is None or not lender.admit(file, [provider]).served:
+            return None
+        lender.give_up(file)
+        return signed_by_supernode(self._notary.ticket(lender.name, provider, file, self.clock))
+
+
+class ReplayingPeer(CheatingPeer):
+    _has_replayed = False
+
+    @cached_property
+    def _first(self) -> Signed:
+        counters = Counters.model_validate(Record(), from_attributes=True, strict=False)
+        return signed_by_supernode(RepRecord(member=id_of(self.name), sequence=1, counters=counters))
+
+    def refused(self, file: File, decision: Decision) -> None:
+        if self._has_replayed or not self._replay():
+            super().refused(file, decision)
+            return
+        self._has_replayed = True
+        self.search(file)
+        self._has_replayed = False
+
+    def _replay(self) -> bool:
+        """Whether the supernode took a record over. It has signed a new one after each download."""
+        community = self.gate.community
+        latest = 1 + self.simulation.collector.tallies[self.member.name].authentic_downloads
+        for signed in self.member.behaviour(Replayer).records(self._first, signer_of(self.name)):
+            with contextlib.suppress(ViolationError):
+                if record := RepRecord.presented(NETWORK, signed, id_of(self.name), latest):
+                    counters = record.counters.model_dump()
+                    community.restore(
+                        self.name, dataclasses.replace(community.records[self.name], **counters)
+                    )
+                    return True
+        return False
