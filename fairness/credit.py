@@ -34,12 +34,14 @@ class Credit:
 
     def earned(self, member: str, now: float) -> float:
         """Credit in hand, with the member's share of the commons."""
-        record, rules = self._records[member], self._rules
-        earned = record.credit * memory(now - record.as_of, rules)
-        if commons := self._records.get(COMMONS):
-            shares = max(self._members.households, 1) * len(self._members.household(member))
-            earned += commons.credit * memory(now - commons.as_of, rules) / shares
-        return earned
+        return self._credit(member, now) + self._dividend(now) / len(self._members.household(member))
+
+    def _credit(self, account: str, now: float) -> float:
+        record = self._records.get(account)
+        return record.credit * memory(now - record.as_of, self._rules) if record else 0.0
+
+    def _dividend(self, now: float) -> float:
+        return self._credit(COMMONS, now) / (self._members.households or 1)
 
     def owed(self, member: str, now: float) -> float:
         return sum(self.debts.of(member, now).values()) if member in self.debts.creditors else 0.0

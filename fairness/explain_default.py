@@ -39,7 +39,7 @@ def explanation(community: Community, member: str, now: float) -> Iterator[str]:
         f"{amount(record.good_uploads)} and took {amount(record.charged)}."
     )
     if (owed := credit.owed(member, now)) >= 1:
-        yield f"You owe {amount(owed)}, which is counted already, and is paid from credit and allowance."
+        yield f"You owe {amount(owed)}, which is counted already, and is paid from allowance and credit."
     if record.promised:
         yield f"{amount(record.promised)} of unfinished downloads already counts as taken."
     if (unsigned := credit.held(member, now) - record.promised) >= 1:

@@ -24,6 +24,7 @@ class Marks:
         self._raters: defaultdict[str, set[str]] = defaultdict(set)  # by file; derived from the opinions
         for file, rater in community.opinions:
             self._raters[file].add(rater)
+        self._accused = {file for (file, _), opinion in community.opinions.items() if opinion.fake}
 
     def book(self, transfer: Transfer, scale: float, now: float) -> None:
         """Add `scale` times a transfer's rating. Corrupt bytes say nothing about the file."""
@@ -34,6 +35,7 @@ class Marks:
         age(opinion, now, community.rules)
         if transfer.fake:
             opinion.fake += scale * transfer.share
+            self._accused.add(transfer.file)
         else:
             opinion.genuine += scale * transfer.share
         community.changed_opinions.add(key)
@@ -42,7 +44,7 @@ class Marks:
     def accusers(self, file: str, now: float) -> int:
         """How many credible members call the file fake, or 0 if those who took it for good outweigh them."""
         community, accusers, lead = self._community, 0, 0.0
-        for rater in sorted(self._raters.get(file, ())):
+        for rater in sorted(self._raters[file]) if file in self._accused else ():
             if community.votes.credibility(rater) < CREDIBLE:
                 continue
             opinion = community.opinions[file, rater]
@@ -65,3 +67,4 @@ class Marks:
                 self._raters[file].remove(rater)
                 if not self._raters[file]:
                     del self._raters[file]
+                    self._accused.discard(file)

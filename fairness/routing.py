@@ -28,15 +28,15 @@ def score(community: Community, provider: str, now: float) -> float:
         band = _TRUSTED
         wanted += min(community.records[provider].charged, RESERVE * allowance)
     if band == _TRUSTED or _deserves_retrial(community, provider, votes, now):
-        lacking = wanted - community.credit.balance(provider, now)
-        if lacking > 0:
-            return _SHORT + lacking / (lacking + allowance)
+        balance = community.credit.balance(provider, now)
+        if balance < wanted:
+            return _SHORT - balance / (abs(balance) + allowance)
     # Members who slander tend to spread fakes too, which is all that is known of a new provider.
     return band + reputation.authenticity(votes, prior=2 * community.votes.credibility(provider) - 2)
 
 
 def _deserves_retrial(community: Community, provider: str, votes: reputation.Tally, now: float) -> bool:
-    """Only new work can tell a slandered provider from a bad one. Each new accuser puts that off for longer."""
+    """Only new work tells a slandered provider from a bad one. Each new accuser puts that further off."""
     complaints = votes.fault + votes.unserved
     return (
         now - community.votes.accused_at(provider) > community.rules.probation * max(complaints, 1) ** 2

@@ -45,9 +45,9 @@ def _settle(community: Community, debtor: str, now: float) -> None:
 
 
 def _pay(community: Community, debtor: str, creditor: str, amount: float, now: float) -> float:
-    """From credit first, and then from the allowance. Returns how much that came to."""
-    from_credit = min(amount, max(community.credit.earned(debtor, now), 0.0))
-    from_allowance = min(amount - from_credit, max(community.credit.allowance_left(debtor, now), 0.0))
+    """From the allowance first, since it refills, and then from credit. Returns how much that came to."""
+    from_allowance = min(amount, max(community.credit.allowance_left(debtor, now), 0.0))
+    from_credit = min(amount - from_allowance, max(community.credit.earned(debtor, now), 0.0))
     record = community.edit(debtor, now)
     record.credit -= from_credit
     record.spent += from_allowance
