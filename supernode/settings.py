@@ -15,9 +15,9 @@ class FairnessSettings(Rules):
     """The rules, with sizes, durations and names as people write them."""
 
     _sizes = field_validator("allowance", mode="before")(parse_size)
-    _durations = field_validator("cooldown", "delisting", "busy_for", "refill", "half_life", "probation", mode="before")(
-        parse_duration
-    )
+    _durations = field_validator(
+        "cooldown", "delisting", "busy_for", "refill", "half_life", "probation", mode="before"
+    )(parse_duration)
     _names = field_validator("policy", "enforce", "selection", "counting", mode="before")(lowered)
 
 

@@ -41,6 +41,7 @@ def _settings(model, *overrides):
 class Nodes:
     def __init__(self, folder):
         self.folder = folder
+        self.now = 0.0  # for tests that give the supernode a clock of their own
         self._running = {}
 
     async def _enter(self, name, context):
@@ -54,9 +55,11 @@ class Nodes:
         for name in reversed(list(self._running)):
             await self.stop(name)
 
-    async def start_supernode(self, *overrides):
+    async def start_supernode(self, *overrides, clock=None):
         opening = open_supernode(
-            self.folder / "supernode", _settings(NetworkSettings, *overrides), Seams(rng=Random(1))
+            self.folder / "supernode",
+            _settings(NetworkSettings, *overrides),
+            Seams(rng=Random(1), clock=clock),
         )
         self.supernode, _ = await self._enter("supernode", opening)
         return self.supernode
@@ -101,6 +104,15 @@ async def download(peer, target, **options):
     job = await peer.queue.get(target, peer.downloads_folder, **options)
     await until(lambda: job.state != "running", "the download to end")
     return job
+
+
+async def standing(peer):
+    return (await peer.uplink.request(m.RecordRequest(), m.RecordUpdate)).standing
+
+
+async def take(peer, word):
+    job = await download(peer, (await search(peer, word))[0].file, retry=False)
+    assert job.state == "done", job.problem
 
 
 async def ticket_for(peer, file):

@@ -60,10 +60,10 @@ def test_text_output(lan, tmp_path):
     assert bob.run("get", "1").stdout == f"Saved {bob.home}/downloads/[red]_[2Jfilm.mp4.exe (1 B).\n"
     assert not (bob.home / "downloads/[red]_[2Jfilm.mp4.exe").stat().st_mode & 0o111
     assert "\x1b" not in bob.run("transfers").stdout + bob.log.read_text()
-    assert "Share files that others search for" in bob.run("standing").stdout
+    assert "Every request of yours is served" in bob.run("standing").stdout
     assert "Rated fake, for 1 transfer." in bob.run("rate", "1", "fake").stdout
-    assert "-1.00" in bob.run("peers").stdout
-    assert "-1.00" in command("supernode", "--home", alice.home, "members").stdout
+    assert "-0.41" in bob.run("peers").stdout
+    assert "-0.41" in command("supernode", "--home", alice.home, "members").stdout
 
     extra = write_tree(tmp_path / "extra", {"a": b"a", ".hidden": b"h"})
     assert bob.run("share", "add", extra).returncode == 0

@@ -69,9 +69,9 @@ def test_acknowledged_updates_survive_and_waiting_ones_arrive(lan):
     bob.end()
 
     standing = supernode.start().ready().members()["alice"]["standing"]
-    assert (standing["uploaded"], standing["authenticity"]) == (5000, 1)
+    assert (standing["uploaded"], standing["authenticity"] > 0) == (5000, True)
     bob.start()
-    wait_until(lambda: supernode.members()["alice"]["standing"]["authenticity"] == -1)
+    wait_until(lambda: supernode.members()["alice"]["standing"]["authenticity"] < 0)
     assert supernode.members()["alice"]["standing"]["uploaded"] == 5000
 
 

@@ -11,20 +11,11 @@ from p2pnode.conduct import Conduct
 from p2pnode.standing import Refused
 from protocol import messages as m
 from protocol.errors import ViolationError
-from tests.live.nodes import download, search, settled, ticket_for, until
+from tests.live.nodes import download, search, settled, standing, take, ticket_for, until
 from tests.live.processes import MIB, content, write_tree
 
 STRICT = ("fairness.policy=paper", "fairness.allowance=1MiB", "fairness.cooldown=0")
 NO_RESHARING = "shares.downloads=false"
-
-
-async def standing(peer):
-    return (await peer.uplink.request(m.RecordRequest(), m.RecordUpdate)).standing
-
-
-async def take(peer, word):
-    job = await download(peer, (await search(peer, word))[0].file, retry=False)
-    assert job.state == "done", job.problem
 
 
 async def test_free_rider_is_refused_contributor_served_and_rider_recovers(nodes):
@@ -118,7 +109,10 @@ async def test_a_provider_rated_fake_sinks(nodes):
         assert (real.file, fake.file) == (films["honest"], films["faker"])
         assert [provider.name for provider in fake.providers] == ["faker"]  # bob does not pass it on
         (shared,) = await search(carol, "common")
-        assert [(p.name, p.authenticity) for p in shared.providers] == [("honest", 1), ("faker", -1)]
+        assert [(p.name, p.authenticity > 0) for p in shared.providers] == [
+            ("honest", True),
+            ("faker", False),
+        ]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,49 @@
+"""A gate under the default policy, with a clock to set."""
+
+from random import Random
+
+from fairness import Community, Gate, Rules, make_policy
+
+DAY = 86400.0
+LIFETIME = 600.0
+
+
+class Books:
+    def __init__(self, members=(), **rules):
+        self.community = Community(
+            make_policy(Rules(**{"allowance": 1000, "cooldown": 0, "circle": 0} | rules))
+        )
+        self.gate = Gate(self.community, Random(1), LIFETIME)
+        self.now = 0.0
+        for member in members:
+            self.community.attach(member)
+
+    def ticket(self, downloader, provider, size, file="file"):
+        """None if the download is refused."""
+        if self.gate.admit(downloader, file, size, self.now).served:
+            return self.gate.issue(downloader, provider, file, size, self.now)
+        return None
+
+    def take(self, downloader, provider, size, verdict="good", file="file"):
+        if transfer := self.ticket(downloader, provider, size, file):
+            self.gate.receipt(transfer, size, size, self.now)
+            self.rate(transfer, verdict)
+        return transfer
+
+    def rate(self, transfer, verdict):
+        self.gate.feedback(transfer, verdict, transfer.size, self.now, transfer.revision + 1, fake=True)
+
+    def wait(self, seconds, steps=1):
+        for _ in range(steps):
+            self.now += seconds / steps
+            self.gate.expire(self.now)
+            self.community.collect(self.now)
+
+    def balance(self, member):
+        return self.community.credit.balance(member, self.now)
+
+    def standing(self, member):
+        return self.community.standing(member, self.now)
+
+    def rank(self, *providers):
+        return self.community.rank(providers, self.now, Random(1))
