@@ -140,7 +140,7 @@ class Community:
             wait = min(wait, self.contended_until - now)
         return max(decision.retry_after, wait)
 
-    def rank(self, providers: Iterable[str], now: float, rng: Random) -> list[str]:
+    def rank(self, providers: Iterable[str], now: float, rng: Random, asker: str = "") -> list[str]:
         """Those of `providers` that may be listed, best first, with ties broken at random."""
         policy, floor, score = self.policy, self.rules.min_authenticity, self.policy.score
         listed = [provider for provider in providers if now >= self.records[provider].delisted_until]
@@ -148,7 +148,7 @@ class Community:
             listed = [provider for provider in listed if policy.authenticity(self, provider, now) >= floor]
         # Two stable sorts on plain numbers are quicker than one on pairs.
         listed.sort(key=lambda _: rng.random())
-        return sorted(listed, key=lambda provider: score(self, provider, now), reverse=True)
+        return sorted(listed, key=lambda provider: score(self, provider, now, asker), reverse=True)
 
     # Events
 

@@ -25,8 +25,8 @@ class DefaultPolicy(Policy):
     def credibility(self, community: Community, rater: str) -> float:
         return community.votes.credibility(rater)
 
-    def score(self, community: Community, provider: str, now: float) -> float:
-        return routing.score(community, provider, now)
+    def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
+        return routing.score(community, provider, now, asker)
 
     def weight(self, community: Community, rater: str) -> float:
         return community.votes.voice(rater)

@@ -30,7 +30,7 @@ class Policy:
     def credibility(self, community: Community, rater: str) -> float:
         return community.records[rater].credibility
 
-    def score(self, community: Community, provider: str, now: float) -> float:
+    def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
         """Providers are tried from the highest score down."""
         return self.selection.score(community.records[provider])
 

@@ -3,6 +3,7 @@
 `fading.py` says which fields fade. Those hold their value at `as_of`.
 """
 
+import math
 from dataclasses import dataclass
 
 
@@ -78,7 +79,7 @@ class Pair:
     fault: float = 0.0
     unserved: float = 0.0
     rated_at: float = 0.0
-    accused_at: float = 0.0  # when the downloader complained that had not lately done so
+    accused_at: float = -math.inf  # the downloader's first complaint in a half-life
 
 
 @dataclass(slots=True)

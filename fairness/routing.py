@@ -16,7 +16,7 @@ CONCLUSIVE = 0.25  # of the members: so many complaints are no conspiracy
 _SHORT, _TRUSTED, _DOUBTED, _BAD_RECORD = 9.0, 6.0, 3.0, 0.0
 
 
-def score(community: Community, provider: str, now: float) -> float:
+def score(community: Community, provider: str, now: float, asker: str) -> float:
     """Providers short of credit, the shortest first; then by reputation; last those with a bad record."""
     votes, allowance = community.votes.received(provider, now), community.rules.allowance
     wanted = allowance / 2
@@ -27,7 +27,7 @@ def score(community: Community, provider: str, now: float) -> float:
     else:
         band = _TRUSTED
         wanted += min(community.records[provider].charged, RESERVE * allowance)
-    if band == _TRUSTED or _deserves_retrial(community, provider, votes, now):
+    if band == _TRUSTED or _deserves_retrial(community, provider, votes, now, asker):
         balance = community.credit.balance(provider, now)
         if balance < wanted:
             return _SHORT - balance / (abs(balance) + allowance)
@@ -35,11 +35,14 @@ def score(community: Community, provider: str, now: float) -> float:
     return band + reputation.authenticity(votes, prior=2 * community.votes.credibility(provider) - 2)
 
 
-def _deserves_retrial(community: Community, provider: str, votes: reputation.Tally, now: float) -> bool:
+def _deserves_retrial(
+    community: Community, provider: str, votes: reputation.Tally, now: float, asker: str
+) -> bool:
     """Only new work tells a slandered provider from a bad one. Each new accuser puts that further off."""
     complaints = votes.fault + votes.unserved
     return (
         now - community.votes.accused_at(provider) > community.rules.probation * max(complaints, 1) ** 2
         and complaints <= reputation.FORGIVEN_VOTES + CONCLUSIVE * community.members.size
+        and not community.votes.accuses(asker, provider, now)
         and not circle.covers(community, provider, now)
     )

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from fairness.community import Community
 
 _DUST = 1e-9  # what rounding leaves of a vote that was withdrawn
-_LATELY = 0.5  # what is left of a complaint after one half-life
 
 
 class Votes:
@@ -47,6 +46,11 @@ class Votes:
         """When the provider last got a new accuser."""
         return self._accused_at.get(provider, 0.0)
 
+    def accuses(self, rater: str, provider: str, now: float) -> bool:
+        """Whether the rater has lately complained, so that another complaint would be no news."""
+        pair = self._community.pairs.get((rater, provider))
+        return pair is not None and now - pair.accused_at < self._rules.half_life
+
     def received(self, provider: str, now: float) -> Tally:
         tally = self._received[provider]
         left = memory(now - tally.as_of, self._rules)
@@ -58,15 +62,15 @@ class Votes:
             return
         pair = self._community.edit_pair(transfer.downloader, transfer.provider, now)
         pair.rated_at = max(pair.rated_at, transfer.booked or 0.0)
-        complaints = pair.fault + pair.unserved
         if transfer.notified:
             pair.unserved += scale
         if transfer.rated and transfer.verdict == "good":
             pair.praise += scale * transfer.share
         elif transfer.rated:
             pair.fault += scale * (transfer.share if transfer.fake else 1.0)
-        if complaints < min(_LATELY, pair.fault + pair.unserved):
-            pair.accused_at = pair.rated_at
+        is_complaint = transfer.notified or transfer.verdict == "bad"
+        if is_complaint and not self.accuses(transfer.downloader, transfer.provider, now):
+            pair.accused_at = now
         self.count(transfer.downloader, transfer.provider)
 
     def count(self, rater: str, provider: str) -> None:

@@ -50,7 +50,7 @@ class Directory:
         """Order by relevance, then by best provider. Distrusted results go late, and fakes last."""
         online = self._roster.online
         holders = self._roster.providers_for(searcher, sorted({h for match in found for h in match.holders}))
-        ranking = self._ledger.community.rank(holders, self._ledger.now, self._rng)
+        ranking = self._ledger.community.rank(holders, self._ledger.now, self._rng, searcher)
         place = {member: number for number, member in enumerate(ranking)}
         listed = [
             Provider(id=member, name=online[member].hello.name, authenticity=self._authenticity(member))

@@ -66,7 +66,9 @@ class TicketDesk:
             if holding.member not in unwanted and self._in_good_order(holding.member)
         }
         online = self._roster.providers_for(session.member, holdings)
-        ranked = [holdings[member] for member in ledger.community.rank(online, now, self._rng)]
+        ranked = [
+            holdings[member] for member in ledger.community.rank(online, now, self._rng, session.member)
+        ]
         if not ranked or not self._in_good_order(session.member):
             return Grant(outcome="offline" if len(online) < len(holdings) else "unknown")
 

@@ -68,7 +68,7 @@ class Simulation:
 
     def locate(self, member: str, file: str) -> list[str]:
         others = [provider for provider in self.index.search(file) if provider != member]
-        return self.community.rank(others, self.clock.now, self._ties)
+        return self.community.rank(others, self.clock.now, self._ties, member)
 
     def expire_tickets_later(self) -> None:
         """A ticket was left unused. A supernode would notice when it has run out."""

@@ -45,5 +45,5 @@ class Books:
     def standing(self, member):
         return self.community.standing(member, self.now)
 
-    def rank(self, *providers):
-        return self.community.rank(providers, self.now, Random(1))
+    def rank(self, *providers, asker=""):
+        return self.community.rank(providers, self.now, Random(1), asker)

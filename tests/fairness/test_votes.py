@@ -48,6 +48,7 @@ def test_an_accused_provider_sinks_and_is_tried_again_unless_many_agree(accusers
     books.take(CROWD[0], "ann", 1, "bad")  # an old accuser cannot put the retrial off
     books.wait(20 * accusers**2)
     assert (books.rank("ann", "new")[0] == "ann") == retried
+    assert books.rank("ann", "new", asker=CROWD[0]) == ["new", "ann"]
 
 
 def test_notify_ranks_a_provider_last_and_never_hides_it():

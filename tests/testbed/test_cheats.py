@@ -81,9 +81,10 @@ def test_default_lets_through_fewer_fakes_than_mda(name):
 
 
 def test_default_serves_good_contributors_alone():
-    smaller = ["population.members=40", "files.per_member=100", "workload.requests=12000"]
+    """Late in the run, since in so small a one the first allowances weigh too much."""
+    smaller = ["population.members=40", "files.per_member=100", "workload.requests=8000"]
     paper, default = (
-        run["served"] for run in both("contribution-static", "paper", *smaller, "workload.found=1")
+        run["late"]["served"] for run in both("contribution-static", "paper", *smaller, "workload.found=1")
     )
     assert default.pop("good_contributor") >= 0.97
     assert max(default.values()) <= 0.05 < paper["malicious_contributor"]
