@@ -22,7 +22,7 @@ def fetch(provider: Node, scratch: Path, original: Path) -> tuple[float, int]:
         tempfile.TemporaryDirectory(dir=scratch) as folder,
         peer(Path(folder) / "taker", "--join", invite) as taker,
     ):
-        (result,) = taker.api.post("/search", text=original.name)
+        (result,) = taker.api.post("/search", text=original.name)["results"]
         began = time.perf_counter()
         taker.fetch(result["id"], Path(folder))
         seconds = time.perf_counter() - began

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from random import Random
 
 from fairness import counters, enforcement, reputation
@@ -26,7 +26,7 @@ class Community:
     """The books of one network. `now` is in seconds from 0, on any clock that never runs backwards.
 
     `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets, and
-    calls `rebuild` after putting entries in.
+    puts entries back with the `restore` methods.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -49,6 +49,28 @@ class Community:
         self.credit, self.votes, self.marks = Credit(self), Votes(self), Marks(self)
         self.contended_until = max((each.contended_until for each in self.records.values()), default=0.0)
         self._total_available = sum(self.records[member].available for member in self._attached)
+
+    def change_policy(self, policy: Policy) -> None:
+        self.policy, self.rules = policy, policy.rules
+        self.rebuild()
+
+    def restore(self, member: str, record: Record) -> None:
+        """Put a stored or merged record in place. What is promised follows from the admissions, and stays."""
+        earlier = self.records[member]
+        if member in self._attached:
+            self._total_available += record.available - earlier.available
+        record.promised = earlier.promised
+        self.records[member] = record
+        self.contended_until = max(self.contended_until, record.contended_until)
+
+    def restore_pair(self, key: tuple[str, str], pair: Pair) -> None:
+        self.pairs[key] = pair
+        self.credit.debts.index(*key)
+        self.votes.count(*key)
+
+    def restore_opinion(self, key: tuple[str, str], opinion: Opinion) -> None:
+        self.opinions[key] = opinion
+        self.marks.index(*key)
 
     def edit(self, member: str, now: float) -> Record:
         """A member's record, aged so that its fading fields can be added to."""
@@ -81,13 +103,6 @@ class Community:
         if member in self._attached:
             self._attached.remove(member)
             self._total_available -= self.records[member].available
-
-    def restore(self, member: str, record: Record) -> None:
-        """Put another record in place of a member's."""
-        if member in self._attached:
-            self._total_available += record.available - self.records[member].available
-        self.records[member] = record
-        self.changed.add(member)
 
     @property
     def average_available(self) -> float:
@@ -140,12 +155,16 @@ class Community:
             wait = min(wait, self.contended_until - now)
         return max(decision.retry_after, wait)
 
-    def rank(self, providers: Iterable[str], now: float, rng: Random, asker: str = "") -> list[str]:
-        """Those of `providers` that may be listed, best first, with ties broken at random."""
-        policy, floor, score = self.policy, self.rules.min_authenticity, self.policy.score
+    def listable(self, providers: Iterable[str], now: float) -> list[str]:
+        policy, floor = self.policy, self.rules.min_authenticity
         listed = [provider for provider in providers if now >= self.records[provider].delisted_until]
         if floor > -1:
             listed = [provider for provider in listed if policy.authenticity(self, provider, now) >= floor]
+        return listed
+
+    def rank(self, providers: Iterable[str], now: float, rng: Random, asker: str = "") -> list[str]:
+        """Those of `providers` that may be listed, best first, with ties broken at random."""
+        listed, score = self.listable(providers, now), self.policy.score
         # Two stable sorts on plain numbers are quicker than one on pairs.
         listed.sort(key=lambda _: rng.random())
         return sorted(listed, key=lambda provider: score(self, provider, now, asker), reverse=True)
@@ -173,9 +192,11 @@ class Community:
             record.contended_until = max(record.contended_until, now + self.rules.busy_for)
             self.contended_until = max(self.contended_until, record.contended_until)
 
-    def collect(self, now: float) -> None:
-        """Let the allowances of attached members pay their debts. Call it often beside `rules.refill`."""
-        for member in sorted(self._attached.intersection(self.credit.debts.creditors)):
+    def collect(self, now: float, members: Collection[str] | None = None) -> None:
+        """Let the allowances of these, or all attached, members pay their debts. Call it every so often."""
+        for member in sorted(
+            self.credit.debts.creditors.keys() & (self._attached if members is None else members)
+        ):
             settle(self, member, now)
 
     def notify(self, transfer: Transfer, now: float, *, busy: bool = False) -> None:
@@ -238,6 +259,14 @@ class Community:
     def _is_believed(self, transfer: Transfer, now: float) -> bool:
         credible = self.votes.credibility(transfer.downloader) >= reputation.CREDIBLE
         return credible or reputation.has_bad_record(self.votes.received(transfer.provider, now))
+
+    def rebook(self, transfer: Transfer, sign: int, now: float) -> None:
+        """Put all that a transfer's reports did into the books again, or with `sign` −1 take it out."""
+        self._book(transfer, sign, now)
+        self.records[transfer.provider].notifies += sign * transfer.notified
+        if transfer.rated:
+            self.records[transfer.downloader].feedbacks += sign
+            self.records[transfer.downloader].suspicious += sign * transfer.suspicious
 
     def _book(self, transfer: Transfer, sign: int, now: float) -> None:
         """Add a transfer to the books, or with `sign` −1 take out what is left of it."""

@@ -21,7 +21,7 @@ class Debts:
         self._community = community
         self.creditors: dict[str, set[str]] = {}  # by debtor
         for debtor, creditor in community.pairs:
-            self._index(debtor, creditor)
+            self.index(debtor, creditor)
 
     def of(self, debtor: str, now: float) -> dict[str, float]:
         """By creditor."""
@@ -36,14 +36,14 @@ class Debts:
         """What is overpaid is not given back, but stands against the next debt."""
         if amount:
             self._community.edit_pair(debtor, creditor, now).unpaid += amount
-            self._index(debtor, creditor)
+            self.index(debtor, creditor)
 
     def write_down(self, debtor: str, creditor: str, amount: float, now: float) -> None:
         """This much of a debt was paid, but not to its creditor."""
         self._community.edit_pair(debtor, creditor, now).written_down += amount
-        self._index(debtor, creditor)
+        self.index(debtor, creditor)
 
-    def _index(self, debtor: str, creditor: str) -> None:
+    def index(self, debtor: str, creditor: str) -> None:
         pair = self._community.pairs[debtor, creditor]
         if pair.unpaid - pair.written_down > DUST:
             self.creditors.setdefault(debtor, set()).add(creditor)

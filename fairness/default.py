@@ -28,6 +28,9 @@ class DefaultPolicy(Policy):
     def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
         return routing.score(community, provider, now, asker)
 
+    def distrusts(self, community: Community, provider: str, now: float) -> bool:
+        return self.authenticity(community, provider, now) < 0
+
     def weight(self, community: Community, rater: str) -> float:
         return community.votes.voice(rater)
 

@@ -2,7 +2,7 @@
 
 Otherwise a member could hold an honest provider's ticket, pretend to get the file from an accomplice, have
 the money back, and do so again and again before using any of the tickets. This state is short-lived and
-is not stored: after a restart, providers are merely paid early.
+is not stored: `Gate.resume` works it out again from the member's recent transfers.
 """
 
 from collections import Counter, defaultdict
@@ -45,6 +45,11 @@ class Escrow:
         file.delivered[transfer.provider] += received
         file.unreceipted += unreceipted
         self._held[transfer.downloader][transfer.provider] += received
+
+    def forget(self, downloader: str) -> None:
+        for key in [key for key in self._files if key[0] == downloader]:
+            del self._files[key]
+        self._held.pop(downloader, None)
 
     def expire(self, now: float) -> list[AdmissionKey]:
         """Forget the tickets that have run out, and return the files that have none."""

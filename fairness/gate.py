@@ -6,7 +6,7 @@ admitted file runs to its end. Where credit is kept, a draw pays for nothing onc
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from random import Random
 from typing import NamedTuple
@@ -113,11 +113,24 @@ class Gate:
             _keep_latest(prepaid.folder_bytes, folder, left - size)
         return decision
 
-    def issue(self, downloader: str, provider: str, file: str, size: int, now: float) -> Transfer:
+    def issue(
+        self, downloader: str, provider: str, file: str, size: int, now: float, serial: int = 0
+    ) -> Transfer:
         """A ticket for an admitted file."""
-        transfer = Transfer(downloader, provider, file, size)
+        transfer = Transfer(downloader, provider, file, size, serial=serial)
         self._keep_open(transfer, now)
         return transfer
+
+    def resume(self, member: str, recent: Sequence[tuple[float, Transfer]]) -> None:
+        """Take over a member's downloads, given its transfers that were booked lately, and when."""
+        escrow = self.community.escrow
+        escrow.forget(member)
+        for touched, transfer in recent:
+            if transfer.received < transfer.size and not transfer.closed:
+                self._keep_open(transfer, touched)
+        for _, transfer in recent:
+            if escrow.has_tickets(transfer.key):
+                escrow.add(transfer, transfer.received, transfer.unreceipted)
 
     def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
         """The provider's report. A higher receipt keeps the ticket alive, here as at the provider."""
@@ -144,6 +157,7 @@ class Gate:
 
     def close(self, transfer: Transfer, now: float) -> None:
         """The provider will send nothing more under this ticket."""
+        transfer.closed = True
         self.community.escrow.close(transfer)
         self._pay_if_over(transfer.key, now)
 
@@ -186,20 +200,22 @@ class Gate:
             self._pay_if_over(key, now)
 
     def _replace(self, key: AdmissionKey, new: Admission | None) -> None:
+        self.restore(key, new)
+        self.changed.add(key)
+
+    def restore(self, key: AdmissionKey, new: Admission | None) -> None:
+        """Put a stored or merged admission in place."""
         record = self.community.records[key[0]]
         if old := self.admissions.pop(key, None):
             record.promised -= old.remaining
         if new:
             self.admissions[key] = new
             record.promised += new.remaining
-        self.changed.add(key)
-        self.community.changed.add(key[0])
 
 
 def _counts(transfer: Transfer) -> _Counts:
-    return _Counts(
-        transfer.received, 0 if transfer.verdict == "bad" else transfer.received, transfer.unreceipted
-    )
+    corrupt = transfer.verdict == "bad" and not transfer.fake
+    return _Counts(transfer.received, transfer.signed if corrupt else transfer.received, transfer.unreceipted)
 
 
 def _keep_latest(folders: dict[Folder, int], folder: Folder, value: int) -> None:

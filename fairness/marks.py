@@ -22,9 +22,14 @@ class Marks:
     def __init__(self, community: Community) -> None:
         self._community = community
         self._raters: defaultdict[str, set[str]] = defaultdict(set)  # by file; derived from the opinions
+        self._accused: set[str] = set()
         for file, rater in community.opinions:
-            self._raters[file].add(rater)
-        self._accused = {file for (file, _), opinion in community.opinions.items() if opinion.fake}
+            self.index(file, rater)
+
+    def index(self, file: str, rater: str) -> None:
+        self._raters[file].add(rater)
+        if self._community.opinions[file, rater].fake:
+            self._accused.add(file)
 
     def book(self, transfer: Transfer, scale: float, now: float) -> None:
         """Add `scale` times a transfer's rating. Corrupt bytes say nothing about the file."""
@@ -35,11 +40,10 @@ class Marks:
         age(opinion, now, community.rules)
         if transfer.fake:
             opinion.fake += scale * transfer.share
-            self._accused.add(transfer.file)
         else:
             opinion.genuine += scale * transfer.share
         community.changed_opinions.add(key)
-        self._raters[transfer.file].add(transfer.downloader)
+        self.index(*key)
 
     def accusers(self, file: str, now: float) -> int:
         """How many credible members call the file fake, or 0 if those who took it for good outweigh them."""

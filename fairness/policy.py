@@ -34,6 +34,10 @@ class Policy:
         """Providers are tried from the highest score down."""
         return self.selection.score(community.records[provider])
 
+    def distrusts(self, community: Community, provider: str, now: float) -> bool:
+        """Whether a file that only such providers have is listed after the others."""
+        return self.score(community, provider, now) < 0
+
     def weight(self, community: Community, rater: str) -> float:
         """How much of this member's latest feedback counts, from 0 to 1."""
         return self.selection.weight(community.records[rater])

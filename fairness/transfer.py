@@ -27,6 +27,7 @@ class Transfer:
 
     serial: int = 0  # tells the tickets of one download apart
     signed: int = 0  # the highest receipt that the provider has handed in
+    closed: bool = False  # the provider will send no more
     booked: float | None = None  # when it first entered the fading books, from which time it fades
     withheld: float = 0.0  # of a bad upload's pay: the part that was still owed
     taken_back: float = 0.0  # and the part that the provider had been paid

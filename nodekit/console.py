@@ -24,7 +24,9 @@ UiOption = Annotated[
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting for this run. Repeatable.")
 ]
-ExpiresOption = Annotated[str, typer.Option(metavar="DURATION", help="How long it works; 0 is for ever.")]
+ExpiresOption = Annotated[
+    str | None, typer.Option(metavar="DURATION", help="How long it works: 7d by default, and 0 for ever.")
+]
 UsesOption = Annotated[
     int | None, typer.Option(min=1, help="How many members it admits. Default: any number.")
 ]

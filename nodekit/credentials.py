@@ -17,6 +17,14 @@ from protocol.identity import Network, certified_key, key_id
 _ADVICE = "restore it from a backup, or start afresh with another --home"
 
 
+def read_key(pem: bytes) -> Ed25519PrivateKey | None:
+    try:
+        key = serialization.load_pem_private_key(pem, None)
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        return None
+    return key if isinstance(key, Ed25519PrivateKey) else None
+
+
 def load_or_make_key(path: Path) -> Ed25519PrivateKey:
     """A damaged key is never replaced: it is the member's identity, and may yet be recovered."""
     if not path.exists():
@@ -27,11 +35,7 @@ def load_or_make_key(path: Path) -> Ed25519PrivateKey:
         write_private(path, pem)
     if path.stat().st_mode & 0o077:
         path.chmod(0o600)
-    try:
-        key = serialization.load_pem_private_key(path.read_bytes(), None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, Ed25519PrivateKey):
+    if (key := read_key(path.read_bytes())) is None:
         raise UserError(f"the key {path} is damaged; {_ADVICE}")
     return key
 

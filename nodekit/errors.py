@@ -1,5 +1,7 @@
 """Errors that are shown to a person as one line, with the exit code of the command that met them."""
 
+import ssl
+
 
 class UserError(Exception):
     """Something failed, and the message says what and what to do about it."""
@@ -27,6 +29,8 @@ def reason(error: BaseException) -> str:
     """An operating system error's own words, without its number."""
     if isinstance(error, TimeoutError):
         return "no answer in time"
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return "a node of another network answers there"
     if isinstance(error, ConnectionRefusedError):
         return "nothing is listening there"
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -25,11 +25,6 @@ class Indexed(NamedTuple):
     size: int
 
 
-class Hit(NamedTuple):
-    row: int
-    relevance: float
-
-
 class SearchIndex:
     """Searches may run beside changes. Changes come from one thread, and show after `commit`."""
 
@@ -79,19 +74,19 @@ class SearchIndex:
     def close(self) -> None:
         self._writer.wait_merging_threads()
 
-    def search(self, query: Query, hidden_owners: Collection[str]) -> list[Hit]:
-        """The best entry of each matching file, best first. Raises ValueError for a query with no words."""
+    def search(self, query: Query, hidden_owners: Collection[str]) -> list[int]:
+        """The row of each matching file's best entry, best first. Raises ValueError for a query with no words."""
         clauses = self._clauses(query)
         clauses.append((Occur.MustNot, Match.term_set_query(self._schema, "owner", list(hidden_owners))))
         searcher, wanted = self._index.searcher(), 2 * query.limit
-        best: dict[object, Hit] = {}
+        best: dict[object, int] = {}
         for _ in range(_MAX_ROUNDS):
             hits = searcher.search(Match.boolean_query(clauses), wanted, count=False).hits
             addresses = [address for _, address in hits]
             rows = searcher.fast_field_values("row", addresses)
             files = searcher.fast_field_values("file", addresses)
-            for (relevance, _), row, file in zip(hits, rows, files, strict=True):
-                best.setdefault(file, Hit(int(row or 0), relevance))
+            for row, file in zip(rows, files, strict=True):
+                best.setdefault(file, int(row or 0))
             if len(hits) < wanted or len(best) >= query.limit:
                 break
             clauses.append((Occur.MustNot, Match.term_set_query(self._schema, "file", list(set(files)))))

@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 import ssl
+import time
 
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.sockets import remote_address
@@ -14,7 +15,7 @@ from protocol.frames import GUID_SIZE
 from protocol.limits import MAX_PAYLOAD, MAX_TEXT_CHARS
 from protocol.messages import Bye, Message, Ping, Pong
 
-PING_INTERVAL = 10.0
+PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
 MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
 _READ_SIZE = 256 << 10
@@ -38,6 +39,8 @@ class Link:
         remote: Address,
     ) -> None:
         self.remote = remote
+        self.local = Address(*writer.get_extra_info("sockname")[:2])
+        self.heard = time.monotonic()
         self.certificate: bytes = writer.get_extra_info("ssl_object").getpeercert(binary_form=True) or b""
         self._connection = connection
         self._reader = reader
@@ -75,13 +78,16 @@ class Link:
     def send(self, message: Message, guid: bytes | None = None) -> bytes:
         """Queue a message and return its GUID. A closed link drops it, and `receive` says so."""
         guid = guid or os.urandom(GUID_SIZE)
+        self.pass_on(Envelope(guid, message))
+        return guid
+
+    def pass_on(self, envelope: Envelope) -> None:
         if self._connection.state is State.CLOSED or self._writer.is_closing():
-            return guid
+            return
         if self._writer.transport.get_write_buffer_size() > MAX_UNSENT:
             self._writer.transport.abort()
         else:
-            self._writer.write(self._connection.send(Envelope(guid, message)))
-        return guid
+            self._writer.write(self._connection.send(envelope))
 
     async def receive(self, timeout: float = SILENCE_TIMEOUT) -> Envelope:
         """The next message. Pings are answered here. Raises OSError when the link ends or falls silent."""
@@ -91,6 +97,7 @@ class Link:
                 if not data:
                     raise ConnectionError("the link was closed")
                 self._connection.feed(data)
+                self.heard = time.monotonic()
         if isinstance(envelope.message, Bye):
             raise ByeError(envelope.message)
         if isinstance(envelope.message, Ping):
@@ -105,6 +112,10 @@ class Link:
     def close(self, code: str = "closing", reason: str = "the other side is stopping") -> None:
         self.send(Bye(code=code, reason=reason[:MAX_TEXT_CHARS]))
         self._writer.close()
+
+    def abort(self) -> None:
+        """Drop a link whose other side cannot be reached to be told."""
+        self._writer.transport.abort()
 
     async def __aenter__(self) -> "Link":
         return self

@@ -10,7 +10,7 @@ from nodekit.control import ControlServer
 from nodekit.home import Remembered, locked
 from nodekit.listener import DEFAULT_PORT, Listener
 from nodekit.settings import DaemonSettings
-from nodekit.sockets import bind_remembered
+from nodekit.sockets import any_address, bind_remembered
 from protocol.addresses import Address
 
 
@@ -31,7 +31,7 @@ async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Premises
         remembered = Remembered(home)
         control = stack.enter_context(contextlib.closing(ControlServer(home, remembered, settings.ui)))
         listener = Listener(
-            bind_remembered(remembered, "listen", settings.listen, Address("0.0.0.0", DEFAULT_PORT))
+            bind_remembered(remembered, "listen", settings.listen, Address(any_address(), DEFAULT_PORT))
         )
         stack.push_async_callback(listener.close)
         yield Premises(home, remembered, listener, control, asyncio.Event())

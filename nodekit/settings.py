@@ -1,5 +1,6 @@
 """Settings that both daemons have."""
 
+import socket
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
@@ -7,10 +8,26 @@ from pydantic_settings import NoDecode
 
 from nodekit.config import Section, Settings
 from protocol.addresses import Address
+from protocol.fields import check_name
+from protocol.limits import MAX_ADDRESSES
 
 
 def _address(value: object) -> Address:
     return value if isinstance(value, Address) else Address.parse(str(value))
+
+
+def _addresses(value: object) -> list[Address]:
+    parts = value if isinstance(value, list | tuple) else str(value).split(",")
+    if len(parts) > MAX_ADDRESSES:
+        raise ValueError(f"expected at most {MAX_ADDRESSES} addresses")
+    return [Address.parse(str(part), default_port=0) for part in parts if str(part).strip()]
+
+
+def host_name() -> str:
+    try:
+        return check_name(socket.gethostname().partition(".")[0])
+    except ValueError:
+        return "p2pnode"
 
 
 def lowered(value: object) -> object:
@@ -27,4 +44,9 @@ class LogSettings(Section):
 class DaemonSettings(Settings):
     listen: AddressSetting = None
     ui: AddressSetting = None
+    advertise: Annotated[tuple[Address, ...], NoDecode, BeforeValidator(_addresses)] = ()
+    discovery: bool = True
     log: LogSettings = LogSettings()
+
+    def advertised(self, listening: Address) -> list[Address]:
+        return [Address(host, port or listening.port) for host, port in self.advertise]

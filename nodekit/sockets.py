@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import ipaddress
 import os
 import socket
@@ -11,6 +12,7 @@ import ifaddr
 from nodekit.errors import UserError, reason
 from nodekit.home import Remembered
 from protocol.addresses import Address
+from protocol.limits import MAX_ADDRESSES
 
 CONNECT_TIMEOUT = 5.0
 _BACKLOG = 1024
@@ -62,12 +64,30 @@ def reachable_addresses(listening: Address) -> list[Address]:
     if not listening.is_wildcard:
         return [listening]
     found = [
-        (adapter.name.startswith(("docker", "br-", "virbr", "veth")), Address(ip.ip, listening.port))
+        (adapter.name.startswith(("docker", "br-", "virbr")), ip.version, Address(str(ip), listening.port))
         for adapter in ifaddr.get_adapters()
-        for ip in adapter.ips
-        if isinstance(ip.ip, str) and not ipaddress.ip_address(ip.ip).is_loopback
+        for entry in adapter.ips
+        for ip in [ipaddress.ip_address(entry.ip if isinstance(entry.ip, str) else entry.ip[0])]
+        # A link-local IPv6 address means nothing without the caller's own interface.
+        if not ip.is_loopback and (ip.version == 4 or (listening.host == "::" and not ip.is_link_local))
     ]
-    return [address for _, address in sorted(found)] or [Address("127.0.0.1", listening.port)]
+    return [address for *_, address in sorted(found)][:MAX_ADDRESSES] or [
+        Address("127.0.0.1", listening.port)
+    ]
+
+
+def any_address() -> str:
+    return "::" if socket.has_dualstack_ipv6() else "0.0.0.0"
+
+
+def is_own(host: str) -> bool:
+    """Whether this machine has the address, still."""
+    try:
+        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as sock:
+            sock.bind((host, 0))
+    except OSError as error:
+        return error.errno != errno.EADDRNOTAVAIL
+    return True
 
 
 async def dial(target: Address, listening: Address) -> socket.socket:

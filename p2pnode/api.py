@@ -15,6 +15,7 @@ from nodekit.errors import UsageError, UserError
 from nodekit.units import Size
 from p2pnode import views
 from p2pnode.daemon import Peer
+from p2pnode.doctor import examine
 from p2pnode.downloads.jobs import Job
 from protocol import limits
 from protocol.fields import Word
@@ -63,6 +64,7 @@ class PeerApi:
             web.get("/", self.status),
             web.get(f"{API}/status", self.status),
             web.get(f"{API}/standing", self.standing),
+            web.get(f"{API}/doctor", self.doctor),
             web.get(f"{API}/peers", self.peers),
             web.post(f"{API}/search", self.search),
             web.post(f"{API}/browse", self.browse),
@@ -105,6 +107,9 @@ class PeerApi:
             )
         )
 
+    async def doctor(self, _request: web.Request) -> web.Response:
+        return reply(await examine(self._peer))
+
     async def peers(self, _request: web.Request) -> web.Response:
         others = [
             presence
@@ -124,7 +129,8 @@ class PeerApi:
             text=body.text, min_size=sizes[0], max_size=sizes[1], extensions=body.extensions, limit=body.limit
         )
         results = await self._peer.finder.search(query)
-        return reply([views.result(number, result) for number, result in enumerate(results, 1)])
+        numbered = [views.result(number, result) for number, result in enumerate(results, 1)]
+        return reply(views.SearchView(results=numbered, partial=self._peer.finder.partial))
 
     async def browse(self, request: web.Request) -> web.Response:
         body = await read_body(request, BrowseRequest)

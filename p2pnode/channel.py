@@ -15,13 +15,15 @@ from typing import TypeVar
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+from nodekit.credentials import Credentials
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
-from nodekit.sockets import ready
+from nodekit.sockets import dial, ready
 from nodekit.tasks import to_the_end
 from nodekit.worker import Worker
+from protocol.addresses import Address
 from protocol.errors import ViolationError
-from protocol.identity import FILES_SERVICE, certified_key, key_id
+from protocol.identity import certified_key, key_id
 from protocol.limits import MAX_HTTP_HEAD
 
 # A buffer, which is a piece at most, must pass within this time: about 2 KiB/s. Slower is a trickle.
@@ -36,17 +38,20 @@ class Channel:
     key: Ed25519PublicKey
     member: str
 
-    def __init__(self, sock: socket.socket, context: ssl.SSLContext, server_side: bool) -> None:
+    def __init__(self, sock: socket.socket, context: ssl.SSLContext, service: str | None) -> None:
         self._sock = sock
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-        name = None if server_side else FILES_SERVICE
-        self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side, name)
+        self._tls = context.wrap_bio(self._incoming, self._outgoing, service is None, service)
         self._unread = b""
         self._aborted = threading.Event()
 
     @classmethod
-    async def open(cls, sock: socket.socket, context: ssl.SSLContext, *, server_side: bool) -> "Channel":
-        channel = cls(sock, context, server_side)
+    async def open(
+        cls, sock: socket.socket, context: ssl.SSLContext, service: str | None = None
+    ) -> "Channel":
+        """Shake hands as the caller of `service`, or with None as the side that was called."""
+        sock.setblocking(False)
+        channel = cls(sock, context, service)
         try:
             async with asyncio.timeout(HANDSHAKE_TIMEOUT):
                 await channel._driven(channel._tls.do_handshake)
@@ -61,6 +66,12 @@ class Channel:
 
     def close(self) -> None:
         self._sock.close()
+
+    def abort(self) -> None:
+        """Make whoever is using the connection, on the loop or in a thread, fail at once."""
+        self._aborted.set()
+        with contextlib.suppress(OSError):
+            self._sock.shutdown(socket.SHUT_RDWR)
 
     def is_quiet(self) -> bool:
         """False once the other side has closed an idle connection, or sent what nobody asked for."""
@@ -127,9 +138,7 @@ class Channel:
         try:
             return await asyncio.shield(running)
         except asyncio.CancelledError:
-            self._aborted.set()
-            with contextlib.suppress(OSError):
-                self._sock.shutdown(socket.SHUT_RDWR)
+            self.abort()
             with contextlib.suppress(Exception):
                 await to_the_end(running)
             raise
@@ -172,3 +181,13 @@ class Channel:
                 raise ConnectionError("the transfer was stopped")
             self._tls.write(chunk)
             self._sock.sendall(self._outgoing.read())
+
+
+async def call_member(
+    credentials: Credentials, member: str, address: Address, listening: Address, service: str
+) -> Channel:
+    channel = await Channel.open(await dial(address, listening), credentials.client, service)
+    if channel.member != member:
+        channel.close()
+        raise ConnectionError("another member answers there")
+    return channel

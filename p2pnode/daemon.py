@@ -5,10 +5,12 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from nodekit.credentials import Credentials
+from nodekit.discovery import Discovery
 from nodekit.errors import UserError
 from nodekit.premises import Premises
 from nodekit.tasks import Tasks
 from nodekit.worker import Worker
+from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.context import Context
@@ -21,14 +23,15 @@ from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library
 from p2pnode.standing import OwnRecord
 from p2pnode.state import open_state
+from p2pnode.supernodes import Supernodes
 from p2pnode.uplink import Uplink
 from p2pnode.uploads.contention import Contention
+from p2pnode.uploads.pushing import Pusher
 from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketBook
-from protocol.addresses import Address
-from protocol.identity import FILES_SERVICE
+from protocol.identity import FILES_SERVICE, PUSH_SERVICE
 from protocol.limits import MAX_SOURCES
-from protocol.messages import VERSIONS, Hello
+from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
 
 
 class Peer:
@@ -39,7 +42,7 @@ class Peer:
         premises: Premises,
         settings: PeerSettings,
         credentials: Credentials,
-        supernodes: list[Address],
+        supernodes: Supernodes,
         conduct: Conduct,
     ) -> None:
         self.premises = premises
@@ -52,7 +55,10 @@ class Peer:
         self._db = db = open_state(premises.home)
         self.own_record = OwnRecord(db, credentials)
         self.tickets = TicketBook(credentials.network, credentials.id)
-        self.uplink = Uplink(credentials, supernodes, listening, self._hello, self.own_record)
+        self.supernodes = supernodes
+        self.blocklist = Blocklist(premises.remembered)
+        self.discovery = Discovery(listening, settings.discovery)
+        self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self._hello)
         self.reports = Reports(db, self.uplink)
         self.library = Library(premises.home, db, settings.shares, self.uplink, conduct)
         self.finder = Finder(self.uplink)
@@ -63,6 +69,7 @@ class Peer:
             self.library,
             self.reports,
             Contention(self.uplink),
+            self.blocklist,
             conduct,
         )
         self._context = Context(
@@ -73,16 +80,27 @@ class Peer:
             self.reports,
             self.library,
             Grants(self.uplink),
-            Connections(credentials, listening),
+            Connections(credentials, listening, self.uplink, self.blocklist),
             Worker("download", MAX_ACTIVE_FILES * MAX_SOURCES * LANES),
         )
         self.queue = Queue(self._context, self.finder, db)
+        self._pusher = Pusher(credentials, listening, self._uploads)
+        self.uplink.listeners |= {
+            RecordUpdate: self.own_record.accept,
+            Bulletin: self._take_bulletin,
+            Push: self._pusher.push,
+        }
+
+    def _take_bulletin(self, bulletin: Bulletin) -> None:
+        self.supernodes.take(bulletin)
+        self.blocklist.replace(bulletin.banned)
 
     def _hello(self) -> Hello:
         return Hello(
             versions=list(VERSIONS),
             name=self.name,
             port=self.premises.listener.address.port,
+            advertise=list(map(str, self.settings.advertised(self.premises.listener.address))),
             epoch=self.tickets.epoch,
             uptime=self.tickets.uptime,
             record=self.own_record.update.record if self.own_record.update else None,
@@ -104,8 +122,12 @@ class Peer:
             stack.push_async_callback(link.close)
             stack.push_async_callback(self.reports.flush)
             stack.push_async_callback(work.close)
+            stack.push_async_callback(self._pusher.calls.close)
+            stack.callback(self.uplink.listeners.pop, Push)
             await stack.enter_async_context(
-                self.premises.listener.offering({FILES_SERVICE: self._uploads.serve})
+                self.premises.listener.offering(
+                    {FILES_SERVICE: self._uploads.serve, PUSH_SERVICE: self._context.connections.serve_push}
+                )
             )
             link.spawn(self.uplink.run(), "uplink")
             work.spawn(self.library.surveyor.run(), "shares")

@@ -1,58 +1,110 @@
-"""The supernode inside a founding peer. No other module of the peer imports `supernode`."""
+"""The supernode inside a founding or promoted peer. No other module of the peer imports `supernode`."""
 
-from __future__ import annotations
-
+import asyncio
 import contextlib
-from typing import TYPE_CHECKING
+import logging
+from collections.abc import Callable
 
 from aiohttp import web
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from nodekit.credentials import Credentials
+from nodekit.discovery import Discovery
+from nodekit.errors import UserError
+from nodekit.joining import parse_invite
 from nodekit.premises import Premises
+from nodekit.tasks import Tasks
 from protocol.addresses import Address
+from protocol.invites import Invite
+from protocol.messages import Promotion
 from supernode.api import OperatorApi
 from supernode.daemon import Supernode
+from supernode.enrolment import enrol
 from supernode.settings import NetworkSettings
 
-if TYPE_CHECKING:
-    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+log = logging.getLogger(__name__)
 
 _FOLDER = "supernode"
+_SETTLING = 0.1
 
 
 class HostSettings(NetworkSettings):
     """The part of a peer's settings that its embedded supernode reads."""
 
+    promotion: bool = True
+
     @property
     def meant_for_supernode(self) -> list[str]:
-        return sorted(self.model_fields_set & {"fairness", "admission"})
+        return sorted(self.model_fields_set & {"fairness", "admission", "network_name"})
 
 
 class Embedded:
-    """Shares the peer's ports. Its state is a complete supernode home inside the peer's."""
+    """Room for a supernode that shares the peer's ports. Its state is a complete home inside the peer's."""
 
-    def __init__(self, premises: Premises, settings: HostSettings) -> None:
+    def __init__(self, premises: Premises, settings: HostSettings, name: str) -> None:
+        self.supernode: Supernode | None = None
         self._premises = premises
-        self.supernode = Supernode(premises.home / _FOLDER, settings, premises.listener)
-
-    @staticmethod
-    def is_in(premises: Premises) -> bool:
-        return Credentials.exist(premises.home / _FOLDER, "supernode")
-
-    def running(self) -> contextlib.AbstractAsyncContextManager[None]:
-        return self.supernode.running()
+        self._settings = settings
+        self._name = name
+        self._running = contextlib.AsyncExitStack()
+        self._promoting = Tasks()
 
     @property
-    def address(self) -> Address:
-        listening = self._premises.listener.address
-        return Address("127.0.0.1", listening.port) if listening.is_wildcard else listening
+    def has_home(self) -> bool:
+        return Credentials.exist(self._premises.home / _FOLDER, "supernode")
 
-    async def admit(self, key: Ed25519PublicKey, name: str) -> list[bytes]:
+    @property
+    def address(self) -> Address | None:
+        listening = self._premises.listener.address
+        own = Address("127.0.0.1", listening.port) if listening.is_wildcard else listening
+        return own if self.supernode else None
+
+    async def start(self, invite: Invite | None = None) -> None:
+        home, listener = self._premises.home / _FOLDER, self._premises.listener
+        discovery = Discovery(listener.address, self._settings.discovery)
+        supernode = Supernode(
+            home, await enrol(home, invite, listener.address, discovery, self._name), self._settings, listener
+        )
+        await self._running.enter_async_context(supernode.running())
+        self.supernode = supernode
+
+    async def close(self) -> None:
+        await self._promoting.close()
+        await self._running.aclose()
+
+    def promote(self, promotion: Promotion, network: str, when_ready: Callable[[], None]) -> None:
+        if not self._settings.promotion:
+            log.warning(
+                "the operator asked this peer to run a supernode, but promotion is off in its settings"
+            )
+        elif not self.supernode and not self._promoting:
+            self._promoting.spawn(self._take_office(promotion, network, when_ready), "promotion")
+
+    async def _take_office(self, promotion: Promotion, network: str, when_ready: Callable[[], None]) -> None:
+        try:
+            invite = parse_invite(promotion.invite, for_supernode=True)
+            if invite.network != network:
+                raise UserError("the invite is to another network")
+            await self.start(invite)
+        except UserError as error:
+            log.warning("cannot become a supernode: %s", error)
+            return
+        log.info("promoted: this peer now runs a supernode too")
+        while self.supernode and not self.supernode.charters.is_known:
+            await asyncio.sleep(_SETTLING)
+        when_ready()
+
+    async def admit(self, key: Ed25519PublicKey) -> list[bytes]:
         """The founder needs no invite. Returns its whole chain of certificates."""
-        return [*await self.supernode.membership.admit(key, name), self.supernode.credentials.network.root]
+        assert self.supernode is not None
+        return [
+            *await self.supernode.membership.admit(key, self._name),
+            self.supernode.credentials.network.root,
+        ]
 
     async def invite(self) -> str:
+        assert self.supernode is not None
         return str(await self.supernode.invite())
 
     def routes(self) -> list[web.RouteDef]:
-        return OperatorApi(self.supernode, self._premises.stopping.set).routes()
+        return OperatorApi(lambda: self.supernode, self._premises.stopping.set).routes()

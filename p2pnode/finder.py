@@ -27,6 +27,7 @@ _MAX_PAGES = 2 * MAX_SHARED_FILES // 1000  # more than any honest list has
 
 class Finder:
     def __init__(self, uplink: Uplink) -> None:
+        self.partial = False  # whether some supernode's members are missing from the latest search
         self._uplink = uplink
         self._latest: list[Result] = []
 
@@ -35,7 +36,8 @@ class Finder:
             Terms.parse(query.text)
         except ValueError as error:
             raise UsageError(str(error)) from error
-        self._latest = (await self._uplink.request(query, QueryHit)).results
+        hit = await self._uplink.request(query, QueryHit)
+        self._latest, self.partial = hit.results, hit.partial
         return self._latest
 
     async def peers(self) -> list[Presence]:

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import sqlite3
+import time
+from typing import Any
 
 from nodekit.database import transaction
 from nodekit.errors import UserError
@@ -15,6 +17,7 @@ from protocol.messages import (
     Ack,
     Delivery,
     Feedback,
+    Message,
     Notify,
     Rating,
     Receipts,
@@ -28,6 +31,7 @@ log = logging.getLogger(__name__)
 MAX_RATINGS_KEPT = 100_000  # as many as the supernode keeps tickets
 _GATHERING = 0.1
 _RETRY = 5.0
+_FIRST_PATIENCE, _LONGEST_PATIENCE = 0.25, 30.0  # before postponed reports are sent again
 _FLUSH_WAIT = 2.0
 
 
@@ -36,6 +40,7 @@ class Reports:
         self._db = db
         self._uplink = uplink
         self._news, self._urgent, self._all_sent = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._postponed: set[bytes] = set()  # tickets that the supernode cannot place yet
         uplink.duties.append(self._hand_in)
         # Revision 0 marks a transfer in progress. Any that remain were cut off when the peer last stopped.
         db.execute("UPDATE ratings SET revision = 1 WHERE revision = 0")
@@ -83,7 +88,8 @@ class Reports:
         self._wake()
 
     def post(self, notice: Notify | Release) -> None:
-        self._store("INSERT INTO outbox VALUES (NULL, ?, ?)", notice.type_code, notice.pack())
+        ticket = notice.ticket if isinstance(notice, Notify) else None
+        self._store("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", ticket, notice.type_code, notice.pack())
         self._wake()
 
     def _store(self, sql: str, *values: object) -> None:
@@ -105,7 +111,11 @@ class Reports:
         return self._all_sent.is_set()
 
     async def _hand_in(self, _welcome: Welcome) -> None:
+        patience, retry_at = _FIRST_PATIENCE, 0.0
         while True:
+            if time.monotonic() >= retry_at:
+                patience = min(2 * patience, _LONGEST_PATIENCE) if self._postponed else _FIRST_PATIENCE
+                retry_at, self._postponed = time.monotonic() + patience, set()
             self._news.clear()
             self._urgent.clear()
             try:
@@ -119,57 +129,53 @@ class Reports:
                 log.warning("cannot hand in reports yet: %s", error)
                 await asyncio.sleep(_RETRY)
                 continue
-            if not self._news.is_set():
+            if self._postponed:
+                await wait_for_event(self._news, max(retry_at - time.monotonic(), 0))
+            elif not self._news.is_set():
                 self._all_sent.set()
                 await self._news.wait()
             await wait_for_event(self._urgent, _GATHERING)
 
-    # Each of these sends one batch, and says whether more may be waiting.
+    def _batch(self, select: str) -> list[tuple[Any, ...]]:
+        """Rows that start with a ticket, leaving out the postponed."""
+        rows = self._db.execute(f"{select} LIMIT ?", (MAX_BATCH + len(self._postponed),))
+        return [row for row in rows if row[0] not in self._postponed][:MAX_BATCH]
+
+    async def _send(self, report: Message, rows: list[tuple[Any, ...]], when_done: str) -> bool:
+        """Send the report on some rows, and say whether more may be waiting."""
+        later = (await self._uplink.request(report, Ack)).later
+        self._postponed.update(later)
+        with transaction(self._db):
+            self._db.executemany(when_done, [row for row in rows if row[0] not in self._postponed])
+        return len(rows) == MAX_BATCH
 
     async def _send_ratings(self) -> bool:
-        rows = self._db.execute(
-            "SELECT ticket, verdict, received, revision, corrupt FROM ratings"
-            " WHERE revision > acknowledged LIMIT ?",
-            (MAX_BATCH,),
+        rows = self._batch(
+            "SELECT ticket, verdict, received, corrupt, revision FROM ratings WHERE revision > acknowledged"
         )
         ratings = [
             Rating(ticket=ticket, verdict=verdict, received=size, revision=revision, corrupt=bool(corrupt))
-            for ticket, verdict, size, revision, corrupt in rows
+            for ticket, verdict, size, corrupt, revision in rows
         ]
-        if ratings:
-            await self._uplink.request(Feedback(ratings=ratings), Ack)
-            with transaction(self._db):
-                self._db.executemany(
-                    "UPDATE ratings SET acknowledged = ? WHERE ticket = ?",
-                    [(rating.revision, rating.ticket) for rating in ratings],
-                )
-        return len(ratings) == MAX_BATCH
+        done = "UPDATE ratings SET acknowledged = ?5 WHERE ticket = ?1"
+        return bool(rows) and await self._send(Feedback(ratings=ratings), rows, done)
 
     async def _send_deliveries(self) -> bool:
-        rows = self._db.execute(
-            "SELECT ticket, sent, receipt, closed FROM deliveries LIMIT ?", (MAX_BATCH,)
-        ).fetchall()
-        if rows:
-            deliveries = [
-                Delivery(
-                    ticket=ticket,
-                    sent=sent,
-                    receipt=Signed.unpack(receipt) if receipt else None,
-                    closed=bool(closed),
-                )
-                for ticket, sent, receipt, closed in rows
-            ]
-            await self._uplink.request(Receipts(deliveries=deliveries), Ack)
-            with transaction(self._db):
-                self._db.executemany(
-                    "DELETE FROM deliveries WHERE ticket = ? AND sent = ? AND receipt IS ? AND closed = ?",
-                    rows,
-                )
-        return len(rows) == MAX_BATCH
+        rows = self._batch("SELECT ticket, sent, receipt, closed FROM deliveries")
+        deliveries = [
+            Delivery(
+                ticket=ticket,
+                sent=sent,
+                receipt=Signed.unpack(receipt) if receipt else None,
+                closed=bool(closed),
+            )
+            for ticket, sent, receipt, closed in rows
+        ]
+        done = "DELETE FROM deliveries WHERE ticket = ? AND sent = ? AND receipt IS ? AND closed = ?"
+        return bool(rows) and await self._send(Receipts(deliveries=deliveries), rows, done)
 
     async def _send_notice(self) -> bool:
-        for number, type_code, payload in self._db.execute("SELECT * FROM outbox LIMIT 1").fetchall():
-            await self._uplink.request(MESSAGE_TYPES[type_code].unpack(payload), Ack)
-            self._db.execute("DELETE FROM outbox WHERE id = ?", (number,))
-            return True
-        return False
+        rows = self._batch("SELECT ticket, type_code, payload, id FROM outbox")
+        for row in rows:
+            await self._send(MESSAGE_TYPES[row[1]].unpack(row[2]), [row], "DELETE FROM outbox WHERE id = ?4")
+        return len(rows) == MAX_BATCH

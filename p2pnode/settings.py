@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, ByteSize, Field
 
 from nodekit.config import Section
 from nodekit.console import absolute
-from nodekit.settings import lowered
+from nodekit.settings import AddressSetting, lowered
 from nodekit.units import Duration, Size
 from p2pnode.embedded import HostSettings
 from protocol.fields import Name
@@ -36,6 +36,7 @@ class SearchSettings(Section):
 
 class PeerSettings(HostSettings):
     name: Name | None = None
+    supernode: AddressSetting = None
     downloads: Annotated[Path, AfterValidator(absolute)] | None = None
     shares: ShareSettings = ShareSettings()
     transfer: TransferSettings = TransferSettings()

@@ -7,6 +7,7 @@ from nodekit.credentials import Credentials
 from nodekit.errors import RefusedError
 from nodekit.text import duration_text
 from protocol.errors import ViolationError
+from protocol.identity import certified_key, key_id
 from protocol.messages import RecordUpdate, Refusal
 from protocol.records import RepRecord
 
@@ -42,7 +43,9 @@ class OwnRecord:
 
     def accept(self, update: RecordUpdate) -> None:
         """Keep the update unless its record is older than ours. An altered one is a violation."""
-        record = self._verified(update)
+        record, signer = self._verified(update), self.update and self.update.record.certificate
+        if signer and key_id(certified_key(signer)) in self._credentials.network.revoked:
+            self.record = None  # its sequence can no longer be trusted to be lower than honest ones
         if self.record and record.sequence <= self.record.sequence and record != self.record:
             return
         is_news = self.update is None or update.standing != self.update.standing or record != self.record

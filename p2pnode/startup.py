@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import socket
 from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,19 +11,24 @@ import platformdirs
 from nodekit.config import gather, validate
 from nodekit.console import home_folder, say
 from nodekit.credentials import Credentials
-from nodekit.errors import UsageError, UserError, reason
+from nodekit.discovery import Discovery
+from nodekit.errors import UserError, reason
+from nodekit.joining import invite_by_name, join, parse_invite
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
+from nodekit.settings import host_name
 from p2pnode.api import PeerApi
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.embedded import Embedded
-from p2pnode.joining import join
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.folders import check_shareable
-from protocol.addresses import Address
-from protocol.fields import check_name
-from protocol.invites import MAX_ADDRESSES, Invite
+from p2pnode.state import STATE_FILE
+from p2pnode.supernodes import Supernodes
+from protocol.invites import Invite
+from protocol.limits import MAX_NAME_BYTES
+from protocol.messages import Promotion
+from protocol.names import fold
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +37,7 @@ KEY_NAME = "member"
 
 class Node(NamedTuple):
     peer: Peer
-    embedded: Embedded | None
+    embedded: Embedded
     founded: bool
 
 
@@ -42,46 +46,56 @@ async def open_node(
     home: Path,
     settings: PeerSettings,
     *,
-    invite: Invite | None = None,
+    invite: Invite | str | None = None,
     shares: Sequence[Path] = (),
     conduct: Conduct | None = None,
 ) -> AsyncIterator[Node]:
+    """`invite` may be the name of an open network. With none and an empty home, the peer founds one."""
     async with occupy(home, settings) as premises, contextlib.AsyncExitStack() as stack:
         if Credentials.exist(home, "supernode"):
             raise UserError(
                 f"{home} is a supernode's home; start it with 'supernode run', or choose another --home"
             )
-        name = _remember_choices(premises, settings)
-        is_member = Credentials.exist(home, KEY_NAME)
-        if not is_member and premises.remembered.get("supernodes"):
+        name, is_member = _remember_choices(premises, settings), Credentials.exist(home, KEY_NAME)
+        if not is_member and (home / STATE_FILE).exists():
             raise UserError(
                 f"the certificate in {home / 'keys'} is missing; restore that folder from a backup"
             )
-        founding = not is_member and invite is None
-        embedded = None
-        if founding or (is_member and Embedded.is_in(premises)):
-            embedded = Embedded(premises, settings)
-            await stack.enter_async_context(embedded.running())
+        founding, embedded = not is_member and invite is None, Embedded(premises, settings, name)
+        stack.push_async_callback(embedded.close)
+        if founding or (is_member and embedded.has_home):
+            await embedded.start()
         elif ignored := settings.meant_for_supernode:
             log.warning("%s settings have no effect here: the supernode's apply", " and ".join(ignored))
+        if founding:
+            Credentials.save(
+                home, KEY_NAME, await embedded.admit(Credentials.key_for(home, KEY_NAME).public_key())
+            )
 
-        credentials = (
-            Credentials(home, KEY_NAME) if is_member else await _enrol(premises, name, invite, embedded)
-        )
-        supernodes = _supernodes(premises, credentials, invite, embedded)
+        credentials, supernodes = await _membership(premises, settings, name, invite)
+        supernodes.own = embedded.address
+        if not supernodes.candidates(()):
+            raise UserError("this member knows no address of a supernode; give it an invite with --join")
         peer = Peer(premises, settings, credentials, supernodes, conduct or Conduct())
+
+        def move_in() -> None:
+            supernodes.own = embedded.address
+            peer.uplink.move()
+
+        peer.uplink.listeners[Promotion] = lambda offer: embedded.promote(
+            offer, credentials.network.id, move_in
+        )
         await stack.enter_async_context(peer.running())
         for folder in shares:
             peer.library.add(folder)
-        routes = PeerApi(peer).routes() + (embedded.routes() if embedded else [])
         premises.listener.start()
-        await stack.enter_async_context(premises.control.serving(routes))
+        await stack.enter_async_context(premises.control.serving(PeerApi(peer).routes() + embedded.routes()))
         yield Node(peer, embedded, founding)
 
 
 def _remember_choices(premises: Premises, settings: PeerSettings) -> str:
     remembered = premises.remembered
-    name: str = settings.name or remembered.get("name") or _host_name()
+    name: str = settings.name or remembered.get("name") or host_name()
     downloads = settings.downloads or Path(remembered.get("downloads") or _default_downloads(premises.home))
     if settings.downloads:
         try:
@@ -90,13 +104,6 @@ def _remember_choices(premises: Premises, settings: PeerSettings) -> str:
             raise UserError(f"cannot use {downloads} for downloads: {reason(error)}") from error
     remembered.set(name=name, downloads=str(downloads))
     return name
-
-
-def _host_name() -> str:
-    try:
-        return check_name(socket.gethostname().partition(".")[0])
-    except ValueError:
-        return "peer"
 
 
 def _default_downloads(home: Path) -> Path:
@@ -108,42 +115,38 @@ def _default_downloads(home: Path) -> Path:
     )
 
 
-async def _enrol(
-    premises: Premises, name: str, invite: Invite | None, embedded: Embedded | None
-) -> Credentials:
-    key = Credentials.key_for(premises.home, KEY_NAME)
-    if invite:
-        chain = await join(invite, key, name, premises.listener.address)
-    else:
-        assert embedded is not None
-        chain = await embedded.admit(key.public_key(), name)
-    return Credentials.save(premises.home, KEY_NAME, chain)
-
-
-def _supernodes(
-    premises: Premises, credentials: Credentials, invite: Invite | None, embedded: Embedded | None
-) -> list[Address]:
-    """A fresh invite to the same network brings its addresses up to date."""
-    if invite and invite.network != credentials.network.id:
-        raise UserError(f"{premises.home} belongs to another network; join this one with another --home")
-    if embedded:
-        return [embedded.address]
-    known = list(
-        dict.fromkeys([*(invite.addresses if invite else ()), *premises.remembered.get("supernodes", ())])
-    )
-    if not known:
-        raise UserError("this member knows no address of its supernode; give it an invite with --join")
-    premises.remembered.set(supernodes=known[:MAX_ADDRESSES])
-    return [Address.parse(address) for address in known[:MAX_ADDRESSES]]
+async def _membership(
+    premises: Premises, settings: PeerSettings, name: str, invite: Invite | str | None
+) -> tuple[Credentials, Supernodes]:
+    """Join if this is the first time. Later, an invite to the same network only adds its addresses."""
+    home, listening, joined = premises.home, premises.listener.address, None
+    if invite is not None and not Credentials.exist(home, KEY_NAME):
+        discovery = Discovery(listening, settings.discovery)
+        invite = await invite_by_name(invite, discovery) if isinstance(invite, str) else invite
+        joined = await join(invite, Credentials.key_for(home, KEY_NAME), name, listening, discovery)
+        Credentials.save(home, KEY_NAME, joined.chain)
+    credentials = Credentials(home, KEY_NAME)
+    supernodes = Supernodes(premises.remembered, credentials, settings.supernode)
+    if joined:
+        supernodes.take_contacts(joined.supernodes)
+        supernodes.note_reached(joined.supernodes[0].id, joined.address)
+    if isinstance(invite, Invite) and invite.network == credentials.network.id:
+        supernodes.add_hints(invite.addresses)
+    elif invite is not None:
+        ours = (credentials.network.id, fold(supernodes.network_name or ""))
+        if isinstance(invite, Invite) or (supernodes.network_name and fold(invite) not in ours):
+            raise UserError(f"{home} belongs to another network; join this one with another --home")
+    return credentials, supernodes
 
 
 def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[Path]) -> None:
     """Run a peer as this process, until it is told to stop."""
     settings = validate(PeerSettings, gather(PeerSettings, home, "P2PNODE_", overrides))
-    try:
-        invite = None if invite_text is None else Invite.parse(invite_text)
-    except ValueError as error:
-        raise UsageError(str(error)) from error
+    invite: Invite | str | None = invite_text
+    if invite_text is not None and (
+        Invite.looks_like_one(invite_text) or not 0 < len(invite_text) <= MAX_NAME_BYTES
+    ):
+        invite = parse_invite(invite_text, for_supernode=False)
     for folder in shares:
         check_shareable(folder)
     start_logging(settings.log.level)
@@ -154,7 +157,7 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
             say(f"Downloads go to {peer.downloads_folder}.")
             for share in peer.library.folders.by_label.values():
                 say(f"Sharing {share.root.local} as {share.root.path}.")
-            if embedded and founded:
+            if founded:
                 say("Founded a new network. Others join it with:", "")
                 say(f"  p2pnode run --join {await embedded.invite()}", "")
             await peer.premises.stopping.wait()

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from nodekit.database import open_database
 
+STATE_FILE = "state.db"
+
 # A released script never changes; a new version adds one. Paths on disk are BLOBs: they need not be UTF-8.
 _MIGRATIONS = [
     """
@@ -31,10 +33,10 @@ _MIGRATIONS = [
     CREATE INDEX ratings_by_file ON ratings (file);
     CREATE INDEX ratings_unsent ON ratings (revision) WHERE revision > acknowledged;
     CREATE TABLE deliveries (ticket BLOB PRIMARY KEY, sent INTEGER NOT NULL, receipt BLOB, closed INTEGER);
-    CREATE TABLE outbox (id INTEGER PRIMARY KEY, type_code INTEGER NOT NULL, payload BLOB NOT NULL)
+    CREATE TABLE outbox (id INTEGER PRIMARY KEY, ticket BLOB, type_code INTEGER NOT NULL, payload BLOB NOT NULL)
     """
 ]
 
 
 def open_state(home: Path) -> sqlite3.Connection:
-    return open_database(home / "state.db", _MIGRATIONS)
+    return open_database(home / STATE_FILE, _MIGRATIONS)

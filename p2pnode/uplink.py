@@ -1,30 +1,38 @@
-"""The link to the supernode, kept up for as long as the peer runs."""
+"""The link to a supernode, kept up for as long as the peer runs. When one fails, the next takes its place."""
 
 import asyncio
 import contextlib
 import logging
 import random
+import time
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from nodekit.calling import call_supernode, fetch_bulletin
 from nodekit.credentials import Credentials
+from nodekit.discovery import Discovery
 from nodekit.errors import UserError, reason
 from nodekit.link import PING_INTERVAL, ByeError, Link
-from nodekit.sockets import dial
+from nodekit.sockets import is_own
 from nodekit.tasks import Tasks, wait_for_event
-from p2pnode.standing import OwnRecord, Refused
+from nodekit.text import duration_text
+from p2pnode.standing import Refused
+from p2pnode.supernodes import Supernodes
 from protocol.addresses import Address
-from protocol.connection import Connection, Side
-from protocol.errors import ViolationError
-from protocol.identity import SUPERNODE_SERVICE
-from protocol.messages import VERSIONS, Failure, Hello, Message, Ping, RecordUpdate, Refusal, Welcome
+from protocol.errors import RevokedError, ViolationError
+from protocol.identity import certified_key, key_id
+from protocol.messages import VERSIONS, Bulletin, Failure, Hello, Message, Ping, Refusal, Welcome
 
 log = logging.getLogger(__name__)
 
 REQUEST_TIMEOUT = 60.0
+CLOCK_TOLERANCE = 3600.0
 _WELCOME_TIMEOUT = 120.0  # a supernode that has just started indexes its members' shares in turn
-_CONNECTION_WAIT = 2.0
+_CONNECTION_WAIT = 3.0
 _FIRST_RETRY, _LAST_RETRY = 0.2, 3.0
+_TICK = 1.0
+_SILENT_TICKS = 3  # after a Ping, before another supernode is tried
+_LOOK_AROUND = 120.0  # on average, between two calls on another supernode
 
 Reply = TypeVar("Reply", bound=Message)
 Duty = Callable[[Welcome], Awaitable[None]]
@@ -35,115 +43,168 @@ class Disconnected(UserError):
 
 
 class Uplink:
-    """`duties` start with each new link, and are cancelled when it ends."""
+    """`duties` start with each new link, and are cancelled when it ends. `listeners` get messages by type."""
 
     def __init__(
         self,
         credentials: Credentials,
-        addresses: list[Address],
+        supernodes: Supernodes,
         listening: Address,
+        discovery: Discovery,
         hello: Callable[[], Hello],
-        own_record: OwnRecord,
     ) -> None:
-        self.duties: list[Duty] = []
+        self.duties: list[Duty] = [self._watch, self._look_around]
+        self.listeners: dict[type[Message], Callable[[Any], None]] = {}
         self.connected = asyncio.Event()
         self.problem = "still connecting"
-        self.address = addresses[0]
+        self.address: Address | None = None  # and ID, of the latest supernode
+        self.supernode = ""
+        self.clock_error = 0.0  # seconds that our wall clock is ahead of the supernode's
         self._credentials = credentials
-        self._addresses = addresses
+        self._supernodes = supernodes
         self._listening = listening
+        self._discovery = discovery
         self._hello = hello
-        self._own_record = own_record
         self._link: Link | None = None
+        self._moving = False
         self._waiting: dict[bytes, asyncio.Future[Message | None]] = {}
 
     async def request(self, message: Message, expected: type[Reply]) -> Reply:
-        """Raises Refused, Disconnected, or UserError with the supernode's reason."""
-        if self._link is None:
-            await wait_for_event(self.connected, _CONNECTION_WAIT)
-        if (link := self._link) is None:
-            raise Disconnected(f"not connected to the supernode: {self.problem}")
-        guid = link.send(message)
-        self._waiting[guid] = answer = asyncio.get_running_loop().create_future()
-        try:
-            await asyncio.wait([answer], timeout=REQUEST_TIMEOUT)
-        finally:
-            del self._waiting[guid]
-        reply = answer.result() if answer.done() else None
+        """Raises Refused, Disconnected, or UserError with the supernode's reason. Outlives one failover."""
+        reply = await self._exchange(message) or await self._exchange(message)
         if isinstance(reply, expected):
             return reply
         if isinstance(reply, Refusal):
             raise Refused(reply)
-        if isinstance(reply, Failure):
-            raise UserError(reply.reason)
-        link.close("no-answer", f"{type(message).__name__} got no fitting answer")
-        raise Disconnected("the supernode did not answer")
+        raise (
+            UserError(reply.reason)
+            if isinstance(reply, Failure)
+            else Disconnected("the supernode did not answer")
+        )
+
+    async def _exchange(self, message: Message) -> Message | None:
+        if self._link is None:
+            await wait_for_event(self.connected, _CONNECTION_WAIT)
+        if (link := self._link) is None:
+            raise Disconnected(f"not connected to a supernode: {self.problem}")
+        guid = link.send(message)
+        answer: asyncio.Future[Message | None] = asyncio.get_running_loop().create_future()
+        self._waiting[guid] = answer
+        try:
+            await asyncio.wait([answer], timeout=REQUEST_TIMEOUT)
+        finally:
+            del self._waiting[guid]
+        if not answer.done():
+            link.close("no-answer", f"{type(message).__name__} got no answer")
+            raise Disconnected("the supernode did not answer")
+        return answer.result()
+
+    def move(self) -> None:
+        """Leave this supernode for the one that is preferred now."""
+        if self._link:
+            self._moving = True
+            self._link.close("moving", "this member prefers another supernode")
 
     async def run(self) -> None:
-        pause = _FIRST_RETRY
+        pause, unhelpful, found = _FIRST_RETRY, set[str](), list[Address]()
         while True:
-            for address in sorted(self._addresses, key=lambda address: address != self.address):
-                try:
-                    await self._attach(address)
-                except (OSError, ViolationError) as error:
-                    if self._note(address, error):
-                        pause = _FIRST_RETRY
-            await asyncio.sleep(pause * random.uniform(0.5, 1))  # members must not all return at once
+            link, began, self._moving = None, time.monotonic(), False
+            try:
+                candidates = [*found, *self._supernodes.candidates(unhelpful)]
+                self.address, link = await call_supernode(self._credentials, candidates, self._listening)
+                self.supernode = key_id(certified_key(link.certificate))
+                async with link:
+                    await self._attach(link)
+            except (OSError, ViolationError) as error:
+                dismissed = isinstance(error, ByeError) and error.code != "closing"
+                problem = f"{self.address}: {reason(error)}" if link else reason(error)
+                if not self._moving and (
+                    self.problem in ("", "still connecting") or (dismissed and problem != self.problem)
+                ):
+                    log.warning("no link to a supernode (%s); retrying", problem)
+                if not self.problem and not dismissed and time.monotonic() - began > _TICK:
+                    pause = _FIRST_RETRY
+                self.problem = problem
+            unhelpful = {self.supernode} if link and not self._moving else set()
+            found = [] if link else await self._discovery.addresses_in(self._credentials.network.id)
+            await asyncio.sleep(pause * random.uniform(0.1, 1))  # members must not all return at once
             pause = min(2 * pause, _LAST_RETRY)
 
-    def _note(self, address: Address, error: Exception) -> bool:
-        """Record why there is no link, and say whether to hurry back."""
-        was_connected = self.connected.is_set()
-        dismissed = isinstance(error, ByeError) and error.code != "closing"
-        self.connected.clear()
-        if (
-            was_connected
-            or self.problem == "still connecting"
-            or (dismissed and str(error) not in self.problem)
-        ):
-            log.warning("no link to the supernode at %s (%s); retrying", address, reason(error))
-        if address == self.address or dismissed:
-            self.problem = f"{address}: {reason(error)}"
-        return was_connected and not dismissed
-
-    async def _attach(self, address: Address) -> None:
-        sock = await dial(address, self._listening)
-        async with await Link.open(
-            sock, self._credentials.client, Connection(Side.MEMBER), SUPERNODE_SERVICE
-        ) as link:
-            self._credentials.network.supernode_key(link.certificate)
-            link.send(self._hello())
-            welcome = (await link.receive(_WELCOME_TIMEOUT)).message
-            if not isinstance(welcome, Welcome) or welcome.version not in VERSIONS:
-                raise ViolationError("the supernode chose a protocol version that was not offered")
-            log.info("connected to the supernode at %s", address)
-            self._link, self.address, self.problem = link, address, ""
-            self.connected.set()
-            tasks = Tasks()
-            for duty in (self._ping, *self.duties):
-                tasks.spawn(self._do(duty, welcome), duty.__qualname__)
+    async def _attach(self, link: Link) -> None:
+        link.send(self._hello())
+        welcome = (await link.receive(_WELCOME_TIMEOUT)).message
+        if isinstance(welcome, Bulletin):
+            self._supernodes.take(welcome)
+            raise RevokedError("that supernode has been revoked")
+        if not isinstance(welcome, Welcome) or welcome.version not in VERSIONS:
+            raise ViolationError("the supernode chose a protocol version that was not offered")
+        assert self.address is not None
+        log.info("connected to the supernode at %s", self.address)
+        self._supernodes.note_reached(self.supernode, self.address)
+        self.clock_error = time.time() - welcome.time if welcome.time else 0.0
+        if abs(self.clock_error) > CLOCK_TOLERANCE:
+            log.warning(
+                "this clock and the supernode's differ by %s, which does no harm here",
+                duration_text(abs(self.clock_error)),
+            )
+        self._link, self.problem, tasks = link, "", Tasks()
+        self.connected.set()
+        for duty in self.duties:
+            tasks.spawn(self._do(duty, welcome), duty.__qualname__)
+        try:
+            await self._dispatch(link)
+        finally:
+            self._link = None
+            self.connected.clear()
             try:
-                await self._dispatch(link)
+                await tasks.close()  # first, so that no duty's request is repeated on the next link
             finally:
-                self._link = None
                 for answer in self._waiting.values():
                     if not answer.done():
                         answer.set_result(None)
-                await tasks.close()
 
     async def _dispatch(self, link: Link) -> None:
         while True:
             guid, message, *_ = await link.receive()
-            if isinstance(message, RecordUpdate):
-                self._own_record.accept(message)
+            if listener := self.listeners.get(type(message)):
+                listener(message)
             if (answer := self._waiting.get(guid)) and not answer.done():
                 answer.set_result(message)
+            self._credentials.network.supernode_key(link.certificate)  # it may just have been revoked
 
     async def _do(self, duty: Duty, welcome: Welcome) -> None:
         with contextlib.suppress(Disconnected):
             await duty(welcome)
 
-    async def _ping(self, _welcome: Welcome) -> None:
+    async def _watch(self, _welcome: Welcome) -> None:
+        """Drop a link that has lost its address, or that is silent while another supernode could serve."""
+        pinged, unanswered = time.monotonic(), 0
         while link := self._link:
-            await asyncio.sleep(PING_INTERVAL)
-            link.send(Ping())
+            await asyncio.sleep(_TICK)
+            unanswered = unanswered + 1 if unanswered and link.heard < pinged else 0
+            lost_address = not link.local.is_loopback and not is_own(link.local.host)
+            if lost_address or (unanswered > _SILENT_TICKS and len(self._supernodes.contacts) > 1):
+                link.abort()
+            elif not unanswered and time.monotonic() - pinged > (_TICK if self._waiting else PING_INTERVAL):
+                pinged, unanswered = time.monotonic(), 1
+                link.send(Ping())
+
+    async def _look_around(self, _welcome: Welcome) -> None:
+        """Move to a favourite that has come up; and hear of it if our own supernode hides its revocation."""
+        while True:
+            await asyncio.sleep(_LOOK_AROUND * random.uniform(0.5, 1.5))
+            contacts = self._supernodes.contacts
+            for other in (each for each in contacts if each != self.supernode):
+                with contextlib.suppress(OSError, ViolationError):
+                    self._supernodes.take(
+                        await fetch_bulletin(self._credentials, contacts[other], self._listening, other)
+                    )
+                    ranking = list(self._supernodes.contacts)
+                    better = other in ranking and (
+                        self.supernode not in ranking or ranking.index(other) < ranking.index(self.supernode)
+                    )
+                    if self.supernode in self._credentials.network.revoked or (
+                        better and not self._supernodes.is_pinned
+                    ):
+                        self.move()
+                    break

@@ -49,7 +49,9 @@ class Status(BaseModel):
     network: str
     listen: str
     connected: bool
-    supernode: str
+    network_name: str | None
+    supernode: str | None
+    supernodes: int
     problem: str | None
     scanning: bool
     shared_files: int
@@ -79,6 +81,11 @@ class FileView(BaseModel):
 class ResultView(FileView):
     number: int
     providers: list[Provider]
+
+
+class SearchView(BaseModel):
+    results: list[ResultView]
+    partial: bool
 
 
 class FolderView(BaseModel):
@@ -159,7 +166,9 @@ def status(peer: Peer) -> Status:
         network=peer.credentials.network.id,
         listen=str(peer.premises.listener.address),
         connected=peer.uplink.connected.is_set(),
-        supernode=str(peer.uplink.address),
+        network_name=peer.supernodes.network_name,
+        supernode=str(peer.uplink.address) if peer.uplink.connected.is_set() else None,
+        supernodes=len(peer.supernodes.contacts),
         problem=peer.uplink.problem or None,
         scanning=peer.library.scanning,
         shared_files=files,

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from protocol import federation as f
 from protocol import messages as m
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame, FrameBuffer
@@ -19,21 +20,30 @@ class State(Enum):
     NEW = auto()
     GREETED = auto()
     OPEN = auto()
+    MEETING = auto()  # a link between supernodes, on which the caller takes the member's side
+    MET = auto()
+    FEDERATED = auto()
     CLOSED = auto()
 
 
 _REQUESTS = (m.ShareUpdate, m.Query, m.Browse, m.PeersRequest, m.RecordRequest, m.TicketRequest)
+_CALLS = (m.Push, m.ProbeRequest)
+_NEWS = (m.Bulletin, m.Push, m.Promotion)
+_BETWEEN_SUPERNODES = (m.Ping, m.Pong, m.Query, m.QueryHit, m.Bulletin, f.Facts, f.Errand, f.Answer)
 _REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify, m.Contended)
-_REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets)
+_REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets, m.Probe)
 
 # What each side may send in each state, and the state that follows. Bye is always allowed, and closes.
 TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
     (State.JOINING, Side.MEMBER): {m.RootRequest: State.JOINING, m.Join: State.JOINING},
     (State.JOINING, Side.SUPERNODE): {m.Root: State.CLOSED, m.Admitted: State.CLOSED},
-    (State.NEW, Side.MEMBER): {m.Hello: State.GREETED},
-    (State.GREETED, Side.SUPERNODE): {m.Welcome: State.OPEN},
-    (State.OPEN, Side.MEMBER): dict.fromkeys((m.Ping, m.Pong, *_REQUESTS, *_REPORTS), State.OPEN),
-    (State.OPEN, Side.SUPERNODE): dict.fromkeys((m.Ping, m.Pong, *_REPLIES), State.OPEN),
+    (State.NEW, Side.MEMBER): {m.Hello: State.GREETED, m.BulletinRequest: State.GREETED},
+    (State.GREETED, Side.SUPERNODE): {m.Welcome: State.OPEN, m.Bulletin: State.CLOSED},
+    (State.OPEN, Side.MEMBER): dict.fromkeys((m.Ping, m.Pong, *_REQUESTS, *_REPORTS, *_CALLS), State.OPEN),
+    (State.OPEN, Side.SUPERNODE): dict.fromkeys((m.Ping, m.Pong, *_REPLIES, *_NEWS), State.OPEN),
+    (State.MEETING, Side.MEMBER): {f.Greeting: State.MET},
+    (State.MET, Side.SUPERNODE): {f.Greeting: State.FEDERATED, m.Bulletin: State.CLOSED},
+    **{(State.FEDERATED, side): dict.fromkeys(_BETWEEN_SUPERNODES, State.FEDERATED) for side in Side},
 }
 
 
@@ -72,7 +82,7 @@ class Connection:
 
     def next_envelope(self) -> Envelope | None:
         """The next message, or None until more bytes are fed. Unknown types are passed over."""
-        is_open = self.state is State.OPEN
+        is_open = self.state in (State.OPEN, State.FEDERATED)
         while frame := self._frames.next_frame(MAX_PAYLOAD if is_open else MAX_HANDSHAKE_PAYLOAD):
             kind = m.MESSAGE_TYPES.get(frame.type_code)
             if kind is None:

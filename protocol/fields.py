@@ -6,6 +6,7 @@ import msgpack
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from protocol import limits
+from protocol.addresses import Address
 from protocol.errors import ViolationError
 from protocol.files import FILE_ID_PATTERN
 from protocol.paths import check_folder, check_path
@@ -34,6 +35,8 @@ FileId = Annotated[str, Field(pattern=FILE_ID_PATTERN)]
 FileSize = Annotated[int, Field(ge=0, le=limits.MAX_FILE_SIZE)]
 SharePath = Annotated[str, AfterValidator(check_path)]
 Folder = Annotated[str, AfterValidator(check_folder)]
+Endpoint = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
+Endpoints = Annotated[list[Endpoint], Field(max_length=limits.MAX_ADDRESSES)]
 Verdict = Literal["good", "bad", "neutral"]
 
 

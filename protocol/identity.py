@@ -11,14 +11,16 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from protocol.errors import ViolationError
+from protocol.errors import RevokedError, ViolationError
 
 Role = Literal["root", "supernode", "member"]
 
-# One port carries all three. The TLS server name says which a caller wants; with none it gets files.
+# One port carries them all. The TLS server name says which a caller wants; with none it gets files.
 JOIN_SERVICE = "join.p2pnode"
 SUPERNODE_SERVICE = "supernode.p2pnode"
+FEDERATION_SERVICE = "federation.p2pnode"
 FILES_SERVICE = "files.p2pnode"
+PUSH_SERVICE = "push.p2pnode"
 
 # LAN hosts often have wrong clocks, so certificates hold for all time. Bans end membership instead.
 _VALID_FROM = datetime(1950, 1, 2, tzinfo=UTC)
@@ -96,14 +98,22 @@ def certified_key(der: bytes) -> Ed25519PublicKey:
     return key
 
 
+def issuer_id(der: bytes) -> str:
+    """Who signed a certificate that TLS has verified: issuers are named by their IDs."""
+    names = x509.load_der_x509_certificate(der).issuer.get_attributes_for_oid(NameOID.COMMON_NAME)
+    return str(names[0].value) if names else ""
+
+
 class Network:
     """A network, as its root certificate defines it."""
 
     def __init__(self, root: bytes) -> None:
         self.root = root
-        self.id = key_id(certified_key(root))
+        self.key = certified_key(root)
+        self.id = key_id(self.key)
+        self.revoked: set[str] = set()  # supernodes whose word no longer counts
         self._certificate = x509.load_der_x509_certificate(root)
-        self._supernodes: dict[bytes, Ed25519PublicKey] = {}
+        self._supernodes: dict[bytes, tuple[Ed25519PublicKey, str]] = {}
 
     def supernode_key(self, certificate: bytes) -> Ed25519PublicKey:
         """The key of a supernode. The root signs supernodes alone, so a member never passes for one."""
@@ -113,5 +123,8 @@ class Network:
                 x509.load_der_x509_certificate(certificate).verify_directly_issued_by(self._certificate)
             except _UNREADABLE as error:
                 raise ViolationError("the certificate is not that of a supernode of this network") from error
-            self._supernodes[certificate] = key
-        return self._supernodes[certificate]
+            self._supernodes[certificate] = key, key_id(key)
+        key, supernode = self._supernodes[certificate]
+        if supernode in self.revoked:
+            raise RevokedError("that supernode has been revoked")
+        return key

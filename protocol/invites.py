@@ -5,13 +5,11 @@ import re
 from typing import Annotated
 
 from blake3 import blake3
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from protocol.addresses import Address
 from protocol.errors import ViolationError
-from protocol.fields import MemberId, Struct, Token
+from protocol.fields import Endpoints, MemberId, Struct, Token
 
-MAX_ADDRESSES = 16
 _PREFIX = "p2pnode1-"
 _CHECK_SIZE = 4
 _MAX_LENGTH = 16 << 10
@@ -22,10 +20,12 @@ _PASTE_NOISE = re.compile("[\\s'\"`<>‘’“”\u00ad\u200b\ufeff]")
 class Invite(Struct):
     network: MemberId
     secret: Token
-    addresses: Annotated[
-        list[Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]],
-        Field(min_length=1, max_length=MAX_ADDRESSES),
-    ]
+    addresses: Annotated[Endpoints, Field(min_length=1)]
+    for_supernode: bool | None = None
+
+    @staticmethod
+    def looks_like_one(text: str) -> bool:
+        return _PASTE_NOISE.sub("", text[:_MAX_LENGTH]).lower().startswith(_PREFIX)
 
     @classmethod
     def parse(cls, text: str) -> "Invite":

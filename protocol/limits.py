@@ -2,14 +2,14 @@
 
 # A full batch of the longest paths fits, as does the largest QueryHit.
 MAX_PAYLOAD = 4 << 20
-# Until the handshake is done, a frame holds two certificates or one signed record at most.
-MAX_HANDSHAKE_PAYLOAD = 16 << 10
+# Until the handshake is done, the largest frame is a full Bulletin.
+MAX_HANDSHAKE_PAYLOAD = 128 << 10
 MAX_MAP_KEYS = 64  # the widest message has about twenty
 MAX_BATCH = 1000  # entries in any list
 
 MAX_NAME_BYTES = 64  # a member's label
 MAX_TEXT_CHARS = 1000  # a reason, or a line of explanation
-MAX_SIGNED_BYTES = 2048  # a certificate, or a signed record's body
+MAX_SIGNED_BYTES = 4096  # a certificate, or a signed record's body
 
 MAX_PATH_BYTES = 3072  # leaves room for a download folder within Linux's 4,096
 MAX_PATH_DEPTH = 128
@@ -29,6 +29,11 @@ MAX_AVOIDED = 256
 TICKET_LIFETIME = 600.0  # seconds in which a transfer must start, and may go without a higher receipt
 
 CONTENTION_INTERVAL = 5.0  # seconds between two Contended messages of one provider
+
+MAX_SUPERNODES = 64  # each keeps a link to every other
+MAX_ADDRESSES = 16  # of one node
+MAX_FACT_BYTES = 8 << 10  # the largest is a ticket that several supernodes have booked
+MAX_FACTS = 400  # in one message, so that it fits a frame
 
 MAX_HTTP_HEAD = 16 << 10
 # A provider sends no more than this ahead of the downloader's receipts.

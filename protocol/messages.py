@@ -8,6 +8,7 @@ from protocol import limits
 from protocol.fields import (
     Blob,
     Count,
+    Endpoints,
     FileId,
     FileSize,
     Folder,
@@ -28,8 +29,15 @@ from protocol.records import Signed
 VERSIONS = (1,)
 
 
+MESSAGE_TYPES: dict[int, type["Message"]] = {}
+
+
 class Message(Struct):
     type_code: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        MESSAGE_TYPES[cls.type_code] = cls
 
 
 # Any link
@@ -52,9 +60,10 @@ class Bye(Message):
 
 
 class Ack(Message):
-    """The request is done, and on disk if it changed anything."""
+    """The request is done, and on disk if it changed anything. Reports on the `later` tickets must be resent."""
 
     type_code = 0x03
+    later: list[Token] = Field(default_factory=list)
 
 
 class Failure(Message):
@@ -74,6 +83,7 @@ class Hello(Message):
     capabilities: list[Word] = Field(default_factory=list)
     name: Name
     port: Port
+    advertise: Endpoints = Field(default_factory=list)
     epoch: Token
     uptime: Seconds
     record: Signed | None = None
@@ -84,6 +94,7 @@ class Welcome(Message):
     version: Count
     capabilities: list[Word] = Field(default_factory=list)
     shares_digest: Token
+    time: Seconds | None = None  # the supernode's wall clock, for a warning alone
 
 
 class RootRequest(Message):
@@ -102,11 +113,19 @@ class Join(Message):
     request: Blob
 
 
+class Contact(Struct):
+    id: MemberId
+    addresses: Endpoints
+
+
 class Admitted(Message):
-    """The member's certificate, and its issuer's."""
+    """The joiner's certificate, and below the root its issuer's."""
 
     type_code = 0x15
-    chain: Annotated[list[Blob], Field(min_length=2, max_length=2)]
+    chain: Annotated[list[Blob], Field(min_length=1, max_length=2)]
+    supernodes: Annotated[
+        list[Contact], Field(min_length=1, max_length=limits.MAX_SUPERNODES)
+    ]  # sender first
 
 
 # Shares
@@ -181,6 +200,9 @@ class Query(Message):
     max_size: FileSize | None = None
     extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
     limit: Annotated[int, Field(ge=1, le=limits.MAX_RESULTS)] = 100
+    # Between supernodes: who asks, and which supernodes the query has been sent to already.
+    asker: MemberId | None = None
+    covered: Annotated[list[MemberId], Field(max_length=limits.MAX_SUPERNODES)] | None = None
 
 
 class Provider(Struct):
@@ -199,6 +221,8 @@ class QueryHit(Message):
 
     type_code = 0x81
     results: Annotated[list[Result], Field(max_length=limits.MAX_RESULTS)]
+    partial: bool = False  # some supernode did not answer in time
+    supernode: MemberId | None = None  # between supernodes: the one that answers
 
 
 class Notify(Message):
@@ -271,11 +295,8 @@ class TicketRequest(Message):
 
 
 class Source(Struct):
-    """With no `host`, the provider runs on the supernode's own host."""
-
     name: Name
-    host: Word | None = None
-    port: Port
+    addresses: Endpoints
     ticket: Signed
 
 
@@ -339,4 +360,51 @@ class Contended(Message):
     ticket: Token
 
 
-MESSAGE_TYPES: dict[int, type[Message]] = {kind.type_code: kind for kind in Message.__subclasses__()}
+# Reaching members, and staying in touch
+
+
+class Push(Message):
+    """Asks a provider that cannot be called to call instead. The supernode adds whom to call, and where."""
+
+    type_code = 0x40
+    ticket: Token
+    member: MemberId | None = None
+    addresses: Endpoints = Field(default_factory=list)
+
+
+class ProbeRequest(Message):
+    """Asks the supernode to call this member as a downloader would."""
+
+    type_code = 0x41
+
+
+class Probe(Message):
+    """With no `problem`, one of the addresses answered."""
+
+    type_code = 0x42
+    addresses: Endpoints
+    problem: Text | None = None
+
+
+class BulletinRequest(Message):
+    """In place of Hello: asks for the bulletin alone."""
+
+    type_code = 0x16
+
+
+class Bulletin(Message):
+    """Whom to call and whom to shun. Sent after Welcome, and whenever it changes."""
+
+    type_code = 0x17
+    supernode: MemberId  # the sender
+    network_name: Name
+    supernodes: Annotated[list[Contact], Field(max_length=limits.MAX_SUPERNODES)]
+    revocations: list[Signed]
+    banned: list[MemberId]
+
+
+class Promotion(Message):
+    """The operator asks a peer to run a supernode too."""
+
+    type_code = 0x18
+    invite: Annotated[str, Field(max_length=limits.MAX_HANDSHAKE_PAYLOAD)]

@@ -1,4 +1,4 @@
-"""Signed records: tickets, receipts and REP records."""
+"""Signed records: tickets, receipts, REP records and revocations."""
 
 from typing import Annotated, ClassVar, Self
 
@@ -7,8 +7,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from pydantic import Field
 
 from protocol.errors import ViolationError
-from protocol.fields import Blob, Count, FileId, FileSize, MemberId, Real, Seconds, Struct, Token
+from protocol.fields import Blob, Count, FileId, FileSize, MemberId, Real, Seconds, Struct, Token, Word
 from protocol.identity import Network
+from protocol.limits import MAX_FACT_BYTES
 
 
 class Signed(Struct):
@@ -70,6 +71,29 @@ class Receipt(Signable):
     received: FileSize
 
 
+class Revocation(Signable):
+    """The root's word that a supernode is one no more."""
+
+    kind = "revocation"
+    supernode: MemberId
+
+
+class Fact(Struct):
+    """One ledger's latest word on one thing. Only its `origin` ever writes it, each time with a higher version."""
+
+    kind: Word
+    key: Annotated[str, Field(max_length=200)]
+    origin: Word
+    version: Count
+    at: Seconds  # on the network's clock
+    subject: Word = ""  # the member against whose quota it is kept
+    value: Annotated[str, Field(max_length=MAX_FACT_BYTES)]  # JSON
+
+    def supersedes(self, other: "Fact") -> bool:
+        """Of two with the same kind, key and origin. Even a reused version has one winner everywhere."""
+        return (self.version, self.at, self.value) > (other.version, other.at, other.value)
+
+
 class Counters(Struct):
     """The reputation data of Mekouar, Iraqi and Boutaba. docs/fairness.md explains each counter."""
 
@@ -96,6 +120,7 @@ class RepRecord(Signable):
     member: MemberId
     sequence: Count
     counters: Counters
+    share: Fact | None = None  # the signer's own part of them, which another supernode may lack
 
     @classmethod
     def presented(cls, network: Network, signed: Signed, member: str, latest: int) -> Self | None:

@@ -38,7 +38,6 @@ class Summary:
 
 class Found(NamedTuple):
     entry: Entry
-    relevance: float
     holders: list[str]
 
 
@@ -147,16 +146,14 @@ class Catalogue:
 
     def _search(self, query: Query, hidden_owners: Collection[str]) -> list[Found]:
         found = []
-        for row, relevance in self._index.search(query, hidden_owners):
+        for row in self._index.search(query, hidden_owners):
             for path, file, size in self._reader.execute(
                 "SELECT path, file, size FROM entries WHERE row = ?", (row,)
             ):
                 holders = self._reader.execute(
                     "SELECT DISTINCT member FROM entries WHERE file = ? AND size = ?", (file, size)
                 )
-                found.append(
-                    Found(Entry(path=path, file=file, size=size), relevance, [h for (h,) in holders])
-                )
+                found.append(Found(Entry(path=path, file=file, size=size), [h for (h,) in holders]))
         return found
 
     def _locate(self, want: Want) -> Located:

@@ -28,28 +28,32 @@ def _client(home: Path | None) -> Client:
 
 @app.command()
 def run(
+    join: Annotated[
+        str | None, typer.Option(metavar="INVITE", help="From 'supernode invite --supernode'.")
+    ] = None,
     listen: console.ListenOption = None,
     ui: console.UiOption = None,
     overrides: console.SetOption = None,
     home: Home = None,
 ) -> None:
-    """Run the supernode. The first run founds a network."""
+    """Run the supernode. With no network yet and no --join, it founds one."""
     from supernode import standalone
 
     standalone.run(
-        console.home_folder(home, PROGRAM), console.flags_as_overrides(overrides, listen=listen, ui=ui)
+        console.home_folder(home, PROGRAM), console.flags_as_overrides(overrides, listen=listen, ui=ui), join
     )
 
 
 @app.command()
 def invite(
-    expires: console.ExpiresOption = "7d",
+    expires: console.ExpiresOption = None,
+    supernode: Annotated[bool, typer.Option("--supernode", help="For one supernode, within a day.")] = False,
     uses: console.UsesOption = None,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
-    """Print an invite for new members."""
-    answer = _client(home).post("/supernode/invites", expires=expires, uses=uses)
+    """Print an invite for new members, or for a further supernode."""
+    answer = _client(home).post("/supernode/invites", expires=expires, uses=uses, supernode=supernode)
     print_json(answer) if as_json else say(answer["invite"])
 
 
@@ -61,13 +65,17 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
         print_json(state)
         return
     say(
-        f"Network    {state['network']} (admission: {state['admission']}, policy: {state['policy']})",
+        f"Network    {state['network_name']} (admission: {state['admission']}, policy: {state['policy']})",
         f"Enforcing  {state['enforce']}{' (uploads are contended now)' if state['contended'] else ''}",
         f"Addresses  {', '.join(state['addresses'])}",
         f"Members    {state['online']:,} online of {state['members']:,}",
         f"Files      {state['shared_files']:,}",
         f"Requests   {state['served']:,} served, {state['refused']:,} refused",
+        f"Root key   {'here' if state['has_root_key'] else 'not here'}; its ID is {state['network']}",
+        "",
     )
+    rows = [(s["id"][:8], s["state"], s["members"], ", ".join(s["addresses"])) for s in state["supernodes"]]
+    print_table(["supernode", "state", ">members", "addresses"], rows)
 
 
 @app.command()
@@ -173,6 +181,56 @@ def _rating_row(rating: dict[str, Any]) -> list[str]:
         size_text(rating["received"]),
         rating["file"],
     ]
+
+
+@app.command()
+def promote(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Have a running peer run a supernode too. Needs the root key."""
+    view = _client(home).post("/supernode/promote", member=member)
+    print_json(view) if as_json else say(f"{member} now runs supernode {view['id'][:8]}.")
+
+
+@app.command()
+def revoke(
+    supernode: Annotated[str, typer.Argument(help="The start of its ID, from 'supernode status'.")],
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Remove another supernode from the network for ever. Needs the root key."""
+    view = _client(home).post("/supernode/revoke", member=supernode)
+    print_json(view) if as_json else say(f"Revoked supernode {view['id']}.")
+
+
+@app.command()
+def backup(folder: Path, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Copy the keys and the ledger to a new folder, which 'supernode run --home' can start from."""
+    _client(home).post("/supernode/backup", path=str(console.absolute(folder)))
+    print_json({}) if as_json else say(f"Backed up to {folder}. It holds keys, so keep it private.")
+
+
+root_app = console.make_app("Keep the network's root key safe.", epilog=None)
+app.add_typer(root_app, name="root")
+
+
+@root_app.command()
+def export(
+    file: Path,
+    remove: Annotated[bool, typer.Option("--remove", help="Delete it here, to keep it offline.")] = False,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Copy the root key to a new file. Only adding and revoking supernodes needs it."""
+    _client(home).post("/supernode/root/export", path=str(console.absolute(file)), remove=remove)
+    print_json({}) if as_json else say(
+        f"The root key is in {file}{', and no longer here' if remove else ''}."
+    )
+
+
+@root_app.command("import")
+def import_key(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Give this supernode the root key."""
+    _client(home).post("/supernode/root/import", path=str(console.absolute(file)))
+    print_json({}) if as_json else say("This supernode has the root key.")
 
 
 @app.command()

@@ -1,40 +1,43 @@
 """A supernode, put together from its parts."""
 
-import asyncio
 import contextlib
-import logging
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
 from fairness import Policy, make_policy
-from nodekit.credentials import Credentials
+from nodekit.discovery import Announcement, Discovery
 from nodekit.errors import UserError
-from nodekit.home import make_private_folder
 from nodekit.listener import Listener
 from nodekit.sockets import reachable_addresses
 from nodekit.tasks import Tasks
 from protocol import messages as m
 from protocol.addresses import Address
-from protocol.identity import JOIN_SERVICE, SUPERNODE_SERVICE
+from protocol.identity import FEDERATION_SERVICE, JOIN_SERVICE, SUPERNODE_SERVICE
 from protocol.invites import Invite
+from protocol.limits import MAX_ADDRESSES
 from supernode.accounts import Accounts
+from supernode.authority import Authority
+from supernode.bookkeeper import keep_books
+from supernode.bulletins import Bulletins
 from supernode.catalogue import Catalogue
+from supernode.charter import Charters
 from supernode.directory import Directory
-from supernode.ledger import LEDGER_FILE, Ledger, LedgerError
-from supernode.membership import KEY_NAME, Membership, found_network
-from supernode.roster import Roster, Session
-from supernode.sessions import Handler, Sessions
+from supernode.enrolment import Enrolment
+from supernode.federation.errands import Errands
+from supernode.federation.links import Links
+from supernode.federation.topology import Topology
+from supernode.ledger import Ledger
+from supernode.membership import Membership
+from supernode.roster import Roster
+from supernode.sessions import Sessions
 from supernode.settings import NetworkSettings
 from supernode.statements import Statements
+from supernode.switchboard import Switchboard
 from supernode.tickets import TicketDesk
 
-log = logging.getLogger(__name__)
-
 INVITE_LIFETIME = 7 * 86400.0
-_SAVE_INTERVAL = 1.0  # for what nobody waits on: availability and cooldowns
-_SAVES_BETWEEN_PRUNES = 60
 
 
 class Seams(NamedTuple):
@@ -47,109 +50,129 @@ class Seams(NamedTuple):
 
 
 class Supernode:
-    """Serves on a listener that its caller owns. An empty home founds a new network."""
+    """Serves on a listener that its caller owns."""
 
     def __init__(
         self,
         home: Path,
+        enrolment: Enrolment,
         settings: NetworkSettings,
         listener: Listener,
         seams: Seams | None = None,
     ) -> None:
-        make_private_folder(home)
+        self.home = home
         self.settings = settings
-        self.is_new = not Credentials.exist(home, KEY_NAME)
-        if self.is_new and (home / LEDGER_FILE).exists():
-            raise UserError(f"{home} has a ledger but no certificate; restore its keys folder from a backup")
-        self.credentials = found_network(home) if self.is_new else Credentials(home, KEY_NAME)
+        self.founded = enrolment.founded
+        self.credentials = credentials = enrolment.credentials
         self._listener = listener
+        self._discovery = Discovery(listener.address, settings.discovery)
 
         seams = seams or Seams()
         rng = seams.rng or Random()
         self.ledger = ledger = Ledger(home, seams.policy or make_policy(settings.fairness), rng, seams.clock)
-        self.catalogue = Catalogue(home)
-        for member in ledger.members:
-            self._note_sharing(member)
-        self.roster = Roster(ledger.community, seams.sees)
-        self.membership = Membership(self.credentials, ledger, is_open=settings.admission == "open")
-        self.statements = Statements(self.credentials, ledger, self.roster)
-        directory = Directory(ledger, self.catalogue, self.roster, self.statements, rng)
-        desk = TicketDesk(self.credentials, ledger, self.catalogue, self.roster, self.statements, rng)
-        accounts = Accounts(self.credentials.network, ledger, self.statements)
-        handlers: dict[type[m.Message], Handler] = {
-            m.ShareUpdate: self._share_update,
+        self.charters = Charters(
+            ledger,
+            settings,
+            enrolment.default_name,
+            is_founder=not enrolment.supernodes,
+            fixed_policy=bool(seams.policy),
+        )
+        self.catalogue = catalogue = Catalogue(home)
+        self.topology = topology = Topology(credentials.id, ledger, lambda: self.addresses)
+        for contact in enrolment.supernodes:
+            topology.note_address(contact.id, contact.addresses)
+        self.roster = roster = Roster(ledger, topology, seams.sees)
+        self.authority = Authority(home, credentials.network)
+        self.membership = Membership(credentials, ledger, self.charters, topology, self.authority)
+        self.statements = statements = Statements(credentials, ledger, roster)
+        self.bulletins = Bulletins(credentials, ledger, self.charters, topology, roster)
+        self._errands = errands = Errands(topology)
+        self._links = Links(
+            credentials, listener.address, self._discovery, ledger, topology, self.bulletins, errands.deliver
+        )
+        self._switchboard = Switchboard(credentials, listener.address, ledger, roster, errands)
+        directory = Directory(credentials.id, ledger, catalogue, roster, statements, errands, rng)
+        desk = TicketDesk(credentials, ledger, catalogue, roster, statements, errands, rng)
+        accounts = Accounts(credentials.network, ledger, topology, roster, statements, errands)
+        self._sessions = Sessions(
+            credentials, ledger, catalogue, roster, statements, self.bulletins, self.charters
+        )
+        self._sessions.handlers |= {
             m.Query: directory.query,
             m.Browse: directory.browse,
             m.PeersRequest: directory.peers,
-            m.RecordRequest: lambda session, _: self.statements.update(session.member),
+            m.RecordRequest: lambda member, _: statements.update(member),
             m.TicketRequest: desk.request,
             m.Release: desk.release,
             m.Receipts: accounts.receipts,
             m.Feedback: accounts.feedback,
             m.Notify: accounts.notify,
             m.Contended: accounts.contended,
+            m.Push: self._switchboard.push,
+            m.ProbeRequest: self._switchboard.probe,
         }
-        self._sessions = Sessions(
-            self.credentials, ledger, self.catalogue, self.roster, self.statements, handlers
-        )
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        tasks = Tasks()
-        tasks.spawn(self.statements.run(), "statements")
-        tasks.spawn(self._keep_books(), "bookkeeping")
-        services = {JOIN_SERVICE: self.membership.serve, SUPERNODE_SERVICE: self._sessions.serve}
-        try:
-            async with self._listener.offering(services):
-                yield
-        finally:
-            await tasks.close()
-            try:
-                await self.ledger.save()
-            finally:
-                self.catalogue.close()
-                self.ledger.close()
+        services = {
+            JOIN_SERVICE: self.membership.serve,
+            SUPERNODE_SERVICE: self._sessions.serve,
+            FEDERATION_SERVICE: self._links.serve,
+        }
+        async with contextlib.AsyncExitStack() as stack:
+            stack.callback(self.ledger.close)
+            stack.callback(self.catalogue.close)
+            stack.push_async_callback(self.ledger.save)
+            stack.push_async_callback(self._errands.tasks.close)
+            tasks = Tasks()
+            stack.push_async_callback(tasks.close)
+            await stack.enter_async_context(self._listener.offering(services))
+            tasks.spawn(keep_books(self.credentials.id, self.ledger, self.roster), "bookkeeping")
+            tasks.spawn(self.statements.run(), "statements")
+            tasks.spawn(self.bulletins.run(), "bulletins")
+            tasks.spawn(self._links.run(), "federation")
+            tasks.spawn(self._discovery.announce(self._announcement), "mDNS")
+            yield
 
     @property
     def addresses(self) -> list[Address]:
-        listening = self._listener.address
-        advertised = [Address(host, port or listening.port) for host, port in self.settings.advertise]
-        return advertised or reachable_addresses(listening)
+        return self.settings.advertised(self._listener.address) or reachable_addresses(self._listener.address)
+
+    def _announcement(self) -> Announcement:
+        charter = self.charters.current
+        return Announcement(
+            self.credentials.id, self.credentials.network.id, charter.name, charter.admission == "open"
+        )
 
     async def invite(self, lifetime: float = INVITE_LIFETIME, uses: int | None = None) -> Invite:
-        return await self.membership.invite(self.addresses, lifetime, uses)
+        """For members. It names the other supernodes too, so that it outlives this one."""
+        others = [contact.addresses[0] for contact in self.topology.contacts[1:] if contact.addresses]
+        addresses = [*map(str, self.addresses), *others][:MAX_ADDRESSES]
+        secret = await self.membership.new_secret(lifetime, uses)
+        return Invite(network=self.credentials.network.id, secret=secret, addresses=addresses)
+
+    def invite_supernode(self, lifetime: float = 0) -> Invite:
+        secret, addresses = self.authority.new_secret(lifetime), list(map(str, self.addresses))
+        return Invite(
+            network=self.credentials.network.id, secret=secret, addresses=addresses, for_supernode=True
+        )
+
+    async def promote(self, member: str) -> None:
+        await self._switchboard.tell(member, m.Promotion(invite=str(self.invite_supernode())))
+
+    async def revoke(self, supernode: str) -> None:
+        if supernode == self.credentials.id:
+            raise UserError(
+                "a supernode cannot revoke itself; bring the root key to another, and revoke it there"
+            )
+        self.ledger.revocations.set(supernode, self.authority.revoke(supernode).pack().hex())
+        await self.ledger.save()
 
     async def set_banned(self, member: str, banned: bool) -> None:
-        entry = self.ledger.members[member]
-        entry.banned = banned
-        self.ledger.put_member(member, entry)
-        if banned:
-            self.roster.dismiss(member, "banned", "this member is banned from the network")
+        self.ledger.bans.set(member, banned)
         await self.ledger.save()
 
     async def set_exempt(self, member: str, exempt: bool) -> None:
-        entry = self.ledger.members[member]
-        entry.exempt = exempt
-        self.ledger.put_member(member, entry)
+        self.ledger.exemptions.set(member, exempt)
         await self.ledger.save()
         self.statements.send_soon(member)
-
-    async def _share_update(self, session: Session, update: m.ShareUpdate) -> m.Ack:
-        await self.catalogue.update(session.member, update)
-        self._note_sharing(session.member)
-        return m.Ack()
-
-    def _note_sharing(self, member: str) -> None:
-        self.ledger.community.members.set_sharing(member, self.catalogue.summary(member).own_size > 0)
-
-    async def _keep_books(self) -> None:
-        while True:
-            try:
-                self.ledger.community.collect(self.ledger.now)
-                await self.ledger.prune()
-                for _ in range(_SAVES_BETWEEN_PRUNES):
-                    await asyncio.sleep(_SAVE_INTERVAL)
-                    await self.ledger.save()
-            except LedgerError as error:
-                log.error("%s", error)
-                await asyncio.sleep(10 * _SAVE_INTERVAL)

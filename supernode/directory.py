@@ -1,11 +1,13 @@
-"""Answers to Query, Browse and PeersRequest."""
+"""Answers to Query, Browse and PeersRequest, gathered from every supernode."""
 
+from collections.abc import Iterable
 from random import Random
 
 from nodekit.errors import UserError
 from protocol.limits import MAX_BATCH, MAX_PROVIDERS
 from protocol.messages import (
     Browse,
+    Entry,
     Listing,
     Peers,
     PeersRequest,
@@ -17,85 +19,127 @@ from protocol.messages import (
     Result,
 )
 from protocol.names import Terms
-from supernode.catalogue import Catalogue, Found
+from supernode.catalogue import Catalogue
+from supernode.federation.errands import Errands
 from supernode.ledger import Ledger
-from supernode.roster import Roster, Session
+from supernode.roster import Roster
 from supernode.statements import Statements
+
+_BROWSE_TIME = 10.0  # adding up a large tree takes longer than a search
 
 
 class Directory:
     def __init__(
-        self, ledger: Ledger, catalogue: Catalogue, roster: Roster, statements: Statements, rng: Random
+        self,
+        own_id: str,
+        ledger: Ledger,
+        catalogue: Catalogue,
+        roster: Roster,
+        statements: Statements,
+        errands: Errands,
+        rng: Random,
     ) -> None:
+        self._id = own_id
         self._ledger = ledger
         self._catalogue = catalogue
         self._roster = roster
         self._statements = statements
+        self._errands = errands
         self._rng = rng
+        errands.handlers |= {Query: self._search_here, Browse: lambda _, request: catalogue.browse(request)}
 
-    async def query(self, session: Session, query: Query) -> QueryHit | Refusal:
-        try:
-            Terms.parse(query.text)
-        except ValueError as error:
-            raise UserError(str(error)) from error
-        decision = self._ledger.gate.search(session.member, self._ledger.now)
+    async def query(self, member: str, query: Query) -> QueryHit | Refusal:
+        terms = _terms(query)
+        decision = self._ledger.gate.search(member, self._ledger.now)
         if not decision.served:
-            return self._statements.refusal(session.member, decision)
-        found = await self._catalogue.search(query, [session.member, *self._roster.away])
-        results, providers = self._rank(session.member, found)
-        self._ledger.gate.found(session.member, (result.file for result in results), providers)
-        return QueryHit(results=results)
+            return self._statements.refusal(member, decision)
+        hits, partial = await self._errands.search(
+            query.model_copy(update={"asker": member, "covered": None})
+        )
+        results = hits[0].results
+        if len(hits) > 1:
+            found = [(result, result.providers) for hit in hits for result in hit.results]
+            results = self._ranked(member, terms, found)[: query.limit]
+        self._ledger.gate.found(member, (result.file for result in results), ())
+        return QueryHit(results=results, partial=partial)
 
-    def _rank(self, searcher: str, found: list[Found]) -> tuple[list[Result], set[str]]:
-        """Order by relevance, then by best provider. Distrusted results go late, and fakes last."""
-        online = self._roster.online
-        holders = self._roster.providers_for(searcher, sorted({h for match in found for h in match.holders}))
-        ranking = self._ledger.community.rank(holders, self._ledger.now, self._rng, searcher)
-        place = {member: number for number, member in enumerate(ranking)}
+    async def _search_here(self, asker: str, query: Query) -> QueryHit:
+        """Each supernode lists its own members, and credits them with being available."""
+        terms, community, now = _terms(query), self._ledger.community, self._ledger.now
+        found = await self._catalogue.search(query, [asker, *self._roster.away])
+        holders = self._roster.providers_for(
+            asker, sorted({holder for match in found for holder in match.holders})
+        )
+        providers = {
+            member: Provider(
+                id=member, name=self._ledger.members[member].name, authenticity=self._authenticity(member)
+            )
+            for member in community.listable(holders, now)
+        }
+        community.credit_search(providers)
         listed = [
-            Provider(id=member, name=online[member].hello.name, authenticity=self._authenticity(member))
-            for member in ranking
+            (entry, [providers[each] for each in members if each in providers]) for entry, members in found
         ]
+        return QueryHit(results=self._ranked(asker, terms, listed), supernode=self._id)
+
+    def _ranked(self, asker: str, terms: Terms, found: Iterable[tuple[Entry, list[Provider]]]) -> list[Result]:
+        """One result a file, by relevance and then by best provider. Distrusted ones go late, and fakes last."""
+        community, now = self._ledger.community, self._ledger.now
+        files: dict[tuple[str, int], tuple[float, str, dict[str, Provider]]] = {}
+        for entry, providers in found:
+            relevance, path, known = files.get((entry.file, entry.size), (-1.0, "", {}))
+            best = max((relevance, path), (terms.relevance(entry.path), entry.path))
+            files[entry.file, entry.size] = *best, known | {provider.id: provider for provider in providers}
+        ranking = community.rank(
+            sorted({member for *_, known in files.values() for member in known}), now, self._rng, asker
+        )
+        place = {member: number for number, member in enumerate(ranking)}
         ranked = []
-        for entry, relevance, members in found:
-            if places := sorted(place[member] for member in members if member in place)[:MAX_PROVIDERS]:
-                providers = [listed[number] for number in places]
-                accusers = self._ledger.community.marks.accusers(entry.file, self._ledger.now)
-                result = Result(**dict(entry), providers=providers, rated_fake=accusers)
-                distrusted = all(provider.authenticity < 0 for provider in providers)
-                ranked.append(
-                    ((bool(accusers), distrusted, -round(relevance, 3), places[0], entry.path), result)
+        for (file, size), (relevance, path, known) in files.items():
+            if best_first := sorted(known.keys() & place.keys(), key=place.__getitem__)[:MAX_PROVIDERS]:
+                accusers, providers = (
+                    community.marks.accusers(file, now),
+                    [known[each] for each in best_first],
                 )
-        return [result for _, result in sorted(ranked, key=lambda pair: pair[0])], set(ranking)
+                distrusted = community.policy.distrusts(community, best_first[0], now)
+                order = bool(accusers), distrusted, -relevance, place[best_first[0]], path
+                ranked.append(
+                    (order, Result(path=path, file=file, size=size, providers=providers, rated_fake=accusers))
+                )
+        return [result for _, result in sorted(ranked, key=lambda pair: pair[0])]
 
     def _authenticity(self, member: str) -> float:
         return self._ledger.community.policy.authenticity(self._ledger.community, member, self._ledger.now)
 
-    async def browse(self, session: Session, request: Browse) -> Listing | Refusal:
-        if request.member not in self._roster.online:
+    async def browse(self, member: str, request: Browse) -> Listing | Refusal:
+        if (where := self._roster.online.get(request.member)) is None:
             raise UserError("that member is not online")
-        decision = self._ledger.gate.browse(
-            session.member,
-            (request.member, request.folder),
-            self._ledger.now,
-            later_page=request.after is not None,
-        )
+        folder, later_page = (request.member, request.folder), request.after is not None
+        decision = self._ledger.gate.browse(member, folder, self._ledger.now, later_page=later_page)
         if not decision.served:
-            return self._statements.refusal(session.member, decision)
-        return await self._catalogue.browse(request)
+            return self._statements.refusal(member, decision)
+        return await self._errands.ask(where.supernode, member, request, Listing, _BROWSE_TIME)
 
-    async def peers(self, _session: Session, request: PeersRequest) -> Peers:
-        members = sorted(member for member in self._roster.online if member > (request.after or ""))[
+    async def peers(self, _member: str, request: PeersRequest) -> Peers:
+        online, members = self._roster.online, self._ledger.members
+        listed = sorted(each for each in online if each > (request.after or "") and each in members)[
             :MAX_BATCH
         ]
         peers = [
             Presence(
                 id=member,
-                name=self._roster.online[member].hello.name,
-                files=self._catalogue.summary(member).files,
-                size=self._catalogue.summary(member).size,
+                name=members[member].name,
+                files=online[member].presence.files,
+                size=online[member].presence.size,
                 authenticity=self._authenticity(member),
             )
-            for member in members
+            for member in listed
         ]
-        return Peers(peers=peers, more=members[-1] if len(members) == MAX_BATCH else None)
+        return Peers(peers=peers, more=listed[-1] if len(listed) == MAX_BATCH else None)
+
+
+def _terms(query: Query) -> Terms:
+    try:
+        return Terms.parse(query.text)
+    except ValueError as error:
+        raise UserError(str(error)) from error

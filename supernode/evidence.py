@@ -5,7 +5,6 @@ import dataclasses
 from pydantic import BaseModel
 
 from fairness import Transfer
-from fairness.debts import COMMONS
 from fairness.fading import age
 from supernode.ledger import Ledger
 
@@ -48,14 +47,15 @@ class Evidence(BaseModel):
 
 
 async def gather_evidence(ledger: Ledger, member: str) -> Evidence:
-    received = await ledger.ratings("provider", member, RATINGS_SHOWN)
-    given = await ledger.ratings("downloader", member, RATINGS_SHOWN)
+    await ledger.save()
+    received = await ledger.transfers.rated("provider", member, RATINGS_SHOWN)
+    given = await ledger.transfers.rated("downloader", member, RATINGS_SHOWN)
     community, now = ledger.community, ledger.now
     record = dataclasses.replace(community.records[member])
     age(record, now, community.rules)
 
     def name(member: str) -> str:
-        return COMMONS if member == COMMONS else ledger.members[member].name
+        return ledger.members[member].name if member in ledger.members else member
 
     def view(touched: float, transfer: Transfer) -> RatingView:
         return RatingView(

@@ -1,185 +1,189 @@
-"""The supernode's books: kept in memory, and written to SQLite in groups before anything is acknowledged."""
+"""The network's books as this supernode has them: in memory, and on disk before anything is acknowledged."""
 
 import asyncio
 import sqlite3
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from random import Random
-from typing import Any, Literal
+from typing import Any
 
-from fairness import Community, Gate, Policy, Record, Transfer
-from fairness.gate import Admission
+from fairness import Community, Gate, Policy, Record
+from fairness.gate import ADMISSION_LIFETIME
 from fairness.record import Opinion, Pair
-from nodekit.database import connect, open_database, transaction
 from nodekit.errors import UserError
-from nodekit.tables import Statement, Table
-from nodekit.worker import Worker
+from protocol.errors import ViolationError
 from protocol.limits import TICKET_LIFETIME
-from supernode.schema import LEDGER_MIGRATIONS
+from protocol.records import Fact
+from supernode.books.admissions import Admissions
+from supernode.books.book import Book
+from supernode.books.entries import Charter, InviteTerms, Member, Presence, Station
+from supernode.books.registers import Registers
+from supernode.books.store import FactStore
+from supernode.books.sums import Sums
+from supernode.books.transfers import Transfers
 
 LEDGER_FILE = "ledger.db"
 TICKET_RETENTION = 30 * 86400.0  # a download can be rated for this long
 MAX_TICKETS_KEPT = 100_000  # for each downloader
-_OPINION_PRUNING = 86400.0  # it reads them all, and they last for months
-
-
-@dataclass(slots=True)
-class Member:
-    key: bytes
-    name: str
-    invite: str
-    joined_from: str
-    banned: bool = False
-    sequence: int = 0  # of the latest signed REP record
-    household: str = ""  # members with the same one share an allowance
-    exempt: bool = False
-
-
-@dataclass(slots=True)
-class InviteTerms:
-    expires: float | None  # on the supernode's wall clock
-    uses_left: int | None
+_OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
 
 
 class LedgerError(UserError):
     """The books could not be written. The changes stay in memory, and go out with the next save."""
 
 
-_TRANSFERS = Table("transfers", ["ticket"], Transfer)
-
-
 class Ledger:
-    """Change what is in memory, name it in the matching `changed` set, and await `save`."""
+    """Change the community, the gate or a register, and await `save`. Each of `on_save` then hears of it."""
 
     def __init__(
         self, home: Path, policy: Policy, rng: Random, clock: Callable[[], float] | None = None
     ) -> None:
-        self._path = home / LEDGER_FILE
-        self._writer = open_database(self._path, LEDGER_MIGRATIONS, durable=True)
-        self._reader = connect(self._path)
-        self._worker = Worker("ledger")
+        self.store = store = FactStore(home / LEDGER_FILE)
+        self.on_save: list[Callable[[], None]] = []
+        self.on_trade: Callable[[str, str], None] = lambda _downloader, _provider: None
+        self.wants_saving = asyncio.Event()
         self._saving = asyncio.Lock()
-        self._unwritten: list[Statement] = []
+        self._own_clock = clock
+        self._offset = store.stopped_at - time.monotonic()
 
-        self.community = Community(policy)
-        self.gate = Gate(self.community, rng, TICKET_LIFETIME)
-        self.members: dict[str, Member] = {}
-        self.invites: dict[str, InviteTerms] = {}
-        self.changed_members: set[str] = set()
-        self.changed_invites: set[str] = set()
-        self._transfers: dict[bytes, Transfer] = {}  # those that the database does not have right yet
-        self._changed_transfers: set[bytes] = set()
-
-        self._tables: list[tuple[Table[Any], dict[Any, Any], set[Any]]] = [
-            (Table("members", ["id"], Member), self.members, self.changed_members),
-            (Table("invites", ["id"], InviteTerms), self.invites, self.changed_invites),
-            (Table("records", ["member"], Record), self.community.records, self.community.changed),
-            (
-                Table("pairs", ["downloader", "provider"], Pair),
-                self.community.pairs,
-                self.community.changed_pairs,
+        self.community = community = Community(policy)
+        self.gate = Gate(community, rng, TICKET_LIFETIME)
+        where = store, lambda: self.now
+        self.charter: Registers[Charter] = Registers(*where, "charter", Charter)
+        self.members: Registers[Member] = Registers(*where, "member", Member)
+        self.bans: Registers[bool] = Registers(*where, "ban", bool)
+        self.exemptions: Registers[bool] = Registers(*where, "exemption", bool)
+        self.invites: Registers[InviteTerms] = Registers(*where, "invite", InviteTerms)
+        self.stations: Registers[Station] = Registers(*where, "station", Station)
+        self.revocations: Registers[str] = Registers(*where, "revocation", str)  # signed, in hex
+        self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
+        self.transfers = Transfers(*where, community)
+        self._relics: Registers[Fact] = Registers(*where, "relic", Fact)
+        self._sums: list[Book[Any]] = [
+            Sums(
+                *where, "record", Record, community, community.records, community.changed, community.restore
             ),
-            (
-                Table("opinions", ["file", "rater"], Opinion),
-                self.community.opinions,
-                self.community.changed_opinions,
+            Sums(
+                *where, "pair", Pair, community, community.pairs, community.changed_pairs, self._restore_pair
             ),
-            (
-                Table("admissions", ["member", "file", "size"], Admission),
-                self.gate.admissions,
-                self.gate.changed,
+            Sums(
+                *where,
+                "opinion",
+                Opinion,
+                community,
+                community.opinions,
+                community.changed_opinions,
+                community.restore_opinion,
             ),
         ]
-        for table, values, _ in self._tables:
-            values.update(table.load(self._reader))
-        for member, entry in self.members.items():
-            self.community.members.add(member, entry.household, exempt=entry.exempt, banned=entry.banned)
-        self.community.rebuild()
-        self._opinions_pruned = 0.0
-        (stopped_at,) = self._reader.execute("SELECT coalesce(max(now), 0) FROM clock").fetchone()
-        offset: float = stopped_at - time.monotonic()
-        self._clock = clock or (lambda: time.monotonic() + offset)
+        books: list[Book[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
+        books += [self.stations, self.revocations, self.presences, *self._sums]
+        books += [Admissions(*where, self.gate), self.transfers, self._relics]
+        self._books = {book.kind: book for book in books}
+        for register in (self.members, self.bans, self.exemptions):
+            register.watchers.append(self._enrol)
+        for book in self._books.values():
+            book.load()
+        self._relics.watchers.append(lambda key: self.merge([self._relics[key]]))
 
     @property
     def now(self) -> float:
-        """The seconds that this network has run for. Setting the wall clock changes nothing."""
-        return self._clock()
+        """The seconds that this network has run for. Setting a wall clock changes nothing."""
+        return self._own_clock() if self._own_clock else time.monotonic() + self._offset
 
-    def put_member(self, member: str, entry: Member) -> None:
-        self.members[member] = entry
-        self.changed_members.add(member)
-        self.community.enrol(member, entry.household, exempt=entry.exempt, banned=entry.banned)
+    def keep_up_with(self, now: float) -> None:
+        self._offset = max(self._offset, now - time.monotonic())
 
-    async def ratings(
-        self, role: Literal["downloader", "provider"], member: str, limit: int
-    ) -> list[tuple[float, Transfer]]:
-        """When and how a member's transfers were rated: the complaints first, and then the latest."""
-        await self.save()
-        sql = f"""
-            SELECT touched, ticket FROM transfers WHERE {role} = ? AND (verdict != 'neutral' OR notified)
-            ORDER BY verdict = 'bad' OR notified DESC, touched DESC LIMIT ?"""
-        rows = await self._worker.run(lambda: self._writer.execute(sql, (member, limit)).fetchall())
-        return [(touched, transfer) for touched, ticket in rows if (transfer := self.transfer(ticket))]
+    def is_banned(self, member: str) -> bool:
+        return self.bans.get(member, False)
 
-    def transfer(self, ticket: bytes) -> Transfer | None:
-        return self._transfers.get(ticket) or _TRANSFERS.get(self._reader, ticket)
+    def _enrol(self, member: str) -> None:
+        if entry := self.members.get(member):
+            exempt = self.exemptions.get(member, False)
+            self.community.enrol(member, entry.household, exempt=exempt, banned=self.is_banned(member))
 
-    def put_transfer(self, ticket: bytes, transfer: Transfer) -> None:
-        self._transfers[ticket] = transfer
-        self._changed_transfers.add(ticket)
+    def _restore_pair(self, key: tuple[str, str], pair: Pair) -> None:
+        self.community.restore_pair(key, pair)
+        self.on_trade(*key)
+
+    def change_policy(self, policy: Policy) -> None:
+        self.cut()
+        self.community.change_policy(policy)
+        for book in self._sums:  # shares may fade at another pace now
+            for key in {key for key, _ in self.store.stored(book.kind)}:
+                book.take_in(key, self.store.about(book.kind, key))
+
+    def cut(self) -> None:
+        for book in self._books.values():
+            book.cut()
+
+    def own_share(self, member: str) -> Fact | None:
+        self.cut()
+        return next(
+            (each for each in self.store.about("record", member) if each.origin == self.store.origin), None
+        )
+
+    def merge(self, facts: Iterable[Fact]) -> None:
+        """Take in other supernodes' facts, in any order and any number of times."""
+        for fact in facts:
+            self._merge(fact)
+
+    def adopt(self, fact: Fact) -> None:
+        """Take in a fact that a member has carried here. Its origin may be gone, so this ledger passes it on."""
+        if self._merge(fact):
+            self._relics.set(f"{fact.key} {fact.origin}", fact)
+
+    def _merge(self, fact: Fact) -> bool:
+        self.cut()
+        book = self._books.get(fact.kind)  # facts of a later version's kinds are kept, and passed on
+        try:
+            if book:
+                book.decode(fact)
+        except ValueError as error:
+            raise ViolationError(f"a fact of kind {fact.kind!r} cannot be read") from error
+        self.notice_rollback(fact.origin, fact.version)
+        if not self.store.merge(fact):
+            return False
+        if book:
+            book.take_in(fact.key, self.store.about(fact.kind, fact.key))
+        return True
+
+    def notice_rollback(self, origin: str, version: int) -> None:
+        """Somebody has more of this ledger's facts than it has, so it was put back to an earlier state."""
+        if origin == self.store.origin and version > self.store.progress.get(origin, 0):
+            self.store.take_new_origin()
+
+    def save_soon(self) -> None:
+        """For changes that nobody waits on, but that the other supernodes should hear of at once."""
+        self.wants_saving.set()
 
     async def save(self) -> None:
         """Return once every change made so far is on disk. Callers that wait together share one sync."""
         async with self._saving:
-            tickets = self._collect_changes()
-            if not self._unwritten:
-                return
+            self.cut()
             try:
-                await self._worker.run(self._write, self._unwritten, self.now)
+                wrote = await self.store.write(self.now)
             except sqlite3.Error as error:
-                raise LedgerError(f"the supernode cannot write {self._path.name}: {error}") from error
-            self._unwritten = []
-            for ticket in tickets:
-                if ticket not in self._changed_transfers:
-                    del self._transfers[ticket]
-
-    def _collect_changes(self) -> list[bytes]:
-        for table, values, changed in self._tables:
-            self._unwritten += table.changes(values, changed)
-            changed.clear()
-        if tickets := self._changed_transfers:
-            now = self.now
-            self._unwritten += _TRANSFERS.changes(self._transfers, tickets)
-            self._unwritten.append(
-                ("UPDATE transfers SET touched = ? WHERE ticket = ?", [(now, t) for t in tickets])
-            )
-            tickets.clear()
-        return list(self._transfers)
-
-    def _write(self, statements: list[Statement], now: float) -> None:
-        with transaction(self._writer):
-            for sql, rows in statements:
-                self._writer.executemany(sql, rows)
-            self._writer.execute("REPLACE INTO clock VALUES (0, ?)", (now,))
+                raise LedgerError(f"the supernode cannot write {LEDGER_FILE}: {error}") from error
+        for listener in self.on_save if wrote else ():
+            listener()
 
     async def prune(self) -> None:
         """Drop what has run out, so that the ledger grows with members and pairs, not with transfers."""
-        self.gate.expire(self.now)
-        if self.now - self._opinions_pruned > _OPINION_PRUNING:
-            self._opinions_pruned = self.now
-            self.community.marks.prune(self.now)
-        sql = """
-            DELETE FROM transfers WHERE downloader = ?1 AND touched < max(?2, coalesce((
-                SELECT touched FROM transfers WHERE downloader = ?1 ORDER BY touched DESC LIMIT 1 OFFSET ?3
-            ), ?2))"""
-        cutoff = self.now - TICKET_RETENTION
-        async with self._saving:
-            self._unwritten.append((sql, [(member, cutoff, MAX_TICKETS_KEPT) for member in self.members]))
+        self.community.marks.prune(self.now)
         await self.save()
+        lifetimes = {
+            "ticket": TICKET_RETENTION,
+            "admission": 2 * ADMISSION_LIFETIME,
+            "opinion": _OPINION_HALF_LIVES * self.community.rules.half_life,
+        }
+        async with self._saving:
+            try:
+                for kind, lifetime in lifetimes.items():
+                    await self.store.prune(kind, self.now - lifetime, MAX_TICKETS_KEPT, self.now)
+            except sqlite3.Error as error:
+                raise LedgerError(f"the supernode cannot prune {LEDGER_FILE}: {error}") from error
 
     def close(self) -> None:
-        self._worker.close()
-        self._reader.close()
-        self._writer.close()
+        self.store.close()

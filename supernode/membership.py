@@ -1,10 +1,13 @@
-"""Founding a network, and letting members in by invite."""
+"""Founding a network, and letting members and supernodes in by invite."""
+
+from __future__ import annotations
 
 import logging
 import secrets
 import socket
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
@@ -13,12 +16,17 @@ from nodekit.credentials import Credentials
 from nodekit.errors import UserError
 from nodekit.link import Link
 from nodekit.listener import HANDSHAKE_TIMEOUT
-from protocol.addresses import Address
 from protocol.connection import Connection, Side, State
 from protocol.identity import certify, key_id, requested_key
-from protocol.invites import MAX_ADDRESSES, Invite
+from protocol.limits import MAX_SUPERNODES
 from protocol.messages import Admitted, Join, Root
-from supernode.ledger import InviteTerms, Ledger, Member
+from supernode.books.entries import InviteTerms, Member
+
+if TYPE_CHECKING:
+    from supernode.authority import Authority
+    from supernode.charter import Charters
+    from supernode.federation.topology import Topology
+    from supernode.ledger import Ledger
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +41,7 @@ def found_network(home: Path) -> Credentials:
     return Credentials.save(home, KEY_NAME, chain)
 
 
-def _invite_id(secret: bytes) -> str:
+def invite_id(secret: bytes) -> str:
     """The ledger keeps no secret that would let its reader in."""
     return blake3(secret).hexdigest(16)
 
@@ -47,22 +55,29 @@ def household_of(invite: str, host: str, *, is_local: bool) -> str:
 
 
 class Membership:
-    def __init__(self, credentials: Credentials, ledger: Ledger, *, is_open: bool) -> None:
+    def __init__(
+        self,
+        credentials: Credentials,
+        ledger: Ledger,
+        charters: Charters,
+        topology: Topology,
+        authority: Authority,
+    ) -> None:
         self._credentials = credentials
         self._ledger = ledger
-        self._is_open = is_open
+        self._charters = charters
+        self._topology = topology
+        self._authority = authority
         self._context = credentials.server_for_strangers()
 
-    async def invite(self, addresses: list[Address], lifetime: float, uses: int | None) -> Invite:
-        """A `lifetime` of 0 seconds is for ever."""
+    async def new_secret(self, lifetime: float, uses: int | None) -> bytes:
+        """For a member's invite, which any supernode takes. A `lifetime` of 0 seconds is for ever."""
         secret = secrets.token_bytes(16)
-        self._ledger.invites[_invite_id(secret)] = InviteTerms(
-            time.time() + lifetime if lifetime else None, uses
+        self._ledger.invites.set(
+            invite_id(secret), InviteTerms(time.time() + lifetime if lifetime else None, uses)
         )
-        self._ledger.changed_invites.add(_invite_id(secret))
         await self._ledger.save()
-        listed = [str(address) for address in addresses[:MAX_ADDRESSES]]
-        return Invite(network=self._credentials.network.id, secret=secret, addresses=listed)
+        return secret
 
     async def admit(
         self, key: Ed25519PublicKey, name: str, invite: str = "", host: str = "", household: str = ""
@@ -70,8 +85,8 @@ class Membership:
         """Enrol a member if it is new, and return its certificate and that of this supernode."""
         member = key_id(key)
         if member not in self._ledger.members:
-            self._ledger.put_member(
-                member, Member(key.public_bytes_raw(), name, invite, host, household=household)
+            self._ledger.members.set(
+                member, Member(key.public_bytes_raw().hex(), name, invite, host, household)
             )
             log.info("%s joined the network as %s", name, member)
         await self._ledger.save()
@@ -79,44 +94,50 @@ class Membership:
 
     async def serve(self, sock: socket.socket) -> None:
         """Answer one request from a caller that has no certificate yet."""
-        own_host = sock.getsockname()[0]
+        own_host = sock.getsockname()[0].removeprefix("::ffff:")
         async with await Link.open(sock, self._context, Connection(Side.SUPERNODE, State.JOINING)) as link:
             guid, request, *_ = await link.receive(HANDSHAKE_TIMEOUT)
-            if not isinstance(request, Join):
+            if self._credentials.id in self._ledger.revocations or not self._charters.is_known:
+                link.close("not-ready", "this supernode admits nobody now")
+            elif not isinstance(request, Join):
                 link.send(Root(certificate=self._credentials.network.root), guid)
-                return
-            key = requested_key(request.request)
-            try:
-                invite = self._redeem(key_id(key), request.secret)
-                host = link.remote.host
-                is_local = link.remote.is_loopback or host == own_host
-                chain = await self.admit(
-                    key, request.name, invite, host, household_of(invite, host, is_local=is_local)
-                )
-                link.send(Admitted(chain=chain), guid)
-            except UserError as error:
-                log.info("turned away %s at %s: %s", request.name, link.remote.host, error)
-                link.close("not-admitted", str(error))
+            else:
+                try:
+                    is_local = link.remote.is_loopback or link.remote.host == own_host
+                    chain = await self._chain_for(request, link.remote.host, is_local=is_local)
+                    link.send(Admitted(chain=chain, supernodes=self._topology.contacts), guid)
+                except UserError as error:
+                    log.info("turned away %s at %s: %s", request.name, link.remote.host, error)
+                    link.close("not-admitted", str(error))
+
+    async def _chain_for(self, request: Join, host: str, *, is_local: bool) -> list[bytes]:
+        key = requested_key(request.request)
+        if certificate := self._authority.redeem(request.secret, key):
+            if len(self._topology.others) + 1 >= MAX_SUPERNODES:
+                raise UserError(f"a network has at most {MAX_SUPERNODES} supernodes; revoke one first")
+            log.info("certified supernode %s at %s", key_id(key), host)
+            return [certificate]
+        invite = self._redeem(key_id(key), request.secret)
+        return await self.admit(
+            key, request.name, invite, host, household_of(invite, host, is_local=is_local)
+        )
 
     def _redeem(self, member: str, secret: bytes) -> str:
-        """Spend one use of an invite. A member whose answer was lost may ask again at no cost."""
-        invite = _invite_id(secret)
-        if known := self._ledger.members.get(member):
-            if known.banned:
-                raise UserError("this member is banned")
-            return known.invite
-        if len(self._ledger.members) >= MAX_MEMBERS:
+        """Check an invite. A member whose answer was lost may ask again at no cost."""
+        invite, members = invite_id(secret), self._ledger.members
+        if self._ledger.is_banned(member):
+            raise UserError("this member is banned")
+        if member in members:
+            return members[member].invite
+        if len(members) >= MAX_MEMBERS:
             raise UserError("the network is full")
-        if self._is_open:
+        if self._charters.current.admission == "open":
             return ""
         terms = self._ledger.invites.get(invite)
         if terms is None:
             raise UserError("the network does not know this invite; ask for a new one")
         if terms.expires is not None and time.time() > terms.expires:
             raise UserError("the invite has expired; ask for a new one")
-        if terms.uses_left == 0:
+        if terms.uses is not None and sum(each.invite == invite for each in members.values()) >= terms.uses:
             raise UserError("the invite is used up; ask for a new one")
-        if terms.uses_left is not None:
-            terms.uses_left -= 1
-            self._ledger.changed_invites.add(invite)
         return invite

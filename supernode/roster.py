@@ -1,54 +1,158 @@
-"""The members that are online."""
+"""The members that are online, here or at any supernode that can be reached."""
 
-import time
+import dataclasses
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from fairness import Community
 from nodekit.link import Link
+from protocol.addresses import Address
+from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME
 from protocol.messages import Hello
+from supernode.books.entries import Presence
+from supernode.catalogue import Summary
+from supernode.federation.topology import Topology
+from supernode.ledger import Ledger
 
 
 @dataclass(eq=False)
 class Session:
-    """One member's open link."""
+    """One member's open link to this supernode."""
 
     member: str
     link: Link
     hello: Hello
-    greeted: float = field(default_factory=time.monotonic)
 
-    @property
-    def uptime(self) -> float:
-        """The member's own clock, by which the tickets that name it as provider age."""
-        return self.hello.uptime + time.monotonic() - self.greeted
+
+class Whereabouts(NamedTuple):
+    supernode: str
+    presence: Presence
 
 
 class Roster:
-    def __init__(self, community: Community, sees: Callable[[str, str], bool] | None = None) -> None:
-        self._community = community
+    def __init__(
+        self, ledger: Ledger, topology: Topology, sees: Callable[[str, str], bool] | None = None
+    ) -> None:
+        self.sessions: dict[str, Session] = {}
+        self.away: set[str] = set()  # here earlier in this run, and so still in the search index
+        self.online: dict[str, Whereabouts] = {}
+        self._ledger = ledger
+        self._topology = topology
         self._sees = sees
-        self.online: dict[str, Session] = {}
-        self.away: set[str] = set()  # online earlier in this run, and so still in the search index
+        self._visited: defaultdict[str, set[str]] = defaultdict(set)  # supernodes, by member
+        for key in ledger.presences:
+            self._presence_changed(key)
+        ledger.presences.watchers.append(self._presence_changed)
+        topology.watchers.append(self._place_all)
 
     def providers_for(self, asker: str, holders: Iterable[str]) -> list[str]:
-        """Those of `holders` that a member can be sent to."""
-        others = [holder for holder in holders if holder in self.online and holder != asker]
+        """Those of `holders` that are attached here, and that a member can be sent to."""
+        others = [holder for holder in holders if holder in self.sessions and holder != asker]
         return [holder for holder in others if self._sees(asker, holder)] if self._sees else others
 
-    def add(self, session: Session) -> None:
-        self.dismiss(session.member, "replaced", "this member connected again from elsewhere")
-        self.online[session.member] = session
-        self.away.discard(session.member)
-        self._community.attach(session.member)
+    def last_seen(self, member: str) -> Whereabouts | None:
+        return max(self._visits(member), key=_recency, default=None)
+
+    def keeper(self, member: str) -> str:
+        """The supernode that books a member's downloads. All that can reach each other name the same one."""
+        seen, reachable = (
+            self.online.get(member) or self.last_seen(member),
+            {self._topology.id, *self._topology.next_hop},
+        )
+        return seen.supernode if seen and seen.supernode in reachable else min(reachable)
+
+    @property
+    def anybody_cut_off(self) -> bool:
+        """Whether a member with files may be online at a supernode that cannot be reached."""
+        missing = set(self._topology.missing)
+        last = map(self.last_seen, self._visited.keys() - self.online.keys()) if missing else ()
+        return any(
+            seen and seen.supernode in missing and seen.presence.run and seen.presence.files for seen in last
+        )
+
+    def add(self, session: Session, summary: Summary) -> None:
+        member, now, hello = session.member, self._ledger.now, session.hello
+        self.dismiss(member, "replaced", "this member connected again from elsewhere")
+        self.sessions[member] = session
+        self.away.discard(member)
+        earlier = self.last_seen(member)
+        since = max(now, math.nextafter(earlier.presence.since, math.inf)) if earlier else now
+        self._state(
+            member,
+            Presence(
+                self._topology.run, since, self._addresses(session), hello.epoch.hex(), now - hello.uptime
+            ),
+            summary,
+        )
+        # Tickets that are still good were in another supernode's care, or in that of an earlier run.
+        self._ledger.gate.resume(member, self._ledger.transfers.recent(member, now - TICKET_LIFETIME))
+
+    def _addresses(self, session: Session) -> list[str]:
+        """A member on this very host is reached wherever the supernode is."""
+        seen, hosts = session.link.remote, [session.link.remote.host]
+        if seen.is_loopback:
+            ours = map(Address.parse, self._ledger.stations[self._topology.id].addresses)
+            hosts = [address.host for address in ours if not address.is_loopback] + hosts
+        observed = [str(Address(host, session.hello.port)) for host in hosts]
+        return list(dict.fromkeys([*session.hello.advertise, *observed]))[:MAX_ADDRESSES]
+
+    def note_shares(self, member: str, summary: Summary) -> None:
+        if member in self.sessions:
+            self._state(member, self._ledger.presences[f"{member} {self._topology.id}"], summary)
+
+    def _state(self, member: str, presence: Presence, summary: Summary | None = None) -> None:
+        if summary:
+            presence = dataclasses.replace(
+                presence, files=summary.files, size=summary.size, sharing=summary.own_size > 0
+            )
+        self._ledger.presences.set(f"{member} {self._topology.id}", presence)
+        self._ledger.save_soon()
 
     def remove(self, session: Session) -> None:
-        if self.online.get(session.member) is session:
-            del self.online[session.member]
-            self.away.add(session.member)
-            self._community.detach(session.member)
+        if self.sessions.get(member := session.member) is session:
+            del self.sessions[member]
+            self.away.add(member)
+            self._state(
+                member, dataclasses.replace(self._ledger.presences[f"{member} {self._topology.id}"], run="")
+            )
 
     def dismiss(self, member: str, code: str, reason: str) -> None:
-        if session := self.online.get(member):
+        if session := self.sessions.get(member):
             self.remove(session)
             session.link.close(code, reason)
+
+    def _visits(self, member: str) -> list[Whereabouts]:
+        return [
+            Whereabouts(each, self._ledger.presences[f"{member} {each}"])
+            for each in self._visited.get(member, ())
+        ]
+
+    def _presence_changed(self, key: str) -> None:
+        member, _, supernode = key.partition(" ")
+        self._visited[member].add(supernode)
+        self._place(member)
+
+    def _place_all(self) -> None:
+        for member in list(self._visited):
+            self._place(member)
+
+    def _place(self, member: str) -> None:
+        """A member is at one supernode only: the one that it came to last."""
+        community, visits = self._ledger.community, self._visits(member)
+        live = [each for each in visits if self._topology.is_live(each.supernode, each.presence.run)]
+        community.members.set_sharing(member, max(live or visits, key=_recency).presence.sharing)
+        if not live:
+            self.online.pop(member, None)
+            community.detach(member)
+            return
+        self.online[member] = where = max(live, key=_recency)
+        if member in self._ledger.members:
+            community.attach(member)
+        if where.supernode != self._topology.id:
+            self.dismiss(member, "replaced", "this member connected to another supernode")
+
+
+def _recency(visit: Whereabouts) -> tuple[float, str]:
+    return visit.presence.since, visit.supernode

@@ -1,11 +1,11 @@
 """A member's link, from Hello to Bye: who gets in, and which part answers each request."""
 
 import asyncio
+import dataclasses
 import logging
 import socket
 import sqlite3
-from collections.abc import Awaitable, Callable
-from typing import Any
+import time
 
 from nodekit.credentials import Credentials
 from nodekit.errors import UserError
@@ -15,11 +15,15 @@ from nodekit.pacing import Pacer
 from nodekit.tasks import Tasks
 from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
-from protocol.identity import certified_key, key_id
+from protocol.identity import certified_key, issuer_id, key_id
 from protocol.limits import MAX_TEXT_CHARS
-from protocol.messages import VERSIONS, Failure, Hello, Message, Welcome
+from protocol.messages import VERSIONS, Ack, Failure, Hello, Message, ShareUpdate, Welcome
+from supernode.books.entries import Member
+from supernode.bulletins import BANNED, REVOKED, Bulletins
 from supernode.catalogue import Catalogue
-from supernode.ledger import Ledger, Member
+from supernode.charter import Charters
+from supernode.federation.errands import Handler
+from supernode.ledger import Ledger
 from supernode.roster import Roster, Session
 from supernode.statements import Statements
 
@@ -28,8 +32,6 @@ log = logging.getLogger(__name__)
 # Past either limit the supernode reads that link more slowly; nothing is dropped.
 MAX_REQUESTS_IN_HAND = 8
 MAX_REQUESTS_PER_SECOND = 2000
-
-Handler = Callable[[Session, Any], Awaitable[Message]]
 
 
 class Sessions:
@@ -40,14 +42,17 @@ class Sessions:
         catalogue: Catalogue,
         roster: Roster,
         statements: Statements,
-        handlers: dict[type[Message], Handler],
+        bulletins: Bulletins,
+        charters: Charters,
     ) -> None:
+        self.handlers: dict[type[Message], Handler] = {ShareUpdate: self._share_update}
         self._credentials = credentials
         self._ledger = ledger
         self._catalogue = catalogue
         self._roster = roster
         self._statements = statements
-        self._handlers = handlers
+        self._bulletins = bulletins
+        self._charters = charters
 
     async def serve(self, sock: socket.socket) -> None:
         async with await Link.open(sock, self._credentials.server, Connection(Side.SUPERNODE)) as link:
@@ -66,36 +71,51 @@ class Sessions:
 
     async def _greet(self, link: Link) -> Session | None:
         guid, hello, *_ = await link.receive(HANDSHAKE_TIMEOUT)
-        assert isinstance(hello, Hello)  # the state table allows nothing else
         key = certified_key(link.certificate)
-        session = Session(key_id(key), link, hello)
-        versions = set(VERSIONS) & set(hello.versions)
-        if not versions:
+        member, members = key_id(key), self._ledger.members
+        if isinstance(hello, Hello) and not self._objection(member, link):
+            await self._catalogue.make_searchable(member)
+        # Asked again after the wait, since a ban may have come meanwhile.
+        if (objection := self._objection(member, link)) not in (None, REVOKED):
+            link.close(*objection or ())
+        elif objection or not isinstance(hello, Hello):
+            link.send(self._bulletins.current(), guid)
+        elif not (versions := set(VERSIONS) & set(hello.versions)):
             link.close(
                 "version", f"the supernode speaks protocol version {max(VERSIONS)}; upgrade the older side"
             )
-            return None
-        # The certificate proves membership, even to a ledger from a backup made before the member joined.
-        if session.member not in self._ledger.members:
-            self._ledger.put_member(
-                session.member, Member(key.public_bytes_raw(), hello.name, "", link.remote.host)
+        else:
+            # The certificate proves membership, even to a ledger from a backup made before the member joined.
+            if member not in members:
+                members.set(member, Member(key.public_bytes_raw().hex(), hello.name), yielding=True)
+            members.set(member, dataclasses.replace(members[member], name=hello.name))
+            if hello.record:
+                self._statements.presented(member, hello.record)
+            session, summary = Session(member, link, hello), self._catalogue.summary(member)
+            link.send(
+                Welcome(version=max(versions), shares_digest=summary.digest, time=max(time.time(), 0.0)), guid
             )
-        member = self._ledger.members[session.member]
-        if not member.banned:
-            await self._catalogue.make_searchable(session.member)
-        if member.banned:  # perhaps only since the line above began
-            link.close("banned", "this member is banned from the network")
-            return None
-        member.name = hello.name
-        self._ledger.changed_members.add(session.member)
-        if hello.record:
-            self._statements.presented(session.member, hello.record)
-        link.send(
-            Welcome(version=max(versions), shares_digest=self._catalogue.summary(session.member).digest), guid
-        )
-        self._roster.add(session)
-        self._statements.send_soon(session.member)
-        return session
+            link.send(self._bulletins.current())
+            self._roster.add(session, summary)
+            self._statements.send_soon(member)
+            return session
+        return None
+
+    def _objection(self, member: str, link: Link) -> tuple[str, str] | None:
+        if self._ledger.is_banned(member):
+            return BANNED
+        if self._bulletins.is_revoked:
+            return REVOKED
+        if not self._charters.is_known:
+            return "not-ready", "this supernode has not heard from the others yet"
+        if member not in self._ledger.members and issuer_id(link.certificate) in self._ledger.revocations:
+            return "not-admitted", "this member's certificate is from a revoked supernode"
+        return None
+
+    async def _share_update(self, member: str, update: ShareUpdate) -> Ack:
+        await self._catalogue.update(member, update)
+        self._roster.note_shares(member, self._catalogue.summary(member))
+        return Ack()
 
     async def _answer_requests(self, session: Session, requests: Tasks) -> None:
         in_hand = asyncio.Semaphore(MAX_REQUESTS_IN_HAND)
@@ -104,14 +124,14 @@ class Sessions:
             envelope = await session.link.receive()
             await asyncio.sleep(pacer.delay())
             await session.link.drain()
-            if type(envelope.message) in self._handlers:
+            if type(envelope.message) in self.handlers:
                 await in_hand.acquire()
                 task = requests.spawn(self._answer(session, envelope), "request")
                 task.add_done_callback(lambda _: in_hand.release())
 
     async def _answer(self, session: Session, envelope: Envelope) -> None:
         try:
-            reply = await self._handlers[type(envelope.message)](session, envelope.message)
+            reply = await self.handlers[type(envelope.message)](session.member, envelope.message)
         except (UserError, sqlite3.OperationalError) as error:
             reply = Failure(code="failed", reason=str(error)[:MAX_TEXT_CHARS])
         except ViolationError as error:

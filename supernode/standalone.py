@@ -7,36 +7,46 @@ from pathlib import Path
 from nodekit.config import gather, validate
 from nodekit.console import say
 from nodekit.credentials import Credentials
+from nodekit.discovery import Discovery
 from nodekit.errors import UserError
+from nodekit.joining import parse_invite
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
+from protocol.invites import Invite
 from supernode.api import OperatorApi
 from supernode.daemon import Seams, Supernode
+from supernode.enrolment import enrol
 from supernode.settings import NetworkSettings
 
 
 @contextlib.asynccontextmanager
 async def open_supernode(
-    home: Path, settings: NetworkSettings, seams: Seams | None = None
+    home: Path, settings: NetworkSettings, seams: Seams | None = None, *, invite: Invite | None = None
 ) -> AsyncIterator[tuple[Supernode, Premises]]:
+    """With an empty home and no invite, it founds a network."""
     async with occupy(home, settings) as premises:
         if Credentials.exist(home, "member"):
             raise UserError(f"{home} is a peer's home; start it with 'p2pnode run', or choose another --home")
-        supernode = Supernode(home, settings, premises.listener, seams)
-        routes = OperatorApi(supernode, premises.stopping.set).routes()
+        listener = premises.listener
+        enrolment = await enrol(
+            home, invite, listener.address, Discovery(listener.address, settings.discovery)
+        )
+        supernode = Supernode(home, enrolment, settings, listener, seams)
+        routes = OperatorApi(lambda: supernode, premises.stopping.set).routes()
         async with supernode.running(), premises.control.serving(routes):
-            premises.listener.start()
+            listener.start()
             yield supernode, premises
 
 
-def run(home: Path, overrides: list[str]) -> None:
+def run(home: Path, overrides: list[str], invite_text: str | None) -> None:
     settings = validate(NetworkSettings, gather(NetworkSettings, home, "SUPERNODE_", overrides))
+    invite = None if invite_text is None else parse_invite(invite_text, for_supernode=True)
     start_logging(settings.log.level)
 
     async def main() -> None:
-        async with open_supernode(home, settings) as (supernode, premises):
+        async with open_supernode(home, settings, invite=invite) as (supernode, premises):
             say(f"The supernode listens on {premises.listener.address}.")
-            if supernode.is_new:
+            if supernode.founded:
                 say("Founded a new network. Members join it with:", "")
                 say(f"  p2pnode run --join {await supernode.invite()}", "")
             await premises.stopping.wait()

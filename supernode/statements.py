@@ -1,19 +1,19 @@
 """What the supernode tells a member about itself: signed REP records, standing and refusals."""
 
 import asyncio
+import contextlib
 import dataclasses
-import logging
 import time
+from collections import Counter
 
 from fairness import Decision
 from nodekit.credentials import Credentials
 from nodekit.tasks import wait_for_event
 from protocol import messages
+from protocol.errors import RevokedError
 from protocol.records import Counters, RepRecord, Signed
 from supernode.ledger import Ledger, LedgerError
 from supernode.roster import Roster
-
-log = logging.getLogger(__name__)
 
 _GATHERING = 0.25  # seconds; a running transfer sends a few records a second, not one for each receipt
 _PERIOD = 60.0  # availability alone is not worth a record more often
@@ -26,14 +26,19 @@ class Statements:
         self._roster = roster
         self._latest: dict[str, tuple[Counters, Signed]] = {}
         self._due: set[str] = set()
+        self._sequences: Counter[str] = Counter()
         self._wake = asyncio.Event()
+        ledger.on_trade = self.send_soon
 
     def standing(self, member: str) -> messages.Standing:
         standing = self._ledger.community.standing(member, self._ledger.now)
         fields = {field.name: getattr(standing, field.name) for field in dataclasses.fields(standing)}
-        return messages.Standing.model_validate(fields, strict=False)
+        amounts = {name: max(fields[name], 0) for name in ("uploaded", "downloaded")}
+        return messages.Standing.model_validate(fields | amounts, strict=False)
 
     def refusal(self, member: str, decision: Decision) -> messages.Refusal:
+        if decision.basis == "draw" and decision.retry_after:
+            self._ledger.save_soon()  # so that the other supernodes know of the cooldown
         wait = self._ledger.community.retry_after(member, decision, self._ledger.now)
         return messages.Refusal(reason=decision.basis, retry_after=wait, standing=self.standing(member))
 
@@ -44,34 +49,36 @@ class Statements:
         return update
 
     def _counters(self, member: str) -> Counters:
-        return Counters.model_validate(
-            self._ledger.community.records[member], from_attributes=True, strict=False
-        )
+        """A counter can dip below zero for a moment, while another supernode's shares are on their way."""
+        record = self._ledger.community.records[member]
+        return Counters(**{name: max(getattr(record, name), 0) for name in Counters.model_fields})
 
     def _is_current(self, member: str) -> bool:
         return member in self._latest and self._latest[member][0] == self._counters(member)
 
     def _draft(self, member: str) -> messages.RecordUpdate:
         if not self._is_current(member):
-            entry, counters, signer = self._ledger.members[member], self._counters(member), self._credentials
-            entry.sequence += 1
-            self._ledger.changed_members.add(member)
-            record = RepRecord(member=member, sequence=entry.sequence, counters=counters)
+            share, counters, signer = (
+                self._ledger.own_share(member),
+                self._counters(member),
+                self._credentials,
+            )
+            # By the network's clock, so that any supernode's later record has the higher sequence.
+            sequence = self._sequences[member] = max(self._sequences[member] + 1, int(self._ledger.now * 1e3))
+            record = RepRecord(member=member, sequence=sequence, counters=counters, share=share)
             self._latest[member] = counters, record.sign(signer.network, signer.key, signer.certificate)
         return messages.RecordUpdate(record=self._latest[member][1], standing=self.standing(member))
 
     def presented(self, member: str, signed: Signed) -> None:
-        """Take over a member's own copy only if it is newer, as when the ledger came from a backup."""
-        entry, community = self._ledger.members[member], self._ledger.community
-        record = RepRecord.presented(self._credentials.network, signed, member, entry.sequence)
-        if record is None:
-            return
-        log.warning("the ledger is behind %s's signed record, and takes it over", entry.name)
-        community.restore(
-            member, dataclasses.replace(community.records[member], **record.counters.model_dump())
-        )
-        entry.sequence = record.sequence
-        self._ledger.changed_members.add(member)
+        """A member's own copy can only add to the ledger: what a lost supernode, or a backup, never passed on."""
+        with contextlib.suppress(RevokedError):
+            if record := RepRecord.presented(
+                self._credentials.network, signed, member, self._sequences[member]
+            ):
+                self._sequences[member] = record.sequence
+                self._latest.pop(member, None)
+                if record.share:
+                    self._ledger.adopt(record.share)
 
     def send_soon(self, *members: str) -> None:
         self._due.update(members)
@@ -87,11 +94,11 @@ class Statements:
             due, self._due = self._due, set()
             if time.monotonic() >= round_due:
                 round_due = time.monotonic() + _PERIOD
-                due.update(member for member in self._roster.online if not self._is_current(member))
+                due.update(member for member in self._roster.sessions if not self._is_current(member))
             drafts = [
                 (session, self._draft(member))
                 for member in due
-                if (session := self._roster.online.get(member))
+                if (session := self._roster.sessions.get(member))
             ]
             try:
                 await self._ledger.save()

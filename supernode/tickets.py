@@ -5,13 +5,15 @@ from random import Random
 
 from fairness import Decision
 from nodekit.credentials import Credentials
+from protocol.federation import Holding, Locate, Location, Locations
 from protocol.files import piece_count
-from protocol.limits import TICKET_LIFETIME
+from protocol.limits import MAX_PROVIDERS, TICKET_LIFETIME
 from protocol.messages import Ack, Grant, Release, Source, TicketRequest, Tickets, Want
 from protocol.records import Ticket
-from supernode.catalogue import Catalogue, Holding, Located
+from supernode.catalogue import Catalogue, Located
+from supernode.federation.errands import Errands
 from supernode.ledger import Ledger
-from supernode.roster import Roster, Session
+from supernode.roster import Roster
 from supernode.statements import Statements
 
 # No real member moves 64 PiB. Without a ceiling, invented transfers could overflow the ledger's integers.
@@ -26,6 +28,7 @@ class TicketDesk:
         catalogue: Catalogue,
         roster: Roster,
         statements: Statements,
+        errands: Errands,
         rng: Random,
     ) -> None:
         self._credentials = credentials
@@ -33,85 +36,115 @@ class TicketDesk:
         self._catalogue = catalogue
         self._roster = roster
         self._statements = statements
+        self._errands = errands
         self._rng = rng
+        errands.handlers[Locate] = self._locate_here
 
-    async def request(self, session: Session, request: TicketRequest) -> Tickets:
-        located = await self._catalogue.locate(request.wants)
+    async def request(self, member: str, request: TicketRequest) -> Tickets:
+        replies = await self._errands.ask_all(member, Locate(wants=request.wants), Locations)
+        answers = [
+            reply.locations for reply in replies if reply and len(reply.locations) == len(request.wants)
+        ]
         outcomes = [
-            self._grant(session, want, where) for want, where in zip(request.wants, located, strict=True)
+            self._grant(
+                member, want, [answer[number] for answer in answers], all_heard=len(answers) == len(replies)
+            )
+            for number, want in enumerate(request.wants)
         ]
         refused = next((outcome for outcome in outcomes if isinstance(outcome, Decision)), None)
         grants = [
             Grant(outcome="refused") if isinstance(outcome, Decision) else outcome for outcome in outcomes
         ]
         await self._ledger.save()
-        return Tickets(
-            grants=grants, refusal=self._statements.refusal(session.member, refused) if refused else None
-        )
+        return Tickets(grants=grants, refusal=self._statements.refusal(member, refused) if refused else None)
 
-    async def release(self, session: Session, release: Release) -> Ack:
-        self._ledger.gate.release(
-            session.member, release.file, release.size, self._ledger.now + TICKET_LIFETIME
-        )
+    async def release(self, member: str, release: Release) -> Ack:
+        self._ledger.gate.release(member, release.file, release.size, self._ledger.now + TICKET_LIFETIME)
         await self._ledger.save()
         return Ack()
 
-    def _grant(self, session: Session, want: Want, located: Located) -> Grant | Decision:
+    async def _locate_here(self, asker: str, locate: Locate) -> Locations:
+        located = await self._catalogue.locate(locate.wants)
+        return Locations(
+            locations=[self._location(asker, *each) for each in zip(locate.wants, located, strict=True)]
+        )
+
+    def _location(self, asker: str, want: Want, located: Located) -> Location:
+        roster, unwanted = self._roster, {asker, *want.avoid}
+        held = {
+            each.member: each
+            for each in located.holdings
+            if each.member not in unwanted and self._in_good_order(each.member)
+        }
+        best = self._ledger.community.rank(roster.providers_for(asker, held), self._ledger.now, self._rng, asker)[
+            :MAX_PROVIDERS
+        ]
+        # What a member told this supernode before it moved to another is out of date.
+        away = (roster.last_seen(member) for member in held if member not in roster.online)
+        return Location(
+            holdings=[Holding(member=member, size=held[member].size) for member in best],
+            path=held[best[0]].path if best else None,
+            in_folder=located.in_folder,
+            others_away=any(seen and seen.supernode == self._credentials.id for seen in away),
+        )
+
+    def _grant(
+        self, member: str, want: Want, locations: list[Location], *, all_heard: bool
+    ) -> Grant | Decision:
         """Tickets for the best providers, or the decision that refused them. No provider, no draw."""
         ledger, now = self._ledger, self._ledger.now
-        unwanted = {session.member, *want.avoid}
-        holdings = {
-            holding.member: holding
-            for holding in located.holdings
-            if holding.member not in unwanted and self._in_good_order(holding.member)
-        }
-        online = self._roster.providers_for(session.member, holdings)
-        ranked = [
-            holdings[member] for member in ledger.community.rank(online, now, self._rng, session.member)
+        held = {each.member: (each.size, place.path) for place in locations for each in place.holdings}
+        known = [
+            provider for provider in held if provider in self._roster.online and provider in ledger.members
         ]
-        if not ranked or not self._in_good_order(session.member):
-            return Grant(outcome="offline" if len(online) < len(holdings) else "unknown")
+        ranked = ledger.community.rank(known, now, self._rng, member)
+        if not ranked or not self._in_good_order(member):
+            away = len(known) < len(held) or any(place.others_away for place in locations)
+            return Grant(
+                outcome="offline" if away or not all_heard or self._roster.anybody_cut_off else "unknown"
+            )
 
-        size, path = ranked[0].size, ranked[0].path
-        folder = (want.folder.member, want.folder.path) if want.folder and located.in_folder else None
-        already_listed = ledger.gate.searched_for(session.member, want.file)
-        decision = ledger.gate.admit(session.member, want.file, size, now, folder)
+        size, path = held[ranked[0]]
+        in_folder = any(place.in_folder for place in locations)
+        folder = (want.folder.member, want.folder.path) if want.folder and in_folder else None
+        already_listed = ledger.gate.searched_for(member, want.file)
+        decision = ledger.gate.admit(member, want.file, size, now, folder)
         if not decision.served:
             return decision
-        chosen = [holding for holding in ranked if holding.size == size][
+        chosen = [each for each in ranked if held[each][0] == size][
             : min(want.sources, piece_count(size) or 1)
         ]
-        for holding in () if already_listed else chosen:
-            ledger.community.credit_offer(holding.member)
+        for provider in () if already_listed else chosen:
+            ledger.community.credit_offer(provider)
         return Grant(
-            outcome="granted", path=path, sources=[self._source(session, want.file, h) for h in chosen]
+            outcome="granted",
+            path=path,
+            sources=[self._source(member, each, want.file, size) for each in chosen],
         )
 
     def _in_good_order(self, member: str) -> bool:
-        entry, record = self._ledger.members.get(member), self._ledger.community.records[member]
-        return entry is not None and not entry.banned and record.uploaded + record.charged < MAX_TURNOVER
+        ledger, record = self._ledger, self._ledger.community.records[member]
+        return (
+            member in ledger.members
+            and not ledger.is_banned(member)
+            and record.uploaded + record.charged < MAX_TURNOVER
+        )
 
-    def _source(self, downloader: Session, file: str, holding: Holding) -> Source:
-        provider, signer = self._roster.online[holding.member], self._credentials
-        community = self._ledger.community
+    def _source(self, downloader: str, provider: str, file: str, size: int) -> Source:
+        ledger, signer, presence = self._ledger, self._credentials, self._roster.online[provider].presence
         ticket = Ticket(
             id=secrets.token_bytes(16),
-            downloader=downloader.member,
-            provider=provider.member,
+            downloader=downloader,
+            provider=provider,
             file=file,
-            size=holding.size,
-            epoch=provider.hello.epoch,
-            issued=min(provider.uptime, 1e12),
-            credibility=community.policy.credibility(community, downloader.member),
+            size=size,
+            epoch=bytes.fromhex(presence.epoch),
+            issued=min(max(ledger.now - presence.born, 0.0), 1e12),
+            credibility=ledger.community.policy.credibility(ledger.community, downloader),
         )
-        self._ledger.put_transfer(
-            ticket.id,
-            self._ledger.gate.issue(downloader.member, provider.member, file, holding.size, self._ledger.now),
+        serial = int.from_bytes(ticket.id[:6]) + 1  # the same at whichever supernode takes the ticket over
+        ledger.transfers.put(
+            ticket.id, ledger.gate.issue(downloader, provider, file, size, ledger.now, serial)
         )
-        beside_supernode = provider.link.remote.is_loopback and not downloader.link.remote.is_loopback
-        return Source(
-            name=provider.hello.name,
-            host=None if beside_supernode else provider.link.remote.host,
-            port=provider.hello.port,
-            ticket=ticket.sign(signer.network, signer.key, signer.certificate),
-        )
+        signed = ticket.sign(signer.network, signer.key, signer.certificate)
+        return Source(name=ledger.members[provider].name, addresses=presence.addresses, ticket=signed)

@@ -1,13 +1,13 @@
 """The `p2pnode` command. All but `run` ask the running daemon, and import little so as to start quickly."""
 
 from nodekit import console
-from p2pnode.cli import fetching, finding, node, sharing
+from p2pnode.cli import fetching, finding, network, node, sharing
 from p2pnode.cli.options import PROGRAM
 
 app = console.make_app(
     "File sharing for a LAN in which giving pays. Start with 'p2pnode run --share FOLDER'."
 )
-for command in (node.run, node.invite, node.status, node.standing):
+for command in (node.run, node.invite, node.status, node.standing, network.networks, network.doctor):
     app.command()(command)
 # `-word` is a search's own syntax, not an option.
 app.command(context_settings={"ignore_unknown_options": True})(finding.search)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nodekit.console import JsonFlag, print_json, print_table, say
+from nodekit.console import JsonFlag, print_json, print_table, say, warn
 from nodekit.errors import UsageError
 from nodekit.text import counted, size_text
 from p2pnode.cli.options import Home, daemon
@@ -30,7 +30,7 @@ def search(
     if unknown := [word for word in words if word.startswith("--")]:
         raise UsageError(f"search has no option {unknown[0]}; one dash excludes a word")
     extensions = [part.strip() for given in ext or () for part in given.split(",")]
-    results = daemon(home).post(
+    answer = daemon(home).post(
         "/search",
         text=" ".join(words),
         extensions=extensions,
@@ -38,8 +38,11 @@ def search(
         max_size=max_size,
         limit=limit,
     )
+    results = answer["results"]
+    if answer["partial"]:
+        warn("These results are partial: a supernode did not answer, so its members' files may be missing.")
     if as_json:
-        print_json(results)
+        print_json([result | {"partial": answer["partial"]} for result in results])
     elif not results:
         say("Nothing found among the other members that are online.")
     else:

@@ -19,7 +19,7 @@ def run(
         typer.Option(metavar="DIR", help="A folder to share from now on. Repeatable.", readable=False),
     ] = None,
     join: Annotated[
-        str | None, typer.Option(metavar="INVITE", help="Join the network that gave this invite.")
+        str | None, typer.Option(metavar="INVITE", help="An invite, or the name of an open network.")
     ] = None,
     name: Annotated[
         str | None, typer.Option(help="What others see. Default: as last time, or the host's name.")
@@ -46,16 +46,16 @@ def run(
 
 
 def invite(
-    expires: console.ExpiresOption = "7d",
+    expires: console.ExpiresOption = None,
     uses: console.UsesOption = None,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
-    """Print an invite, on the peer that founded the network."""
+    """Print an invite, on a peer that runs a supernode."""
     try:
         answer = daemon(home).post("/supernode/invites", expires=expires, uses=uses)
     except NotOfferedError as error:
-        raise UserError("only the network's founder or its supernode can invite; ask there") from error
+        raise UserError("only the network's founder or a supernode can invite; ask there") from error
     print_json(answer) if as_json else say(answer["invite"])
 
 

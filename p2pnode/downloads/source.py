@@ -59,7 +59,7 @@ class Source:
         self._context = context
         self._assembly = assembly
         self._signed = offer.ticket
-        self._address = Address(offer.host or context.uplink.address.host, offer.port)
+        self._addresses = list(map(Address.parse, offer.addresses))
         self._timeout = context.settings.stall_timeout
         self._receipt: tuple[int, Signed | None] = 0, None
 
@@ -77,7 +77,7 @@ class Source:
         except ViolationError as error:
             return Outcome(Ending.DENIED, f"broke the protocol: {error}")
         except OSError as error:
-            return Outcome(Ending.BROKEN, f"cannot be reached at {self._address}: {reason(error)}")
+            return Outcome(Ending.BROKEN, f"cannot be reached ({reason(error)})")
         finally:
             self._assembly.release(self.ticket.id)
             self._give_feedback(corrupt)
@@ -91,7 +91,7 @@ class Source:
     async def _fetch(self) -> None:
         connections, assembly = self._context.connections, self._assembly
         if assembly.picker is None:
-            async with connections.to(self.ticket.provider, self._address) as channel:
+            async with connections.to(self.ticket, self._addresses) as channel:
                 hashes = await self._piece_list(channel)
             await assembly.use_piece_list(hashes, self._context.worker)
         count = LANES if piece_count(assembly.size) > MAX_REQUEST_PIECES else 1
@@ -105,7 +105,7 @@ class Source:
                     lane.exception()  # only the first failure is raised
         # The feedback carries the same count, so a last receipt that is lost only delays the providers' pay.
         with contextlib.suppress(OSError, Denial, ViolationError):
-            async with connections.to(self.ticket.provider, self._address) as channel:
+            async with connections.to(self.ticket, self._addresses) as channel:
                 await self._ask(channel, "receipt", None, 0)
 
     async def _piece_list(self, channel: Channel) -> bytes:
@@ -118,7 +118,7 @@ class Source:
         buffer, most = memoryview(bytearray(min(self.ticket.size, PIECE_SIZE))), 1
         while run := await self._assembly.claim(self.ticket.id, most):
             began = time.monotonic()
-            async with self._context.connections.to(self.ticket.provider, self._address) as channel:
+            async with self._context.connections.to(self.ticket, self._addresses) as channel:
                 await self._fetch_run(channel, run, buffer)
             fitting = int(len(run) * _REQUEST_SECONDS / max(time.monotonic() - began, 1e-3))
             most = max(1, min(fitting, 4 * most, MAX_REQUEST_PIECES))

@@ -95,10 +95,6 @@ class ShareStore:
     def copies(self, file: str) -> list[SharedFile]:
         return self._select("file = ? AND absent_since IS NULL", file)
 
-    def has_had(self, file: str) -> bool:
-        with self._lock:
-            return bool(self._db.execute("SELECT 1 FROM files WHERE file = ?", (file,)).fetchone())
-
     def _select(self, condition: str, *values: object) -> list[SharedFile]:
         columns = "path, local, size, modified, changed, inode, file, hashes"
         with self._lock:

@@ -9,6 +9,7 @@ from io import FileIO
 from nodekit.credentials import Credentials
 from nodekit.pacing import Pacer
 from nodekit.worker import Worker
+from p2pnode.blocklist import Blocklist
 from p2pnode.channel import Channel
 from p2pnode.conduct import Conduct
 from p2pnode.reports import Reports
@@ -36,6 +37,7 @@ class UploadServer:
         library: Library,
         reports: Reports,
         contention: Contention,
+        blocklist: Blocklist,
         conduct: Conduct,
     ) -> None:
         self._credentials = credentials
@@ -44,6 +46,7 @@ class UploadServer:
         self._library = library
         self._reports = reports
         self._contention = contention
+        self._blocklist = blocklist
         self._conduct = conduct
         self._slots = Slots(settings.upload_slots, settings.upload_queue)
         self._pacer = Pacer(settings.upload_limit, settings.upload_limit * _BURST)
@@ -53,9 +56,10 @@ class UploadServer:
         self._worker.close()
 
     async def serve(self, sock: socket.socket) -> None:
-        with contextlib.closing(
-            await Channel.open(sock, self._credentials.server, server_side=True)
-        ) as channel:
+        await self.serve_channel(await Channel.open(sock, self._credentials.server))
+
+    async def serve_channel(self, channel: Channel) -> None:
+        with contextlib.closing(self._blocklist.admit(channel)):
             while True:
                 head = await channel.read_head(IDLE_TIMEOUT)
                 try:
@@ -90,7 +94,7 @@ class UploadServer:
         file, store = upload.ticket.file, self._library.store
         copies = store.copies(file) if self._library.offers(file) else []
         if not copies or copies[0].stamp.size != upload.ticket.size:
-            raise Denial(HTTPStatus.GONE if store.has_had(file) else HTTPStatus.NOT_FOUND)
+            raise Denial(HTTPStatus.GONE)  # there is a ticket, so we did advertise it
         upload.path = copies[0].path
         return copies
 

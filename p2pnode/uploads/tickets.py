@@ -22,6 +22,7 @@ class Upload:
     ticket: Ticket
     touched: float
     renewed: float  # when it was issued, or last brought a higher receipt
+    issuer: bytes  # the certificate of the supernode that signed it
     ended: bool = False  # by the last receipt, or for want of one
     path: str = ""
     sent: int = 0
@@ -61,6 +62,7 @@ class TicketBook:
             if (upload.ticket.downloader, upload.ticket.file) != (member, request.file):
                 raise ViolationError("the ticket is for another member or file")
             self.uploads[request.ticket.body], upload.touched = upload, self.uptime
+            self._network.supernode_key(upload.issuer)  # it may have been revoked since
             upload.ended |= request.part == "receipt" or self.uptime - upload.renewed > TICKET_LIFETIME
             if request.receipt and request.receipt != upload.receipt:
                 receipt = Receipt.signed_by(key, self._network, request.receipt)
@@ -79,7 +81,7 @@ class TicketBook:
             raise ViolationError("the ticket is for another provider, or an earlier run of this one")
         if self.uptime - ticket.issued > TICKET_LIFETIME:
             raise ViolationError("the ticket has expired")
-        return Upload(ticket, self.uptime, ticket.issued)
+        return Upload(ticket, self.uptime, ticket.issued, signed.certificate or b"")
 
     def _prune(self) -> None:
         """Forget only tickets that have also expired, so that none can be used a second time."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from nodekit.errors import UserError
 from nodekit.running import run_until_signalled, start_logging
-from supernode.api import member_views
+from supernode.views import member_views
 from testbed.experiment import Trial
 from testbed.live.casting import agent_class
 from testbed.live.host import LOOPBACK, Host, Setup

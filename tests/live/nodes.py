@@ -15,7 +15,7 @@ from p2pnode.startup import open_node
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.connection import Connection, Side
-from protocol.identity import SUPERNODE_SERVICE
+from protocol.identity import FILES_SERVICE, SUPERNODE_SERVICE
 from protocol.records import Ticket
 from protocol.transfers import Response
 from supernode.daemon import Seams
@@ -43,6 +43,7 @@ class Nodes:
         self.folder = folder
         self.now = 0.0  # for tests that give the supernode a clock of their own
         self._running = {}
+        self._others = {}
 
     async def _enter(self, name, context):
         self._running[name] = stack = contextlib.AsyncExitStack()
@@ -64,17 +65,30 @@ class Nodes:
         self.supernode, _ = await self._enter("supernode", opening)
         return self.supernode
 
+    async def add_supernode(self, name, *overrides):
+        """A further supernode, or one that was stopped, once it is linked to all that are running."""
+        home, sponsor = self.folder / name, self.supernode
+        invite = None if home.exists() else sponsor.invite_supernode()
+        opening = open_supernode(home, _settings(NetworkSettings, *overrides), Seams(rng=Random(1)), invite=invite)
+        supernode, _ = await self._enter(name, opening)
+        self._others[name] = supernode
+        running = [each for key, each in {"supernode": sponsor, **self._others}.items() if key in self._running]
+        await until(lambda: all(len(each.topology.links) == len(running) - 1 and each.charters.is_known for each in running))
+        return supernode
+
     def share(self, name):
         return self.folder / f"{name}-files" / "share"
 
-    async def peer(self, name, files=None, *overrides, conduct=None):
-        if "supernode" not in self._running:
+    async def peer(self, name, files=None, *overrides, conduct=None, at=None):
+        """`at` is the supernode to join through and to prefer."""
+        if at is None and "supernode" not in self._running:
             await self.start_supernode()
+        overrides += (f"supernode={at.addresses[0]}",) if at else ()
         settings = _settings(
             PeerSettings, f"name={name}", "shares.settle=0", "shares.watch=false", *overrides
         )
         shares = [] if files is None else [write_tree(self.share(name), files)]
-        invite = await self.supernode.invite()
+        invite = await (at or self.supernode).invite()
         node = await self._enter(
             name, open_node(self.folder / name, settings, invite=invite, shares=shares, conduct=conduct)
         )
@@ -84,9 +98,9 @@ class Nodes:
     def record(self, peer):
         return self.supernode.ledger.community.records[peer.credentials.id]
 
-    async def link(self, credentials):
+    async def link(self, credentials, at=None):
         """A link to the supernode on which nothing has been said yet."""
-        sock = await dial(self.supernode.addresses[0], LOOPBACK)
+        sock = await dial((at or self.supernode).addresses[0], LOOPBACK)
         return await Link.open(sock, credentials.client, Connection(Side.MEMBER), SUPERNODE_SERVICE)
 
 
@@ -125,7 +139,7 @@ async def ticket_for(peer, file):
 async def exchange(context, provider, request):
     """Send raw bytes to a provider. Returns the status and the body."""
     sock = await dial(provider.premises.listener.address, LOOPBACK)
-    with contextlib.closing(await Channel.open(sock, context, server_side=False)) as channel:
+    with contextlib.closing(await Channel.open(sock, context, FILES_SERVICE)) as channel:
         await channel.write(bytes(request), PATIENCE)
         response = Response.parse(await channel.read_head(PATIENCE))
         body = bytearray(response.length)

@@ -88,7 +88,7 @@ class Daemon:
         return json.loads(result.stdout)
 
     def search(self, text):
-        return self.api.post("/search", text=text)
+        return self.api.post("/search", text=text)["results"]
 
     def queue(self, target, **options):
         return self.api.post("/downloads", target=target, **options)["id"]

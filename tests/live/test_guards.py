@@ -8,10 +8,10 @@ import pytest
 
 from nodekit.credentials import Credentials, client_context
 from nodekit.errors import UserError
+from nodekit.joining import join
 from nodekit.link import Link
 from nodekit.sockets import dial
 from p2pnode.conduct import Conduct
-from p2pnode.joining import join
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, Side, State, encode

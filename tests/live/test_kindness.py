@@ -84,7 +84,7 @@ async def test_old_deeds_fade_and_survive_a_restart(nodes):
     before = await standing(alice)
     await nodes.stop("supernode")
     await nodes.start_supernode(*TIGHT, clock=lambda: nodes.now)
-    await until(lambda: alice.credentials.id in nodes.supernode.roster.online)
+    await until(lambda: len(nodes.supernode.roster.online) == 2)
     await settled(alice)
     assert await standing(alice) == before
     assert (before.balance, before.authenticity > 0.3) == (2 * MIB, True)
@@ -127,7 +127,7 @@ async def test_a_broken_link_costs_only_the_bytes_sent(nodes):
 
     assert (await standing(alice)).balance == 8 * MIB  # the first ticket could still be used
     nodes.now = 601
-    await nodes.supernode.ledger.prune()
+    nodes.supernode.ledger.gate.expire(nodes.now)
     assert (await standing(alice)).balance > 13.9 * MIB
 
 

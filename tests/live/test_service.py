@@ -11,6 +11,7 @@ from p2pnode.conduct import Conduct
 from p2pnode.standing import Refused
 from protocol import messages as m
 from protocol.errors import ViolationError
+from protocol.records import RepRecord
 from tests.live.nodes import download, search, settled, standing, take, ticket_for, until
 from tests.live.processes import MIB, content, write_tree
 
@@ -206,7 +207,7 @@ async def test_older_and_altered_records_are_never_accepted(nodes):
     old = await bob.uplink.request(m.RecordRequest(), m.RecordUpdate)
     await take(bob, "txt")
     await until(lambda: bob.own_record.record.counters.good_downloads == 500, "the record to be sent unasked")
-    body = old.record.body.replace(b"sequence\x01", b"sequence\x7f")
+    body = RepRecord.unpack(old.record.body).model_copy(update={"sequence": 1 << 60}).pack()
     altered = old.record.model_copy(update={"body": body})
 
     bob.own_record.accept(old)

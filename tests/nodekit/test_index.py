@@ -32,8 +32,8 @@ def index():
     ],
 )
 def test_matching_and_ranking(index, query, rows):
-    assert [hit.row for hit in index.search(query, [])] == rows
+    assert index.search(query, []) == rows
 
 
 def test_hidden_owners(index):
-    assert [hit.row for hit in index.search(Query(text="five"), ["jazz", "take"])] == [3]
+    assert index.search(Query(text="five"), ["jazz", "take"]) == [3]

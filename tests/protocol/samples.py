@@ -2,10 +2,11 @@
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from protocol import federation as f
 from protocol import messages as m
 from protocol.files import EMPTY_FILE_ID
 from protocol.identity import Network, certify, key_id
-from protocol.records import Counters, Receipt, RepRecord, Signed, Ticket
+from protocol.records import Counters, Fact, Receipt, RepRecord, Revocation, Signed, Ticket
 
 ROOT, SUPERNODE, MEMBER = (Ed25519PrivateKey.from_private_bytes(bytes([n]) * 32) for n in (1, 2, 3))
 NETWORK = Network(certify(ROOT.public_key(), "root", ROOT))
@@ -15,6 +16,9 @@ MEMBER_CERTIFICATE = certify(MEMBER.public_key(), "member", SUPERNODE)
 WHO, FILE, TOKEN = key_id(MEMBER.public_key()), EMPTY_FILE_ID, bytes(range(16))
 SIGNED = Signed(body=b"body", signature=bytes(64), certificate=b"certificate")
 ENTRY = {"path": "music/é.flac", "file": FILE, "size": 300}
+CONTACT = m.Contact(id=WHO, addresses=["192.168.1.5:6346"])
+PROGRESS = f.Progress(origin="00ff", version=9)
+FACT = Fact(kind="ban", key=WHO, origin="00ff", version=9, at=1.5, value="{}")
 STANDING = m.Standing(
     service_probability=0.5,
     authenticity=-1.0,
@@ -36,6 +40,7 @@ RECORDS = [
         id=TOKEN, downloader=WHO, provider=WHO, file=FILE, size=300, epoch=TOKEN, issued=1.5, credibility=1.0
     ),
     Receipt(ticket=TOKEN, received=300),
+    Revocation(supernode=WHO),
     RepRecord(
         member=WHO,
         sequence=7,
@@ -62,7 +67,7 @@ MESSAGES = [
     m.RootRequest(),
     m.Root(certificate=b"root"),
     m.Join(secret=TOKEN, name="alice", request=b"request"),
-    m.Admitted(chain=[b"member", b"supernode"]),
+    m.Admitted(chain=[b"member", b"supernode"], supernodes=[CONTACT]),
     m.ShareUpdate(reset=True, removed=["a/b"], added=[m.Entry(**ENTRY)]),
     m.Browse(member=WHO, folder="music", recursive=True, after="music/a"),
     m.Listing(folders=[m.Subfolder(path="music", files=1, size=300)], files=[m.Entry(**ENTRY)], more="z"),
@@ -73,6 +78,25 @@ MESSAGES = [
     m.Notify(ticket=TOKEN),
     m.Refusal(reason="draw", retry_after=30.0, standing=STANDING),
     m.RecordRequest(),
+    m.BulletinRequest(),
+    m.Bulletin(supernode=WHO, network_name="lab", supernodes=[CONTACT], revocations=[SIGNED], banned=[WHO]),
+    m.Promotion(invite="p2pnode1-"),
+    m.Push(ticket=TOKEN, member=WHO, addresses=CONTACT.addresses),
+    m.ProbeRequest(),
+    m.Probe(addresses=CONTACT.addresses, problem="no"),
+    PROGRESS,
+    f.Greeting(versions=[1], now=1.5, progress=[PROGRESS]),
+    f.Facts(facts=[FACT], through=PROGRESS, now=1.5),
+    f.Errand(to=WHO, member=WHO, request=f.Enclosure.of(m.Ping())),
+    f.Answer(reply=f.Enclosure.of(m.Ack())),
+    f.Locate(wants=[m.Want(file=FILE)]),
+    f.Locations(
+        locations=[
+            f.Location(
+                holdings=[f.Holding(member=WHO, size=300)], path="a", in_folder=True, others_away=False
+            )
+        ]
+    ),
     m.RecordUpdate(record=SIGNED, standing=STANDING),
     m.TicketRequest(
         wants=[m.Want(file=FILE, size=300, folder=m.FolderRef(member=WHO, path=""), avoid=[WHO])]
@@ -82,7 +106,7 @@ MESSAGES = [
             m.Grant(
                 outcome="granted",
                 path="a",
-                sources=[m.Source(name="alice", host="::1", port=1, ticket=SIGNED)],
+                sources=[m.Source(name="alice", addresses=["[::1]:1"], ticket=SIGNED)],
             )
         ]
     ),

@@ -1,0 +1,50 @@
+"""Opening a link to a supernode at whichever of several addresses answers first."""
+
+from nodekit.credentials import Credentials
+from nodekit.link import Link
+from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.racing import first_of
+from nodekit.sockets import dial
+from protocol.addresses import Address
+from protocol.connection import Connection, Side, State
+from protocol.errors import ViolationError
+from protocol.identity import FEDERATION_SERVICE, SUPERNODE_SERVICE, key_id
+from protocol.messages import Bulletin, BulletinRequest
+
+
+async def call_supernode(
+    credentials: Credentials,
+    addresses: list[Address],
+    listening: Address,
+    *,
+    service: str = SUPERNODE_SERVICE,
+    expected: str | None = None,
+) -> tuple[Address, Link]:
+    """A link on which nothing has been said. Raises UnreachableError, which says why for each address."""
+
+    async def attempt(address: Address) -> Link:
+        connection = Connection(Side.MEMBER, State.MEETING if service == FEDERATION_SERVICE else State.NEW)
+        link = await Link.open(await dial(address, listening), credentials.client, connection, service)
+        try:
+            supernode = key_id(credentials.network.supernode_key(link.certificate))
+            if supernode == credentials.id or expected not in (None, supernode):
+                raise ViolationError("another supernode answers there")
+        except ViolationError:
+            link.abort()
+            raise
+        return link
+
+    return await first_of(addresses, attempt, Link.abort)
+
+
+async def fetch_bulletin(
+    credentials: Credentials, addresses: list[Address], listening: Address, expected: str | None = None
+) -> Bulletin:
+    """Ask a supernode for its news without attaching to it. Raises OSError or ViolationError."""
+    _, link = await call_supernode(credentials, addresses, listening, expected=expected)
+    async with link:
+        link.send(BulletinRequest())
+        bulletin = (await link.receive(HANDSHAKE_TIMEOUT)).message
+    if not isinstance(bulletin, Bulletin):
+        raise ViolationError("the supernode sent no bulletin")
+    return bulletin

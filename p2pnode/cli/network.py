@@ -1,0 +1,57 @@
+"""Commands about the LAN, and this node's place on it."""
+
+from typing import Annotated
+
+import typer
+
+from nodekit.console import JsonFlag, print_json, print_table, say
+from nodekit.errors import UsageError
+from p2pnode.cli.options import Home, daemon
+
+
+def networks(
+    interface: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Look from this own address alone.")
+    ] = None,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """List the networks on this LAN. It needs no daemon."""
+    import asyncio
+
+    from nodekit.discovery import Discovery
+    from nodekit.sockets import any_address, is_own
+    from protocol.addresses import Address
+
+    if interface and not is_own(interface):
+        raise UsageError(f"{interface} is not an address of this host")
+    found: dict[str, dict[str, object]] = {}
+    addresses: dict[str, list[str]] = {}
+    for announcement, where in asyncio.run(Discovery(Address(interface or any_address(), 0)).find()):
+        _, network, name, is_open = announcement
+        addresses.setdefault(network, []).extend(map(str, where))
+        found[network] = {"id": network, "name": name, "open": is_open, "addresses": addresses[network]}
+    if as_json:
+        print_json(list(found.values()))
+    elif not found:
+        say("No network answered. One can still be joined by its invite.")
+    else:
+        rows = [
+            (n["name"], key, "open" if n["open"] else "invite", ", ".join(addresses[key]))
+            for key, n in found.items()
+        ]
+        print_table(["name", "id", "admission", "addresses"], rows)
+        say("", "Join an open one with 'p2pnode run --join NAME'.")
+
+
+def doctor(as_json: JsonFlag = False, home: Home = None) -> None:
+    """Explain why this node is not connected, or cannot be reached. Exits 1 if there is a problem."""
+    findings = daemon(home).get("/doctor")
+    if as_json:
+        print_json(findings)
+    for finding in () if as_json else findings:
+        say(f"{finding['level']:<8} {finding['check']}: {finding['detail']}")
+        if finding["advice"]:
+            say(f"{'':<8} {finding['advice']}")
+    if any(finding["level"] == "problem" for finding in findings):
+        raise typer.Exit(1)

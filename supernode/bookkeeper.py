@@ -1,0 +1,47 @@
+"""The ledger's chores: saving what nobody waits for, collecting debts, resolving disputes and pruning."""
+
+import asyncio
+import logging
+import time
+
+from nodekit.tasks import wait_for_event
+from supernode.ledger import Ledger, LedgerError
+from supernode.roster import Roster
+
+log = logging.getLogger(__name__)
+
+_SAVE_INTERVAL = 1.0  # for availability
+_GATHERING = 0.01
+_COLLECTION_INTERVAL = 60.0
+_PRUNING_INTERVAL = 3600.0
+_AFTER_FAILURE = 10.0
+
+
+async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
+    await ledger.transfers.find_disputes()
+    collected = pruned = examined = -_PRUNING_INTERVAL
+    suspects: set[str] = set()
+    while True:
+        now = time.monotonic()
+        ledger.wants_saving.clear()
+        if now - examined >= _SAVE_INTERVAL:
+            # A dispute that has not lasted a moment may only be facts that are still on their way.
+            for key in suspects & ledger.transfers.disputed:
+                transfer = ledger.transfers.get(bytes.fromhex(key))
+                if transfer is None or roster.keeper(transfer.downloader) == own_id:
+                    ledger.transfers.resolve(key)
+            examined, suspects = now, set(ledger.transfers.disputed)
+        if now - collected >= _COLLECTION_INTERVAL:
+            collected = now
+            ledger.community.collect(ledger.now, roster.sessions)
+            ledger.gate.expire(ledger.now)
+        try:
+            await ledger.save()
+            if now - pruned >= _PRUNING_INTERVAL:
+                pruned = now
+                await ledger.prune()
+        except LedgerError as error:
+            log.error("%s", error)
+            await asyncio.sleep(_AFTER_FAILURE)
+        await wait_for_event(ledger.wants_saving, _SAVE_INTERVAL)
+        await asyncio.sleep(_GATHERING)

@@ -1,0 +1,54 @@
+"""What the ledger's registers hold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from protocol.fields import Count, Endpoints, MemberId, Name, Real
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    key: str  # in hex
+    name: Name
+    invite: str = ""
+    joined_from: str = ""
+    household: str = ""  # members with the same one share an allowance
+
+
+@dataclass(frozen=True, slots=True)
+class InviteTerms:
+    expires: float | None  # on the wall clock
+    uses: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Charter:
+    """The settings that every supernode must share, or a member could move to kinder ones."""
+
+    name: Name
+    admission: str
+    fairness: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    """A supernode, in its own words."""
+
+    addresses: Endpoints
+    run: str = ""  # new at each start, which ends all the presences of the run before
+    origin: str = ""
+    neighbours: tuple[MemberId, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Presence:
+    """A member's link to one supernode, in that supernode's words."""
+
+    run: str  # empty once the link has ended
+    since: Real
+    addresses: Endpoints
+    epoch: str  # in hex
+    born: Real  # when the member's uptime was 0, on the network's clock
+    files: Count = 0
+    size: Count = 0
+    sharing: bool = False  # files of its own, not only downloads

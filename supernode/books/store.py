@@ -1,0 +1,164 @@
+"""Facts on disk. New ones wait in memory, and are written in groups."""
+
+import secrets
+import sqlite3
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from pathlib import Path
+
+from nodekit.database import connect, open_database, transaction
+from nodekit.worker import Worker
+from protocol.limits import MAX_FACTS
+from protocol.records import Fact
+
+# A released script never changes; a new version adds one.
+_MIGRATIONS = [
+    """
+    CREATE TABLE local (id INTEGER PRIMARY KEY CHECK (id = 0), origin TEXT, inode TEXT, now REAL);
+    CREATE TABLE progress (origin TEXT PRIMARY KEY, version INTEGER NOT NULL);
+    CREATE TABLE facts (
+        kind TEXT, key TEXT, origin TEXT, version INTEGER, at REAL, subject TEXT, value TEXT,
+        PRIMARY KEY (kind, key, origin)
+    );
+    CREATE INDEX facts_in_order ON facts (origin, version);
+    CREATE INDEX facts_by_age ON facts (kind, at);
+    CREATE INDEX facts_by_subject ON facts (kind, subject, at) WHERE subject != ''
+    """
+]
+_COLUMNS = ("kind", "key", "origin", "version", "at", "subject", "value")
+_SELECT = f"SELECT {', '.join(_COLUMNS)} FROM facts"
+
+
+def _fact(row: tuple[object, ...]) -> Fact:
+    return Fact.model_validate(dict(zip(_COLUMNS, row, strict=True)))
+
+
+class FactStore:
+    """`progress` says up to which version it has each origin's facts, and `durable` what of that is on disk."""
+
+    def __init__(self, path: Path) -> None:
+        self._writer = open_database(path, _MIGRATIONS, durable=True)
+        self._reader = connect(path)
+        self._worker = Worker("ledger")
+        self._unwritten: dict[tuple[str, str], dict[str, Fact]] = {}
+        self.progress: dict[str, int] = dict(self._reader.execute("SELECT origin, version FROM progress"))
+        self.durable = dict(self.progress)
+        origin, inode, now = self._reader.execute("SELECT origin, inode, now FROM local").fetchone() or (
+            "",
+            "",
+            0.0,
+        )
+        self.stopped_at: float = now
+        self.origin: str = origin
+        self._inode = str(path.stat().st_ino)
+        if inode != self._inode:
+            self.take_new_origin()
+
+    def take_new_origin(self) -> None:
+        """A ledger that was copied or restored must not write as its original, which has gone on since."""
+        self.origin = secrets.token_hex(8)
+
+    def close(self) -> None:
+        self._worker.close()
+        self._reader.close()
+        self._writer.close()
+
+    def about(self, kind: str, key: str) -> list[Fact]:
+        """Every origin's fact, in order of origin."""
+        rows = self._reader.execute(f"{_SELECT} WHERE kind = ? AND key = ?", (kind, key))
+        by_origin = {fact.origin: fact for fact in map(_fact, rows)} | self._unwritten.get((kind, key), {})
+        return [by_origin[origin] for origin in sorted(by_origin)]
+
+    def stored(self, kind: str) -> Iterator[tuple[str, list[Fact]]]:
+        rows = self._reader.execute(f"{_SELECT} WHERE kind = ? ORDER BY key, origin", (kind,))
+        return ((key, list(facts)) for key, facts in groupby(map(_fact, rows), lambda fact: fact.key))
+
+    def recent_keys(self, kind: str, subject: str, since: float) -> set[str]:
+        sql = "SELECT key FROM facts WHERE kind = ? AND subject = ? AND subject != '' AND at >= ?"
+        waiting = (fact for facts in self._unwritten.values() for fact in facts.values())
+        return {key for (key,) in self._reader.execute(sql, (kind, subject, since))} | {
+            fact.key for fact in waiting if (fact.kind, fact.subject) == (kind, subject)
+        }
+
+    async def keys_where(self, kind: str, clauses: str, *values: object) -> list[str]:
+        """A search that may read the whole table, and so runs in the writer's thread."""
+        sql = f"SELECT key FROM facts WHERE kind = ? {clauses}"
+        return await self._worker.run(lambda: [key for (key,) in self._writer.execute(sql, (kind, *values))])
+
+    def put(self, kind: str, key: str, value: str, now: float, subject: str = "") -> None:
+        version = self.progress[self.origin] = self.progress.get(self.origin, 0) + 1
+        fact = Fact(
+            kind=kind, key=key, origin=self.origin, version=version, at=now, subject=subject, value=value
+        )
+        self._unwritten.setdefault((kind, key), {})[self.origin] = fact
+
+    def merge(self, fact: Fact) -> bool:
+        """Keep another origin's fact if it is news, and say whether it was."""
+        known = next((each for each in self.about(fact.kind, fact.key) if each.origin == fact.origin), None)
+        if known and not fact.supersedes(known):
+            return False
+        self._unwritten.setdefault((fact.kind, fact.key), {})[fact.origin] = fact
+        return True
+
+    def after(self, origin: str, version: int) -> tuple[list[Fact], int]:
+        """The next batch for a ledger that has come up to `version`, and where that brings it.
+
+        Only what is on disk leaves, so that no crash can make an origin use a version twice.
+        """
+        through = self.durable[origin]
+        sql = f"{_SELECT} WHERE origin = ? AND version > ? AND version <= ? ORDER BY version LIMIT ?"
+        facts = list(map(_fact, self._reader.execute(sql, (origin, version, through, MAX_FACTS))))
+        return facts, facts[-1].version if len(facts) == MAX_FACTS else through
+
+    async def write(self, now: float) -> bool:
+        """Write what waits, and say whether anything did. One call at a time. Raises sqlite3.Error."""
+        facts = [fact for facts in self._unwritten.values() for fact in facts.values()]
+        progress, origin = dict(self.progress), self.origin
+        if not facts and progress == self.durable:
+            return False
+
+        def store(db: sqlite3.Connection) -> None:
+            rows = [[getattr(fact, column) for column in _COLUMNS] for fact in facts]
+            db.executemany("REPLACE INTO facts VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            db.executemany("REPLACE INTO progress VALUES (?, ?)", progress.items())
+            db.execute("REPLACE INTO local VALUES (0, ?, ?, ?)", (origin, self._inode, now))
+
+        await self._in_transaction(store)
+        self.durable = progress
+        for fact in facts:
+            waiting = self._unwritten[fact.kind, fact.key]
+            if waiting[fact.origin] is fact:
+                del waiting[fact.origin]
+                if not waiting:
+                    del self._unwritten[fact.kind, fact.key]
+        return True
+
+    async def prune(self, kind: str, before: float, quota: int, now: float) -> None:
+        """Forget things that nobody has spoken of since `before`, and each subject's beyond its latest `quota`."""
+
+        def delete(db: sqlite3.Connection) -> None:
+            db.execute(
+                """DELETE FROM facts WHERE kind = ?1 AND at < ?2 AND NOT EXISTS (
+                       SELECT 1 FROM facts later
+                       WHERE later.kind = ?1 AND later.key = facts.key AND +later.at >= ?2)""",
+                (kind, before),
+            )
+            theirs = "FROM facts WHERE kind = ?1 AND subject != ''"
+            for (subject,) in db.execute(
+                f"SELECT subject {theirs} GROUP BY 1 HAVING count(*) > ?2", (kind, quota)
+            ).fetchall():
+                db.execute(
+                    f"""DELETE FROM facts WHERE kind = ?1 AND key IN (
+                            SELECT key {theirs} AND subject = ?2 ORDER BY at DESC LIMIT -1 OFFSET ?3)""",
+                    (kind, subject, quota),
+                )
+            db.execute("UPDATE local SET now = ?", (now,))
+
+        await self._in_transaction(delete)
+
+    async def _in_transaction(self, work: Callable[[sqlite3.Connection], None]) -> None:
+        def run() -> None:
+            with transaction(self._writer):
+                work(self._writer)
+
+        await self._worker.run(run)

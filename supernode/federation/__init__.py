@@ -1,0 +1,1 @@
+"""A supernode's dealings with the others."""

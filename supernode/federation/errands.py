@@ -1,0 +1,151 @@
+"""Requests to other supernodes: queries that flood, and errands for one. Answers retrace their path."""
+
+import asyncio
+import contextlib
+import os
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from typing import Any, TypeVar
+
+from nodekit.errors import UserError
+from nodekit.tasks import Tasks
+from protocol.connection import Envelope
+from protocol.errors import ViolationError
+from protocol.federation import Answer, Enclosure, Errand
+from protocol.frames import GUID_SIZE
+from protocol.limits import MAX_SUPERNODES, MAX_TEXT_CHARS
+from protocol.messages import Failure, Message, Query, QueryHit
+from protocol.routing import MAX_TTL, Routes, onward
+from supernode.federation.topology import Topology
+
+ANSWER_TIME = 1.5  # the longest that a slow supernode can hold up a search or a ticket
+MAX_IN_HAND = 1024  # others' requests; further ones go unanswered
+_ROUTES_KEPT, _ROUTE_LIFETIME = 100_000, 30.0
+
+Reply = TypeVar("Reply", bound=Message)
+Handler = Callable[[str, Any], Awaitable[Message]]  # given the member on whose behalf it is asked
+
+
+class NoAnswerError(UserError):
+    def __init__(self) -> None:
+        super().__init__("the supernode that must answer this cannot be reached; try again")
+
+
+class Errands:
+    def __init__(self, topology: Topology) -> None:
+        self.handlers: dict[type[Message], Handler] = {}
+        self.tasks = Tasks()
+        self._topology = topology
+        self._routes: Routes[str] = Routes(_ROUTE_LIFETIME, _ROUTES_KEPT)
+        self._inboxes: dict[bytes, asyncio.Queue[Message]] = {}
+
+    async def ask(
+        self,
+        supernode: str,
+        member: str,
+        request: Message,
+        expected: type[Reply],
+        patience: float = ANSWER_TIME,
+    ) -> Reply:
+        """Have a supernode, which may be this one, handle a request. Raises UserError."""
+        reply: Message | None = None
+        if supernode == self._topology.id:
+            reply = await self.handlers[type(request)](member, request)
+        else:
+            with self._awaiting() as (guid, inbox), contextlib.suppress(TimeoutError, ViolationError):
+                errand = Errand(to=supernode, member=member, request=Enclosure.of(request))
+                if self._send(self._topology.next_hop.get(supernode), Envelope(guid, errand, MAX_TTL)):
+                    async with asyncio.timeout(patience):
+                        answer = await inbox.get()
+                    reply = answer.reply.opened() if isinstance(answer, Answer) else None
+        if isinstance(reply, expected):
+            return reply
+        raise UserError(reply.reason) if isinstance(reply, Failure) else NoAnswerError()
+
+    async def ask_all(self, member: str, request: Message, expected: type[Reply]) -> list[Reply | None]:
+        """The replies of this supernode and of every other that can be reached; None for each that failed."""
+
+        async def one(supernode: str) -> Reply | None:
+            with contextlib.suppress(UserError):
+                return await self.ask(supernode, member, request, expected)
+            return None
+
+        others = [asyncio.ensure_future(one(supernode)) for supernode in self._topology.next_hop]
+        try:
+            return [await one(self._topology.id), *[await other for other in others]]
+        finally:
+            for other in others:
+                other.cancel()
+
+    async def search(self, query: Query) -> tuple[list[QueryHit], bool]:
+        """Every supernode's hit, and whether some supernode gave none."""
+        topology, hits = self._topology, dict[str, QueryHit]()
+        with self._awaiting() as (guid, inbox), contextlib.suppress(TimeoutError):
+            deadline, awaited = asyncio.get_running_loop().time() + ANSWER_TIME, set(topology.next_hop)
+            self._flood(Envelope(guid, query, MAX_TTL), query)
+            hits[topology.id] = await self.ask(topology.id, query.asker or "", query, QueryHit)
+            while awaited - set(hits) or not inbox.empty():
+                async with asyncio.timeout_at(deadline):
+                    hit = await inbox.get()
+                if isinstance(hit, QueryHit) and hit.supernode in awaited:
+                    hits[hit.supernode] = hit
+        return list(hits.values()), not set(topology.others) <= set(hits)
+
+    @contextlib.contextmanager
+    def _awaiting(self) -> Iterator[tuple[bytes, asyncio.Queue[Message]]]:
+        guid = os.urandom(GUID_SIZE)
+        if self._topology.links:
+            self._routes.is_new(guid, None, time.monotonic())
+        self._inboxes[guid] = asyncio.Queue(2 * MAX_SUPERNODES)
+        try:
+            yield guid, self._inboxes[guid]
+        finally:
+            del self._inboxes[guid]
+
+    def _send(self, neighbour: str | None, envelope: Envelope | None) -> bool:
+        link = self._topology.links.get(neighbour or "")
+        if link and envelope:
+            link.pass_on(envelope)
+        return bool(link and envelope)
+
+    def _flood(self, envelope: Envelope, query: Query) -> None:
+        """Send to the neighbours that nobody has sent it to, so that a full mesh carries no duplicates."""
+        covered = {self._topology.id, *(query.covered or ())}
+        if fresh := set(self._topology.links) - covered:
+            marked = query.model_copy(update={"covered": sorted(covered | fresh)[:MAX_SUPERNODES]})
+            for neighbour in fresh:
+                self._send(neighbour, envelope._replace(message=marked))
+
+    def deliver(self, neighbour: str, envelope: Envelope) -> None:
+        guid, message = envelope.guid, envelope.message
+        if isinstance(message, Answer | QueryHit):
+            if (inbox := self._inboxes.get(guid)) is None:
+                self._send(self._routes.way_back(guid), onward(envelope))
+            elif not inbox.full():
+                inbox.put_nowait(message)
+        elif isinstance(message, Errand | Query) and self._routes.is_new(guid, neighbour, time.monotonic()):
+            if isinstance(message, Errand) and message.to != self._topology.id:
+                self._send(self._topology.next_hop.get(message.to), onward(envelope))
+                return
+            if isinstance(message, Query) and (further := onward(envelope)):
+                self._flood(further, message)
+            if len(self.tasks) < MAX_IN_HAND:
+                self.tasks.spawn(self._answer(neighbour, guid, message), "errand")
+
+    async def _answer(self, neighbour: str, guid: bytes, message: Errand | Query) -> None:
+        try:
+            member, request = (
+                (message.member, message.request.opened())
+                if isinstance(message, Errand)
+                else (message.asker or "", message)
+            )
+            if type(request) not in self.handlers:
+                raise UserError(f"this supernode runs no errands of type {type(request).__name__}")
+            reply = await self.handlers[type(request)](member, request)
+        except (UserError, ViolationError, sqlite3.OperationalError) as error:
+            reply = Failure(code="failed", reason=str(error)[:MAX_TEXT_CHARS])
+        if isinstance(message, Errand):
+            self._send(neighbour, Envelope(guid, Answer(reply=Enclosure.of(reply)), MAX_TTL))
+        elif isinstance(reply, QueryHit):
+            self._send(neighbour, Envelope(guid, reply, MAX_TTL))

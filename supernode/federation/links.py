@@ -1,0 +1,171 @@
+"""Keeping a link to every other supernode."""
+
+import asyncio
+import contextlib
+import logging
+import random
+import socket
+from collections.abc import Callable
+
+from nodekit.calling import call_supernode
+from nodekit.credentials import Credentials
+from nodekit.discovery import Discovery
+from nodekit.errors import reason
+from nodekit.link import Link
+from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.tasks import Tasks
+from protocol.addresses import Address
+from protocol.connection import Connection, Envelope, Side, State
+from protocol.errors import RevokedError, ViolationError
+from protocol.federation import Facts, Greeting
+from protocol.identity import FEDERATION_SERVICE, key_id
+from protocol.messages import VERSIONS, Bulletin, Ping
+from supernode.bulletins import Bulletins
+from supernode.federation.replication import Replication
+from supernode.federation.topology import Topology
+from supernode.ledger import Ledger
+
+log = logging.getLogger(__name__)
+
+PING_INTERVAL = 1.0
+SILENCE_TIMEOUT = 6.0
+_REDIAL = 1.0
+_SEARCH_INTERVAL = 10.0  # between looks by mDNS, while some supernode is missing
+
+
+class Links:
+    """Both ends dial. `deliver` is given every message that is not about the link or the ledger."""
+
+    def __init__(
+        self,
+        credentials: Credentials,
+        listening: Address,
+        discovery: Discovery,
+        ledger: Ledger,
+        topology: Topology,
+        bulletins: Bulletins,
+        deliver: Callable[[str, Envelope], None],
+    ) -> None:
+        self._credentials = credentials
+        self._listening = listening
+        self._discovery = discovery
+        self._ledger = ledger
+        self._topology = topology
+        self._bulletins = bulletins
+        self._deliver = deliver
+        self._hints: dict[str, list[Address]] = {}  # from mDNS
+        self._dialled: set[Link] = set()
+        ledger.revocations.watchers.append(self._drop_revoked)
+
+    async def run(self) -> None:
+        tasks, dialling = Tasks(), dict[str, asyncio.Task[None]]()
+        tasks.spawn(self._search(), "find supernodes")
+        try:
+            while True:
+                self._topology.state_own()
+                dialling = {supernode: task for supernode, task in dialling.items() if not task.done()}
+                for supernode in set(self._topology.others) - {*self._topology.links, *dialling}:
+                    if not self._bulletins.is_revoked:
+                        dialling[supernode] = tasks.spawn(self._dial(supernode), "supernode link")
+                await asyncio.sleep(_REDIAL * random.uniform(0.5, 1))
+        finally:
+            await tasks.close()
+
+    async def _search(self) -> None:
+        while self._discovery.enabled:
+            await asyncio.sleep(_REDIAL)
+            if set(self._topology.others) - set(self._topology.links):
+                self._hints = {
+                    seen.announcement.node: seen.addresses for seen in await self._discovery.find()
+                }
+                await asyncio.sleep(_SEARCH_INTERVAL)
+
+    async def _dial(self, supernode: str) -> None:
+        addresses = [
+            *self._hints.get(supernode, ()),
+            *map(Address.parse, self._ledger.stations[supernode].addresses),
+        ]
+        with contextlib.suppress(OSError, ViolationError):
+            _, link = await call_supernode(
+                self._credentials, addresses, self._listening, service=FEDERATION_SERVICE, expected=supernode
+            )
+            async with link:
+                link.send(self._greeting())
+                answer = (await link.receive(HANDSHAKE_TIMEOUT)).message
+                if isinstance(answer, Bulletin):
+                    self._bulletins.take_revocations(answer)
+                    return
+                assert isinstance(answer, Greeting)  # the state table allows nothing else
+                self._dialled.add(link)
+                try:
+                    await self._keep(supernode, link, answer)
+                finally:
+                    self._dialled.discard(link)
+
+    async def serve(self, sock: socket.socket) -> None:
+        connection = Connection(Side.SUPERNODE, State.MEETING)
+        async with await Link.open(sock, self._credentials.server, connection) as link:
+            guid, greeting, *_ = await link.receive(HANDSHAKE_TIMEOUT)
+            assert isinstance(greeting, Greeting)
+            try:
+                supernode = key_id(self._credentials.network.supernode_key(link.certificate))
+            except RevokedError:
+                link.send(self._bulletins.current())
+                return
+            if supernode != self._credentials.id and not self._bulletins.is_revoked:
+                link.send(self._greeting(), guid)
+                await self._keep(supernode, link, greeting)
+
+    def _greeting(self) -> Greeting:
+        return Greeting(
+            versions=list(VERSIONS), now=self._ledger.now, progress=Replication.progress(self._ledger)
+        )
+
+    async def _keep(self, supernode: str, link: Link, greeting: Greeting) -> None:
+        if not set(greeting.versions) & set(VERSIONS):
+            raise ViolationError(
+                f"this supernode speaks protocol version {max(VERSIONS)}; upgrade the older side"
+            )
+        links, tasks = self._topology.links, Tasks()
+        if rival := links.get(supernode):
+            # When both dial at once, both keep the link that the lower ID dialled.
+            ours, is_lower = link in self._dialled, self._credentials.id < supernode
+            if ours != (rival in self._dialled) and ours != is_lower:
+                return
+            rival.close("replaced", "there is a newer link")
+        else:
+            log.info("linked to supernode %s at %s", supernode[:8], link.remote.host)
+        replication = Replication(self._ledger, link, supernode, greeting)
+        links[supernode] = link
+        self._topology.state_own()
+        tasks.spawn(replication.run(), "replication")
+        tasks.spawn(self._ping(link), "ping")
+        try:
+            while True:
+                envelope = await link.receive(SILENCE_TIMEOUT)
+                if isinstance(envelope.message, Facts):
+                    await replication.take_in(envelope.message)
+                elif isinstance(envelope.message, Bulletin):
+                    self._bulletins.take_revocations(envelope.message)
+                else:
+                    self._deliver(supernode, envelope)
+        except (OSError, ViolationError) as error:
+            if links.get(supernode) is link and getattr(error, "code", "") != "replaced":
+                log.warning("lost the link to supernode %s: %s", supernode[:8], reason(error))
+            raise
+        finally:
+            if links.get(supernode) is link:
+                del links[supernode]
+                self._topology.state_own()
+            await tasks.close()
+
+    async def _ping(self, link: Link) -> None:
+        while True:
+            await asyncio.sleep(PING_INTERVAL)
+            link.send(Ping())
+
+    def _drop_revoked(self, revoked: str) -> None:
+        for supernode, link in self._topology.links.items():
+            if revoked in (supernode, self._credentials.id):
+                link.send(self._bulletins.current())
+                link.close("revoked", "a supernode of this link has been revoked")

@@ -1,0 +1,87 @@
+"""Which supernodes there are, and the way to each."""
+
+import secrets
+from collections import deque
+from collections.abc import Callable
+
+from nodekit.link import Link
+from protocol.addresses import Address
+from protocol.limits import MAX_SUPERNODES
+from protocol.messages import Contact
+from supernode.books.entries import Station
+from supernode.ledger import Ledger
+
+
+class Topology:
+    """Each supernode states its neighbours in the ledger. `watchers` hear when who can be reached changes."""
+
+    def __init__(self, own_id: str, ledger: Ledger, addresses: Callable[[], list[Address]]) -> None:
+        self.id = own_id
+        self.run = secrets.token_hex(8)
+        self.links: dict[str, Link] = {}
+        self.next_hop: dict[str, str] = {}  # for every other supernode that can be reached
+        self.watchers: list[Callable[[], None]] = []
+        self._ledger = ledger
+        self._addresses = addresses
+        self._runs: dict[str, str] = {}
+        self.state_own()
+        for register in (ledger.stations, ledger.revocations):
+            register.watchers.append(lambda _: self._survey())
+
+    @property
+    def others(self) -> list[str]:
+        """Every other supernode that has not been revoked, whether it can be reached or not."""
+        known = [
+            each for each in self._ledger.stations if each != self.id and each not in self._ledger.revocations
+        ]
+        return sorted(known)[: MAX_SUPERNODES - 1]
+
+    @property
+    def missing(self) -> list[str]:
+        return [each for each in self.others if each not in self.next_hop]
+
+    @property
+    def contacts(self) -> list[Contact]:
+        return [
+            Contact(id=each, addresses=self._ledger.stations[each].addresses)
+            for each in (self.id, *self.others)
+        ]
+
+    def is_live(self, supernode: str, run: str) -> bool:
+        return self._runs.get(supernode) == run
+
+    def state_own(self) -> None:
+        """Call when the links or this host's addresses may have changed."""
+        addresses = [str(address) for address in self._addresses()]
+        station = Station(addresses, self.run, self._ledger.store.origin, tuple(sorted(self.links)))
+        if station != self._ledger.stations.get(self.id):
+            self._ledger.stations.set(self.id, station)
+            self._ledger.save_soon()
+        self._survey()
+
+    def note_address(self, supernode: str, addresses: list[str]) -> None:
+        """A first word on a supernode that has yet to speak for itself."""
+        if supernode not in self._ledger.stations:
+            self._ledger.stations.set_provisionally(supernode, Station(addresses))
+
+    def _survey(self) -> None:
+        stations, others = self._ledger.stations, set(self.others)
+        self.next_hop = {neighbour: neighbour for neighbour in self.links if neighbour in others}
+        frontier = deque(self.next_hop)
+        while frontier:
+            reached = frontier.popleft()
+            for further in stations[reached].neighbours:
+                if (
+                    further in others
+                    and further not in self.next_hop
+                    and reached in stations[further].neighbours
+                ):
+                    self.next_hop[further] = self.next_hop[reached]
+                    frontier.append(further)
+        runs = {self.id: self.run} | {
+            each: stations[each].run for each in self.next_hop if stations[each].run
+        }
+        if runs != self._runs:
+            self._runs = runs
+            for watcher in self.watchers:
+                watcher()

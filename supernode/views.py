@@ -1,0 +1,95 @@
+"""What the operator's routes answer with."""
+
+from collections import Counter
+from typing import Literal
+
+from pydantic import BaseModel
+
+from protocol.messages import Standing
+from supernode.daemon import Supernode
+from supernode.evidence import Evidence
+
+State = Literal["this one", "linked", "relayed", "unreachable", "revoked"]
+
+
+class SupernodeView(BaseModel):
+    id: str
+    addresses: list[str]
+    state: State
+    members: int
+
+
+class Status(BaseModel):
+    id: str
+    network: str
+    network_name: str
+    has_root_key: bool
+    supernodes: list[SupernodeView]
+    addresses: list[str]
+    admission: str
+    policy: str
+    enforce: str
+    contended: bool
+    members: int
+    online: int
+    shared_files: int
+    served: int
+    refused: int
+
+
+class MemberView(BaseModel):
+    id: str
+    name: str
+    online: bool
+    supernode: str | None
+    banned: bool
+    exempt: bool
+    delisted: bool
+    shared_files: int
+    served: int
+    refused: int
+    standing: Standing
+
+
+def supernode_views(node: Supernode) -> list[SupernodeView]:
+    topology, attached = node.topology, Counter(where.supernode for where in node.roster.online.values())
+
+    def state(each: str) -> State:
+        if each in node.ledger.revocations:
+            return "revoked"
+        if each == topology.id:
+            return "this one"
+        return (
+            "linked" if each in topology.links else "relayed" if each in topology.next_hop else "unreachable"
+        )
+
+    return [
+        SupernodeView(id=each, addresses=station.addresses, state=state(each), members=attached[each])
+        for each, station in node.ledger.stations.items()
+    ]
+
+
+class EvidenceView(Evidence, MemberView):
+    pass
+
+
+def member_view(node: Supernode, member: str) -> MemberView:
+    entry, record = node.ledger.members[member], node.ledger.community.records[member]
+    where, seen = node.roster.online.get(member), node.roster.last_seen(member)
+    return MemberView(
+        id=member,
+        name=entry.name,
+        online=where is not None,
+        supernode=where.supernode if where else None,
+        banned=node.ledger.is_banned(member),
+        exempt=node.ledger.exemptions.get(member, False),
+        delisted=node.ledger.now < record.delisted_until,
+        shared_files=seen.presence.files if seen else 0,
+        served=record.served,
+        refused=record.refused,
+        standing=node.statements.standing(member),
+    )
+
+
+def member_views(node: Supernode) -> list[MemberView]:
+    return sorted((member_view(node, member) for member in node.ledger.members), key=lambda view: view.name)
