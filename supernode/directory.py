@@ -82,7 +82,9 @@ class Directory:
         ]
         return QueryHit(results=self._ranked(asker, terms, listed), supernode=self._id)
 
-    def _ranked(self, asker: str, terms: Terms, found: Iterable[tuple[Entry, list[Provider]]]) -> list[Result]:
+    def _ranked(
+        self, asker: str, terms: Terms, found: Iterable[tuple[Entry, list[Provider]]]
+    ) -> list[Result]:
         """One result a file, by relevance and then by best provider. Distrusted ones go late, and fakes last."""
         community, now = self._ledger.community, self._ledger.now
         files: dict[tuple[str, int], tuple[float, str, dict[str, Provider]]] = {}

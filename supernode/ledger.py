@@ -138,14 +138,14 @@ class Ledger:
         self.cut()
         book = self._books.get(fact.kind)  # facts of a later version's kinds are kept, and passed on
         try:
-            if book:
+            if book is not None:
                 book.decode(fact)
         except ValueError as error:
             raise ViolationError(f"a fact of kind {fact.kind!r} cannot be read") from error
         self.notice_rollback(fact.origin, fact.version)
         if not self.store.merge(fact):
             return False
-        if book:
+        if book is not None:
             book.take_in(fact.key, self.store.about(fact.kind, fact.key))
         return True
 

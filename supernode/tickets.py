@@ -76,9 +76,9 @@ class TicketDesk:
             for each in located.holdings
             if each.member not in unwanted and self._in_good_order(each.member)
         }
-        best = self._ledger.community.rank(roster.providers_for(asker, held), self._ledger.now, self._rng, asker)[
-            :MAX_PROVIDERS
-        ]
+        best = self._ledger.community.rank(
+            roster.providers_for(asker, held), self._ledger.now, self._rng, asker
+        )[:MAX_PROVIDERS]
         # What a member told this supernode before it moved to another is out of date.
         away = (roster.last_seen(member) for member in held if member not in roster.online)
         return Location(

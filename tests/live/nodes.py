@@ -34,7 +34,7 @@ async def until(condition, what="the condition"):
     return value
 
 
-def _settings(model, *overrides):
+def settings_from(model, *overrides):
     return validate(model, apply_overrides({"listen": str(LOOPBACK)}, overrides))
 
 
@@ -59,7 +59,7 @@ class Nodes:
     async def start_supernode(self, *overrides, clock=None):
         opening = open_supernode(
             self.folder / "supernode",
-            _settings(NetworkSettings, *overrides),
+            settings_from(NetworkSettings, *overrides),
             Seams(rng=Random(1), clock=clock),
         )
         self.supernode, _ = await self._enter("supernode", opening)
@@ -69,11 +69,19 @@ class Nodes:
         """A further supernode, or one that was stopped, once it is linked to all that are running."""
         home, sponsor = self.folder / name, self.supernode
         invite = None if home.exists() else sponsor.invite_supernode()
-        opening = open_supernode(home, _settings(NetworkSettings, *overrides), Seams(rng=Random(1)), invite=invite)
+        opening = open_supernode(
+            home, settings_from(NetworkSettings, *overrides), Seams(rng=Random(1)), invite=invite
+        )
         supernode, _ = await self._enter(name, opening)
         self._others[name] = supernode
-        running = [each for key, each in {"supernode": sponsor, **self._others}.items() if key in self._running]
-        await until(lambda: all(len(each.topology.links) == len(running) - 1 and each.charters.is_known for each in running))
+        running = [
+            each for key, each in {"supernode": sponsor, **self._others}.items() if key in self._running
+        ]
+        await until(
+            lambda: all(
+                len(each.topology.links) == len(running) - 1 and each.charters.is_known for each in running
+            )
+        )
         return supernode
 
     def share(self, name):
@@ -84,7 +92,7 @@ class Nodes:
         if at is None and "supernode" not in self._running:
             await self.start_supernode()
         overrides += (f"supernode={at.addresses[0]}",) if at else ()
-        settings = _settings(
+        settings = settings_from(
             PeerSettings, f"name={name}", "shares.settle=0", "shares.watch=false", *overrides
         )
         shares = [] if files is None else [write_tree(self.share(name), files)]

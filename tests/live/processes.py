@@ -1,4 +1,4 @@
-"""Real daemons in processes of their own, on loopback."""
+"""Real daemons in processes of their own."""
 
 import json
 import random
@@ -40,20 +40,34 @@ def read_tree(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def command(program, *arguments):
-    line = [sys.executable, "-m", program, *map(str, arguments)]
+def command(program, *arguments, host=None):
+    line = [*(host.prefix if host else ()), sys.executable, "-m", program, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, cwd=ROOT, timeout=PATIENCE)
 
 
+class HostedClient(Client):
+    def __init__(self, home, program, host):
+        super().__init__(home, program)
+        self._host = host
+
+    def _call(self, *arguments):
+        with self._host.entered():
+            return super()._call(*arguments)
+
+
 class Daemon:
-    def __init__(self, program, home, arguments):
+    """On loopback, or with the default addresses on a `host` that is a network namespace."""
+
+    def __init__(self, program, home, arguments, host=None):
         self.program, self.home, self.arguments = program, home, arguments
-        self.api = Client(home, program)
+        self.host = host
+        self.api = HostedClient(home, program, host) if host else Client(home, program)
         self.log = home.with_suffix(".log")
         self.process = None
 
     def start(self, *extra):
-        line = [sys.executable, "-m", self.program, "run", "--home", self.home, "--listen", "127.0.0.1:0"]
+        line = [sys.executable, "-m", self.program, "run", "--home", self.home]
+        line = [*self.host.prefix, *line] if self.host else [*line, "--listen", "127.0.0.1:0"]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*line, *self.arguments, *extra], stdout=log, stderr=log, cwd=ROOT
@@ -80,7 +94,7 @@ class Daemon:
         return self.process.wait(PATIENCE)
 
     def run(self, *arguments):
-        return command(self.program, *arguments, "--home", self.home)
+        return command(self.program, *arguments, "--home", self.home, host=self.host)
 
     def json(self, *arguments):
         result = self.run(*arguments, "--json")
@@ -119,16 +133,16 @@ class Lan:
         self.folder = folder
         self.daemons = []
 
-    def supernode(self, *settings):
-        return self._start("supernode", "supernode", [], settings).ready()
+    def supernode(self, *settings, name="supernode", join=None, host=None):
+        return self._start("supernode", name, ["--join", join] if join else [], settings, host).ready()
 
-    def peer(self, name, files=None, *settings, wait=True):
+    def peer(self, name, files=None, *settings, wait=True, join=None, host=None):
         arguments = ["--name", name, "--set", "shares.settle=0"]
         if files is not None:
             arguments += ["--share", write_tree(self.share(name), files)]
         if self.daemons:
-            arguments += ["--join", self.invite()]
-        peer = self._start("p2pnode", name, arguments, settings)
+            arguments += ["--join", join or self.invite()]
+        peer = self._start("p2pnode", name, arguments, settings, host)
         return peer.ready() if wait else peer
 
     def share(self, name):
@@ -137,9 +151,9 @@ class Lan:
     def invite(self, **terms):
         return self.daemons[0].api.post("/supernode/invites", **terms)["invite"]
 
-    def _start(self, program, name, arguments, settings):
+    def _start(self, program, name, arguments, settings, host):
         arguments += [part for setting in settings for part in ("--set", setting)]
-        self.daemons.append(Daemon(program, self.folder / name, arguments).start())
+        self.daemons.append(Daemon(program, self.folder / name, arguments, host).start())
         return self.daemons[-1]
 
     def close(self):

@@ -1,0 +1,80 @@
+"""A LAN of network namespaces, joined by a bridge in a namespace of its own. Nothing leads out of it."""
+
+import contextlib
+import ctypes
+import os
+import subprocess
+import uuid
+
+_CLONE_NEWNET = 0x40000000
+
+
+def _ip(*arguments):
+    subprocess.run(["ip", *arguments], check=True, capture_output=True)
+
+
+class Host:
+    def __init__(self, switch, number):
+        self.namespace, self._switch, self._port = f"{switch}-{number}", switch, f"port{number}"
+        self.prefix = ["ip", "netns", "exec", self.namespace]
+
+    def plug_in(self, address):
+        _ip(
+            "-n",
+            self._switch,
+            "link",
+            "add",
+            self._port,
+            "type",
+            "veth",
+            "peer",
+            "eth0",
+            "netns",
+            self.namespace,
+        )
+        _ip("-n", self._switch, "link", "set", self._port, "master", "lan", "up")
+        for device in ("lo", "eth0"):
+            _ip("-n", self.namespace, "link", "set", device, "up")
+        self.readdress(address)
+
+    def readdress(self, address):
+        _ip("-n", self.namespace, "address", "flush", "dev", "eth0", "scope", "global")
+        suffix = ["/64", "nodad"] if ":" in address else ["/24"]
+        _ip("-n", self.namespace, "address", "add", address + suffix[0], "dev", "eth0", *suffix[1:])
+        self.address = address
+
+    def isolate(self, isolated=True):
+        """Packets vanish, as in a partition. The host's own interface stays up."""
+        _ip("-n", self._switch, "link", "set", self._port, *(["nomaster"] if isolated else ["master", "lan"]))
+
+    @contextlib.contextmanager
+    def entered(self):
+        """The sockets that this thread opens meanwhile are the host's."""
+        libc = ctypes.CDLL(None, use_errno=True)
+        with open("/proc/thread-self/ns/net") as ours, open(f"/run/netns/{self.namespace}") as theirs:
+            if libc.setns(theirs.fileno(), _CLONE_NEWNET):
+                raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+            try:
+                yield
+            finally:
+                libc.setns(ours.fileno(), _CLONE_NEWNET)
+
+
+class Switch:
+    """Raises OSError or CalledProcessError where namespaces cannot be made."""
+
+    def __init__(self):
+        self._name = f"p2pnode-{uuid.uuid4().hex[:8]}"
+        self._hosts = []
+        _ip("netns", "add", self._name)
+        _ip("-n", self._name, "link", "add", "lan", "up", "type", "bridge", "mcast_snooping", "0")
+
+    def host(self, address):
+        self._hosts.append(host := Host(self._name, len(self._hosts)))
+        _ip("netns", "add", host.namespace)
+        host.plug_in(address)
+        return host
+
+    def close(self):
+        for namespace in (self._name, *(host.namespace for host in self._hosts)):
+            _ip("netns", "delete", namespace)
