@@ -5,6 +5,7 @@ import hmac
 import json
 import secrets
 import socket
+import sqlite3
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -94,6 +95,8 @@ class ControlServer:
             return reply({"error": f"this needs the token from {CONTROL_FILE} in the node's home"}, 401)
         try:
             return await handler(request)
+        except sqlite3.OperationalError as error:
+            return reply({"error": f"the node cannot write to its home: {error}"}, 409)
         except UserError as error:
             status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 409)
             return reply({"error": str(error).encode(errors="replace").decode()}, status)

@@ -14,6 +14,12 @@ from protocol.fields import Name
 from protocol.limits import MAX_SOURCES
 
 
+def _folder_name(value: object) -> object:
+    if isinstance(value, str) and (not value or "\0" in value):
+        raise ValueError("expected the path of a folder")
+    return value
+
+
 class ShareSettings(Section):
     downloads: bool = True
     watch: bool = True
@@ -37,7 +43,7 @@ class SearchSettings(Section):
 class PeerSettings(HostSettings):
     name: Name | None = None
     supernode: AddressSetting = None
-    downloads: Annotated[Path, AfterValidator(absolute)] | None = None
+    downloads: Annotated[Path, BeforeValidator(_folder_name), AfterValidator(absolute)] | None = None
     shares: ShareSettings = ShareSettings()
     transfer: TransferSettings = TransferSettings()
     search: SearchSettings = SearchSettings()

@@ -32,6 +32,7 @@ _CONNECTION_WAIT = 3.0
 _FIRST_RETRY, _LAST_RETRY = 0.2, 3.0
 _TICK = 1.0
 _SILENT_TICKS = 3  # after a Ping, before another supernode is tried
+_LONELY_TICKS = 6  # with no other known, before mDNS is asked whether this one has moved
 _LOOK_AROUND = 120.0  # on average, between two calls on another supernode
 
 Reply = TypeVar("Reply", bound=Message)
@@ -183,7 +184,8 @@ class Uplink:
             await asyncio.sleep(_TICK)
             unanswered = unanswered + 1 if unanswered and link.heard < pinged else 0
             lost_address = not link.local.is_loopback and not is_own(link.local.host)
-            if lost_address or (unanswered > _SILENT_TICKS and len(self._supernodes.contacts) > 1):
+            has_other = unanswered > _SILENT_TICKS and len(self._supernodes.contacts) > 1
+            if lost_address or has_other or (unanswered > _LONELY_TICKS and self._discovery.enabled):
                 link.abort()
             elif not unanswered and time.monotonic() - pinged > (_TICK if self._waiting else PING_INTERVAL):
                 pinged, unanswered = time.monotonic(), 1

@@ -45,6 +45,7 @@ class Roster:
         for key in ledger.presences:
             self._presence_changed(key)
         ledger.presences.watchers.append(self._presence_changed)
+        ledger.stations.watchers.append(self._station_changed)
         topology.watchers.append(self._place_all)
 
     def providers_for(self, asker: str, holders: Iterable[str]) -> list[str]:
@@ -98,9 +99,18 @@ class Roster:
         observed = [str(Address(host, session.hello.port)) for host in hosts]
         return list(dict.fromkeys([*session.hello.advertise, *observed]))[:MAX_ADDRESSES]
 
+    def _station_changed(self, supernode: str) -> None:
+        """This host's addresses may have changed, and with them those of the members on it."""
+        for member, session in list(self.sessions.items()) if supernode == self._topology.id else ():
+            if session.link.remote.is_loopback:
+                self._state(member, dataclasses.replace(self._here(member), addresses=self._addresses(session)))
+
+    def _here(self, member: str) -> Presence:
+        return self._ledger.presences[f"{member} {self._topology.id}"]
+
     def note_shares(self, member: str, summary: Summary) -> None:
         if member in self.sessions:
-            self._state(member, self._ledger.presences[f"{member} {self._topology.id}"], summary)
+            self._state(member, self._here(member), summary)
 
     def _state(self, member: str, presence: Presence, summary: Summary | None = None) -> None:
         if summary:
@@ -115,7 +125,7 @@ class Roster:
             del self.sessions[member]
             self.away.add(member)
             self._state(
-                member, dataclasses.replace(self._ledger.presences[f"{member} {self._topology.id}"], run="")
+                member, dataclasses.replace(self._here(member), run="")
             )
 
     def dismiss(self, member: str, code: str, reason: str) -> None:

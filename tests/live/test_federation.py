@@ -134,7 +134,8 @@ async def test_members_spread_and_fail_over_while_a_transfer_goes_on(nodes, pair
     await until(lambda: job.state == "done" and record(second, alice).uploaded == len(BIG))
     assert [upload.sent for upload in alice.tickets.uploads.values()] == [len(BIG)]  # one ticket throughout
     first = await nodes.start_supernode()
-    await until(lambda: level(first, second) and record(first, bob) == record(second, bob))
+    await until(lambda: first.topology.links and level(first, second))
+    await until(lambda: not second.ledger.transfers.disputed and record(first, bob) == record(second, bob))
     assert (record(first, bob).downloaded, record(first, bob).promised) == (len(BIG), 0)
 
 

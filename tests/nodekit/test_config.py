@@ -42,6 +42,7 @@ def test_flags_beat_the_environment_which_beats_the_file(tmp_path, monkeypatch):
         ("fairness=1", "expected a section"),
         ("listen=6346", "expected HOST:PORT"),
         ("name=a:b", "no colon"),
+        ("downloads=", "expected the path of a folder"),
         ("nonsense", "KEY=VALUE"),
     ],
 )
