@@ -29,7 +29,7 @@ x-health: &health
 x-member: &member
   <<: *node
   depends_on:
-    supernode: {condition: service_healthy}
+    supernode2: {condition: service_healthy}
   environment:
     <<: *environment
     P2PNODE_HOME: /tmp/node
@@ -51,10 +51,20 @@ services:
     volumes: ["supernode:/data", "board:/board"]
     command: [p2ptestbed, container, supernode, --advertise, "supernode,127.0.0.1:${SWARM_PORT:-6346}"]
     ports: ["127.0.0.1:${SWARM_PORT:-6346}:6346"]
-    healthcheck:
+    healthcheck: &supernode-health
       <<: *health
       interval: 5s
       test: [CMD, supernode, status]
+
+  supernode2:
+    <<: *node
+    depends_on:
+      supernode: {condition: service_healthy}
+    environment: *environment
+    volumes: ["supernode2:/data", "board:/board:ro"]
+    command: [p2ptestbed, container, supernode, --second, --advertise, "supernode2,127.0.0.1:${SWARM_PORT2:-6347}"]
+    ports: ["127.0.0.1:${SWARM_PORT2:-6347}:6346"]
+    healthcheck: *supernode-health
 
   contributor:
     <<: *member
@@ -85,6 +95,7 @@ services:
 
 volumes:
   supernode:
+  supernode2:
   members:
   you:
   board:

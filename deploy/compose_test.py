@@ -1,6 +1,6 @@
 """Bring the compose swarm up on a real Docker engine, check it, restart it, and remove it.
 
-Needs only Python and Compose. It honours BASE_IMAGE, and uses a project name and a port of its own, so a
+Needs only Python and Compose. It honours BASE_IMAGE, and uses a project name and ports of its own, so a
 swarm that is already running is left alone.
 """
 
@@ -23,8 +23,9 @@ class Swarm:
         has_plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
         self._command = [*(["docker", "compose"] if has_plugin else ["docker-compose"])]
         self._command += ["--project-name", f"p2pnode-test-{os.getpid()}"]
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self._environment = os.environ | {"SWARM_PORT": str(free.getsockname()[1]), "SCENARIO": "compose"}
+        with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
+            ports = {"SWARM_PORT": str(one.getsockname()[1]), "SWARM_PORT2": str(two.getsockname()[1])}
+        self._environment = os.environ | ports | {"SCENARIO": "compose"}
 
     def compose(self, *arguments: str) -> str:
         root = Path(__file__).parents[1]
@@ -43,8 +44,8 @@ class Swarm:
     def ask(self, service: str, *command: str) -> Any:
         return json.loads(self.compose("exec", "-T", service, *command, "--json"))
 
-    def members(self) -> dict[str, Any]:
-        return {member["name"]: member for member in self.ask("supernode", "supernode", "members")}
+    def members(self, at: str = "supernode") -> dict[str, Any]:
+        return {member["name"]: member for member in self.ask(at, "supernode", "members")}
 
     def containers(self) -> list[Any]:
         listed = self.compose("--profile", "you", "ps", "-q").split()
@@ -68,7 +69,7 @@ def total(members: dict[str, Any], group: str, key: str) -> int:
 def check_running(swarm: Swarm) -> None:
     def healthy() -> bool:
         states = [container["State"].get("Health", {}).get("Status") for container in swarm.containers()]
-        return states == ["healthy"] * (sum(SCALE.values()) + 1)
+        return states == ["healthy"] * (sum(SCALE.values()) + 2)
 
     def confined() -> bool:
         containers = swarm.containers()
@@ -105,8 +106,21 @@ def check_visitor(swarm: Swarm) -> None:
     swarm.expect("and downloads", lambda: swarm.ask("you", "p2pnode", "get", "1", "--no-retry")["files"])
 
 
+def check_failover(swarm: Swarm) -> None:
+    def moved() -> int:
+        return total(swarm.members("supernode2"), "contributor", "uploaded")
+
+    swarm.compose("kill", "supernode")
+    swarm.expect(
+        "members move to the second supernode",
+        lambda: all(m["online"] for m in swarm.members("supernode2").values()),
+    )
+    before = moved()
+    swarm.expect("and files still move", lambda: moved() > before)
+
+
 def check_restart(swarm: Swarm) -> None:
-    before = swarm.members()
+    before = swarm.members("supernode2")
     swarm.compose("--profile", "you", "down")
     swarm.up()
     swarm.expect(
@@ -125,7 +139,7 @@ def main() -> None:
     swarm = Swarm()
     try:
         swarm.up("--build")
-        for check in (check_running, check_visitor, check_restart):
+        for check in (check_running, check_visitor, check_failover, check_restart):
             check(swarm)
     finally:
         swarm.compose("--profile", "you", "down", "--volumes", "--timeout", "2")

@@ -103,7 +103,9 @@ class Roster:
         """This host's addresses may have changed, and with them those of the members on it."""
         for member, session in list(self.sessions.items()) if supernode == self._topology.id else ():
             if session.link.remote.is_loopback:
-                self._state(member, dataclasses.replace(self._here(member), addresses=self._addresses(session)))
+                self._state(
+                    member, dataclasses.replace(self._here(member), addresses=self._addresses(session))
+                )
 
     def _here(self, member: str) -> Presence:
         return self._ledger.presences[f"{member} {self._topology.id}"]
@@ -124,9 +126,7 @@ class Roster:
         if self.sessions.get(member := session.member) is session:
             del self.sessions[member]
             self.away.add(member)
-            self._state(
-                member, dataclasses.replace(self._here(member), run="")
-            )
+            self._state(member, dataclasses.replace(self._here(member), run=""))
 
     def dismiss(self, member: str, code: str, reason: str) -> None:
         if session := self.sessions.get(member):

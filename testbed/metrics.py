@@ -92,6 +92,7 @@ class Collector:
             "refused_in_cooldown": everyone.cooldowns,
             "not_found": everyone.not_found,
             "broken": everyone.broken,
+            "unconnected": everyone.unconnected,
             "authentic_downloads": everyone.authentic_downloads,
             "fake_downloads": everyone.fake_downloads,
             "duration": self._time,

@@ -10,6 +10,7 @@ Result = Literal[
     "not_found",  # the search was served and listed no provider
     "refused",  # the supernode's draw went against the member
     "cooldown",  # refused without a draw, soon after another refusal
+    "unconnected",  # the member had no supernode to ask
     "sated",  # the member already had every file, and asked for nothing
 ]
 
@@ -27,9 +28,9 @@ class Outcome:
 
     @property
     def asked(self) -> bool:
-        return self.result != "sated"
+        return self.result not in ("sated", "unconnected")
 
     @property
     def served(self) -> bool:
         """Whether the supernode performed the request, whatever came of it."""
-        return self.result not in ("refused", "cooldown", "sated")
+        return self.result not in ("refused", "cooldown", "sated", "unconnected")

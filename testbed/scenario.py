@@ -16,6 +16,7 @@ from pydantic import (
 
 from nodekit.config import Section
 from nodekit.units import Duration, Size
+from protocol.limits import MAX_SUPERNODES
 from supernode.settings import FairnessSettings
 from testbed.behaviours.base import Behaviour, Fraction
 
@@ -70,6 +71,33 @@ class Churn(Section):
     offline: Duration = Field(gt=0)
 
 
+class Failure(Section):
+    supernode: int = Field(default=1, ge=1)
+    at: Duration = Field(gt=0)
+    lasts: Annotated[Duration, Field(gt=0)] | None = None  # without it, to the end of the run
+
+    @property
+    def until(self) -> float:
+        return self.at + (self.lasts or math.inf)
+
+
+class Supernodes(Section):
+    count: int = Field(default=1, ge=1, le=MAX_SUPERNODES)
+    failover: Duration = 1.0
+    failures: dict[str, Failure] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        back_at: dict[int, float] = {}
+        for name, failure in sorted(self.failures.items(), key=lambda named: named[1].at):
+            if failure.supernode > self.count:
+                raise ValueError(f"failure {name} is of supernode {failure.supernode}, but count is {self.count}")
+            if failure.at <= back_at.get(failure.supernode, 0):
+                raise ValueError(f"failure {name} begins while supernode {failure.supernode} is still down")
+            back_at[failure.supernode] = failure.until
+        return self
+
+
 class Scenario(Section):
     version: int = VERSION
     name: str = "scenario"
@@ -81,6 +109,7 @@ class Scenario(Section):
     files: Files = Files()
     workload: Workload = Workload()
     churn: Churn | None = None
+    supernodes: Supernodes = Supernodes()
     fairness: FairnessSettings = FairnessSettings()
 
     @field_validator("groups")

@@ -21,6 +21,7 @@ class Tally:
     cooldowns: int = 0
     not_found: int = 0
     broken: int = 0
+    unconnected: int = 0
     authentic_downloads: int = 0
     fake_downloads: int = 0
     authentic_bytes: int = 0
@@ -46,6 +47,8 @@ class Tally:
                 self.not_found += 1
             case "broken":
                 self.broken += 1
+            case "unconnected":
+                self.unconnected += 1
 
     def since(self, earlier: "Tally") -> "Tally":
         """What the same members did after `earlier` was taken."""

@@ -10,18 +10,24 @@ from testbed.plan import Plan, stream
 
 class Event(NamedTuple):
     time: float  # seconds into the run
-    member: str
-    action: Literal["join", "ask", "leave"]
+    member: str  # or the number of the supernode that fails or recovers
+    action: Literal["join", "ask", "leave", "fail", "recover"]
 
 
 def timeline(plan: Plan) -> Iterator[Event]:
     """Everybody's events in order, up to the scenario's last request. Members are offline until they join."""
     left = plan.scenario.workload.requests
-    for event in heapq.merge(*(member_timeline(plan, role.name) for role in plan.roles)):
+    for event in heapq.merge(_failures(plan), *(member_timeline(plan, role.name) for role in plan.roles)):
         yield event
         left -= event.action == "ask"
         if not left:
             return
+
+
+def _failures(plan: Plan) -> list[Event]:
+    failures = plan.scenario.supernodes.failures.values()
+    downs = [Event(failure.at, str(failure.supernode), "fail") for failure in failures]
+    return sorted(downs + [Event(failure.until, str(failure.supernode), "recover") for failure in failures])
 
 
 def member_timeline(plan: Plan, member: str) -> Iterator[Event]:

@@ -11,6 +11,7 @@ from p2pnode.daemon import Peer
 from p2pnode.settings import PeerSettings, ShareSettings, TransferSettings
 from p2pnode.standing import Refused
 from p2pnode.startup import open_node
+from p2pnode.uplink import Disconnected
 from protocol import messages
 from protocol.addresses import Address
 from protocol.fields import Verdict
@@ -84,6 +85,8 @@ class Agent(Conduct):
             results = await self.peer.finder.search(messages.Query(text=file.name, limit=MAX_RESULTS))
         except Refused as refusal:
             return await self.refused(file, refusal)
+        except Disconnected:
+            return self.outcome(file, "unconnected")
         except UserError:
             return self.outcome(file, "broken")
         return await self.fetch(file, results[0]) if results else self.outcome(file, "not_found")

@@ -51,6 +51,7 @@ def supernode(
     home: SupernodeHome,
     listen: Listen = f"0.0.0.0:{DEFAULT_PORT}",
     advertise: Annotated[str, typer.Option(metavar="HOST:PORT,...", help="For invites.")] = "",
+    second: Annotated[bool, typer.Option("--second", help="Join the supernode that is on the board.")] = False,
     overrides: SetOption = None,
 ) -> None:
     """Run a supernode under the scenario's rules and first policy."""
@@ -58,7 +59,7 @@ def supernode(
 
     plan, addresses = _plan(scenario, overrides), _addresses(listen, advertise)
     start_logging("info")
-    run_until_signalled(lambda: run_supernode(plan, home, board, *addresses))
+    run_until_signalled(lambda: run_supernode(plan, home, board, *addresses, is_second=second))
 
 
 @app.command()

@@ -1,6 +1,6 @@
 """One daemon to a container, in real time. The containers share one folder, the board.
 
-The supernode pins its invite there, and each member keeps its diary of outcomes there.
+The first supernode pins its invites there, and each member keeps its diary of outcomes there.
 """
 
 import asyncio
@@ -31,17 +31,29 @@ from testbed.timeline import member_timeline
 log = logging.getLogger(__name__)
 
 _INVITE_FILE = "invite"
+_SUPERNODE_INVITE_FILE = "supernode-invite"
 _DIARY_SUFFIX = ".outcomes"
 _TABLE_INTERVAL = 15.0
 _RETRY = 1.0
 
 
+async def _pinned(file: Path) -> Invite:
+    while not file.exists():
+        await asyncio.sleep(_RETRY)
+    return Invite.parse(file.read_text())
+
+
 async def run_supernode(
-    plan: Plan, home: Path, board: Path, listen: Address, advertise: tuple[Address, ...]
+    plan: Plan, home: Path, board: Path, listen: Address, advertise: tuple[Address, ...], *, is_second: bool
 ) -> None:
-    async with open_referee(home, plan, plan.scenario.policies[0], listen, advertise=advertise) as supernode:
-        board.mkdir(parents=True, exist_ok=True)
-        write_private(board / _INVITE_FILE, str(await supernode.invite(lifetime=0)).encode())
+    invite = await _pinned(board / _SUPERNODE_INVITE_FILE) if is_second else None
+    policy = plan.scenario.policies[0]
+    async with open_referee(home, plan, policy, listen, advertise=advertise, invite=invite) as supernode:
+        if not is_second:
+            board.mkdir(parents=True, exist_ok=True)
+            if not supernode.topology.others:
+                write_private(board / _SUPERNODE_INVITE_FILE, str(supernode.invite_supernode()).encode())
+            write_private(board / _INVITE_FILE, str(await supernode.invite(lifetime=0)).encode())
         while True:
             await asyncio.sleep(_TABLE_INTERVAL)
             if rows := table.group_rows(view.model_dump() for view in member_views(supernode)):
@@ -68,9 +80,7 @@ async def run_member(
 ) -> None:
     if group not in plan.scenario.groups:
         raise UsageError(f"the scenario has no group {group!r}; it has {', '.join(plan.scenario.groups)}")
-    while not (board / _INVITE_FILE).exists():
-        await asyncio.sleep(_RETRY)
-    invite = Invite.parse((board / _INVITE_FILE).read_text())
+    invite = await _pinned(board / _INVITE_FILE)
     with _free_number(homes, group) as number:
         role = plan.role(group, number)
         agent = agent_class(plan.scenario, group)(plan, role, homes / role.name, invite, listen)

@@ -1,5 +1,6 @@
-"""A real supernode under a scenario's rules."""
+"""Real supernodes under a scenario's rules."""
 
+import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable, Mapping
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from blake3 import blake3
 
 from protocol.addresses import Address
+from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
@@ -14,6 +16,9 @@ from testbed.live.contents import Contents
 from testbed.metrics import Scores
 from testbed.plan import Plan, stream
 from testbed.policies import policy_named
+
+_PATIENCE = 120.0
+_POLL = 0.02
 
 
 @contextlib.asynccontextmanager
@@ -25,24 +30,71 @@ async def open_referee(
     *,
     advertise: tuple[Address, ...] = (),
     clock: Callable[[], float] | None = None,
+    invite: Invite | None = None,
 ) -> AsyncIterator[Supernode]:
     chosen = policy_named(policy, Contents(plan).rules())
-    settings = NetworkSettings.model_validate(
-        {"listen": listen, "advertise": advertise, "fairness": chosen.rules}
-    )
+    settings = NetworkSettings.model_validate({"listen": listen, "advertise": advertise, "fairness": chosen.rules})
 
     def sees(asker: str, provider: str) -> bool:
         """The papers' partial searches: each served request sees a fresh random share of the providers."""
-        asking, member = supernode.ledger.members[asker], supernode.ledger.members[provider]
+        asking, member = supernode.ledger.members.get(asker), supernode.ledger.members[provider]
         request = supernode.ledger.community.records[asker].served
-        coin = int.from_bytes(blake3(f"{plan.seed}/{asking.name}/{request}/{member.name}".encode()).digest(4))
-        return coin < plan.scenario.workload.found * 2**32
+        coin = blake3(f"{plan.seed}/{asking and asking.name}/{request}/{member.name}".encode()).digest(4)
+        return int.from_bytes(coin) < plan.scenario.workload.found * 2**32
 
-    seams = Seams(
-        chosen, stream(plan.seed, "draws"), clock, sees if plan.scenario.workload.found < 1 else None
-    )
-    async with open_supernode(home, settings, seams) as (supernode, _):
+    seams = Seams(chosen, stream(plan.seed, "draws", home.name), clock, sees if plan.scenario.workload.found < 1 else None)
+    async with open_supernode(home, settings, seams, invite=invite) as (supernode, _):
         yield supernode
+
+
+class Referees:
+    """A swarm's supernodes, numbered from 1."""
+
+    def __init__(self, scratch: Path, plan: Plan, policy: str, listen: Address, clock: Callable[[], float]) -> None:
+        self.up: dict[int, Supernode] = {}
+        self._opening = lambda number, invite: open_referee(
+            scratch / f"supernode{number}", plan, policy, listen, clock=clock, invite=invite
+        )
+        self._running: dict[int, contextlib.AsyncExitStack] = {}
+        self._count = plan.scenario.supernodes.count
+
+    async def __aenter__(self) -> "Referees":
+        try:
+            await self.start(1)
+            for number in range(2, self._count + 1):
+                await self.start(number, self.up[1].invite_supernode())
+            await self.settle(0)
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        for number in list(self._running):
+            await self.stop(number)
+
+    @property
+    def any(self) -> Supernode:
+        """One that is running or, with none, the last that was. Their books are the same."""
+        return next(iter(self.up.values()), self._last)
+
+    async def start(self, number: int, invite: Invite | None = None) -> None:
+        self._running[number] = stack = contextlib.AsyncExitStack()
+        self._last = self.up[number] = await stack.enter_async_context(self._opening(number, invite))
+
+    async def stop(self, number: int) -> None:
+        if number in self.up:
+            self._last = self.up.pop(number)
+        await self._running.pop(number).aclose()
+
+    async def settle(self, members: int) -> None:
+        """Wait until the supernodes are linked, and this many members have found one."""
+        async with asyncio.timeout(_PATIENCE):
+            while not all(
+                len(each.topology.links) == len(self.up) - 1 and each.charters.is_known and len(each.roster.online) == members
+                for each in self.up.values()
+            ):
+                await asyncio.sleep(_POLL)
 
 
 def scores(supernode: Supernode, sharing: Mapping[str, float]) -> dict[str, Scores]:
@@ -50,7 +102,5 @@ def scores(supernode: Supernode, sharing: Mapping[str, float]) -> dict[str, Scor
     for member, entry in ledger.members.items():
         if entry.name in sharing:
             seen = ledger.community.standing(member, ledger.now)
-            found[entry.name] = Scores(
-                seen.authenticity, seen.credibility, seen.availability, seen.involvement, sharing[entry.name]
-            )
+            found[entry.name] = Scores(seen.authenticity, seen.credibility, seen.availability, seen.involvement, sharing[entry.name])
     return found

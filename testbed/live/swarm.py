@@ -20,9 +20,10 @@ from testbed.experiment import Trial
 from testbed.live.casting import agent_class
 from testbed.live.host import LOOPBACK, Host, Setup
 from testbed.live.progress import showing_progress
-from testbed.live.referee import open_referee, scores
+from testbed.live.referee import Referees, scores
 from testbed.live.table import GroupRow, group_rows
 from testbed.metrics import Collector, Measurement
+from testbed.outcome import Outcome
 from testbed.plan import Plan
 from testbed.timeline import Event, timeline
 from testbed.workers import cores
@@ -61,48 +62,77 @@ async def play(trial: Trial, on_event: Callable[[Event], None]) -> Played:
         raise UserError(f"a live swarm holds at most {MAX_MEMBERS:,} members; use 'sim' for more")
     for group in plan.scenario.groups:
         agent_class(plan.scenario, group)
-    now = 0.0
     async with contextlib.AsyncExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2ptestbed-")))
-        supernode = await stack.enter_async_context(
-            open_referee(scratch / "supernode", plan, trial.policy, LOOPBACK, clock=lambda: now)
-        )
-        Setup(plan.scenario, plan.seed, str(await supernode.invite())).save(scratch)
+        conductor = _Conductor(plan, scratch, trial.policy, on_event)
+        referees = await stack.enter_async_context(conductor.referees)
+        Setup(plan.scenario, plan.seed, str(await referees.any.invite())).save(scratch)
         count = min(cores(), math.ceil(len(plan.roles) / _MEMBERS_PER_HOST))
         hosts = [await stack.enter_async_context(Host.started(scratch)) for _ in range(count)]
-        host_of = dict(zip((role.name for role in plan.roles), cycle(hosts)))
+        stack.push_async_callback(conductor.abandon)
+        await conductor.run(hosts)
+        members = [view.model_dump() for view in member_views(referees.any)]
+        return Played(conductor.collector.measurement(), group_rows(members))
 
-        sharing: dict[str, float] = {}
-        collector = Collector(plan.roles, plan.scenario.workload.requests, lambda: scores(supernode, sharing))
-        under_way: dict[str, asyncio.Task[None]] = {}
-        most = max(1, min(_MOST_AT_ONCE, len(plan.roles) // _MEMBERS_PER_REQUEST))
 
-        async def perform(event: Event) -> None:
-            sharing[event.member], outcome = await host_of[event.member].perform(event)
-            if outcome:
-                collector.add(outcome)
-            on_event(event)
-
-        async def wait_for_one() -> None:
-            await asyncio.wait(under_way.values(), return_when=asyncio.FIRST_COMPLETED)
-            for member in [member for member, task in under_way.items() if task.done()]:
-                under_way.pop(member).result()
-
-        stack.push_async_callback(_abandon, under_way)
-        for event in timeline(plan):
-            # Those who are there from the start must all be there before the first request.
-            while event.member in under_way or len(under_way) >= (most if now or not event.time else 1):
-                await wait_for_one()
-            now = event.time
-            under_way[event.member] = asyncio.create_task(perform(event))
-        while under_way:
-            await wait_for_one()
-        return Played(
-            collector.measurement(), group_rows([view.model_dump() for view in member_views(supernode)])
+class _Conductor:
+    def __init__(self, plan: Plan, scratch: Path, policy: str, on_event: Callable[[Event], None]) -> None:
+        self.referees = Referees(scratch, plan, policy, LOOPBACK, lambda: self._now)
+        self.collector = Collector(
+            plan.roles, plan.scenario.workload.requests, lambda: scores(self.referees.any, self._sharing)
         )
+        self._plan = plan
+        self._on_event = on_event
+        self._now = 0.0
+        self._host_of: dict[str, Host] = {}
+        self._sharing: dict[str, float] = {}
+        self._online: set[str] = set()
+        self._under_way: dict[str, asyncio.Task[None]] = {}
+        self._put_off: list[Event] = []  # comings and goings while no supernode is up
 
+    async def run(self, hosts: list[Host]) -> None:
+        self._host_of = dict(zip((role.name for role in self._plan.roles), cycle(hosts)))
+        for event in timeline(self._plan):
+            if event.action in ("fail", "recover"):
+                await self._change_supernodes(event)
+            elif self.referees.up:
+                await self._begin(event)
+            elif event.action == "ask":
+                self.collector.add(Outcome(event.time, event.member, "unconnected"))
+                self._on_event(event)
+            else:
+                self._put_off.append(event)
+        await self._wait_until_fewer_than(1)
 
-async def _abandon(under_way: dict[str, asyncio.Task[None]]) -> None:
-    for task in under_way.values():
-        task.cancel()
-    await asyncio.gather(*under_way.values(), return_exceptions=True)
+    async def _change_supernodes(self, event: Event) -> None:
+        await self._wait_until_fewer_than(1)
+        self._now, number = event.time, int(event.member)
+        await (self.referees.stop(number) if event.action == "fail" else self.referees.start(number))
+        await self.referees.settle(len(self._online))
+        while self.referees.up and self._put_off:
+            await self._begin(self._put_off.pop(0))
+
+    async def _begin(self, event: Event) -> None:
+        most = max(1, min(_MOST_AT_ONCE, len(self._plan.roles) // _MEMBERS_PER_REQUEST))
+        # Those who are there from the start must all be there before the first request.
+        await self._wait_until_fewer_than(most if self._now or not event.time else 1, event.member)
+        self._now = max(self._now, event.time)
+        self._under_way[event.member] = asyncio.create_task(self._perform(event))
+
+    async def _perform(self, event: Event) -> None:
+        self._sharing[event.member], outcome = await self._host_of[event.member].perform(event)
+        (self._online.discard if event.action == "leave" else self._online.add)(event.member)
+        if outcome:
+            self.collector.add(outcome)
+        self._on_event(event)
+
+    async def _wait_until_fewer_than(self, count: int, and_idle: str = "") -> None:
+        while and_idle in self._under_way or len(self._under_way) >= count:
+            await asyncio.wait(self._under_way.values(), return_when=asyncio.FIRST_COMPLETED)
+            for member in [member for member, task in self._under_way.items() if task.done()]:
+                self._under_way.pop(member).result()
+
+    async def abandon(self) -> None:
+        for task in self._under_way.values():
+            task.cancel()
+        await asyncio.gather(*self._under_way.values(), return_exceptions=True)

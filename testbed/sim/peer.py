@@ -38,6 +38,7 @@ class SimulatedPeer:
         self.gate = simulation.gate
         self.clock = simulation.clock
         self.online = False
+        self.has_supernode = True
         self.under_way: list[Download] = []  # in either direction
 
     def household(self) -> str:
@@ -49,18 +50,31 @@ class SimulatedPeer:
 
     def join(self) -> None:
         self.online = True
-        self.gate.community.attach(self.name)
-        self.advertise(ShareChange(added=self.member.advertised))
+        self._appear()
 
     def leave(self) -> None:
-        self.advertise(ShareChange(removed=self.member.advertised))
+        self._vanish()
         self.online = False
-        self.gate.community.detach(self.name)
         for download in list(self.under_way):
             download.downloader.interrupted(download)
 
+    def set_supernode(self, has_one: bool) -> None:
+        """Running transfers go on without."""
+        self._vanish()
+        self.has_supernode = has_one
+        self._appear()
+
+    def _appear(self) -> None:
+        if self.online and self.has_supernode:
+            self.gate.community.attach(self.name)
+            self.advertise(ShareChange(added=self.member.advertised))
+
+    def _vanish(self) -> None:
+        self.advertise(ShareChange(removed=self.member.advertised))
+        self.gate.community.detach(self.name)
+
     def advertise(self, change: ShareChange) -> None:
-        if self.online:
+        if self.online and self.has_supernode:
             self.simulation.index.add(self.name, change.added)
             self.simulation.index.remove(self.name, change.removed)
             self.gate.community.members.set_sharing(self.name, self.shares_something())

@@ -1,4 +1,4 @@
-"""One supernode and its members, played through a scenario's timeline."""
+"""A network's books and its members, played through a scenario's timeline."""
 
 from fairness import Community, Gate, Policy
 from protocol.limits import TICKET_LIFETIME
@@ -9,6 +9,7 @@ from testbed.plan import Plan, stream
 from testbed.plugins import combined_class
 from testbed.policies import policy_named
 from testbed.scenario import Scenario
+from testbed.sim.attachment import Attachment
 from testbed.sim.clock import Clock
 from testbed.sim.index import Index
 from testbed.sim.peer import SimulatedPeer
@@ -37,6 +38,7 @@ class Simulation:
         }
         self.listed_by_every_search: list[str] = []  # for junk with a well-stuffed name
         self.peers: dict[str, SimulatedPeer] = {}  # by every name that the supernode has known them by
+        self._attachment = Attachment(plan, self.clock, lambda member, has: self.peers[member].set_supernode(has))
         for role in plan.roles:
             self.enrol(classes[role.group](self, Member(plan, role)))
 
@@ -48,6 +50,12 @@ class Simulation:
         for time, member, action in timeline(self.plan):
             self.clock.advance(time)
             match action:
+                case "fail":
+                    self._attachment.fail(int(member))
+                case "recover":
+                    self._attachment.recover(int(member))
+                case "ask" if not self.peers[member].has_supernode:
+                    self.record(Outcome(time, member, "unconnected"))
                 case "ask":
                     self.peers[member].ask()
                 case "join":

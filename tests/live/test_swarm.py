@@ -110,3 +110,18 @@ def test_container_parts_find_each_other_on_the_board(start, tmp_path):
     assert report["runs"][0]["metrics"]["authentic_downloads"] >= 2
     table = command("testbed", "container", "watch", "--home", tmp_path / "supernode").stdout
     assert table.splitlines()[1].split()[:2] == ["contributor", "2"]
+
+
+def test_supernode_failures_give_the_same_outage_live_and_simulated(start, tmp_path):
+    """One of two fails for good. The other fails later for a while, and nobody can ask until it is back."""
+    failures = ["first.at=2s", "other.supernode=2", "other.at=4s", "other.lasts=2s"]
+    settings = [*SMALL, "workload.requests=90", "supernodes.count=2", "supernodes.failover=0"]
+    settings += [f"supernodes.failures.{failure}" for failure in failures]
+    out, errors = start("swarm", "demo", "--json", "--out", tmp_path / "out", settings=settings).communicate()
+    assert out, errors
+    live = json.loads(out)["runs"][0]["metrics"]
+    simulated = simulate(load_scenario("demo", settings), "paper", seed=1).metrics
+    assert 10 < live["unconnected"] == simulated["unconnected"] < 35
+    assert live["late"]["served"]["good_contributor"] > 0
+    slow = simulate(load_scenario("demo", [*settings, "supernodes.failover=1s"]), "paper", seed=1).metrics
+    assert slow["unconnected"] > simulated["unconnected"]
