@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from blake3 import blake3
@@ -52,9 +53,8 @@ class Referees:
 
     def __init__(self, scratch: Path, plan: Plan, policy: str, listen: Address, clock: Callable[[], float]) -> None:
         self.up: dict[int, Supernode] = {}
-        self._opening = lambda number, invite: open_referee(
-            scratch / f"supernode{number}", plan, policy, listen, clock=clock, invite=invite
-        )
+        self._scratch = scratch
+        self._opening = partial(open_referee, plan=plan, policy=policy, listen=listen, clock=clock)
         self._running: dict[int, contextlib.AsyncExitStack] = {}
         self._count = plan.scenario.supernodes.count
 
@@ -80,7 +80,7 @@ class Referees:
 
     async def start(self, number: int, invite: Invite | None = None) -> None:
         self._running[number] = stack = contextlib.AsyncExitStack()
-        self._last = self.up[number] = await stack.enter_async_context(self._opening(number, invite))
+        self._last = self.up[number] = await stack.enter_async_context(self._opening(self._scratch / f"supernode{number}", invite=invite))
 
     async def stop(self, number: int) -> None:
         if number in self.up:
