@@ -58,6 +58,8 @@ class Download:
             item.path = os.fsencode(os.path.basename(copies[0])).decode(errors="replace")
         saved, content = await self._blocking(lambda: self._from_disk(copies))
         if content is None:
+            if self.swarm.assembly and self.swarm.assembly.verified_bytes and not self.partial.is_as_left():
+                self.swarm.assembly = None  # so that the pieces on disk are checked again
             try:
                 assembly = await self.swarm.fetch(on_start)
             finally:

@@ -12,7 +12,7 @@ from io import FileIO
 from pathlib import Path
 
 from nodekit.errors import reason
-from p2pnode.shares.reading import Hashed, hash_file, open_regular, read_fully
+from p2pnode.shares.reading import Hashed, Stamp, hash_file, open_regular, read_fully
 from protocol.files import PIECE_SIZE, PieceList, piece_count, piece_length
 
 
@@ -36,6 +36,7 @@ class Partial:
         self.abandon = threading.Event()
         self._id = file
         self._file: FileIO | None = None
+        self._left: Stamp | None = None
         self._lock = threading.Lock()
 
     @contextlib.contextmanager
@@ -60,7 +61,17 @@ class Partial:
     def close(self) -> None:
         if self._file:
             self._file.close()
-            self._file = None
+            self._file, self._left = None, self._stamp()
+
+    def is_as_left(self) -> bool:
+        """Whether the file is there, and nothing has touched it since it was last closed here."""
+        return self._file is None and self._left is not None and self._stamp() == self._left
+
+    def _stamp(self) -> Stamp | None:
+        try:
+            return Stamp.of(self.path.stat())
+        except OSError:
+            return None
 
     def discard(self) -> None:
         self.close()

@@ -5,6 +5,7 @@ import os
 import shutil
 from types import SimpleNamespace
 
+from p2pnode import views
 from p2pnode.conduct import Conduct
 from protocol import messages as m
 from tests.live.nodes import download, search, settled, until
@@ -173,3 +174,16 @@ async def test_finished_downloads_are_shared_unless_told_not_to(nodes):
     )
     assert sharer.library.surveyor.scanner.hashed_bytes == 0
     assert (await download(carol, result.file)).state == "done"
+
+
+async def test_a_partial_file_deleted_during_a_pause_leaves_no_holes(nodes):
+    await nodes.peer("alice", {"big.bin": BIG}, "transfer.upload_limit=1MiB")
+    bob = await nodes.peer("bob")
+    job = await bob.queue.get(await only(bob, "big"), bob.downloads_folder)
+    await until(lambda: views.download(bob, job).received)
+    await nodes.stop("alice")
+    await until(lambda: job.problem and not views.download(bob, job).sources)
+    shutil.rmtree(bob.downloads_folder)
+    await nodes.peer("alice")
+    await until(lambda: job.state == "done")
+    assert read_tree(bob.downloads_folder) == {"big.bin": BIG}
