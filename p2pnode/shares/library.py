@@ -119,11 +119,10 @@ class Library:
             )
             self._changed()
 
-    def _shared_downloads(self) -> list[Place]:
-        rows = self._db.execute("SELECT path, local FROM finished") if self._settings.downloads else ()
-        return [
-            place for path, local in rows if self._is_shared_alone(place := Place(path, os.fsdecode(local)))
-        ]
+    def _shared_downloads(self) -> dict[Place, str]:
+        rows = self._db.execute("SELECT path, local, file FROM finished") if self._settings.downloads else ()
+        places = ((Place(path, os.fsdecode(local)), file) for path, local, file in rows)
+        return {place: file for place, file in places if self._is_shared_alone(place)}
 
     def _is_shared_alone(self, download: Place) -> bool:
         try:

@@ -5,7 +5,7 @@ import stat
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
@@ -44,6 +44,8 @@ class Scanner:
         self._gone: list[str] = []
         self._flushed = time.monotonic()
         self._survey = Survey()
+        self._downloaded: Mapping[Place, str] = {}
+        self._edited: dict[Place, Stamp] = {}  # downloads that are known to hold other bytes now
 
     def scan(self, top: Place, known: frozenset[Place] | None) -> Survey:
         """Scan a folder and those below it. The `known` ones below it are taken to be unchanged."""
@@ -71,9 +73,12 @@ class Scanner:
             self._flush()
         return survey
 
-    def scan_downloads(self, files: Iterable[Place]) -> Survey:
-        """Check the finished downloads, and withdraw whatever else is shared under their label."""
-        self._survey = Survey()
+    def scan_downloads(self, files: Mapping[Place, str]) -> Survey:
+        """Check the finished downloads, and withdraw whatever else is shared under their label.
+
+        One that no longer has its ID holds the user's own bytes, which nobody chose to share.
+        """
+        self._survey, self._downloaded = Survey(), files
         by_folder = defaultdict(list)
         for place in files:
             by_folder[place.parent().path].append(place)
@@ -138,7 +143,7 @@ class Scanner:
         if stamp.size > MAX_FILE_SIZE:
             skipped["larger than 1 TiB"] += 1
             return False
-        if not _fits(place.path, skipped):
+        if not _fits(place.path, skipped) or self._edited.get(place) == stamp:
             return False
         if cached and cached.stamp == stamp:
             earlier = self._store.at_path(place.path)
@@ -147,6 +152,9 @@ class Scanner:
                 copy for copy in self._store.with_inode(inode(status), stamp) if _moved(copy, place, stamp)
             ]
         file, hashes = (earlier[0].file, earlier[0].hashes) if earlier else self._hash(place, status)
+        if self._downloaded.get(place, file) != file:
+            self._edited[place] = stamp
+            return False
         self._found.append(SharedFile(place.path, place.local, stamp, inode(status), file, hashes))
         return True
 

@@ -24,14 +24,14 @@ _CHECKUPS_BETWEEN_DOWNLOAD_SCANS = 12
 
 
 class Surveyor:
-    """`downloads` lists the finished downloads to share. `on_change` hears that the store has changed."""
+    """`downloads` gives the IDs of the downloads to share. `on_change` hears that the store has changed."""
 
     def __init__(
         self,
         store: ShareStore,
         folders: Folders,
         settings: ShareSettings,
-        downloads: Callable[[], list[Place]],
+        downloads: Callable[[], dict[Place, str]],
         on_change: Callable[[], None],
     ) -> None:
         loop = asyncio.get_running_loop()

@@ -6,7 +6,7 @@ import shutil
 import socket
 
 from p2pnode import views
-from tests.live.nodes import search, settled, until
+from tests.live.nodes import download, search, settled, until
 from tests.live.processes import content, write_tree
 
 WATCH = "shares.watch=true"
@@ -102,3 +102,23 @@ async def test_shares_with_one_name_get_two_labels_and_can_be_removed(nodes, tmp
     alice.library.remove("", nodes.share("alice"))
     await settled(alice)
     assert await paths(bob) == ["share (2)/two"]
+
+
+async def test_a_download_that_its_owner_edits_is_no_longer_shared(nodes):
+    await nodes.peer("alice", {"form.txt": b"Name: ____"})
+    bob = await nodes.peer("bob")
+    await download(bob, "alice:share/form.txt")
+    await settled(bob)
+    assert published(nodes, bob).files == 1
+
+    (bob.downloads_folder / "form.txt").write_bytes(b"Name: Robert")
+    for _ in range(2):
+        bob.library.surveyor.rescan()
+        await settled(bob)
+        assert published(nodes, bob).files == 0
+    assert bob.library.surveyor.scanner.hashed_bytes <= len(b"Name: Robert")
+
+    (bob.downloads_folder / "form.txt").write_bytes(b"Name: ____")
+    bob.library.surveyor.rescan()
+    await settled(bob)
+    assert published(nodes, bob).files == 1
