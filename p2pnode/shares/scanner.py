@@ -148,8 +148,11 @@ class Scanner:
         if cached and cached.stamp == stamp:
             earlier = self._store.at_path(place.path)
         else:  # a move changes only a file's ctime; at its old path that would be a sign of an edit
+            stayed = cached and cached.present and cached.stamp[:2] == stamp[:2]
             earlier = [
-                copy for copy in self._store.with_inode(inode(status), stamp) if _moved(copy, place, stamp)
+                copy
+                for copy in self._store.with_inode(inode(status), stamp)
+                if copy.stamp == stamp or (not stayed and _moved(copy, place))
             ]
         file, hashes = (earlier[0].file, earlier[0].hashes) if earlier else self._hash(place, status)
         if self._downloaded.get(place, file) != file:
@@ -190,9 +193,9 @@ class Scanner:
             self._on_change()
 
 
-def _moved(copy: SharedFile, place: Place, stamp: Stamp) -> bool:
+def _moved(copy: SharedFile, place: Place) -> bool:
     """Whether a cached file with the same inode, size and mtime is the one now at `place`."""
-    return copy.stamp == stamp or (copy.path != place.path and not os.path.lexists(copy.local))
+    return copy.path != place.path and not os.path.lexists(copy.local)
 
 
 def _fits(path: str, skipped: Counter[str]) -> bool:

@@ -128,13 +128,12 @@ class ShareStore:
                 self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?)", row)
                 self._db.execute(_MARK + "VALUES (?)", (path,))
 
-    def distrust(self, path: str) -> None:
-        """The file's bytes no longer match its hashes, whatever its stamp says."""
-        with self._lock, transaction(self._db):
+    def distrust(self, copy: SharedFile) -> None:
+        """The file's bytes no longer match its hashes, whatever the stamps under any of its names say."""
+        with self._lock:
             self._db.execute(
-                "UPDATE files SET modified = -1, absent_since = ? WHERE path = ?", (time.time(), path)
+                "UPDATE files SET modified = -1 WHERE inode = ? AND file = ?", (copy.inode, copy.file)
             )
-            self._db.execute(_MARK + "VALUES (?)", (path,))
 
     def withdraw(self, folder: str) -> None:
         """Stop sharing everything below a folder, but keep its hashes."""

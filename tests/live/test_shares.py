@@ -5,6 +5,8 @@ import os
 import shutil
 import socket
 
+import pytest
+
 from p2pnode import views
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import content, write_tree
@@ -122,3 +124,35 @@ async def test_a_download_that_its_owner_edits_is_no_longer_shared(nodes):
     bob.library.surveyor.rescan()
     await settled(bob)
     assert published(nodes, bob).files == 1
+
+
+def edit_keeping_the_date(file, data):
+    """As tag editors do."""
+    times = file.stat()
+    file.write_bytes(data)
+    os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+
+@pytest.mark.parametrize("scanned_between", [True, False])
+async def test_a_moved_file_that_is_edited_gets_a_new_id(nodes, scanned_between):
+    alice, bob = await nodes.peer("alice", {"old": b"before"}), await nodes.peer("bob")
+    moved = (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
+    if scanned_between:
+        alice.library.surveyor.rescan()
+        await settled(alice)
+    edit_keeping_the_date(moved, b"after!")
+    alice.library.surveyor.rescan()
+    await settled(alice)
+    if not scanned_between:  # it looks like a plain move, until it is served
+        assert (await download(bob, "alice:share")).state == "failed"
+        await settled(alice)
+    assert (await download(bob, "alice:share")).state == "done"
+    assert (bob.downloads_folder / "share/new").read_bytes() == b"after!"
+    assert nodes.record(alice).notifies == 0
+
+
+async def test_a_file_that_is_asked_for_just_after_a_move_is_not_hashed_again(nodes):
+    alice, bob = await nodes.peer("alice", {"old": content(1000)}), await nodes.peer("bob")
+    (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
+    assert (await download(bob, "alice:share")).state == "done"
+    assert alice.library.surveyor.scanner.hashed_bytes == 1000
