@@ -115,6 +115,7 @@ class Library:
         )
         self._db.execute("REPLACE INTO finished VALUES (?, ?, ?)", (local, path, content.file))
         if self._is_shared_alone(Place(path, str(saved))):
+            self.surveyor.scanner.just_downloaded.add(path)
             self.store.apply(
                 [SharedFile(path, str(saved), Stamp.of(status), inode(status), content.file, content.hashes)],
                 [],

@@ -37,6 +37,7 @@ class Scanner:
     def __init__(self, store: ShareStore, settle: float, on_change: Callable[[], object]) -> None:
         self.interrupt = threading.Event()
         self.hashed_bytes = 0
+        self.just_downloaded: set[str] = set()  # paths that are newer than the list given to `scan_downloads`
         self._store = store
         self._settle = settle
         self._on_change = on_change
@@ -129,7 +130,9 @@ class Scanner:
                 pass
             except OSError:
                 skipped["unreadable"] += 1
-        self._gone += [path for path, cached in cache.items() if cached.present]
+        self._gone += [
+            path for path, cached in cache.items() if cached.present and path not in self.just_downloaded
+        ]
 
     def _take(self, place: Place, cached: Cached | None, skipped: Counter[str]) -> bool:
         """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""

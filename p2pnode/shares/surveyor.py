@@ -115,6 +115,7 @@ class Surveyor:
         share = self._folders.by_label.get(folder.label)
         self.scanner.interrupt.clear()
         if folder == DOWNLOADS:
+            self.scanner.just_downloaded.clear()
             work = self._worker.start(self.scanner.scan_downloads, self._downloads())
         elif share and (folder == share.root or folder in self._visited) and await self._is_online(share):
             work = self._worker.start(self.scanner.scan, folder, known)

@@ -4,6 +4,7 @@ import asyncio
 import os
 import shutil
 import socket
+import threading
 
 import pytest
 
@@ -156,3 +157,16 @@ async def test_a_file_that_is_asked_for_just_after_a_move_is_not_hashed_again(no
     (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
     assert (await download(bob, "alice:share")).state == "done"
     assert alice.library.surveyor.scanner.hashed_bytes == 1000
+
+
+async def test_a_download_that_ends_during_a_scan_stays_shared(nodes, monkeypatch):
+    await nodes.peer("alice", {"song.mp3": b"song"})
+    bob, release = await nodes.peer("bob"), threading.Event()
+    scanner = bob.library.surveyor.scanner
+    scan = scanner.scan_downloads
+    monkeypatch.setattr(scanner, "scan_downloads", lambda *given: release.wait(60) and scan(*given))
+    bob.library.surveyor.rescan()
+    await download(bob, "alice:share")
+    release.set()
+    await settled(bob)
+    assert published(nodes, bob).files == 1
