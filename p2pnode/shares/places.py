@@ -25,6 +25,12 @@ class Place(NamedTuple):
         return self.path.partition("/")[0]
 
 
+def is_within(path: str, folders: set[str]) -> bool:
+    while path and path not in folders:
+        path = path.rpartition("/")[0]
+    return bool(path)
+
+
 def is_text(name: str) -> bool:
     """Python stands in surrogates for the bytes of a name that is not UTF-8."""
     return name.isascii() or not any("\ud800" <= character <= "\udfff" for character in name)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
-from p2pnode.shares.places import DOWNLOADS_LABEL, Place
+from p2pnode.shares.places import DOWNLOADS_LABEL, Place, is_within
 from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
 from p2pnode.shares.store import Cached, SharedFile, ShareStore
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
@@ -64,7 +64,7 @@ class Scanner:
                 place.path for place in known or () if place.path.startswith(top.path + "/")
             }
             for path in earlier - seen:
-                if not _is_within(path, kept):
+                if not is_within(path, kept):
                     survey.vanished.append(path)
                     self._gone += [
                         file for file, cached in self._store.in_folder(path).items() if cached.present
@@ -208,9 +208,3 @@ def _fits(path: str, skipped: Counter[str]) -> bool:
         skipped["path too long or deep"] += 1
         return False
     return True
-
-
-def _is_within(path: str, folders: set[str]) -> bool:
-    while path and path not in folders:
-        path = path.rpartition("/")[0]
-    return bool(path)

@@ -11,7 +11,7 @@ import watchfiles
 from nodekit.errors import reason
 from nodekit.tasks import Tasks
 from nodekit.worker import Worker
-from p2pnode.shares.places import Place, is_text
+from p2pnode.shares.places import Place, is_text, is_within
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,7 @@ class Watcher:
     def __init__(self, on_change: Callable[[Collection[Place]], None]) -> None:
         self._on_change = on_change
         self._wanted: frozenset[Place] = frozenset()
+        self._lost: set[Place] = set()  # folders whose watch has ended, so that changes may have been missed
         self._news = asyncio.Event()
         self._warned = False
 
@@ -40,6 +41,10 @@ class Watcher:
             self._wanted = wanted
             self._news.set()
 
+    def _watch_again(self, folders: Collection[Place]) -> None:
+        self._lost.update(folders)
+        self._news.set()
+
     async def run(self) -> None:
         tasks, worker = Tasks(), Worker("watch", threads=2)
         current: asyncio.Task[None] | None = None
@@ -49,12 +54,11 @@ class Watcher:
                 await self._news.wait()
                 self._news.clear()
                 wanted, started, earlier = self._wanted, asyncio.Event(), current
+                watched, self._lost = watched - self._lost, set()
                 current = tasks.spawn(self._watch(wanted, worker, started), "watch")
                 await started.wait()
                 # The old watch ends only now, so that no change falls between the two.
-                if earlier is None or earlier.done():
-                    watched = frozenset()
-                else:
+                if earlier:
                     earlier.cancel()
                 self._on_change(wanted - watched)
                 watched = wanted
@@ -87,14 +91,17 @@ class Watcher:
                 touched = {local for _, path in changes for local in (os.path.dirname(path), path)}
                 if places := [place for local in touched for place in by_local.get(local, ())]:
                     loop.call_soon_threadsafe(self._on_change, places)
-                if any(kind == watchfiles.Change.deleted and path in by_local for kind, path in changes):
-                    return
+                deleted = {path for kind, path in changes if kind == watchfiles.Change.deleted}
+                if gone := {place.path for path in deleted for place in by_local.get(path, ())}:
+                    lost = [place for place in folders if is_within(place.path, gone)]
+                    loop.call_soon_threadsafe(self._watch_again, lost)
 
         work = worker.start(listen)
         try:
             await asyncio.shield(work)
         except (FileNotFoundError, RuntimeError):
-            pass  # a folder went away just now, or a name that is not UTF-8 broke the watch
+            # A folder went away just now, or a name that is not UTF-8 broke the watch.
+            self._lost.update(folders)
         except OSError as error:
             if not self._warned:
                 self._warned = True

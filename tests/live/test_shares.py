@@ -170,3 +170,16 @@ async def test_a_download_that_ends_during_a_scan_stays_shared(nodes, monkeypatc
     release.set()
     await settled(bob)
     assert published(nodes, bob).files == 1
+
+
+async def test_a_folder_that_is_swapped_for_another_is_noticed_all_the_way_down(nodes, tmp_path):
+    alice = await nodes.peer("alice", {"site/deep/old": b"1"}, WATCH)
+    bob, share = await nodes.peer("bob"), nodes.share("alice")
+    write_tree(share, {"site/deep/watched": b"2"})
+    await comes_to_list(bob, ["site/deep/old", "site/deep/watched"])
+    await asyncio.sleep(0.5)  # for the look that follows a new watch
+    await settled(alice)
+    fresh = write_tree(tmp_path / "fresh", {"deep/new": b"3"})
+    (share / "site").rename(share / "backup")
+    fresh.rename(share / "site")
+    await comes_to_list(bob, ["backup/deep/old", "backup/deep/watched", "site/deep/new"])
