@@ -4,8 +4,9 @@ import os
 import stat
 import threading
 import time
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
@@ -13,7 +14,7 @@ from p2pnode.shares.places import DOWNLOADS_LABEL, Place, is_within
 from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
 from p2pnode.shares.store import Cached, SharedFile, ShareStore
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
-from protocol.paths import check_path
+from protocol.paths import check_path, paths_under
 
 _FLUSH_INTERVAL = 0.5
 
@@ -29,6 +30,18 @@ class Survey:
     visited: dict[Place, Counter[str]] = field(default_factory=dict)  # with why entries were skipped
     vanished: list[str] = field(default_factory=list)  # folders, with all below them
     unsettled: set[Place] = field(default_factory=set)  # files that are still being written
+
+
+class Known:
+    """The paths of the folders that had been scanned at one moment."""
+
+    def __init__(self, paths: Iterable[str] = ()) -> None:
+        self._ordered = sorted(paths)
+        self.paths = frozenset(self._ordered)
+
+    def under(self, folder: str) -> list[str]:
+        low, high = paths_under(folder)
+        return self._ordered[bisect_left(self._ordered, low) : bisect_left(self._ordered, high)]
 
 
 class Scanner:
@@ -48,21 +61,19 @@ class Scanner:
         self._downloaded: Mapping[Place, str] = {}
         self._edited: dict[Place, Stamp] = {}  # downloads that are known to hold other bytes now
 
-    def scan(self, top: Place, known: frozenset[Place] | None) -> Survey:
+    def scan(self, top: Place, known: Known) -> Survey:
         """Scan a folder and those below it. The `known` ones below it are taken to be unchanged."""
         self._survey = survey = Survey()
         stack, kept = [top], set()
         try:
             while stack:
                 for folder in self._scan_folder(stack.pop()):
-                    if known and folder in known:
+                    if folder.path in known.paths:
                         kept.add(folder.path)
                     else:
                         stack.append(folder)
             seen = {place.path for place in survey.visited}
-            earlier = self._store.folders_under(top.path) | {
-                place.path for place in known or () if place.path.startswith(top.path + "/")
-            }
+            earlier = self._store.folders_under(top.path).union(known.under(top.path))
             for path in earlier - seen:
                 if not is_within(path, kept):
                     survey.vanished.append(path)

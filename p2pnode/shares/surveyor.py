@@ -12,7 +12,7 @@ from nodekit.worker import Worker
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import DOWNLOADS_LABEL, Place
-from p2pnode.shares.scanner import Interrupted, Scanner, Survey
+from p2pnode.shares.scanner import Interrupted, Known, Scanner, Survey
 from p2pnode.shares.store import ShareStore
 from p2pnode.shares.watcher import Watcher
 
@@ -47,7 +47,8 @@ class Surveyor:
         self._due: dict[Place, bool] = {}  # folders to scan, and whether to go into known subfolders
         self._current: Place | None = None
         self._wake = asyncio.Event()
-        self._visited: dict[Place, Counter[str]] = {}
+        self._visited: dict[str, tuple[Place, Counter[str]]] = {}  # by path, with why entries were skipped
+        self._known = Known()
         self._unsettled: dict[Place, set[Place]] = {}  # files, by the folder that will be looked at again
         self._settling: set[Place] = set()  # those of the folders whose files are waited for the first time
         self.rescan()
@@ -58,7 +59,7 @@ class Surveyor:
 
     def skipped(self, label: str) -> Counter[str]:
         return sum(
-            (counts for place, counts in self._visited.items() if counts and place.label == label), Counter()
+            (counts for place, counts in self._visited.values() if counts and place.label == label), Counter()
         )
 
     def rescan(self) -> None:
@@ -76,7 +77,7 @@ class Surveyor:
         if self._current and self._current.label == label:
             self.scanner.interrupt.set()
         self._store.withdraw(label)
-        self._visited = {place: counts for place, counts in self._visited.items() if place.label != label}
+        self._visited = {path: visit for path, visit in self._visited.items() if visit[0].label != label}
         self._on_change()
 
     async def run(self) -> None:
@@ -89,18 +90,23 @@ class Surveyor:
             while True:
                 await self._wake.wait()
                 self._wake.clear()
-                known = frozenset(self._visited)
+                self._take_stock()
                 while self._due:
                     self._current = folder = next(iter(self._due))
                     try:
-                        await self._scan(folder, None if self._due.pop(folder) else known)
+                        await self._scan(folder, complete=self._due.pop(folder))
                     except sqlite3.OperationalError as error:
                         log.warning("cannot store the scan of %s: %s", folder.local, error)
                     self._current = None
-                self._watcher.watch(self._visited)
+                self._take_stock()
         finally:
             await self._tasks.close()
             self._worker.close()
+
+    def _take_stock(self) -> None:
+        if self._visited.keys() != self._known.paths:
+            self._known = Known(self._visited)
+            self._watcher.watch([place for place, _ in self._visited.values()])
 
     async def _withdraw_unknown(self) -> None:
         """The store may hold shares that were removed just before a crash."""
@@ -109,7 +115,7 @@ class Surveyor:
             self._store.withdraw(label)
             self._on_change()
 
-    async def _scan(self, folder: Place, known: frozenset[Place] | None) -> None:
+    async def _scan(self, folder: Place, *, complete: bool) -> None:
         self._settling.discard(folder)
         unsettled = self._unsettled.pop(folder, set())
         share = self._folders.by_label.get(folder.label)
@@ -117,13 +123,13 @@ class Surveyor:
         if folder == DOWNLOADS:
             self.scanner.just_downloaded.clear()
             work = self._worker.start(self.scanner.scan_downloads, self._downloads())
-        elif share and (folder == share.root or folder in self._visited) and await self._is_online(share):
-            work = self._worker.start(self.scanner.scan, folder, known)
+        elif share and (folder == share.root or self._has_visited(folder)) and await self._is_online(share):
+            work = self._worker.start(self.scanner.scan, folder, Known() if complete else self._known)
         else:
             return
         try:
             with contextlib.suppress(Interrupted):
-                self._note(folder, await asyncio.shield(work), unsettled, complete=known is None)
+                self._note(folder, await asyncio.shield(work), unsettled, complete=complete)
         finally:
             self.scanner.interrupt.set()
             with contextlib.suppress(Interrupted):
@@ -131,15 +137,16 @@ class Surveyor:
         if share and (share.offline or self._folders.by_label.get(folder.label) is not share):
             self.drop(share)  # again, for what the scan stored meanwhile
 
+    def _has_visited(self, folder: Place) -> bool:
+        return folder.path in self._visited and self._visited[folder.path][0] == folder
+
     def _note(self, top: Place, survey: Survey, earlier: set[Place], *, complete: bool) -> None:
-        if complete or survey.vanished:
-            vanished, below = set(survey.vanished), top.path + "/"
-            self._visited = {
-                place: counts
-                for place, counts in self._visited.items()
-                if place.path not in vanished and not (complete and place.path.startswith(below))
-            }
-        self._visited.update(survey.visited)
+        if complete:
+            below = top.path + "/"
+            self._visited = {path: each for path, each in self._visited.items() if not path.startswith(below)}
+        for path in survey.vanished:
+            self._visited.pop(path, None)
+        self._visited.update({place.path: (place, counts) for place, counts in survey.visited.items()})
         for file in survey.unsettled:
             folder = DOWNLOADS if top == DOWNLOADS else file.parent()
             if folder not in self._unsettled:
