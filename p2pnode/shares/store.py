@@ -1,5 +1,6 @@
 """The hash cache, and what of it the supernode has been told."""
 
+import functools
 import os
 import threading
 import time
@@ -15,6 +16,7 @@ from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
 
 # A file that vanishes keeps its hashes for this long, in case it was moved or comes back.
 ABSENT_RETENTION = 7 * 86400.0
+_PIECE_LISTS_KEPT = 16
 
 _MIGRATIONS = [
     """
@@ -63,6 +65,8 @@ class ShareStore:
     def __init__(self, home: Path) -> None:
         self._db = open_database(home / "shares.db", _MIGRATIONS, cache=True)
         self._lock = threading.Lock()
+        # Each request for a few pieces needs the whole list, which never changes for one ID.
+        self._hashes = functools.lru_cache(_PIECE_LISTS_KEPT)(self._read_hashes)
 
     def close(self) -> None:
         self._db.close()
@@ -100,12 +104,19 @@ class ShareStore:
             return bool(self._db.execute("SELECT 1 FROM files WHERE file = ?", (file,)).fetchone())
 
     def _select(self, condition: str, *values: object) -> list[SharedFile]:
-        columns = "path, local, size, modified, changed, inode, file, hashes"
+        columns = "path, local, size, modified, changed, inode, file"
         with self._lock:
             rows = self._db.execute(
                 f"SELECT {columns} FROM files WHERE {condition} LIMIT 3", values
             ).fetchall()
-        return [SharedFile(row[0], os.fsdecode(row[1]), Stamp(*row[2:5]), *row[5:]) for row in rows]
+            return [
+                SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, self._hashes(file))
+                for path, local, *stamp, inode, file in rows
+            ]
+
+    def _read_hashes(self, file: str) -> bytes:
+        hashes: bytes = self._db.execute("SELECT hashes FROM files WHERE file = ?", (file,)).fetchone()[0]
+        return hashes
 
     def totals(self, folder: str, without: Iterable[str]) -> tuple[int, int]:
         """The number and size of the files below a folder, leaving out those with some IDs."""
