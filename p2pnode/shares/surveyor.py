@@ -5,7 +5,7 @@ import contextlib
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from nodekit.tasks import Tasks, to_the_end
 from nodekit.worker import Worker
@@ -51,6 +51,7 @@ class Surveyor:
         self._known = Known()
         self._unsettled: dict[Place, set[Place]] = {}  # files, by the folder that will be looked at again
         self._settling: set[Place] = set()  # those of the folders whose files are waited for the first time
+        self._behind = False  # the store has missed a change
         self.rescan()
 
     @property
@@ -76,9 +77,19 @@ class Surveyor:
         label = share.root.path
         if self._current and self._current.label == label:
             self.scanner.interrupt.set()
-        self._store.withdraw(label)
+        with self._storing():
+            self._store.withdraw(label)
         self._visited = {path: visit for path, visit in self._visited.items() if visit[0].label != label}
         self._on_change()
+
+    @contextlib.contextmanager
+    def _storing(self) -> Iterator[None]:
+        """What a full disk keeps out of the store is made up for at a later checkup."""
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            log.warning("cannot store the changes in the shares yet: %s", error)
+            self._behind = True
 
     async def run(self) -> None:
         self._tasks.spawn(self._check_up(), "share checkup")
@@ -93,10 +104,8 @@ class Surveyor:
                 self._take_stock()
                 while self._due:
                     self._current = folder = next(iter(self._due))
-                    try:
+                    with self._storing():
                         await self._scan(folder, complete=self._due.pop(folder))
-                    except sqlite3.OperationalError as error:
-                        log.warning("cannot store the scan of %s: %s", folder.local, error)
                     self._current = None
                 self._take_stock()
         finally:
@@ -109,10 +118,12 @@ class Surveyor:
             self._watcher.watch([place for place, _ in self._visited.values()])
 
     async def _withdraw_unknown(self) -> None:
-        """The store may hold shares that were removed just before a crash."""
+        """The store may hold shares that went just before a crash, or while the disk was full."""
         labels = {path.partition("/")[0] for path in await self._worker.run(self._store.folders_under, "")}
-        for label in labels - {"", DOWNLOADS_LABEL, *self._folders.by_label}:
-            self._store.withdraw(label)
+        online = [label for label, share in self._folders.by_label.items() if not share.offline]
+        for label in labels - {"", DOWNLOADS_LABEL, *online}:
+            with self._storing():
+                self._store.withdraw(label)
             self._on_change()
 
     async def _scan(self, folder: Place, *, complete: bool) -> None:
@@ -178,6 +189,10 @@ class Surveyor:
                 await asyncio.sleep(_CHECKUP_INTERVAL)
                 for share in list(self._folders.by_label.values()):
                     await self._is_online(share)
+            if self._behind:
+                self._behind = False
+                await self._withdraw_unknown()
+                self.rescan()
             self.look_at([DOWNLOADS])
 
     async def _rescan_periodically(self) -> None:
@@ -185,4 +200,5 @@ class Surveyor:
             await asyncio.sleep(self._settings.rescan)
             self.rescan()
             offline = [label for label, share in self._folders.by_label.items() if share.offline]
-            await self._worker.run(self._store.prune, offline)
+            with self._storing():
+                await self._worker.run(self._store.prune, offline)

@@ -9,6 +9,7 @@ import threading
 import pytest
 
 from p2pnode import views
+from p2pnode.shares import surveyor
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import content, write_tree
 
@@ -183,3 +184,21 @@ async def test_a_folder_that_is_swapped_for_another_is_noticed_all_the_way_down(
     (share / "site").rename(share / "backup")
     fresh.rename(share / "site")
     await comes_to_list(bob, ["backup/deep/old", "backup/deep/watched", "site/deep/new"])
+
+
+async def test_what_happened_while_the_disk_was_full_is_made_up_for(nodes, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(surveyor, "_CHECKUP_INTERVAL", 0.01)
+    alice, bob = await nodes.peer("alice", {"one": b"1"}), await nodes.peer("bob")
+    removed, unmounted = (write_tree(tmp_path / name / "share", {name: name.encode()}) for name in "ab")
+    for folder in (removed, unmounted):
+        alice.library.add(folder)
+    await settled(alice)
+
+    alice.library.store._db.execute("PRAGMA query_only = ON")
+    alice.library.remove("", removed)
+    unmounted.rename(tmp_path / "away")
+    write_tree(nodes.share("alice"), {"two": b"2"})
+    alice.library.surveyor.rescan()
+    await until(lambda: "is offline" in caplog.text and not alice.library.surveyor.busy)
+    alice.library.store._db.execute("PRAGMA query_only = OFF")
+    await comes_to_list(bob, ["one", "two"])
