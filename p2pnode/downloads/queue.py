@@ -96,6 +96,8 @@ class Queue:
         for item in job.items:
             if item.saved is None and item.file not in in_use:
                 Partial(job.destination, item.file).discard()
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._store.save(job, [])  # again, since a full disk may have room only now
 
     def _start(self, job: Job) -> Runner:
         self.runners[job] = runner = Runner(self._context, self._finder, self._store, job, self._turn)

@@ -70,7 +70,10 @@ class Runner:
         await self._context.reports.flush()  # so that the standing is up to date when `get` returns
         self._job.state, self._job.problem = state, problem
         self.begun.set()
-        self._store.save(self._job, [])
+        try:
+            self._store.save(self._job, [])
+        except sqlite3.OperationalError as error:
+            log.warning("cannot note the end of %s: %s", self._job.title, error)
         log.info("download of %s: %s%s", self._job.title, state, problem and f" ({problem.splitlines()[0]})")
 
     async def _wait(self, why: str, seconds: float) -> None:

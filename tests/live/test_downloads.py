@@ -3,10 +3,12 @@
 import asyncio
 import os
 import shutil
+import sqlite3
 from types import SimpleNamespace
 
 from p2pnode import views
 from p2pnode.conduct import Conduct
+from p2pnode.downloads.jobs import JobStore
 from protocol import messages as m
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import MIB, content, read_tree, write_tree
@@ -187,3 +189,21 @@ async def test_a_partial_file_deleted_during_a_pause_leaves_no_holes(nodes):
     await nodes.peer("alice")
     await until(lambda: job.state == "done")
     assert read_tree(bob.downloads_folder) == {"big.bin": BIG}
+
+
+async def test_cancelling_frees_a_disk_that_is_too_full_to_note_it(nodes, monkeypatch):
+    await nodes.peer("alice", {"big.bin": BIG}, "transfer.upload_limit=1MiB")
+    bob, save = await nodes.peer("bob"), JobStore.save
+    job = await bob.queue.get(await only(bob, "big"), bob.downloads_folder)
+    await until(lambda: read_tree(bob.downloads_folder))
+
+    def save_if_there_is_room(*arguments):
+        if read_tree(bob.downloads_folder):
+            raise sqlite3.OperationalError("database or disk is full")
+        save(*arguments)
+
+    monkeypatch.setattr(JobStore, "save", save_if_there_is_room)
+    await bob.queue.cancel(job)
+    assert not read_tree(bob.downloads_folder)
+    await nodes.stop("bob")
+    assert (await nodes.peer("bob")).queue.job(job.id).state == "cancelled"
