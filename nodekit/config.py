@@ -73,8 +73,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path} is not UTF-8 text; save the file as UTF-8")
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UsageError(f'{path} is not valid TOML: {error}; text needs quotes, as in "10 MB"') from error
+    except (ValueError, RecursionError) as error:
+        hint = 'text needs quotes, as in "10 MB"'
+        if "\\" in text:
+            hint += ", and single ones if it has a backslash, as in 'C:\\Films'"
+        raise UsageError(f"{path} is not valid TOML: {error}; {hint}") from error
 
 
 def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str, Any]:

@@ -52,7 +52,13 @@ def test_mistakes_name_their_cause(tmp_path, override, words):
 
 
 @pytest.mark.parametrize(
-    ("data", "words"), [(CLEAN.encode("cp1252"), "line 1: not UTF-8"), (b"name = 10 MB", "not valid TOML")]
+    ("data", "words"),
+    [
+        (CLEAN.encode("cp1252"), "line 1: not UTF-8"),
+        (b"name = 10 MB", "not valid TOML"),
+        (rb'downloads = "C:\Users"', "backslash"),
+        pytest.param(b"name = " + b"9" * 5000, "not valid TOML", id="endless number"),
+    ],
 )
 def test_unreadable_files_name_their_cause(tmp_path, data, words):
     (tmp_path / "settings.toml").write_bytes(data)
