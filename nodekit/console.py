@@ -66,6 +66,8 @@ def _with_leading_options_last(arguments: list[str]) -> list[str]:
     while count < len(arguments) and arguments[count].partition("=")[0] in ("--home", "--json"):
         count += 2 if arguments[count] == "--home" else 1
     leading, rest = arguments[:count], arguments[count:]
+    if rest in ([], ["--help"]):  # no command that they could belong to
+        return rest
     end = rest.index("--") if "--" in rest else len(rest)
     return rest[:end] + leading + rest[end:]
 
