@@ -20,6 +20,7 @@ from p2pnode.uplink import Disconnected
 log = logging.getLogger(__name__)
 
 FILES_AT_ONCE = 8  # of one job
+_FRUITLESS_RETRIES = 64  # in a row end a round, so that a large folder waits as cheaply as a small one
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 3.0
 
 Turn = Callable[[str], contextlib.AbstractAsyncContextManager[None]]
@@ -37,6 +38,8 @@ class Runner:
         self._job = job
         self._turn = turn
         self._refusal: Refused | None = None
+        self._pending: deque[Item] = deque()
+        self._fruitless = 0
 
     async def run(self) -> None:
         job, pause = self._job, _FIRST_PAUSE
@@ -82,14 +85,16 @@ class Runner:
         await asyncio.sleep(seconds)
 
     async def _round(self) -> bool:
-        """Try every unfinished file once, and say whether all have ended."""
+        """Try the unfinished files, from where the last round stopped, and say whether all have ended."""
         if not self._job.listed:
             await self._list()
-        pending = deque(item for item in self._job.items if not item.ended)
+        self._pending = pending = self._pending or deque(item for item in self._job.items if not item.ended)
+        self._fruitless = 0
         async with asyncio.TaskGroup() as group:
             for _ in range(min(FILES_AT_ONCE, len(pending))):
                 group.create_task(self._work(pending), name="download")
         if self._refusal:
+            pending.clear()
             raise self._refusal
         return all(item.ended for item in self._job.items)
 
@@ -107,14 +112,17 @@ class Runner:
             raise
 
     async def _work(self, pending: deque[Item]) -> None:
-        while pending and not self._refusal:
+        while pending and not self._refusal and self._fruitless < _FRUITLESS_RETRIES:
             item = pending.popleft()
-            if item not in self.downloads:
+            if item in self.downloads:
+                self._fruitless += 1
+            else:
                 self.downloads[item] = Download(self._context, self._job, item)
             try:
                 async with self._turn(item.file):
                     await self._attempt(item)
                 if item.ended:
+                    self._fruitless = 0
                     del self.downloads[item]
                     self._store.save(self._job, [item])
             except sqlite3.OperationalError as error:

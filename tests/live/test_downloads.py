@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 from p2pnode import views
 from p2pnode.conduct import Conduct
+from p2pnode.downloads import runner
 from p2pnode.downloads.jobs import JobStore
 from protocol import messages as m
 from tests.live.nodes import download, search, settled, until
@@ -207,3 +208,23 @@ async def test_cancelling_frees_a_disk_that_is_too_full_to_note_it(nodes, monkey
     assert not read_tree(bob.downloads_folder)
     await nodes.stop("bob")
     assert (await nodes.peer("bob")).queue.job(job.id).state == "cancelled"
+
+
+async def test_a_waiting_folder_retries_only_a_few_files_at_a_time(nodes, monkeypatch):
+    files = {f"{number:03}": b"%d" % number for number in range(300)}
+    await nodes.peer("alice", files)
+    bob, rounds, wait = await nodes.peer("bob"), [[]], runner.Runner._wait
+
+    async def next_round(self, why, _seconds):
+        rounds.append([])
+        await wait(self, why, 0.01)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(runner.Runner, "_wait", next_round)
+        patch.setattr(shutil, "disk_usage", lambda _: rounds[-1].append(1) or SimpleNamespace(free=0))
+        job = await bob.queue.get("alice:share", bob.downloads_folder)
+        await until(lambda: len(rounds) > 3)
+    assert len(rounds[0]) == len(files)
+    assert max(map(len, rounds[1:])) < len(files) / 3
+    await until(lambda: job.state == "done")
+    assert read_tree(bob.downloads_folder / "share") == files
