@@ -83,8 +83,10 @@ class Library:
         self.reconsider(file)
 
     def found_changed(self, copy: SharedFile) -> None:
-        """Withdraw a file that turned out not to match its hashes, and have it hashed again."""
-        self.store.distrust(copy.path)
+        """Withdraw a file that turned out not to match its hashes, and have it looked at again."""
+        if os.path.lexists(copy.local):  # otherwise it may only have moved, or its drive may come back
+            self.store.distrust(copy)
+        self.store.apply([], [copy.path])
         self._changed()
         place = Place(copy.path, copy.local)
         self.surveyor.look_at([DOWNLOADS if place.label == DOWNLOADS_LABEL else place.parent()])
@@ -113,17 +115,17 @@ class Library:
         )
         self._db.execute("REPLACE INTO finished VALUES (?, ?, ?)", (local, path, content.file))
         if self._is_shared_alone(Place(path, str(saved))):
+            self.surveyor.scanner.just_downloaded.add(path)
             self.store.apply(
                 [SharedFile(path, str(saved), Stamp.of(status), inode(status), content.file, content.hashes)],
                 [],
             )
             self._changed()
 
-    def _shared_downloads(self) -> list[Place]:
-        rows = self._db.execute("SELECT path, local FROM finished") if self._settings.downloads else ()
-        return [
-            place for path, local in rows if self._is_shared_alone(place := Place(path, os.fsdecode(local)))
-        ]
+    def _shared_downloads(self) -> dict[Place, str]:
+        rows = self._db.execute("SELECT path, local, file FROM finished") if self._settings.downloads else ()
+        places = ((Place(path, os.fsdecode(local)), file) for path, local, file in rows)
+        return {place: file for place, file in places if self._is_shared_alone(place)}
 
     def _is_shared_alone(self, download: Place) -> bool:
         try:

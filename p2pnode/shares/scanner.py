@@ -4,16 +4,17 @@ import os
 import stat
 import threading
 import time
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
-from p2pnode.shares.places import Place
+from p2pnode.shares.places import Place, is_within
 from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
 from p2pnode.shares.store import Cached, SharedFile, ShareStore
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
-from protocol.paths import DOWNLOADS_LABEL, check_path
+from protocol.paths import DOWNLOADS_LABEL, check_path, paths_under
 
 _FLUSH_INTERVAL = 0.5
 
@@ -31,12 +32,25 @@ class Survey:
     unsettled: set[Place] = field(default_factory=set)  # files that are still being written
 
 
+class Known:
+    """The paths of the folders that had been scanned at one moment."""
+
+    def __init__(self, paths: Iterable[str] = ()) -> None:
+        self._ordered = sorted(paths)
+        self.paths = frozenset(self._ordered)
+
+    def under(self, folder: str) -> list[str]:
+        low, high = paths_under(folder)
+        return self._ordered[bisect_left(self._ordered, low) : bisect_left(self._ordered, high)]
+
+
 class Scanner:
     """`on_change` is called, in the scanning thread, each time the store has changed."""
 
     def __init__(self, store: ShareStore, settle: float, on_change: Callable[[], object]) -> None:
         self.interrupt = threading.Event()
         self.hashed_bytes = 0
+        self.just_downloaded: set[str] = set()  # paths that are newer than the list given to `scan_downloads`
         self._store = store
         self._settle = settle
         self._on_change = on_change
@@ -44,24 +58,24 @@ class Scanner:
         self._gone: list[str] = []
         self._flushed = time.monotonic()
         self._survey = Survey()
+        self._downloaded: Mapping[Place, str] = {}
+        self._edited: dict[Place, Stamp] = {}  # downloads that are known to hold other bytes now
 
-    def scan(self, top: Place, known: frozenset[Place] | None) -> Survey:
+    def scan(self, top: Place, known: Known) -> Survey:
         """Scan a folder and those below it. The `known` ones below it are taken to be unchanged."""
         self._survey = survey = Survey()
         stack, kept = [top], set()
         try:
             while stack:
                 for folder in self._scan_folder(stack.pop()):
-                    if known and folder in known:
+                    if folder.path in known.paths:
                         kept.add(folder.path)
                     else:
                         stack.append(folder)
             seen = {place.path for place in survey.visited}
-            earlier = self._store.folders_under(top.path) | {
-                place.path for place in known or () if place.path.startswith(top.path + "/")
-            }
+            earlier = self._store.folders_under(top.path).union(known.under(top.path))
             for path in earlier - seen:
-                if not _is_within(path, kept):
+                if not is_within(path, kept):
                     survey.vanished.append(path)
                     self._gone += [
                         file for file, cached in self._store.in_folder(path).items() if cached.present
@@ -71,9 +85,12 @@ class Scanner:
             self._flush()
         return survey
 
-    def scan_downloads(self, files: Iterable[Place]) -> Survey:
-        """Check the finished downloads, and withdraw whatever else is shared under their label."""
-        self._survey = Survey()
+    def scan_downloads(self, files: Mapping[Place, str]) -> Survey:
+        """Check the finished downloads, and withdraw whatever else is shared under their label.
+
+        One that no longer has its ID holds the user's own bytes, which nobody chose to share.
+        """
+        self._survey, self._downloaded = Survey(), files
         by_folder = defaultdict(list)
         for place in files:
             by_folder[place.parent().path].append(place)
@@ -124,7 +141,9 @@ class Scanner:
                 pass
             except OSError:
                 skipped["unreadable"] += 1
-        self._gone += [path for path, cached in cache.items() if cached.present]
+        self._gone += [
+            path for path, cached in cache.items() if cached.present and path not in self.just_downloaded
+        ]
 
     def _take(self, place: Place, cached: Cached | None, skipped: Counter[str]) -> bool:
         """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""
@@ -138,15 +157,21 @@ class Scanner:
         if stamp.size > MAX_FILE_SIZE:
             skipped["larger than 1 TiB"] += 1
             return False
-        if not _fits(place.path, skipped):
+        if not _fits(place.path, skipped) or self._edited.get(place) == stamp:
             return False
         if cached and cached.stamp == stamp:
             earlier = self._store.at_path(place.path)
         else:  # a move changes only a file's ctime; at its old path that would be a sign of an edit
+            stayed = cached and cached.present and cached.stamp[:2] == stamp[:2]
             earlier = [
-                copy for copy in self._store.with_inode(inode(status), stamp) if _moved(copy, place, stamp)
+                copy
+                for copy in self._store.with_inode(inode(status), stamp)
+                if copy.stamp == stamp or (not stayed and _moved(copy, place))
             ]
         file, hashes = (earlier[0].file, earlier[0].hashes) if earlier else self._hash(place, status)
+        if self._downloaded.get(place, file) != file:
+            self._edited[place] = stamp
+            return False
         self._found.append(SharedFile(place.path, place.local, stamp, inode(status), file, hashes))
         return True
 
@@ -182,9 +207,9 @@ class Scanner:
             self._on_change()
 
 
-def _moved(copy: SharedFile, place: Place, stamp: Stamp) -> bool:
+def _moved(copy: SharedFile, place: Place) -> bool:
     """Whether a cached file with the same inode, size and mtime is the one now at `place`."""
-    return copy.stamp == stamp or (copy.path != place.path and not os.path.lexists(copy.local))
+    return copy.path != place.path and not os.path.lexists(copy.local)
 
 
 def _fits(path: str, skipped: Counter[str]) -> bool:
@@ -194,9 +219,3 @@ def _fits(path: str, skipped: Counter[str]) -> bool:
         skipped["path too long or deep"] += 1
         return False
     return True
-
-
-def _is_within(path: str, folders: set[str]) -> bool:
-    while path and path not in folders:
-        path = path.rpartition("/")[0]
-    return bool(path)

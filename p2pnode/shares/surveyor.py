@@ -5,14 +5,14 @@ import contextlib
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from nodekit.tasks import Tasks, to_the_end
 from nodekit.worker import Worker
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import Place
-from p2pnode.shares.scanner import Interrupted, Scanner, Survey
+from p2pnode.shares.scanner import Interrupted, Known, Scanner, Survey
 from p2pnode.shares.store import ShareStore
 from p2pnode.shares.watcher import Watcher
 from protocol.paths import DOWNLOADS_LABEL
@@ -25,14 +25,14 @@ _CHECKUPS_BETWEEN_DOWNLOAD_SCANS = 12
 
 
 class Surveyor:
-    """`downloads` lists the finished downloads to share. `on_change` hears that the store has changed."""
+    """`downloads` gives the IDs of the downloads to share. `on_change` hears that the store has changed."""
 
     def __init__(
         self,
         store: ShareStore,
         folders: Folders,
         settings: ShareSettings,
-        downloads: Callable[[], list[Place]],
+        downloads: Callable[[], dict[Place, str]],
         on_change: Callable[[], None],
     ) -> None:
         loop = asyncio.get_running_loop()
@@ -48,9 +48,11 @@ class Surveyor:
         self._due: dict[Place, bool] = {}  # folders to scan, and whether to go into known subfolders
         self._current: Place | None = None
         self._wake = asyncio.Event()
-        self._visited: dict[Place, Counter[str]] = {}
+        self._visited: dict[str, tuple[Place, Counter[str]]] = {}  # by path, with why entries were skipped
+        self._known = Known()
         self._unsettled: dict[Place, set[Place]] = {}  # files, by the folder that will be looked at again
         self._settling: set[Place] = set()  # those of the folders whose files are waited for the first time
+        self._behind = False  # the store has missed a change
         self.rescan()
 
     @property
@@ -59,7 +61,7 @@ class Surveyor:
 
     def skipped(self, label: str) -> Counter[str]:
         return sum(
-            (counts for place, counts in self._visited.items() if counts and place.label == label), Counter()
+            (counts for place, counts in self._visited.values() if counts and place.label == label), Counter()
         )
 
     def rescan(self) -> None:
@@ -76,9 +78,19 @@ class Surveyor:
         label = share.root.path
         if self._current and self._current.label == label:
             self.scanner.interrupt.set()
-        self._store.withdraw(label)
-        self._visited = {place: counts for place, counts in self._visited.items() if place.label != label}
+        with self._storing():
+            self._store.withdraw(label)
+        self._visited = {path: visit for path, visit in self._visited.items() if visit[0].label != label}
         self._on_change()
+
+    @contextlib.contextmanager
+    def _storing(self) -> Iterator[None]:
+        """What a full disk keeps out of the store is made up for at a later checkup."""
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            log.warning("cannot store the changes in the shares yet: %s", error)
+            self._behind = True
 
     async def run(self) -> None:
         self._tasks.spawn(self._check_up(), "share checkup")
@@ -90,40 +102,46 @@ class Surveyor:
             while True:
                 await self._wake.wait()
                 self._wake.clear()
-                known = frozenset(self._visited)
+                self._take_stock()
                 while self._due:
                     self._current = folder = next(iter(self._due))
-                    try:
-                        await self._scan(folder, None if self._due.pop(folder) else known)
-                    except sqlite3.OperationalError as error:
-                        log.warning("cannot store the scan of %s: %s", folder.local, error)
+                    with self._storing():
+                        await self._scan(folder, complete=self._due.pop(folder))
                     self._current = None
-                self._watcher.watch(self._visited)
+                self._take_stock()
         finally:
             await self._tasks.close()
             self._worker.close()
 
+    def _take_stock(self) -> None:
+        if self._visited.keys() != self._known.paths:
+            self._known = Known(self._visited)
+            self._watcher.watch([place for place, _ in self._visited.values()])
+
     async def _withdraw_unknown(self) -> None:
-        """The store may hold shares that were removed just before a crash."""
+        """The store may hold shares that went just before a crash, or while the disk was full."""
         labels = {path.partition("/")[0] for path in await self._worker.run(self._store.folders_under, "")}
-        for label in labels - {"", DOWNLOADS_LABEL, *self._folders.by_label}:
-            self._store.withdraw(label)
+        online = [label for label, share in self._folders.by_label.items() if not share.offline]
+        for label in labels - {"", DOWNLOADS_LABEL, *online}:
+            with self._storing():
+                self._store.withdraw(label)
             self._on_change()
 
-    async def _scan(self, folder: Place, known: frozenset[Place] | None) -> None:
+    async def _scan(self, folder: Place, *, complete: bool) -> None:
         self._settling.discard(folder)
         unsettled = self._unsettled.pop(folder, set())
         share = self._folders.by_label.get(folder.label)
         self.scanner.interrupt.clear()
         if folder == DOWNLOADS:
+            self.scanner.just_downloaded.clear()
             work = self._worker.start(self.scanner.scan_downloads, self._downloads())
-        elif share and (folder == share.root or folder in self._visited) and await self._is_online(share):
-            work = self._worker.start(self.scanner.scan, folder, known)
+        elif share and (folder == share.root or self._has_visited(folder)) and await self._is_online(share):
+            work = self._worker.start(self.scanner.scan, folder, Known() if complete else self._known)
         else:
             return
         try:
             with contextlib.suppress(Interrupted):
-                self._note(folder, await asyncio.shield(work), unsettled, complete=known is None)
+                self._note(folder, await asyncio.shield(work), unsettled, complete=complete)
         finally:
             self.scanner.interrupt.set()
             with contextlib.suppress(Interrupted):
@@ -131,15 +149,16 @@ class Surveyor:
         if share and (share.offline or self._folders.by_label.get(folder.label) is not share):
             self.drop(share)  # again, for what the scan stored meanwhile
 
+    def _has_visited(self, folder: Place) -> bool:
+        return folder.path in self._visited and self._visited[folder.path][0] == folder
+
     def _note(self, top: Place, survey: Survey, earlier: set[Place], *, complete: bool) -> None:
-        if complete or survey.vanished:
-            vanished, below = set(survey.vanished), top.path + "/"
-            self._visited = {
-                place: counts
-                for place, counts in self._visited.items()
-                if place.path not in vanished and not (complete and place.path.startswith(below))
-            }
-        self._visited.update(survey.visited)
+        if complete:
+            below = top.path + "/"
+            self._visited = {path: each for path, each in self._visited.items() if not path.startswith(below)}
+        for path in survey.vanished:
+            self._visited.pop(path, None)
+        self._visited.update({place.path: (place, counts) for place, counts in survey.visited.items()})
         for file in survey.unsettled:
             folder = DOWNLOADS if top == DOWNLOADS else file.parent()
             if folder not in self._unsettled:
@@ -171,6 +190,10 @@ class Surveyor:
                 await asyncio.sleep(_CHECKUP_INTERVAL)
                 for share in list(self._folders.by_label.values()):
                     await self._is_online(share)
+            if self._behind:
+                self._behind = False
+                await self._withdraw_unknown()
+                self.rescan()
             self.look_at([DOWNLOADS])
 
     async def _rescan_periodically(self) -> None:
@@ -178,4 +201,5 @@ class Surveyor:
             await asyncio.sleep(self._settings.rescan)
             self.rescan()
             offline = [label for label, share in self._folders.by_label.items() if share.offline]
-            await self._worker.run(self._store.prune, offline)
+            with self._storing():
+                await self._worker.run(self._store.prune, offline)

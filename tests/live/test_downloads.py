@@ -3,9 +3,13 @@
 import asyncio
 import os
 import shutil
+import sqlite3
 from types import SimpleNamespace
 
+from p2pnode import views
 from p2pnode.conduct import Conduct
+from p2pnode.downloads import runner
+from p2pnode.downloads.jobs import JobStore
 from protocol import messages as m
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import MIB, content, read_tree, write_tree
@@ -173,3 +177,54 @@ async def test_finished_downloads_are_shared_unless_told_not_to(nodes):
     )
     assert sharer.library.surveyor.scanner.hashed_bytes == 0
     assert (await download(carol, result.file)).state == "done"
+
+
+async def test_a_partial_file_deleted_during_a_pause_leaves_no_holes(nodes):
+    await nodes.peer("alice", {"big.bin": BIG}, "transfer.upload_limit=1MiB")
+    bob = await nodes.peer("bob")
+    job = await bob.queue.get(await only(bob, "big"), bob.downloads_folder)
+    await until(lambda: views.download(bob, job).received)
+    await nodes.stop("alice")
+    await until(lambda: job.problem and not views.download(bob, job).sources)
+    shutil.rmtree(bob.downloads_folder)
+    await nodes.peer("alice")
+    await until(lambda: job.state == "done")
+    assert read_tree(bob.downloads_folder) == {"big.bin": BIG}
+
+
+async def test_cancelling_frees_a_disk_that_is_too_full_to_note_it(nodes, monkeypatch):
+    await nodes.peer("alice", {"big.bin": BIG}, "transfer.upload_limit=1MiB")
+    bob, save = await nodes.peer("bob"), JobStore.save
+    job = await bob.queue.get(await only(bob, "big"), bob.downloads_folder)
+    await until(lambda: read_tree(bob.downloads_folder))
+
+    def save_if_there_is_room(*arguments):
+        if read_tree(bob.downloads_folder):
+            raise sqlite3.OperationalError("database or disk is full")
+        save(*arguments)
+
+    monkeypatch.setattr(JobStore, "save", save_if_there_is_room)
+    await bob.queue.cancel(job)
+    assert not read_tree(bob.downloads_folder)
+    await nodes.stop("bob")
+    assert (await nodes.peer("bob")).queue.job(job.id).state == "cancelled"
+
+
+async def test_a_waiting_folder_retries_only_a_few_files_at_a_time(nodes, monkeypatch):
+    files = {f"{number:03}": b"%d" % number for number in range(300)}
+    await nodes.peer("alice", files)
+    bob, rounds, wait = await nodes.peer("bob"), [[]], runner.Runner._wait
+
+    async def next_round(self, why, _seconds):
+        rounds.append([])
+        await wait(self, why, 0.01)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(runner.Runner, "_wait", next_round)
+        patch.setattr(shutil, "disk_usage", lambda _: rounds[-1].append(1) or SimpleNamespace(free=0))
+        job = await bob.queue.get("alice:share", bob.downloads_folder)
+        await until(lambda: len(rounds) > 3)
+    assert len(rounds[0]) == len(files)
+    assert max(map(len, rounds[1:])) < len(files) / 3
+    await until(lambda: job.state == "done")
+    assert read_tree(bob.downloads_folder / "share") == files

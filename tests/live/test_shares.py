@@ -4,9 +4,13 @@ import asyncio
 import os
 import shutil
 import socket
+import threading
+
+import pytest
 
 from p2pnode import views
-from tests.live.nodes import search, settled, until
+from p2pnode.shares import surveyor
+from tests.live.nodes import download, search, settled, until
 from tests.live.processes import content, write_tree
 
 WATCH = "shares.watch=true"
@@ -102,3 +106,99 @@ async def test_shares_with_one_name_get_two_labels_and_can_be_removed(nodes, tmp
     alice.library.remove("", nodes.share("alice"))
     await settled(alice)
     assert await paths(bob) == ["share (2)/two"]
+
+
+async def test_a_download_that_its_owner_edits_is_no_longer_shared(nodes):
+    await nodes.peer("alice", {"form.txt": b"Name: ____"})
+    bob = await nodes.peer("bob")
+    await download(bob, "alice:share/form.txt")
+    await settled(bob)
+    assert published(nodes, bob).files == 1
+
+    (bob.downloads_folder / "form.txt").write_bytes(b"Name: Robert")
+    for _ in range(2):
+        bob.library.surveyor.rescan()
+        await settled(bob)
+        assert published(nodes, bob).files == 0
+    assert bob.library.surveyor.scanner.hashed_bytes <= len(b"Name: Robert")
+
+    (bob.downloads_folder / "form.txt").write_bytes(b"Name: ____")
+    bob.library.surveyor.rescan()
+    await settled(bob)
+    assert published(nodes, bob).files == 1
+
+
+def edit_keeping_the_date(file, data):
+    """As tag editors do."""
+    times = file.stat()
+    file.write_bytes(data)
+    os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+
+@pytest.mark.parametrize("scanned_between", [True, False])
+async def test_a_moved_file_that_is_edited_gets_a_new_id(nodes, scanned_between):
+    alice, bob = await nodes.peer("alice", {"old": b"before"}), await nodes.peer("bob")
+    moved = (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
+    if scanned_between:
+        alice.library.surveyor.rescan()
+        await settled(alice)
+    edit_keeping_the_date(moved, b"after!")
+    alice.library.surveyor.rescan()
+    await settled(alice)
+    if not scanned_between:  # it looks like a plain move, until it is served
+        assert (await download(bob, "alice:share")).state == "failed"
+        await settled(alice)
+    assert (await download(bob, "alice:share")).state == "done"
+    assert (bob.downloads_folder / "share/new").read_bytes() == b"after!"
+    assert nodes.record(alice).notifies == 0
+
+
+async def test_a_file_that_is_asked_for_just_after_a_move_is_not_hashed_again(nodes):
+    alice, bob = await nodes.peer("alice", {"old": content(1000)}), await nodes.peer("bob")
+    (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
+    assert (await download(bob, "alice:share")).state == "done"
+    assert alice.library.surveyor.scanner.hashed_bytes == 1000
+
+
+async def test_a_download_that_ends_during_a_scan_stays_shared(nodes, monkeypatch):
+    await nodes.peer("alice", {"song.mp3": b"song"})
+    bob, release = await nodes.peer("bob"), threading.Event()
+    scanner = bob.library.surveyor.scanner
+    scan = scanner.scan_downloads
+    monkeypatch.setattr(scanner, "scan_downloads", lambda *given: release.wait(60) and scan(*given))
+    bob.library.surveyor.rescan()
+    await download(bob, "alice:share")
+    release.set()
+    await settled(bob)
+    assert published(nodes, bob).files == 1
+
+
+async def test_a_folder_that_is_swapped_for_another_is_noticed_all_the_way_down(nodes, tmp_path):
+    alice = await nodes.peer("alice", {"site/deep/old": b"1"}, WATCH)
+    bob, share = await nodes.peer("bob"), nodes.share("alice")
+    write_tree(share, {"site/deep/watched": b"2"})
+    await comes_to_list(bob, ["site/deep/old", "site/deep/watched"])
+    await asyncio.sleep(0.5)  # for the look that follows a new watch
+    await settled(alice)
+    fresh = write_tree(tmp_path / "fresh", {"deep/new": b"3"})
+    (share / "site").rename(share / "backup")
+    fresh.rename(share / "site")
+    await comes_to_list(bob, ["backup/deep/old", "backup/deep/watched", "site/deep/new"])
+
+
+async def test_what_happened_while_the_disk_was_full_is_made_up_for(nodes, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(surveyor, "_CHECKUP_INTERVAL", 0.01)
+    alice, bob = await nodes.peer("alice", {"one": b"1"}), await nodes.peer("bob")
+    removed, unmounted = (write_tree(tmp_path / name / "share", {name: name.encode()}) for name in "ab")
+    for folder in (removed, unmounted):
+        alice.library.add(folder)
+    await settled(alice)
+
+    alice.library.store._db.execute("PRAGMA query_only = ON")
+    alice.library.remove("", removed)
+    unmounted.rename(tmp_path / "away")
+    write_tree(nodes.share("alice"), {"two": b"2"})
+    alice.library.surveyor.rescan()
+    await until(lambda: "is offline" in caplog.text and not alice.library.surveyor.busy)
+    alice.library.store._db.execute("PRAGMA query_only = OFF")
+    await comes_to_list(bob, ["one", "two"])
