@@ -16,7 +16,7 @@ cheats: $(VENV)/.run
 	@$(BIN)/p2ptestbed cheats --repeats 10 $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -127,7 +127,7 @@ def test_stops_cleanly_and_keeps_ports_and_identity(lan, how):
 def test_keys_are_private_and_the_api_needs_its_token(lan):
     alice = lan.peer("alice")
     secrets = [*alice.home.rglob("*.key"), *alice.home.rglob("*.json"), *alice.home.rglob("*.db")]
-    assert len(secrets) == 9
+    assert len(secrets) == 10
     assert {stat.S_IMODE(path.stat().st_mode) for path in secrets} == {0o600}
     url = alice.status()["ui_url"]
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
