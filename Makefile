@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run demo cheats test lint format bench wheels compose-test clean
+.PHONY: run demo cheats test lint format bench bench-federation wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -30,6 +30,10 @@ format: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench.transfer $(ARGS)
+
+bench-federation: $(VENV)/.run
+	$(BIN)/python -m bench.failover
+	$(BIN)/python -m bench.capacity
 
 # For building the image offline. IMAGE_PYTHON is the version of Python in BASE_IMAGE.
 IMAGE_PYTHON ?= 3.11

@@ -25,7 +25,7 @@ RULINGS_KEPT = 20  # for each member, in memory only
 class Community:
     """The books of one network. `now` is in seconds from 0, on any clock that never runs backwards.
 
-    `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets, and
+    `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets and `listed`, and
     puts entries back with the `restore` methods.
     """
 
@@ -36,6 +36,7 @@ class Community:
         self.pairs: defaultdict[tuple[str, str], Pair] = defaultdict(Pair)  # by downloader, provider
         self.opinions: dict[tuple[str, str], Opinion] = {}  # by file, rater
         self.changed: set[str] = set()
+        self.listed: set[str] = set()  # changed only by being found, which happens to many at each search
         self.changed_pairs: set[tuple[str, str]] = set()
         self.changed_opinions: set[tuple[str, str]] = set()
         self.members = Members()
@@ -178,7 +179,7 @@ class Community:
             record.available += 1
             count_hit(record)
             self._total_available += provider in self._attached
-            self.changed.add(provider)
+            self.listed.add(provider)
 
     def credit_offer(self, provider: str) -> None:
         """A provider was offered for a download that no search led to: a hit, but no availability."""

@@ -10,7 +10,9 @@ from supernode.roster import Roster
 
 log = logging.getLogger(__name__)
 
-_SAVE_INTERVAL = 1.0  # for availability
+_SAVE_INTERVAL = 1.0
+# Each search lists many members, so availability is stored, and sent to the other supernodes, at this pace.
+_LISTINGS_PER_INTERVAL = 100
 _GATHERING = 0.01
 _COLLECTION_INTERVAL = 60.0
 _PRUNING_INTERVAL = 3600.0
@@ -21,6 +23,7 @@ async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
     await ledger.transfers.find_disputes()
     collected = pruned = examined = -_PRUNING_INTERVAL
     suspects: set[str] = set()
+    turn: list[str] = []
     while True:
         now = time.monotonic()
         ledger.wants_saving.clear()
@@ -31,6 +34,9 @@ async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
                 if transfer is None or roster.keeper(transfer.downloader) == own_id:
                     ledger.transfers.resolve(key)
             examined, suspects = now, set(ledger.transfers.disputed)
+            turn = turn or list(ledger.community.listed)
+            ledger.count_listings(turn[-_LISTINGS_PER_INTERVAL:])
+            del turn[-_LISTINGS_PER_INTERVAL:]
         if now - collected >= _COLLECTION_INTERVAL:
             collected = now
             ledger.community.collect(ledger.now, roster.sessions)

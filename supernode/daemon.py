@@ -123,6 +123,7 @@ class Supernode:
             stack.callback(self.ledger.close)
             stack.callback(self.catalogue.close)
             stack.push_async_callback(self.ledger.save)
+            stack.callback(self.ledger.count_listings, self.ledger.community.listed)
             stack.push_async_callback(self._errands.tasks.close)
             tasks = Tasks()
             stack.push_async_callback(tasks.close)

@@ -108,17 +108,25 @@ class Ledger:
         self.on_trade(*key)
 
     def change_policy(self, policy: Policy) -> None:
+        self.count_listings(self.community.listed)
         self.cut()
         self.community.change_policy(policy)
         for book in self._sums:  # shares may fade at another pace now
             for key in {key for key, _ in self.store.stored(book.kind)}:
                 book.take_in(key, self.store.about(book.kind, key))
 
+    def count_listings(self, members: Iterable[str]) -> None:
+        """Have these members' availability go into the next save. Until then it is in memory alone."""
+        due = self.community.listed.intersection(members)
+        self.community.listed -= due
+        self.community.changed |= due
+
     def cut(self) -> None:
         for book in self._books.values():
             book.cut()
 
     def own_share(self, member: str) -> Fact | None:
+        self.count_listings([member])
         self.cut()
         return next(
             (each for each in self.store.about("record", member) if each.origin == self.store.origin), None
@@ -135,6 +143,7 @@ class Ledger:
             self._relics.set(f"{fact.key} {fact.origin}", fact)
 
     def _merge(self, fact: Fact) -> bool:
+        self.count_listings([fact.key])
         self.cut()
         book = self._books.get(fact.kind)  # facts of a later version's kinds are kept, and passed on
         try:

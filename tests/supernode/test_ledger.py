@@ -50,6 +50,7 @@ def books(ledger):
 
 
 async def facts_of(ledger):
+    ledger.count_listings(MEMBERS)
     await ledger.save()
     return [fact for origin in ledger.store.durable for fact in ledger.store.after(origin, 0)[0]]
 
