@@ -140,9 +140,8 @@ async def run(lan: Lan, supernodes: int, members: int, files: int) -> None:
         task.cancel()
     daemons[0].end(signal.SIGTERM)
     ledger, catalogue = ((daemons[0].home / name).stat().st_size for name in ("ledger.db", "catalogue.db"))
-    print(
-        f"  on disk: {ledger / TRANSFERS / 1000:.1f} kB a transfer, {catalogue * supernodes / members / files:.0f} B a file"
-    )
+    per_file = catalogue * supernodes / members / files
+    print(f"  on disk: {ledger / TRANSFERS / 1000:.1f} kB a transfer, {per_file:.0f} B a file")
 
 
 def main() -> None:

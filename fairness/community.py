@@ -25,8 +25,8 @@ RULINGS_KEPT = 20  # for each member, in memory only
 class Community:
     """The books of one network. `now` is in seconds from 0, on any clock that never runs backwards.
 
-    `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets and `listed`, and
-    puts entries back with the `restore` methods.
+    `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets and
+    `listed`, and puts entries back with the `restore` methods.
     """
 
     def __init__(self, policy: Policy) -> None:
