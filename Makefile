@@ -13,7 +13,7 @@ demo: $(VENV)/.demo
 	@$(BIN)/p2ptestbed swarm demo $(ARGS)
 
 cheats: $(VENV)/.run
-	@$(BIN)/p2ptestbed cheats --repeats 10 $(ARGS)
+	@$(BIN)/p2ptestbed cheats --repeats 5 $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
