@@ -91,7 +91,9 @@ class Supernodes(Section):
         back_at: dict[int, float] = {}
         for name, failure in sorted(self.failures.items(), key=lambda named: named[1].at):
             if failure.supernode > self.count:
-                raise ValueError(f"failure {name} is of supernode {failure.supernode}, but count is {self.count}")
+                raise ValueError(
+                    f"failure {name} is of supernode {failure.supernode}, but count is {self.count}"
+                )
             if failure.at <= back_at.get(failure.supernode, 0):
                 raise ValueError(f"failure {name} begins while supernode {failure.supernode} is still down")
             back_at[failure.supernode] = failure.until

@@ -51,7 +51,9 @@ def supernode(
     home: SupernodeHome,
     listen: Listen = f"0.0.0.0:{DEFAULT_PORT}",
     advertise: Annotated[str, typer.Option(metavar="HOST:PORT,...", help="For invites.")] = "",
-    second: Annotated[bool, typer.Option("--second", help="Join the supernode that is on the board.")] = False,
+    second: Annotated[
+        bool, typer.Option("--second", help="Join the supernode that is on the board.")
+    ] = False,
     overrides: SetOption = None,
 ) -> None:
     """Run a supernode under the scenario's rules and first policy."""

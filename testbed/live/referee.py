@@ -34,7 +34,9 @@ async def open_referee(
     invite: Invite | None = None,
 ) -> AsyncIterator[Supernode]:
     chosen = policy_named(policy, Contents(plan).rules())
-    settings = NetworkSettings.model_validate({"listen": listen, "advertise": advertise, "fairness": chosen.rules})
+    settings = NetworkSettings.model_validate(
+        {"listen": listen, "advertise": advertise, "fairness": chosen.rules}
+    )
 
     def sees(asker: str, provider: str) -> bool:
         """The papers' partial searches: each served request sees a fresh random share of the providers."""
@@ -43,7 +45,12 @@ async def open_referee(
         coin = blake3(f"{plan.seed}/{asking and asking.name}/{request}/{member.name}".encode()).digest(4)
         return int.from_bytes(coin) < plan.scenario.workload.found * 2**32
 
-    seams = Seams(chosen, stream(plan.seed, "draws", home.name), clock, sees if plan.scenario.workload.found < 1 else None)
+    seams = Seams(
+        chosen,
+        stream(plan.seed, "draws", home.name),
+        clock,
+        sees if plan.scenario.workload.found < 1 else None,
+    )
     async with open_supernode(home, settings, seams, invite=invite) as (supernode, _):
         yield supernode
 
@@ -51,7 +58,9 @@ async def open_referee(
 class Referees:
     """A swarm's supernodes, numbered from 1."""
 
-    def __init__(self, scratch: Path, plan: Plan, policy: str, listen: Address, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, scratch: Path, plan: Plan, policy: str, listen: Address, clock: Callable[[], float]
+    ) -> None:
         self.up: dict[int, Supernode] = {}
         self._scratch = scratch
         self._opening = partial(open_referee, plan=plan, policy=policy, listen=listen, clock=clock)
@@ -80,7 +89,9 @@ class Referees:
 
     async def start(self, number: int, invite: Invite | None = None) -> None:
         self._running[number] = stack = contextlib.AsyncExitStack()
-        self._last = self.up[number] = await stack.enter_async_context(self._opening(self._scratch / f"supernode{number}", invite=invite))
+        self._last = self.up[number] = await stack.enter_async_context(
+            self._opening(self._scratch / f"supernode{number}", invite=invite)
+        )
 
     async def stop(self, number: int) -> None:
         if number in self.up:
@@ -91,7 +102,9 @@ class Referees:
         """Wait until the supernodes are linked, and this many members have found one."""
         async with asyncio.timeout(_PATIENCE):
             while not all(
-                len(each.topology.links) == len(self.up) - 1 and each.charters.is_known and len(each.roster.online) == members
+                len(each.topology.links) == len(self.up) - 1
+                and each.charters.is_known
+                and len(each.roster.online) == members
                 for each in self.up.values()
             ):
                 await asyncio.sleep(_POLL)
@@ -102,5 +115,7 @@ def scores(supernode: Supernode, sharing: Mapping[str, float]) -> dict[str, Scor
     for member, entry in ledger.members.items():
         if entry.name in sharing:
             seen = ledger.community.standing(member, ledger.now)
-            found[entry.name] = Scores(seen.authenticity, seen.credibility, seen.availability, seen.involvement, sharing[entry.name])
+            found[entry.name] = Scores(
+                seen.authenticity, seen.credibility, seen.availability, seen.involvement, sharing[entry.name]
+            )
     return found

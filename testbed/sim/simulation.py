@@ -38,7 +38,9 @@ class Simulation:
         }
         self.listed_by_every_search: list[str] = []  # for junk with a well-stuffed name
         self.peers: dict[str, SimulatedPeer] = {}  # by every name that the supernode has known them by
-        self._attachment = Attachment(plan, self.clock, lambda member, has: self.peers[member].set_supernode(has))
+        self._attachment = Attachment(
+            plan, self.clock, lambda member, has: self.peers[member].set_supernode(has)
+        )
         for role in plan.roles:
             self.enrol(classes[role.group](self, Member(plan, role)))
 
