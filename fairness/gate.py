@@ -58,6 +58,7 @@ class Gate:
         self.community = community
         self.admissions: dict[AdmissionKey, Admission] = {}
         self.changed: set[AdmissionKey] = set()
+        self.folder_bytes_per_draw = FOLDER_BYTES_PER_DRAW
         self._prepaid: defaultdict[str, _Prepaid] = defaultdict(_Prepaid)
         self._rng = rng
         self._ticket_lifetime = ticket_lifetime
@@ -106,9 +107,9 @@ class Gate:
             return decision
         left = prepaid.folder_bytes.get(folder, 0)
         if prepaid.browsed == folder:
-            prepaid.browsed, left = None, FOLDER_BYTES_PER_DRAW
+            prepaid.browsed, left = None, self.folder_bytes_per_draw
         elif left <= 0:
-            decision, left = self.community.draw(member, now, self._rng), FOLDER_BYTES_PER_DRAW
+            decision, left = self.community.draw(member, now, self._rng), self.folder_bytes_per_draw
         if decision.served:
             _keep_latest(prepaid.folder_bytes, folder, left - size)
         return decision
@@ -159,7 +160,7 @@ class Gate:
         """The provider will send nothing more under this ticket."""
         transfer.closed = True
         self.community.escrow.close(transfer)
-        self._pay_if_over(transfer.key, now)
+        self.end_if_released(transfer.key, now)
 
     def _keep_open(self, transfer: Transfer, now: float) -> None:
         if self.community.policy.keeps_credit:
@@ -185,10 +186,18 @@ class Gate:
             settle(community, member, now)
 
     def release(self, member: str, file: str, size: int, expires: float) -> None:
-        """The member gave a file up. It counts as promised until `expires`, while its tickets still work."""
+        """The member wants no more of a file. It counts as promised until `expires`, while its tickets still work."""
         key = member, file, size
         if old := self.admissions.get(key):
             self._replace(key, Admission(old.remaining, min(expires, old.expires), released=True))
+
+    def end_if_released(self, key: AdmissionKey, now: float) -> None:
+        """Where tickets are followed, a released file need not wait any longer than the last of them."""
+        admission, community = self.admissions.get(key), self.community
+        is_idle = community.policy.keeps_credit and not community.escrow.has_tickets(key)
+        if admission and admission.released and is_idle:
+            self._replace(key, None)
+        self._pay_if_over(key, now)
 
     def expire(self, now: float) -> None:
         escrow = self.community.escrow

@@ -317,7 +317,7 @@ class Tickets(Message):
 
 
 class Release(Message):
-    """The downloader has given this file up."""
+    """The downloader wants no more of this file: it gave up, or has pieces that it never signed for."""
 
     type_code = 0x62
     file: FileId

@@ -59,7 +59,9 @@ class TicketDesk:
         return Tickets(grants=grants, refusal=self._statements.refusal(member, refused) if refused else None)
 
     async def release(self, member: str, release: Release) -> Ack:
-        self._ledger.gate.release(member, release.file, release.size, self._ledger.now + TICKET_LIFETIME)
+        gate, now = self._ledger.gate, self._ledger.now
+        gate.release(member, release.file, release.size, now + TICKET_LIFETIME)
+        gate.end_if_released((member, release.file, release.size), now)
         await self._ledger.save()
         return Ack()
 

@@ -47,7 +47,7 @@ class Download:
         finally:
             self.partial.close()
 
-    def give_up(self) -> None:
+    def release(self) -> None:
         """Tell the supernode that what has not arrived need no longer count against the allowance."""
         if size := self.swarm.assembly.size if self.swarm.assembly else self._item.size:
             self._context.reports.post(Release(file=self._item.file, size=size))
@@ -70,6 +70,8 @@ class Download:
         item.path = item.path or item.file.replace(":", "-")
         saved, status = await self._blocking(lambda: self._finish(saved, content))
         item.saved, item.size = saved, content.size
+        if self.swarm.reported < content.size:  # the rest was on disk, and no receipt will ever cover it
+            self.release()
         self._context.library.add_download(saved, status, item.path, content)
 
     def _from_disk(self, copies: list[str]) -> tuple[Path | None, Hashed | None]:

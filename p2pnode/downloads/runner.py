@@ -68,7 +68,7 @@ class Runner:
 
     async def end(self, state: State, problem: str) -> None:
         for download in self.downloads.values():
-            download.give_up()
+            download.release()
         self.downloads.clear()
         await self._context.reports.flush()  # so that the standing is up to date when `get` returns
         self._job.state, self._job.problem = state, problem
@@ -144,7 +144,7 @@ class Runner:
         except UserError as error:
             item.failure = str(error)
         if item.failure:
-            download.give_up()
+            download.release()
 
     def _moving(self) -> None:
         self._job.problem = ""

@@ -41,6 +41,7 @@ class Swarm:
     ) -> None:
         self.assembly: Assembly | None = None
         self.remote_path: str | None = None
+        self.reported = 0  # good bytes, from the sources that have ended
         self.sources: dict[asyncio.Task[Outcome], Source] = {}
         self._context = context
         self._file = file
@@ -74,6 +75,7 @@ class Swarm:
             for task in self.sources:
                 if not task.cancelled():
                     task.exception()  # the same disk error that ended the fetch
+            self.reported += sum(source.received for source in self.sources.values())
             self.sources.clear()
 
     async def _recruit(self) -> None:
@@ -149,6 +151,7 @@ class Swarm:
 
     def _judge(self, source: Source, outcome: Outcome) -> None:
         ending, provider = outcome.ending, source.ticket.provider
+        self.reported += 0 if ending is Ending.CORRUPT else source.received
         if ending is Ending.DONE:
             return
         self._trouble = f"{source.name} {outcome.detail}"

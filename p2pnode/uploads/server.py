@@ -71,6 +71,8 @@ class UploadServer:
 
     async def _answer(self, channel: Channel, request: Request) -> None:
         upload = self._tickets.check(request, channel.member, channel.key)
+        if earlier := self._tickets.supersede(upload):
+            self._report(earlier)
         if request.receipt or upload.ended:
             self._report(upload)
         if request.part == "receipt":

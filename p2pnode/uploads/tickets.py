@@ -23,7 +23,7 @@ class Upload:
     touched: float
     renewed: float  # when it was issued, or last brought a higher receipt
     issuer: bytes  # the certificate of the supernode that signed it
-    ended: bool = False  # by the last receipt, or for want of one
+    ended: bool = False  # by the last receipt, for want of one, or by a later ticket
     path: str = ""
     sent: int = 0
     reserved: int = 0  # for the requests in hand
@@ -44,6 +44,7 @@ class TicketBook:
     def __init__(self, network: Network, provider: str, clock: Callable[[], float] = time.monotonic) -> None:
         self.epoch = secrets.token_bytes(16)
         self.uploads: dict[bytes, Upload] = {}  # by the ticket's signed body
+        self._latest: dict[tuple[str, str], Upload] = {}  # by downloader and file
         self._network = network
         self._provider = provider
         self._clock = clock
@@ -75,6 +76,17 @@ class TicketBook:
             raise Denial(HTTPStatus.UNAUTHORIZED) from error
         return upload
 
+    def supersede(self, upload: Upload) -> Upload | None:
+        """End and return the downloader's earlier ticket for the same file, which a crash may have left open."""
+        if upload.ended:
+            return None
+        key = upload.ticket.downloader, upload.ticket.file
+        earlier, self._latest[key] = self._latest.get(key), upload
+        if earlier is None or earlier is upload or earlier.ended:
+            return None
+        earlier.ended = True
+        return earlier
+
     def _begin(self, signed: Signed) -> Upload:
         ticket = Ticket.signed_by_supernode(self._network, signed)
         if (ticket.provider, ticket.epoch) != (self._provider, self.epoch):
@@ -92,3 +104,5 @@ class TicketBook:
                 for body, upload in self.uploads.items()
                 if upload.reserved or now - max(upload.touched, upload.ticket.issued) <= TICKET_LIFETIME
             }
+            kept = set(self.uploads.values())
+            self._latest = {key: upload for key, upload in self._latest.items() if upload in kept}

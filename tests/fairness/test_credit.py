@@ -209,3 +209,20 @@ def test_ageing_a_sum_is_summing_the_aged(kind):
     for entry in (one, other, both):
         age(entry, 3 * DAY, Books().community.rules)
     assert all(math.isclose(getattr(one, name) + getattr(other, name), getattr(both, name)) for name in sums)
+
+
+@pytest.mark.parametrize("closed_first", [True, False])
+def test_a_released_file_ends_and_is_paid_for_with_its_last_ticket(closed_first):
+    books = Books(["alice", "bob"])
+    transfer = books.ticket("bob", "alice", 100)
+    books.gate.receipt(transfer, 90, 90, books.now)
+
+    def release():
+        books.gate.release(*transfer.key, books.now + 600)
+        books.gate.end_if_released(transfer.key, books.now)
+
+    steps = [release, lambda: books.gate.close(transfer, books.now)]
+    steps.pop(closed_first)()
+    assert (books.balance("bob"), books.balance("alice")) == (900, 1000)
+    steps.pop()()
+    assert (books.balance("bob"), books.balance("alice"), books.gate.admissions) == (910, 1090, {})

@@ -36,6 +36,7 @@ def test_a_download_resumes(lan, victim):
     wait_until(lambda: least <= bob.standing()["downloaded"] == daemons["provider"].standing()["uploaded"])
     assert bob.standing()["downloaded"] <= len(BIG)
     assert bob.standing()["counters"]["bad_downloads"] == 0
+    wait_until(lambda: "unfinished" not in str(bob.standing()["explanation"]), "the admission to end")
 
 
 def test_a_frozen_provider_is_left_for_another(lan):

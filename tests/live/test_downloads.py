@@ -1,17 +1,22 @@
 """Files arriving whole, whatever their providers and names are like."""
 
 import asyncio
+import contextlib
 import os
 import shutil
 import sqlite3
 from types import SimpleNamespace
 
+import pytest
+
 from p2pnode import views
 from p2pnode.conduct import Conduct
 from p2pnode.downloads import runner
 from p2pnode.downloads.jobs import JobStore
+from p2pnode.downloads.partial import Partial
 from protocol import messages as m
-from tests.live.nodes import download, search, settled, until
+from protocol.transfers import Request, span
+from tests.live.nodes import download, exchange, search, settled, ticket_for, until
 from tests.live.processes import MIB, content, read_tree, write_tree
 
 BIG = content(6 * MIB + 123)
@@ -228,3 +233,21 @@ async def test_a_waiting_folder_retries_only_a_few_files_at_a_time(nodes, monkey
     assert max(map(len, rounds[1:])) < len(files) / 3
     await until(lambda: job.state == "done")
     assert read_tree(bob.downloads_folder / "share") == files
+
+
+async def test_a_download_that_resumes_from_unsigned_pieces_ends_its_admission(nodes):
+    """As after kill -9: the first ticket is left open, and a piece is on disk that has no receipt."""
+    alice, bob = await nodes.peer("alice", {"big.bin": BIG}), await nodes.peer("bob")
+    file = (await search(bob, "big"))[0].file
+    signed, _ = await ticket_for(bob, file)
+    _, piece = await exchange(
+        bob.credentials.client, alice, Request(file, "content", signed, None, span(range(MIB)))
+    )
+    bob.downloads_folder.mkdir(exist_ok=True)
+    with contextlib.closing(Partial(bob.downloads_folder, file)) as partial:
+        partial.write(0, memoryview(piece))
+
+    assert (await download(bob, file)).state == "done"
+    await until(lambda: nodes.record(alice).credit > 0, "the provider's pay")
+    assert (nodes.record(bob).promised, nodes.record(bob).unreceipted) == (0, MIB)
+    assert nodes.record(alice).credit == pytest.approx(len(BIG) - MIB, rel=1e-3)
