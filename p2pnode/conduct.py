@@ -7,11 +7,7 @@ from protocol.records import Ticket
 
 
 class Conduct:
-    """Studies of incentives subclass this. `offers` and `outgoing` are also called from threads."""
-
-    def offers(self, file: str) -> bool:
-        """Whether to advertise a file that is in the shares."""
-        return True
+    """Studies of incentives subclass this. `outgoing` is called from threads."""
 
     def objection(self, ticket: Ticket) -> HTTPStatus | None:
         """A status to answer a valid ticket with, in place of the file."""
@@ -20,9 +16,6 @@ class Conduct:
     def outgoing(self, ticket: Ticket, piece: memoryview) -> memoryview:
         """What to send for a piece. It must keep its length."""
         return piece
-
-    def signs_receipt(self, ticket: Ticket) -> bool:
-        return True
 
     def verdict(self, ticket: Ticket, seen: Verdict) -> Verdict | None:
         """The feedback to give on a transfer, or None to give none."""

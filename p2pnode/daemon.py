@@ -58,9 +58,9 @@ class Peer:
         self.supernodes = supernodes
         self.blocklist = Blocklist(premises.remembered)
         self.discovery = Discovery(listening, settings.discovery)
-        self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self._hello)
+        self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self.hello)
         self.reports = Reports(db, self.uplink)
-        self.library = Library(premises.home, db, settings.shares, self.uplink, conduct)
+        self.library = Library(premises.home, db, settings.shares, self.uplink)
         self.finder = Finder(self.uplink)
         self._uploads = UploadServer(
             credentials,
@@ -95,7 +95,7 @@ class Peer:
         self.supernodes.take(bulletin)
         self.blocklist.replace(bulletin.banned)
 
-    def _hello(self) -> Hello:
+    def hello(self) -> Hello:
         return Hello(
             versions=list(VERSIONS),
             name=self.name,

@@ -103,7 +103,7 @@ class Membership:
                 link.send(Root(certificate=self._credentials.network.root), guid)
             else:
                 try:
-                    is_local = link.remote.is_loopback or link.remote.host == own_host
+                    is_local = link.remote.host in (own_host, "127.0.0.1", "::1")
                     chain = await self._chain_for(request, link.remote.host, is_local=is_local)
                     link.send(Admitted(chain=chain, supernodes=self._topology.contacts), guid)
                 except UserError as error:

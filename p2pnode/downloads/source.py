@@ -157,7 +157,7 @@ class Source:
             raise ViolationError(f"{response.length} bytes were offered for a request of {length}")
 
     def _latest_receipt(self) -> Signed | None:
-        if self.received > self._receipt[0] and self._context.conduct.signs_receipt(self.ticket):
+        if self.received > self._receipt[0]:
             signer = self._context.credentials
             self._context.reports.progress(self.ticket, self.received)
             receipt = Receipt(ticket=self.ticket.id, received=self.received)

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from nodekit.errors import UserError
 from nodekit.worker import Worker
-from p2pnode.conduct import Conduct
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import Place, numbered
@@ -27,9 +26,7 @@ _RETRY = 30.0
 
 
 class Library:
-    def __init__(
-        self, home: Path, db: sqlite3.Connection, settings: ShareSettings, uplink: Uplink, conduct: Conduct
-    ) -> None:
+    def __init__(self, home: Path, db: sqlite3.Connection, settings: ShareSettings, uplink: Uplink) -> None:
         self.store = ShareStore(home)
         self.folders = Folders(db)
         self.surveyor = Surveyor(self.store, self.folders, settings, self._shared_downloads, self._changed)
@@ -37,7 +34,6 @@ class Library:
         self._db = db
         self._settings = settings
         self._uplink = uplink
-        self._conduct = conduct
         self._fakes = {file for (file,) in db.execute("SELECT file FROM fakes")}
         self._worker = Worker("publish")
         self._news = asyncio.Event()
@@ -68,19 +64,15 @@ class Library:
         return self.store.totals(label, without=self._fakes)
 
     def offers(self, file: str) -> bool:
-        return file not in self._fakes and self._conduct.offers(file)
-
-    def reconsider(self, file: str | None = None) -> None:
-        """`offers` may now give another answer for this file, or for any."""
-        self.store.reconsider(file)
-        self._changed()
+        return file not in self._fakes
 
     def mark_fake(self, file: str, is_fake: bool) -> None:
         self._db.execute(
             "REPLACE INTO fakes VALUES (?)" if is_fake else "DELETE FROM fakes WHERE file = ?", (file,)
         )
         (self._fakes.add if is_fake else self._fakes.discard)(file)
-        self.reconsider(file)
+        self.store.reconsider(file)
+        self._changed()
 
     def found_changed(self, copy: SharedFile) -> None:
         """Withdraw a file that turned out not to match its hashes, and have it looked at again."""

@@ -160,13 +160,10 @@ class ShareStore:
                 f"DELETE FROM files WHERE absent_since < ?{spared}", (time.time() - ABSENT_RETENTION, *bounds)
             )
 
-    def reconsider(self, file: str | None = None) -> None:
-        """Have `changes` look again at one file, or at all."""
+    def reconsider(self, file: str) -> None:
+        """Have `changes` look again at a file."""
         with self._lock:
-            if file:
-                self._db.execute(_MARK + "SELECT path FROM files WHERE file = ?", (file,))
-            else:
-                self._db.execute(_MARK + "SELECT path FROM files")
+            self._db.execute(_MARK + "SELECT path FROM files WHERE file = ?", (file,))
 
     def digest(self) -> bytes:
         with self._lock:
