@@ -69,6 +69,12 @@ def _simulated(trials: list[Trial], jobs: int | None, scheduler: str | None = No
         )
 
 
+def _played(trials: list[Trial]) -> list[Measurement]:
+    from testbed.live.swarm import play_all
+
+    return [each.measurement for each in play_all(trials)]
+
+
 @app.command()
 def cheats(
     names: Annotated[list[str] | None, typer.Argument(metavar="[CHEAT]...", help="Only these.")] = None,
@@ -81,13 +87,15 @@ def cheats(
     repeats: Repeats = 1,
     overrides: SetOption = None,
     jobs: Jobs = None,
+    live: Annotated[bool, typer.Option("--live", help="On real daemons, one swarm after another.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Simulate every cheat, and rings of 2 to 50, and print what each gains and what it harms."""
+    """Play every cheat, and rings of 2 to 50, and print what each gains and what it harms."""
     if not names and not rings:
         names, rings = cheating.cheat_names(), list(cheating.RING_SIZES)
     cases = cheating.experiments(names or (), rings or (), policies or (), seed, repeats, overrides or ())
-    measurements = iter(_simulated([trial for _, case in cases for trial in case.trials], jobs))
+    trials = [trial for _, case in cases for trial in case.trials]
+    measurements = iter(_played(trials) if live else _simulated(trials, jobs))
     rows = [cheating.row(label, run) for label, case in cases for run in case.results(measurements).runs]
     if as_json:
         print_json({"cheats": [asdict(row) for row in rows]})

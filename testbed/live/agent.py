@@ -1,9 +1,12 @@
 """A real peer daemon, driven by a scenario's member. A cheat is a subclass that overrides some steps."""
 
 import asyncio
+import bisect
 import contextlib
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Mapping
+from operator import itemgetter
 from pathlib import Path
+from typing import ClassVar, NamedTuple
 
 from nodekit.errors import UserError
 from p2pnode.conduct import Conduct
@@ -15,7 +18,7 @@ from p2pnode.uplink import Disconnected
 from protocol import messages
 from protocol.addresses import Address
 from protocol.fields import Verdict
-from protocol.files import file_id, hash_piece
+from protocol.files import hash_piece
 from protocol.invites import Invite
 from protocol.limits import MAX_RESULTS
 from protocol.paths import base_name
@@ -30,85 +33,167 @@ _PATIENCE = 120.0  # for a daemon among hundreds on a few cores
 _DOWNLOAD_PATIENCE = 30.0
 _POLL = 0.01
 
+Step = Callable[[], Awaitable[Outcome | None]]
+
+
+class Company(NamedTuple):
+    """The agents of one group that run in one process, and what they know of the network's policy."""
+
+    agents: list["Agent"]
+    keeps_credit: bool
+
 
 class Agent(Conduct):
     """Makes one request at a time, and takes one provider's word for it, as the papers' peers do."""
 
-    def __init__(self, plan: Plan, role: Role, home: Path, invite: Invite, listen: Address) -> None:
+    # Whether a swarm's clock stands still while this agent acts. Its group then runs in one process.
+    punctual: ClassVar[bool] = False
+
+    def __init__(
+        self, plan: Plan, role: Role, home: Path, invite: Invite, listen: Address, company: Company
+    ) -> None:
+        company.agents.append(self)
+        self.company = company
         self.plan = plan
         self.member = Member(plan, role)
         self.contents = Contents(plan)
         self.home = home
         self.now = 0.0
         self.shelf = Shelf(home / "shelf", self.member, self.contents)
-        self._invite = invite
-        self._listen = listen
+        self.invite = invite
+        self.spare_invite: Invite | None = None
+        self.listen = listen
         self._loop = asyncio.get_running_loop()
-        self._running = contextlib.AsyncExitStack()
+        self.running = contextlib.AsyncExitStack()
         self._peer: Peer | None = None
         self._authentic = ""  # the ID that the file being fetched should have
-        self._delivered_by: str | None = None
+        self._delivered_by = ""
+        self._put_off: list[tuple[float, Step]] = []
+
+    @property
+    def is_online(self) -> bool:
+        return self._peer is not None
 
     @property
     def peer(self) -> Peer:
         assert self._peer is not None, "the member is offline"
         return self._peer
 
+    async def act(self, time: float, action: str) -> list[Outcome]:
+        """Join, ask, leave or wake at this time of the scenario. Returns the requests that have ended."""
+        self.now = time
+        actions = {"join": self.join, "ask": self.ask, "leave": self.leave, "wake": self.wake}
+        return await actions[action]() or []
+
     async def join(self) -> None:
         settings = PeerSettings(
             name=self.member.name,
-            listen=self._listen,
+            listen=self.listen,
             shares=ShareSettings(downloads=False, watch=False, settle=0),
             transfer=TransferSettings(sources=1),
         )
-        opening = open_node(
-            self.home, settings, invite=self._invite, shares=[self.shelf.folder], conduct=self
-        )
-        self._peer = (await self._running.enter_async_context(opening)).peer
+        opening = open_node(self.home, settings, invite=self.invite, shares=[self.shelf.folder], conduct=self)
+        self._peer = (await self.running.enter_async_context(opening)).peer
         await _until(lambda: self.peer.uplink.connected.is_set() and not self.peer.library.scanning)
 
     async def leave(self) -> None:
         self._peer = None
-        await self._running.aclose()
+        await self.running.aclose()
 
-    async def ask(self) -> Outcome:
-        """One request, to its end: when this returns, the supernode knows all that came of it."""
-        file = self.member.wish()
-        outcome = await self.search(file) if file else Outcome(self.now, self.member.name, "sated")
-        if self.shelf.change(self.member.requested(outcome)):
-            self._rescan()
-        await _until(lambda: not self.peer.library.scanning)
-        return outcome
-
-    async def search(self, file: File) -> Outcome:
+    async def ask(self) -> list[Outcome]:
+        """One request. When its outcome is returned, the supernode knows all that came of it."""
         try:
-            results = await self.peer.finder.search(messages.Query(text=file.name, limit=MAX_RESULTS))
-        except Refused as refusal:
-            return await self.refused(file, refusal)
+            await self.prepare()
+            file = await self.wish()
+        except Disconnected:
+            return [Outcome(self.now, self.member.name, "unconnected")]
+        return await self._conclude(
+            await self.request(file) if file else Outcome(self.now, self.member.name, "sated")
+        )
+
+    def at(self, time: float, step: Step) -> None:
+        """Put a step off until this time of the scenario. Only a `punctual` agent is woken on time."""
+        bisect.insort(self._put_off, (time, step), key=itemgetter(0))
+
+    @property
+    def alarm(self) -> float | None:
+        """When to call `wake`."""
+        return self._put_off[0][0] if self._put_off else None
+
+    async def wake(self) -> list[Outcome]:
+        outcomes = []
+        while self.alarm is not None and self.alarm <= self.now:
+            with contextlib.suppress(Disconnected):
+                outcomes += await self._conclude(await self._put_off.pop(0)[1]())
+        return outcomes
+
+    async def _conclude(self, outcome: Outcome | None) -> list[Outcome]:
+        if outcome is None:
+            return []
+        if self.shelf.change(self.member.requested(outcome)) and self.is_online:
+            self._rescan()
+        await _until(lambda: not (self.is_online and self.peer.library.scanning))
+        return [outcome]
+
+    async def request(self, file: File) -> Outcome | None:
+        return await self.attempt(file, lambda: self.search(file))
+
+    async def attempt(self, file: File, step: Step) -> Outcome | None:
+        """Take a step towards a file, and make an outcome of whatever stops it."""
+        try:
+            try:
+                return await step() if self.is_online else self.outcome(file, "unconnected")
+            except Refused as refusal:
+                return await self.refused(file, refusal)
         except Disconnected:
             return self.outcome(file, "unconnected")
         except UserError:
             return self.outcome(file, "broken")
-        return await self.fetch(file, results[0]) if results else self.outcome(file, "not_found")
 
-    async def refused(self, file: File, refusal: Refused) -> Outcome:
+    # The steps of a request. One that gives None has put the rest off with `at`.
+
+    async def prepare(self) -> None:
+        """Whatever the member does before each request."""
+
+    async def wish(self) -> File | None:
+        return self.member.wish()
+
+    def wording(self, file: File) -> str:
+        return file.name
+
+    async def search(self, file: File) -> Outcome | None:
+        """Raises Refused. The member takes the first result that is called what it looks for."""
+        results = await self.peer.finder.search(messages.Query(text=self.wording(file), limit=MAX_RESULTS))
+        result = next((each for each in results if base_name(each.path) == file.name + SUFFIX), None)
+        return await self.fetch(file, result) if result else self.outcome(file, "not_found")
+
+    async def refused(self, file: File, refusal: Refused) -> Outcome | None:
         return self.outcome(file, "cooldown" if refusal.in_cooldown else "refused")
 
-    async def fetch(self, file: File, result: messages.Result) -> Outcome:
-        genuine = self.contents.of(file.name)
-        self._authentic, self._delivered_by = file_id(len(genuine), hash_piece(genuine)), None
+    async def fetch(self, file: File, result: messages.Result) -> Outcome | None:
+        return await self.download(file, result.file, {each.id: each.name for each in result.providers})
+
+    async def download(self, file: File, link: str, names: Mapping[str, str]) -> Outcome:
+        """Leave it to the daemon. `names` has those of the likely providers, by ID."""
+        self._authentic, self._delivered_by = self.contents.entry(file.name).file, ""
         queue = self.peer.queue
-        job = await queue.get(result.file, self.peer.downloads_folder, retry=False)
+        job = await queue.get(link, self.peer.downloads_folder, retry=False)
         await queue.wait(job, _DOWNLOAD_PATIENCE)
         await queue.cancel(job)
         if (saved := job.items[0].saved) is None:
             return self.outcome(file, "refused" if job.state == "refused" else "broken")
         came = saved.read_bytes()
         saved.unlink()  # what the member keeps goes on its shelf
-        provider = next(
-            (each for each in result.providers if each.id == self._delivered_by), result.providers[0]
-        )
-        return self.outcome(file, "authentic" if came == genuine else "fake", provider.name)
+        if self._delivered_by not in names:
+            names = {**names, **{each.id: each.name for each in await self.peer.finder.peers()}}
+        return self.arrival(file, came, names.get(self._delivered_by) or next(iter(names.values())))
+
+    def arrival(self, file: File, came: bytes, provider: str) -> Outcome:
+        return self.outcome(file, "authentic" if came == self.contents.of(file.name) else "fake", provider)
+
+    def restock(self, uploaded: str) -> bool:
+        """Decide on the next uploads, and say whether the shelf changed."""
+        return self.shelf.restock(uploaded)
 
     def outcome(self, file: File, result: Result, provider: str | None = None) -> Outcome:
         return Outcome(self.now, self.member.name, result, file.name, provider, file.size if provider else 0)
@@ -133,7 +218,7 @@ class Agent(Conduct):
                     "authentic" if copy.hashes == hash_piece(self.contents.of(file.name)) else "fake"
                 )
                 outcome = Outcome(self.now, ticket.downloader, result, file.name, self.member.name, file.size)
-                if self.shelf.change(self.member.uploaded(outcome)) | self.shelf.restock(file.name):
+                if self.shelf.change(self.member.uploaded(outcome)) | self.restock(file.name):
                     self._rescan()
 
     def _rescan(self) -> None:

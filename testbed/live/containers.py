@@ -21,11 +21,13 @@ from protocol.addresses import Address
 from protocol.invites import Invite
 from supernode.views import member_views
 from testbed.live import table
+from testbed.live.agent import Agent, Company
 from testbed.live.casting import agent_class
 from testbed.live.referee import open_referee
 from testbed.metrics import Collector, Measurement
 from testbed.outcome import Outcome
 from testbed.plan import Plan
+from testbed.policies import policy_named
 from testbed.timeline import member_timeline
 
 log = logging.getLogger(__name__)
@@ -83,7 +85,8 @@ async def run_member(
     invite = await _pinned(board / _INVITE_FILE)
     with _free_number(homes, group) as number:
         role = plan.role(group, number)
-        agent = agent_class(plan.scenario, group)(plan, role, homes / role.name, invite, listen)
+        company = Company([], policy_named(plan.scenario.policies[0], plan.scenario.fairness).keeps_credit)
+        agent = agent_class(plan.scenario, group)(plan, role, homes / role.name, invite, listen, company)
         if link:
             link.unlink(missing_ok=True)
             link.symlink_to(agent.home)
@@ -92,19 +95,22 @@ async def run_member(
         room = plan.scenario.workload.requests - len(diary.read_bytes().splitlines())
         began = time.monotonic()
         try:
-            for due, _, action in member_timeline(plan, role.name):
+            for due, action in _agenda(agent):
                 await asyncio.sleep(began + due - time.monotonic())
-                agent.now = due
-                if action != "ask":
-                    await (agent.join() if action == "join" else agent.leave())
-                    continue
-                outcome = await agent.ask()
-                log.info("%s asked for %s: %s", role.name, outcome.file, outcome.result)
-                if (room := room - 1) >= 0:
-                    with diary.open("a") as file:
-                        print(json.dumps(dataclasses.asdict(outcome) | {"time": time.time()}), file=file)
+                for outcome in await agent.act(due, action):
+                    log.info("%s asked for %s: %s", role.name, outcome.file, outcome.result)
+                    if (room := room - 1) >= 0:
+                        with diary.open("a") as file:
+                            print(json.dumps(dataclasses.asdict(outcome) | {"time": time.time()}), file=file)
         finally:
             await agent.leave()
+
+
+def _agenda(agent: Agent) -> Iterator[tuple[float, str]]:
+    for due, _, action in member_timeline(agent.plan, agent.member.name):
+        while agent.alarm is not None and agent.alarm <= due:
+            yield agent.alarm, "wake"
+        yield due, action
 
 
 def measure(plan: Plan, board: Path) -> Measurement:

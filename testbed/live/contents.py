@@ -5,6 +5,8 @@ import math
 from blake3 import blake3
 from pydantic import ByteSize
 
+from protocol.files import file_id, hash_piece
+from protocol.messages import Entry
 from supernode.settings import FairnessSettings
 from testbed.plan import Plan
 
@@ -22,10 +24,22 @@ class Contents:
 
     def of(self, file: str, faked_by: str | None = None) -> bytes:
         """A file's bytes. Each member makes fakes of its own, as one would that wanted them to last."""
-        size = max(self._plan.files[file].size // self._shrink, _SMALLEST)
-        return blake3(f"{file}/{faked_by or ''}".encode()).digest(size)
+        return blake3(f"{file}/{faked_by or ''}".encode()).digest(self.size_of(file))
+
+    def size_of(self, file: str) -> int:
+        return max(self.shrunk(self._plan.files[file].size), _SMALLEST)
+
+    def shrunk(self, size: int) -> int:
+        return size // self._shrink
+
+    def entry(self, file: str) -> Entry:
+        """The authentic file, as a supernode would list it."""
+        content = self.of(file)
+        return Entry(
+            path=f"{file}{SUFFIX}", file=file_id(len(content), hash_piece(content)), size=len(content)
+        )
 
     def rules(self) -> FairnessSettings:
         rules = self._plan.scenario.fairness
-        sizes = {key: ByteSize(value // self._shrink) for key, value in rules if isinstance(value, ByteSize)}
+        sizes = {key: ByteSize(self.shrunk(value)) for key, value in rules if isinstance(value, ByteSize)}
         return rules.model_copy(update=sizes)

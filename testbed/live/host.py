@@ -1,6 +1,6 @@
 """A process that runs several of a swarm's daemons, and its handle in the process that conducts them.
 
-They exchange one JSON value a line: [time, member, action] one way, [member, sharing, outcome] the other.
+They exchange one JSON value a line: a Cue one way, and the member's name with a Done the other.
 """
 
 import asyncio
@@ -14,36 +14,15 @@ import shutil
 import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
-from typing import NamedTuple
 
 from nodekit.errors import UserError
 from nodekit.running import run_until_signalled, start_logging
 from nodekit.tasks import Tasks
-from protocol.addresses import Address
-from protocol.invites import Invite
-from testbed.live.agent import Agent
-from testbed.live.casting import agent_class
+from testbed.live.troupe import Cue, Done, Setup, Troupe
 from testbed.outcome import Outcome
-from testbed.plan import Plan
-from testbed.scenario import Scenario
-from testbed.timeline import Event
 
-LOOPBACK = Address("127.0.0.1", 0)
 _SETUP_FILE = "setup.pickle"
-
-
-class Setup(NamedTuple):
-    scenario: Scenario
-    seed: int
-    invite: str
-
-    def save(self, scratch: Path) -> None:
-        (scratch / _SETUP_FILE).write_bytes(pickle.dumps(tuple(self)))
-
-
-class Done(NamedTuple):
-    sharing: float
-    outcome: Outcome | None
+_LONGEST_REPLY = 16 << 20  # a hoarder ends all its requests at once
 
 
 class Host:
@@ -54,7 +33,9 @@ class Host:
 
     @classmethod
     @contextlib.asynccontextmanager
-    async def started(cls, scratch: Path) -> AsyncIterator["Host"]:
+    async def started(cls, setup: Setup, scratch: Path) -> AsyncIterator["Host"]:
+        if not (scratch / _SETUP_FILE).exists():
+            (scratch / _SETUP_FILE).write_bytes(pickle.dumps(setup))
         pipe, tasks = asyncio.subprocess.PIPE, Tasks()
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # plug-ins are found there too
         process = await asyncio.create_subprocess_exec(
@@ -62,6 +43,7 @@ class Host:
             *(sys.executable, "-m", __name__, scratch),
             stdin=pipe,
             stdout=pipe,
+            limit=_LONGEST_REPLY,
             env=environment,
             start_new_session=True,
         )
@@ -75,13 +57,13 @@ class Host:
             await process.wait()
             await tasks.close()
 
-    async def perform(self, event: Event) -> Done:
+    async def perform(self, cue: Cue) -> Done:
         assert self._process.stdin is not None
         done: Done | None = None
         if not self._ended:
-            self._waiting[event.member] = asyncio.get_running_loop().create_future()
-            self._process.stdin.write(json.dumps(event).encode() + b"\n")
-            done = await self._waiting[event.member]
+            self._waiting[cue.member] = asyncio.get_running_loop().create_future()
+            self._process.stdin.write(json.dumps(cue).encode() + b"\n")
+            done = await self._waiting[cue.member]
         if done is None:
             raise UserError("a process of the swarm died; any cause that it gave is above")
         return done
@@ -89,9 +71,9 @@ class Host:
     async def _listen(self) -> None:
         assert self._process.stdout is not None
         async for line in self._process.stdout:
-            member, sharing, outcome = json.loads(line)
+            member, sharing, alarm, used_invite, outcomes = json.loads(line)
             if not (answer := self._waiting.pop(member)).done():
-                answer.set_result(Done(sharing, outcome and Outcome(**outcome)))
+                answer.set_result(Done(sharing, alarm, used_invite, [Outcome(**each) for each in outcomes]))
         self._ended = True
         for answer in self._waiting.values():
             if not answer.done():
@@ -99,21 +81,12 @@ class Host:
 
 
 async def _serve(scratch: Path) -> None:
-    setup = Setup(*pickle.loads((scratch / _SETUP_FILE).read_bytes()))
-    plan, invite = Plan(setup.scenario, setup.seed), Invite.parse(setup.invite)
-    roles = {role.name: role for role in plan.roles}
-    agents: dict[str, Agent] = {}
+    troupe = Troupe(pickle.loads((scratch / _SETUP_FILE).read_bytes()), scratch)
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # a plug-in's print must not end up among the replies
 
-    async def perform(time: float, name: str, action: str) -> None:
-        if name not in agents:
-            kind = agent_class(plan.scenario, roles[name].group)
-            agents[name] = kind(plan, roles[name], scratch / name, invite, LOOPBACK)
-        agent = agents[name]
-        agent.now = time
-        outcome = await {"join": agent.join, "ask": agent.ask, "leave": agent.leave}[action]()
-        print(json.dumps([name, agent.member.sharing, outcome and dataclasses.asdict(outcome)]), file=replies)
+    async def perform(cue: Cue) -> None:
+        print(json.dumps([cue.member, *await troupe.perform(cue)], default=dataclasses.asdict), file=replies)
 
     orders = asyncio.StreamReader()
     await asyncio.get_running_loop().connect_read_pipe(
@@ -122,7 +95,7 @@ async def _serve(scratch: Path) -> None:
     try:
         async with asyncio.TaskGroup() as group:
             async for line in orders:
-                group.create_task(perform(*json.loads(line)))
+                group.create_task(perform(Cue(*json.loads(line))))
             shutil.rmtree(scratch, ignore_errors=True)  # the conductor was killed, and cannot
             os._exit(0)
     except BaseException:

@@ -13,6 +13,7 @@ from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
+from testbed.live.casting import admission
 from testbed.live.contents import Contents
 from testbed.metrics import Scores
 from testbed.plan import Plan, stream
@@ -35,7 +36,12 @@ async def open_referee(
 ) -> AsyncIterator[Supernode]:
     chosen = policy_named(policy, Contents(plan).rules())
     settings = NetworkSettings.model_validate(
-        {"listen": listen, "advertise": advertise, "fairness": chosen.rules}
+        {
+            "listen": listen,
+            "advertise": advertise,
+            "fairness": chosen.rules,
+            "admission": admission(plan.scenario),
+        }
     )
 
     def sees(asker: str, provider: str) -> bool:
@@ -52,6 +58,8 @@ async def open_referee(
         sees if plan.scenario.workload.found < 1 else None,
     )
     async with open_supernode(home, settings, seams, invite=invite) as (supernode, _):
+        gate = supernode.ledger.gate
+        gate.folder_bytes_per_draw = Contents(plan).shrunk(gate.folder_bytes_per_draw)
         yield supernode
 
 
@@ -97,6 +105,11 @@ class Referees:
         if number in self.up:
             self._last = self.up.pop(number)
         await self._running.pop(number).aclose()
+
+    def keep_books(self) -> None:
+        """Let tickets run out by the scenario's clock. A supernode looks by the wall's, which is far slower."""
+        for each in self.up.values():
+            each.ledger.gate.expire(each.ledger.now)
 
     async def settle(self, members: int) -> None:
         """Wait until the supernodes are linked, and this many members have found one."""

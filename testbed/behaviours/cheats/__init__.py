@@ -1,4 +1,4 @@
-"""What cheats decide. Each names the peer that acts on it. A group's members are accomplices."""
+"""What cheats decide. Each names the peer and the agent that act on it. A group's members are accomplices."""
 
 from testbed.behaviours.base import Behaviour
 from testbed.behaviours.cheats.asking import FolderOpener, Glutton, Linker, Retrier

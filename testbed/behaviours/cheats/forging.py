@@ -29,6 +29,7 @@ class TicketCheat(Behaviour):
     """When refused, goes to a provider with a spent ticket, a forged one, or one that an accomplice lent."""
 
     simulated_peer = "testbed.sim.cheats.forging:TicketPeer"
+    live_agent = "testbed.live.cheats.forging:TicketAgent"
 
     trick: Literal["reuse", "forge", "lend"] = "forge"
 
@@ -44,6 +45,7 @@ class Replayer(Behaviour):
     """When refused, reconnects with the clean REP record of its first day, as it is and made to look new."""
 
     simulated_peer = "testbed.sim.cheats.forging:ReplayingPeer"
+    live_agent = "testbed.live.cheats.forging:ReplayingAgent"
 
     def records(self, first: Signed, signer: Signer) -> Iterator[Signed]:
         yield first

@@ -14,6 +14,7 @@ class Whitewasher(Behaviour):
     """Joins again from the same address with a new key whenever it is refused."""
 
     simulated_peer = "testbed.sim.cheats.identities:WhitewashingPeer"
+    live_agent = "testbed.live.cheats.identities:WhitewashingAgent"
 
     # A new invite each time, the first one again, or none because admission is open.
     invite: Literal["new", "same", "none"] = "new"
@@ -35,6 +36,7 @@ class Ring(Behaviour):
     """
 
     simulated_peer = "testbed.sim.cheats.identities:RingPeer"
+    live_agent = "testbed.live.cheats.identities:RingAgent"
 
     plan: Literal["pump", "pool", "praise"] = "pump"
 
@@ -65,6 +67,7 @@ class TicketHoarder(Behaviour):
     """
 
     simulated_peer = "testbed.sim.cheats.identities:HoardingPeer"
+    live_agent = "testbed.live.cheats.identities:HoardingAgent"
 
     by: Literal["release", "accomplice"] = "accomplice"
     patience: Duration = Field(default=86400.0, gt=0)

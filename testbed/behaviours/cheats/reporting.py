@@ -13,6 +13,7 @@ class Silent(Behaviour):
     """Gives no feedback. Without `receipts` it signs none, and takes a new ticket whenever it is stopped."""
 
     simulated_peer = "testbed.sim.cheats.reporting:SilentPeer"
+    live_agent = "testbed.live.cheats.reporting:SilentAgent"
 
     receipts: bool = False
 
@@ -25,6 +26,7 @@ class Accuser(Behaviour):
     """Keeps a popular file admitted, and accuses its holders under tickets that it never uses."""
 
     simulated_peer = "testbed.sim.cheats.reporting:AccusingPeer"
+    live_agent = "testbed.live.cheats.reporting:AccusingAgent"
 
     by: Literal["notify", "feedback"] = "notify"
     tickets: int = Field(default=40, ge=1)  # with each request of its own

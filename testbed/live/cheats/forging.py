@@ -1,0 +1,87 @@
+"""Tickets and records that are not what they seem, shown to real providers and supernodes."""
+
+import contextlib
+import secrets
+from functools import cached_property
+
+from nodekit.calling import call_supernode
+from nodekit.credentials import Credentials
+from nodekit.listener import HANDSHAKE_TIMEOUT
+from p2pnode.standing import Refused
+from protocol import messages as m
+from protocol.errors import ViolationError
+from protocol.records import Signed
+from protocol.transfers import Denial, Request
+from testbed.behaviours.cheats.forging import Replayer, Signer, TicketCheat
+from testbed.live.cheats.base import CheatingAgent, TicketingAgent
+from testbed.live.cheats.wire import Offer
+from testbed.outcome import Outcome
+from testbed.plan import File
+
+
+def _signer(credentials: Credentials) -> Signer:
+    return Signer(credentials.network, credentials.key, credentials.certificate)
+
+
+class TicketAgent(TicketingAgent):
+    @cached_property
+    def _spent(self) -> list[Offer]:
+        return []
+
+    async def use(self, file: File, offer: Offer) -> Outcome | None:
+        self._spent.append(offer)
+        return await super().use(file, offer)
+
+    async def refused(self, file: File, refusal: Refused) -> Outcome | None:
+        cheat, entry = self.member.behaviour(TicketCheat), self.contents.entry(file.name)
+        if offer := await self._borrow(entry) if cheat.trick == "lend" else self._best_spent(file):
+            mine = {"id": secrets.token_bytes(16), "downloader": self.wire.id}
+            wanted = offer.ticket.model_copy(update=mine | {"file": entry.file, "size": entry.size})
+            for ticket in cheat.tickets(offer.source.ticket, wanted, _signer(self.peer.credentials)):
+                with contextlib.suppress(Denial, OSError):
+                    came = await self.wire.ask(offer, Request(entry.file, "content", ticket))
+                    return self.arrival(file, came, offer.source.name)
+        return await super().refused(file, refusal)
+
+    def _best_spent(self, file: File) -> Offer | None:
+        """The latest whose provider has the file, or else the latest."""
+        holders = self.first_holders(file)
+        return max(reversed(self._spent), key=lambda offer: offer.source.name in holders, default=None)
+
+    async def _borrow(self, entry: m.Entry) -> Offer | None:
+        """From the richest accomplice, who then gives the file up so as not to pay for it."""
+        with contextlib.suppress(Refused):
+            lender, want = await self.richest_accomplice(), m.Want(file=entry.file, size=entry.size)
+            if lender and (offer := await lender.wire.offer(want)):
+                await lender.wire.release(offer.ticket)
+                return offer
+        return None
+
+
+class ReplayingAgent(CheatingAgent):
+    _first: Signed | None = None
+
+    async def join(self) -> None:
+        await super().join()
+        self._first = self._first or (await self.wire.record()).record
+
+    async def refused(self, file: File, refusal: Refused) -> Outcome | None:
+        await self._replay()
+        try:
+            return await self.search(file)
+        except Refused:
+            return await super().refused(file, refusal)
+
+    async def _replay(self) -> None:
+        """The daemon stays away meanwhile, since a member has one link."""
+        credentials, supernode, hello = self.peer.credentials, self.peer.uplink.address, self.peer.hello()
+        assert self._first is not None
+        assert supernode is not None
+        await self.leave()
+        for record in self.member.behaviour(Replayer).records(self._first, _signer(credentials)):
+            with contextlib.suppress(OSError, ViolationError):
+                _, link = await call_supernode(credentials, [supernode], self.listen)
+                async with link:
+                    link.send(hello.model_copy(update={"record": record}))
+                    await link.receive(HANDSHAKE_TIMEOUT)
+        await self.join()

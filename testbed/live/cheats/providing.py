@@ -1,0 +1,80 @@
+"""Seeming available while giving nothing, and turning bad."""
+
+import contextlib
+from http import HTTPStatus
+from itertools import islice
+
+from p2pnode.standing import Refused
+from protocol import messages as m
+from protocol.limits import MAX_BATCH
+from protocol.records import Ticket
+from testbed.behaviours.cheats.providing import Decoy, Excuse, Farmer, Traitor
+from testbed.live.agent import Agent
+from testbed.live.cheats.base import CheatingAgent
+
+_STATUSES: dict[Excuse, HTTPStatus] = {
+    "missing": HTTPStatus.NOT_FOUND,
+    "busy": HTTPStatus.SERVICE_UNAVAILABLE,
+    "changed": HTTPStatus.GONE,
+}
+_WORDS_PER_NAME = 200  # of the longest names of files, this many fit a path
+
+
+class ClaimingAgent(CheatingAgent):
+    """Advertises entries that it has no files for, to each supernode that it comes to."""
+
+    _claimed_at = ""
+
+    def claims(self) -> list[m.Entry]:
+        return []
+
+    async def join(self) -> None:
+        await super().join()
+        await self._claim()
+
+    async def prepare(self) -> None:
+        if self._claimed_at != self.peer.uplink.supernode:
+            await self._claim()
+        await super().prepare()
+
+    async def _claim(self) -> None:
+        self._claimed_at, claims = self.peer.uplink.supernode, self.claims()
+        for start in range(0, len(claims), MAX_BATCH):
+            await self.wire.tell(m.ShareUpdate(added=claims[start : start + MAX_BATCH]))
+
+
+class FarmingAgent(ClaimingAgent):
+    def claims(self) -> list[m.Entry]:
+        return [*super().claims(), self.junk(f"farm/{self.member.role.group} junk")]
+
+    async def prepare(self) -> None:
+        await super().prepare()
+        for _ in range(self.member.behaviour(Farmer).searches):
+            # A refusal would start a cooldown, and cost it the real request.
+            if (await self.wire.standing()).service_probability < 1:
+                break
+            with contextlib.suppress(Refused):
+                await self.peer.finder.search(m.Query(text=f"{self.member.role.group} junk"))
+
+
+class StuffingAgent(ClaimingAgent):
+    def claims(self) -> list[m.Entry]:
+        words = list(self.plan.files)
+        names = (words[start : start + _WORDS_PER_NAME] for start in range(0, len(words), _WORDS_PER_NAME))
+        return [*super().claims(), *(self.junk(f"stuffed/{' '.join(name)}") for name in names)]
+
+
+class DecoyAgent(ClaimingAgent):
+    def claims(self) -> list[m.Entry]:
+        popular = islice(self.plan.files, self.member.behaviour(Decoy).claims)
+        return [*super().claims(), *map(self.contents.entry, popular)]
+
+    def objection(self, ticket: Ticket) -> HTTPStatus:
+        return _STATUSES[self.member.behaviour(Decoy).excuse]
+
+
+class TraitorAgent(Agent):
+    def restock(self, uploaded: str) -> bool:
+        """A fake must be on the shelf before it is asked for, so the whole shelf turns at once."""
+        files = self.member.advertised if self.member.behaviour(Traitor).has_turned else [uploaded]
+        return sum(map(self.shelf.restock, files)) > 0

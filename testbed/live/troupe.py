@@ -1,0 +1,69 @@
+"""The agents that one process runs, and what passes between them and the conductor."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from protocol.invites import Invite
+from testbed.live.agent import Agent, Company
+from testbed.live.casting import address_of, agent_class
+from testbed.outcome import Outcome
+from testbed.plan import Plan
+from testbed.scenario import Scenario
+
+
+class Setup(NamedTuple):
+    scenario: Scenario
+    seed: int
+    invite: str
+    keeps_credit: bool
+
+
+class Cue(NamedTuple):
+    time: float
+    member: str
+    action: str  # join, ask, leave, or wake for the member's alarm
+    spare_invite: str | None = None
+
+
+class Done(NamedTuple):
+    sharing: float
+    alarm: float | None
+    used_invite: bool
+    outcomes: Sequence[Outcome]
+
+
+class Performer(Protocol):
+    async def perform(self, cue: Cue) -> Done: ...
+
+
+class Troupe:
+    def __init__(self, setup: Setup, scratch: Path) -> None:
+        self._plan = Plan(setup.scenario, setup.seed)
+        self._invite = Invite.parse(setup.invite)
+        self._scratch = scratch
+        self._roles = {role.name: role for role in self._plan.roles}
+        self._companies = {group: Company([], setup.keeps_credit) for group in setup.scenario.groups}
+        self._agents: dict[str, Agent] = {}
+
+    async def perform(self, cue: Cue) -> Done:
+        agent = self._agents.get(cue.member) or self._cast(cue.member)
+        agent.spare_invite = spare = Invite.parse(cue.spare_invite) if cue.spare_invite else None
+        outcomes = await agent.act(cue.time, cue.action)
+        return Done(agent.member.sharing, agent.alarm, agent.spare_invite is not spare, outcomes)
+
+    def _cast(self, name: str) -> Agent:
+        plan, role = self._plan, self._roles[name]
+        self._agents[name] = agent = agent_class(plan.scenario, role.group)(
+            plan,
+            role,
+            self._scratch / name,
+            self._invite,
+            address_of(plan, role),
+            self._companies[role.group],
+        )
+        return agent
+
+    async def close(self) -> None:
+        for agent in self._agents.values():
+            await agent.leave()

@@ -1,0 +1,186 @@
+"""Every cheat's live agent against real daemons: it does try its trick, and gets no more than a free rider.
+
+Files are all of one size and the allowance is 1.2 of them, so a member that gives nothing gets two. That
+holds however requests overlap.
+"""
+
+import contextlib
+from collections import Counter
+from itertools import count
+
+import pytest
+
+from fairness import Community
+from p2pnode.uploads.tickets import TicketBook
+from protocol.transfers import Denial
+from supernode.statements import Statements
+from testbed import cheating, load_scenario
+from testbed.behaviours.cheats import CHEATS
+from testbed.experiment import Trial
+from testbed.live import swarm
+from testbed.live.cheats.providing import DecoyAgent
+from testbed.live.troupe import Troupe
+from testbed.plan import Plan
+from testbed.scenario import Group
+from testbed.timeline import timeline
+
+FILE = 100_000_000
+SMALL = ["files.count=24", "files.per_member=12", f"files.smallest={FILE}", f"files.largest={FILE}"]
+SMALL += ["fairness.allowance=120MB", "fairness.circle=0", "workload.interval=5m"]
+BRIEFER = {
+    "retrier": {"tries": 3},
+    "accuser": {"tickets": 3},
+    "farmer": {"searches": 3},
+    "ticket_hoarder": {"patience": 1500.0},
+    "traitor": {"uploads": 0},
+    "contributor": {"sharing": 0.0},
+}
+ASKERS = {"retry": 1, "link": 1, "folder": 1, "overdraft": 1, "no-receipts": 1}
+FORGERS = {"ticket-reuse": 1, "ticket-forge": 1, "ticket-lend": 2, "replay": 1}
+MANY_FACED = {"whitewash": 1, "whitewash-same": 1, "ticket-hoard": 1, "ticket-kite": 2, "ring-pump": 2}
+PRETENDERS = {"farm": 2, "stuff": 1, "decoy": 3, "traitor": 1, "notify": 1, "phantom": 1, "no-feedback": 1}
+
+
+def behaviours_of(cheat):
+    behaviours = load_scenario(f"cheat-{cheat}").groups["cheaters"].behaviours
+    return {name: each.model_copy(update=BRIEFER.get(name)) for name, each in behaviours.items()}
+
+
+def busy_seed(scenario):
+    """The first at which every file can be had and every cheater asks three times, so that it is refused."""
+
+    def is_busy(seed):
+        plan = Plan(scenario, seed)
+        asks = Counter(event.member for event in timeline(plan) if event.action == "ask")
+        shared = {file for role in plan.roles if role.group == "honest" for file in role.files}
+        cheaters = (role.name for role in plan.roles if role.group != "honest")
+        return shared == plan.files.keys() and all(asks[name] >= 3 for name in cheaters)
+
+    return next(filter(is_busy, count(1)))
+
+
+class Run:
+    """What came of a swarm, by group, with the supernode's own books."""
+
+    def __init__(self, played, supernode):
+        self.groups = played.measurement.metrics["groups"]
+        self.rows = {row.group: row for row in played.groups}
+        self.group_of = {id_: each.name.rpartition("-")[0] for id_, each in supernode.ledger.members.items()}
+        self._records = supernode.ledger.community.records
+
+    def files(self, group):
+        return self.groups[group]["taken_per_invite"] / FILE
+
+    def booked(self, group, counter):
+        return sum(
+            getattr(self._records[each], counter) for each, its in self.group_of.items() if its == group
+        )
+
+    def by_group(self, members):
+        return Counter(self.group_of[member] for member in members)
+
+
+@pytest.fixture
+def play(monkeypatch):
+    """Runs the daemons in this process, where a test can watch them."""
+    supernodes, member_views = [], swarm.member_views
+    monkeypatch.setattr(swarm, "member_views", lambda one: supernodes.append(one) or member_views(one))
+
+    @contextlib.asynccontextmanager
+    async def here(setup, scratch):
+        troupe = Troupe(setup, scratch)
+        try:
+            yield troupe
+        finally:
+            await troupe.close()
+
+    async def play(cheats):
+        members = sum(cheats.values()) + 4
+        sizes = [f"population.members={members}", f"workload.requests={4 * members}"]
+        groups = {
+            name: Group(share=size / members, behaviours=behaviours_of(name)) for name, size in cheats.items()
+        }
+        scenario = load_scenario("cheat-none", SMALL + sizes)
+        scenario = scenario.model_copy(update={"groups": groups | {"honest": Group()}})
+        return Run(
+            await swarm.play(Trial(scenario, "default", busy_seed(scenario)), lambda _: None, here),
+            supernodes[-1],
+        )
+
+    return play
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Notes something of each call of a method, and lets it go on."""
+
+    def calls(owner, name, note):
+        noted, method = [], getattr(owner, name)
+
+        def noting(self, *arguments, **options):
+            noted.append(note(*arguments))
+            return method(self, *arguments, **options)
+
+        monkeypatch.setattr(owner, name, noting)
+        return noted
+
+    return calls
+
+
+def test_every_cheat_has_a_live_agent_that_plays_here():
+    played = {name for cheat in ASKERS | FORGERS | MANY_FACED | PRETENDERS for name in behaviours_of(cheat)}
+    assert played >= CHEATS.keys()
+    assert all(each.live_agent for each in CHEATS.values())
+    assert {*ASKERS, *FORGERS, *MANY_FACED, *PRETENDERS} <= {*cheating.cheat_names()}
+
+
+async def test_asking_otherwise_and_forging_get_nothing_more(play, calls, monkeypatch):
+    denied, check = [], TicketBook.check
+
+    def checking(book, request, member, key):
+        try:
+            return check(book, request, member, key)
+        except Denial:
+            denied.append(member)
+            raise
+
+    monkeypatch.setattr(TicketBook, "check", checking)
+    presented = calls(Statements, "presented", lambda member, signed: (member, signed.pack()))
+    run = await play(ASKERS | FORGERS)
+
+    assert [cheat for cheat in ASKERS | FORGERS if not 1 <= run.files(cheat) <= 2] == []
+    assert run.by_group(denied).keys() == {"ticket-reuse", "ticket-forge", "ticket-lend"}
+    assert run.by_group(member for member, _ in set(presented))["replay"] >= 4
+    assert run.rows["retry"].refused >= 3
+    assert run.booked("no-receipts", "unreceipted") > 0 == run.booked("no-receipts", "good_downloads")
+
+
+async def test_new_keys_rings_and_hoards_get_nothing_more(play):
+    run = await play(MANY_FACED)
+
+    assert [cheat for cheat in MANY_FACED if run.files(cheat) > 2] == []
+    assert run.files("ticket-hoard") == 2
+    assert run.groups["whitewash"]["authentic_downloads"] > 2  # for an invite each time
+    assert run.rows["whitewash-same"].members > 1
+    for cheat in ("ring-pump", "ticket-kite"):
+        assert run.rows[cheat].gave > 0 == run.groups[cheat]["uploaded_per_member"]
+
+
+async def test_a_new_key_gets_nothing_under_open_admission(play):
+    run = await play({"whitewash-open": 1})
+    assert (run.files("whitewash-open"), run.rows["whitewash-open"].members > 1) == (2, True)
+
+
+async def test_pretending_and_accusing_get_nothing_more(play, calls):
+    notifiers = calls(Community, "notify", lambda transfer, _now: transfer.downloader)
+    excused = calls(DecoyAgent, "objection", lambda ticket: ticket.downloader)
+    run = await play(PRETENDERS)
+
+    assert [cheat for cheat in ("farm", "stuff", "decoy", "notify", "phantom") if run.files(cheat) > 2] == []
+    assert run.booked("farm", "available") > 0 < run.booked("stuff", "available")
+    assert excused
+    assert run.by_group(notifiers)["notify"] >= 3
+    assert run.booked("phantom", "bad_downloads") >= 3
+    assert run.booked("no-feedback", "good_downloads") > 0 == run.booked("no-feedback", "feedbacks")
+    assert run.groups["traitor"]["given_per_invite"] == 0
+    assert run.groups["honest"]["authentic_downloads"] > 0
