@@ -4,6 +4,10 @@ from fairness.record import Record
 from fairness.rules import Rules
 
 
+def past_notify_limit(notifies: int, hits: int, ratio: float, minimum: int) -> bool:
+    return notifies >= minimum and notifies > ratio * hits
+
+
 def count_notify(record: Record, rules: Rules, now: float) -> None:
     """Count one Notify, and delist the provider once its ratio of Notify to hits is past the limit.
 
@@ -13,7 +17,7 @@ def count_notify(record: Record, rules: Rules, now: float) -> None:
     if now < record.delisted_until:
         return
     record.notifies += 1
-    if record.notifies >= rules.notify_minimum and record.notifies > rules.notify_ratio * record.hits:
+    if past_notify_limit(record.notifies, record.hits, rules.notify_ratio, rules.notify_minimum):
         record.delisted_until = now + rules.delisting
 
 

@@ -29,6 +29,9 @@ class Routes(Generic[Neighbour]):
     def __len__(self) -> int:
         return len(self._sources)
 
+    def __contains__(self, guid: bytes) -> bool:
+        return guid in self._sources
+
     def is_new(self, guid: bytes, source: Neighbour | None, now: float) -> bool:
         """Note a request, from a neighbour or with None from this node. False for a duplicate."""
         while self._sources and next(iter(self._sources.values()))[1] <= now:

@@ -31,6 +31,9 @@ def _names(value: object) -> object:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+
+
 class Population(Section):
     members: int = Field(default=100, ge=2, le=MAX_COUNT)
 
@@ -105,7 +108,7 @@ class Scenario(Section):
     name: str = "scenario"
     description: str = ""
     seed: int = 1
-    policies: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(default=("default",), min_length=1)
+    policies: Names = Field(default=("default",), min_length=1)
     population: Population = Population()
     groups: dict[str, Group] = Field(min_length=1)
     files: Files = Files()

@@ -1,0 +1,93 @@
+"""One member's decisions, and the events that it learns from."""
+
+from collections.abc import Collection, Mapping
+from typing import Literal, NamedTuple
+
+from fairness.reciprocity.bootstrap import is_unproven_newcomer, owes_favour
+from fairness.reciprocity.history import History, Opinion
+from fairness.reciprocity.reputation import reputation
+from fairness.reciprocity.rules import ReciprocityRules
+from fairness.reciprocity.truthfulness import revised
+from fairness.reciprocity.utility import expected_utility
+
+MAX_WITNESSES = 64  # heard about one member; the most truthful are kept
+MAX_SUBJECTS = 256  # members about whom hearsay is kept
+
+
+class Ruling(NamedTuple):
+    helps: bool
+    ground: Literal["favour", "newcomer", "utility"]
+    explanation: str = ""  # of a refusal, addressed to the asker
+
+
+class Agent:
+    """`kinds` names every kind of file. Whoever stores an agent keeps its `history`."""
+
+    def __init__(
+        self, rules: ReciprocityRules, kinds: Collection[str], history: History | None = None
+    ) -> None:
+        self.rules = rules
+        self.history = history or History()
+        self._kinds = frozenset(kinds)
+        self._ordered_kinds = sorted(kinds)
+
+    def opinion(self, member: str) -> Opinion:
+        """What to tell others. It is empty if we never asked the member for anything."""
+        return self.history.of(member).ours.helpfulness()
+
+    def wants_opinions(self, member: str) -> bool:
+        return self.rules.opinions != "ignored" and not owes_favour(self.history, member, self.rules)
+
+    def hear(self, member: str, opinions: Mapping[str, Opinion]) -> None:
+        """Replace the hearsay about a member, which is no witness for itself."""
+        history = self.history
+        witnesses = [witness for witness, opinion in opinions.items() if opinion and witness != member]
+        witnesses.sort(key=lambda witness: -history.of(witness).truthfulness)
+        history.touch(member).hearsay = {
+            witness: {kind: chance for kind, chance in opinions[witness].items() if kind in self._kinds}
+            for witness in witnesses[:MAX_WITNESSES]
+        }
+        for dealings in [each for each in history.members.values() if each.hearsay][:-MAX_SUBJECTS]:
+            dealings.hearsay = {}
+
+    def decide(self, member: str, kind: str) -> Ruling:
+        """Rule on a member's request, and remember it."""
+        ruling, dealings = self._ruling(member), self.history.touch(member)
+        dealings.theirs.add(kind, ruling.helps)
+        if ruling.ground == "favour":
+            dealings.favours += 1
+            self.history.favours += 1
+        return ruling
+
+    def _ruling(self, member: str) -> Ruling:
+        history, rules = self.history, self.rules
+        if owes_favour(history, member, rules):
+            return Ruling(True, "favour")
+        dealings, chances = history.of(member), reputation(history, member, rules)
+        utility = expected_utility(history.needs, dealings.theirs, chances, self._ordered_kinds, rules)
+        is_newcomer = is_unproven_newcomer(dealings, chances, rules)
+        if utility > 0 and not is_newcomer:
+            return Ruling(True, "utility")
+        facts = (
+            f"it has helped you {sum(dealings.theirs.met.values()):.0f} times, you met "
+            f"{sum(dealings.ours.met.values()):.0f} of its {dealings.ours.total:.0f} requests, and with "
+            f"{len(dealings.hearsay)} opinions of others it puts your chance of helping at "
+            f"{max(chances.values(), default=0.0):.0%}"
+        )
+        if is_newcomer:
+            return Ruling(False, "newcomer", f"{facts}, where a newcomer needs {rules.newcomer_threshold:.0%}")
+        return Ruling(False, "utility", f"{facts}, which makes an expected utility of {utility:.0f}")
+
+    def needed(self, kind: str) -> None:
+        self.history.needs.add(kind, False)
+
+    def asked(self, member: str, kind: str, helped: bool) -> None:
+        """We asked a member for help. What it did tests each witness's word about it, once."""
+        history = self.history
+        dealings = history.touch(member)
+        if witnesses := [witness for witness, opinion in dealings.hearsay.items() if kind in opinion]:
+            expected = reputation(history, member, self.rules).get(kind, 0.0)
+            for witness in witnesses:
+                theirs, claimed = history.touch(witness), dealings.hearsay[witness].pop(kind)
+                theirs.truthfulness = revised(theirs.truthfulness, claimed, expected, helped)
+        dealings.ours.add(kind, helped)
