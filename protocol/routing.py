@@ -15,7 +15,7 @@ def onward(envelope: Envelope) -> Envelope | None:
     """The envelope as it leaves for its next hop, or None if it has gone far enough."""
     hops = envelope.hops + 1
     ttl = min(envelope.ttl - 1, MAX_TTL - hops)
-    return envelope._replace(ttl=ttl, hops=hops) if ttl > 0 else None
+    return Envelope(envelope.guid, envelope.message, ttl, hops) if ttl > 0 else None
 
 
 class Routes(Generic[Neighbour]):

@@ -13,7 +13,7 @@ from nodekit.console import JsonFlag, SetOption, make_app, print_json, run_app
 from testbed import cheating, workers
 from testbed.experiment import Trial, design
 from testbed.live import commands, table
-from testbed.loading import load_scenario, locate, shipped_scenarios
+from testbed.loading import load_any, locate, shipped_scenarios
 from testbed.metrics import Measurement
 from testbed.policies import BUILT_IN
 from testbed.report.cheats import LEGEND, markdown
@@ -138,9 +138,9 @@ def scenarios(name: Annotated[str | None, typer.Argument(help="Print this one's 
     """List the shipped scenarios, or print one to start your own from."""
     if name is None:
         for shipped in shipped_scenarios():
-            print(f"{shipped:28}{load_scenario(shipped).description}")
+            print(f"{shipped:28}{load_any(shipped).description}")
     else:
-        load_scenario(name)
+        load_any(name)
         sys.stdout.buffer.write(locate(name).read_bytes())
 
 

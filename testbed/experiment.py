@@ -6,21 +6,28 @@ from itertools import product
 from typing import NamedTuple
 
 from nodekit.errors import UsageError
-from testbed.loading import load_scenario
+from testbed.loading import load_any
 from testbed.metrics import Measurement
 from testbed.policies import policy_named
 from testbed.results import Results, Run
 from testbed.scenario import Scenario
+from testbed.sim import simulate
+from testbed.studies import Study
 
 
 class Trial(NamedTuple):
-    scenario: Scenario
+    scenario: Scenario | Study
     policy: str
     seed: int
 
+    def simulate(self) -> Measurement:
+        if isinstance(self.scenario, Study):
+            return self.scenario.simulate(self.policy, self.seed)
+        return simulate(self.scenario, self.policy, self.seed)
+
 
 class _Case(NamedTuple):
-    scenario: Scenario
+    scenario: Scenario | Study
     policy: str
     sweep: dict[str, str]
     seeds: range
@@ -59,10 +66,13 @@ def design(
     """Check every point's scenario and policies, so that no mistake waits for the end of a long run."""
     cases = []
     for point in _points(sweeps):
-        scenario = load_scenario(source, [*overrides, *(f"{key}={value}" for key, value in point.items())])
+        scenario = load_any(source, [*overrides, *(f"{key}={value}" for key, value in point.items())])
         first = scenario.seed if seed is None else seed
         for policy in dict.fromkeys(policies or scenario.policies):
-            policy_named(policy, scenario.fairness)
+            if isinstance(scenario, Study):
+                scenario.check_policy(policy)
+            else:
+                policy_named(policy, scenario.fairness)
             cases.append(_Case(scenario, policy, point, range(first, first + repeats)))
     return Experiment(cases)
 

@@ -13,6 +13,7 @@ from nodekit.errors import UsageError
 from testbed.behaviours import Behaviour, behaviour_named
 from testbed.policies import policy_named
 from testbed.scenario import VERSION, Group, Scenario
+from testbed.studies import KINDS, Study
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -33,6 +34,16 @@ def locate(scenario: str) -> Path:
 
 
 def load_scenario(scenario: str, overrides: Iterable[str] = ()) -> Scenario:
+    return with_supernode(load_any(scenario, overrides))
+
+
+def with_supernode(loaded: Scenario | Study) -> Scenario:
+    if isinstance(loaded, Study):
+        raise UsageError(f"{loaded.name} has no supernode, and runs only with 'p2ptestbed sim'")
+    return loaded
+
+
+def load_any(scenario: str, overrides: Iterable[str] = ()) -> Scenario | Study:
     """Read a shipped scenario or a file, changed by `KEY=VALUE` overrides."""
     path = locate(scenario)
     data = {"name": path.stem, **_read(path)}
@@ -75,9 +86,13 @@ def _spell_out_behaviours(data: dict[str, Any]) -> None:
             group["behaviours"] = {name.strip(): {} for name in names}
 
 
-def _build(data: dict[str, Any]) -> Scenario:
+def _build(data: dict[str, Any]) -> Scenario | Study:
     if str(version := data.get("version", VERSION)) != str(VERSION):
         raise UsageError(f"version: this p2ptestbed reads version {VERSION} scenarios (got {version!r})")
+    if "kind" in data:
+        if str(data["kind"]) not in KINDS:
+            raise UsageError(f"kind: choose from {', '.join(KINDS)}, or leave it out (got {data['kind']!r})")
+        return _validate(KINDS[data["kind"]], data, "")
     if isinstance(groups := data.get("groups"), dict):
         data["groups"] = {name: _group(table, f"groups.{name}") for name, table in groups.items()}
     scenario = _validate(Scenario, data, "")

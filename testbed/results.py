@@ -10,6 +10,7 @@ from testbed.intervals import interval
 from testbed.metrics import Measurement, Metrics
 from testbed.policies import BUILT_IN
 from testbed.scenario import Scenario
+from testbed.studies import Study
 
 FORMAT = 1
 
@@ -18,7 +19,7 @@ FORMAT = 1
 class Run:
     """One policy at one point of a sweep, measured once for each seed."""
 
-    scenario: Scenario
+    scenario: Scenario | Study
     policy: str
     sweep: Mapping[str, str]
     seeds: Sequence[int]
@@ -87,6 +88,8 @@ def settings_of(run: Run) -> dict[str, Any]:
     """The scenario as it was run, less the keys that the run's own policy and seeds replace."""
     replaced = {"name": True, "description": True, "seed": True, "policies": True}
     settings = run.scenario.model_dump(mode="json", exclude=replaced)
+    if isinstance(run.scenario, Study):
+        return settings | run.scenario.settings_for(run.policy)
     settings["fairness"] |= BUILT_IN.get(run.policy, {"policy": run.policy})
     return settings
 

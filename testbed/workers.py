@@ -11,7 +11,6 @@ from concurrent.futures.process import BrokenProcessPool
 from nodekit.errors import UsageError, UserError, reason
 from testbed.experiment import Trial
 from testbed.metrics import Measurement
-from testbed.sim import simulate
 
 CONNECT_TIMEOUT = 10  # seconds to reach a scheduler
 WORKER_TIMEOUT = 120  # seconds for its first worker to appear
@@ -20,12 +19,12 @@ WORKER_TIMEOUT = 120  # seconds for its first worker to appear
 def on_cores(trials: Sequence[Trial], jobs: int | None = None) -> Generator[Measurement, None, None]:
     jobs = min(jobs or cores(), len(trials))
     if jobs <= 1:
-        yield from map(_simulate, trials)
+        yield from map(Trial.simulate, trials)
         return
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent) as pool:
         try:
-            futures = [pool.submit(_simulate, trial) for trial in trials]
+            futures = [pool.submit(trial.simulate) for trial in trials]
             for future in futures:
                 yield future.result()
         except BrokenProcessPool as error:
@@ -54,16 +53,12 @@ def on_cluster(trials: Sequence[Trial], scheduler: str) -> Generator[Measurement
         except TimeoutError as error:
             raise UserError(f"the Dask scheduler at {scheduler} has no workers") from error
         try:
-            for future in [client.submit(simulate, *trial, pure=False) for trial in trials]:
+            for future in [client.submit(trial.simulate, pure=False) for trial in trials]:
                 yield future.result()
         except (KilledWorker, ImportError) as error:
             raise UserError(
                 f"a Dask worker failed ({error}); each needs p2pnode and your plug-ins installed"
             ) from error
-
-
-def _simulate(trial: Trial) -> Measurement:
-    return simulate(*trial)
 
 
 def cores() -> int:

@@ -5,12 +5,12 @@ from typing import Literal
 from fairness.monitoring.rules import PolicyName
 from fairness.monitoring.verdicts import INNOCENT, Verdict
 
-Action = Literal["none", "ttl2", "ttl4", "drop", "throttle"]
+Action = Literal["none", "ttl2", "ttl4", "drop", "throttle", "ration"]
 
 # What a query's TTL loses at this hop. One that is dropped is not even answered.
 TTL_COST: dict[Action, int | None] = {"none": 1, "ttl2": 2, "ttl4": 4, "drop": None}
 
-_SINGLE: dict[PolicyName, Action] = {"ttl2": "ttl2", "ttl4": "ttl4", "drop": "drop", "default": "drop"}
+_SINGLE: dict[PolicyName, Action] = {"ttl2": "ttl2", "ttl4": "ttl4", "drop": "drop"}
 _MIXED: dict[Verdict, Action] = {
     "consumer": "ttl2",
     "non_contributor": "ttl4",
@@ -22,4 +22,6 @@ _MIXED: dict[Verdict, Action] = {
 def counter_action(policy: PolicyName, verdict: Verdict) -> Action:
     if verdict in INNOCENT:
         return "none"
+    if policy == "default":
+        return "drop" if verdict == "false_hits" else "ration"
     return _MIXED[verdict] if policy == "mixed" else _SINGLE.get(policy, "none")

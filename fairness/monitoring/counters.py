@@ -17,6 +17,7 @@ class Counters:
     notifies: int = 0  # about its hits
     notifies_routed: int = 0
 
+    asked: int = 0  # its own queries that were served, on any link
     first_heard: int = 0  # how many queries the monitor had seen by then
     witnesses: list[str] = field(default_factory=list)  # who signed for its uploads
     accusers: list[str] = field(default_factory=list)  # who sent Notify about it

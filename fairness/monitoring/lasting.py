@@ -1,8 +1,12 @@
-"""Our policy: the report's tests, for members whose identity lasts and whose queries are signed."""
+"""Our policy: the report's tests, for members whose identity lasts and whose queries are signed.
+
+Counters belong to the member and not to the link. Proof of uploads clears a suspect, a member gets one
+trial in its life, and whoever fails it is rationed.
+"""
 
 from fairness.monitoring import verdicts
-from fairness.monitoring.actions import TTL_COST
 from fairness.monitoring.monitor import Monitor
+from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
 from fairness.notify import past_notify_limit
 
@@ -11,24 +15,45 @@ MAX_ACCUSERS = 64
 
 
 class LastingMonitor(Monitor):
+    def __init__(self, rules: MonitorRules) -> None:
+        super().__init__(rules)
+        self._last_served: dict[str, float] = {}  # by neighbour
+
+    def linked(self, member: str) -> None:
+        super().linked(member)
+        counters = self.neighbours[member]
+        if counters.asked and not counters.queries_sent:  # it has had its trial, with other neighbours
+            counters.asked = max(counters.asked, self.rules.trial + 1)
+
     def unlinked(self, member: str) -> None:
         del self.neighbours[member]
+        self._last_served.pop(member, None)
         self.members[member] = self.members.pop(member)
 
     def verdict(self, neighbour: str) -> Verdict:
         counters, rules = self.neighbours[neighbour], self.rules
-        if len(self.members) < rules.crowd:
+        if len(self.members) < rules.crowd:  # too few ask for silence to mean anything
             return "unjudged"
-        accusers = len(counters.accusers)
-        witnesses = sum(witness not in counters.accusers for witness in counters.witnesses)
+        accusers, witnesses = len(counters.accusers), self._witnesses(neighbour)
         if past_notify_limit(accusers, accusers + witnesses, rules.notify_ratio, rules.notify_minimum):
             return "false_hits"
         if witnesses >= FULL_PROOF or (witnesses and witnesses >= rules.consumer_ratio * counters.satisfied):
             return "clear"
-        giving = "consumer" if witnesses else verdicts.judge_giving(counters, rules)
-        if giving != "clear" and counters.queries_sent > rules.warm_up and verdicts.drops(counters, rules):
+        giving = verdicts.judge_giving(counters, rules)
+        if giving == "clear":
+            return giving
+        if counters.queries_sent > rules.warm_up and verdicts.drops(counters, rules):
             return "dropper"
-        return giving if self.seen - counters.first_heard > rules.trial else "unjudged"
+        had_its_chance = counters.asked > rules.trial and self.seen - counters.first_heard > rules.warm_up
+        return giving if had_its_chance else "unjudged"
+
+    def _witnesses(self, neighbour: str) -> int:
+        """One who signed for a file and then called it a fake vouches for nothing."""
+        counters = self.neighbours[neighbour]
+        return sum(witness not in counters.accusers for witness in counters.witnesses)
+
+    def evidence(self, neighbour: str) -> str:
+        return f"{super().evidence(neighbour)}; {self._witnesses(neighbour)} members vouch for its uploads"
 
     def query_came(self, neighbour: str, origin: str, hops: int) -> bool:
         if origin != neighbour:
@@ -36,10 +61,16 @@ class LastingMonitor(Monitor):
         return origin == neighbour
 
     def admit(self, neighbour: str, origin: str, began: bool, now: float) -> int | None:
-        self.seen += 1
+        """A neighbour's query is its own by whichever link it comes."""
         if origin in self.neighbours:
-            return TTL_COST[self.action(origin)]
-        self._counters(origin)
+            action = self.action(origin)
+            # A new link waits for its first ration, or changing neighbours would bring one every time.
+            waited = now - self._last_served.setdefault(origin, now)
+            if action == "drop" or (action == "ration" and waited < self.rules.ration):
+                return None
+            self._last_served[origin] = now
+        self._counters(origin).asked += 1
+        self.seen += 1
         return 1
 
     def hit_came(self, neighbour: str, provider: str) -> bool:

@@ -21,4 +21,5 @@ class MonitorRules(BaseModel):
     notify_minimum: int = Field(default=3, ge=1)
     # For `default` alone.
     crowd: int = Field(default=8, ge=0)
-    trial: int = Field(default=200, ge=0)
+    trial: int = Field(default=8, ge=0)
+    ration: float = Field(default=600.0, ge=0)

@@ -10,6 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from nodekit.console import warn
 from nodekit.text import harmless
 from testbed.experiment import Trial
+from testbed.loading import with_supernode
 from testbed.timeline import Event
 
 _LINES = 10
@@ -17,7 +18,7 @@ _LINES = 10
 
 @contextlib.contextmanager
 def showing_progress(trial: Trial) -> Iterator[Callable[[Event], None]]:
-    console, total, counts = Console(stderr=True), trial.scenario.workload.requests, Counter[str]()
+    console, total, counts = Console(stderr=True), with_supernode(trial.scenario).workload.requests, Counter[str]()
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

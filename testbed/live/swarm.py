@@ -20,6 +20,7 @@ from testbed.live.host import Host
 from testbed.live.progress import showing_progress
 from testbed.live.table import GroupRow, group_rows
 from testbed.live.troupe import Performer, Setup
+from testbed.loading import with_supernode
 from testbed.metrics import Measurement
 from testbed.plan import Plan
 from testbed.timeline import Event
@@ -53,7 +54,7 @@ def play_all(trials: Sequence[Trial]) -> list[Played]:
 
 
 async def play(trial: Trial, on_event: Callable[[Event], None], hosting: Hosting = Host.started) -> Played:
-    plan = Plan(trial.scenario, trial.seed)
+    plan = Plan(with_supernode(trial.scenario), trial.seed)
     if len(plan.roles) > MAX_MEMBERS:
         raise UserError(f"a live swarm holds at most {MAX_MEMBERS:,} members; use 'sim' for more")
     async with contextlib.AsyncExitStack() as stack:

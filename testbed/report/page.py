@@ -8,6 +8,7 @@ from html import escape
 from nodekit.text import harmless
 from testbed.report.summary import GROUP_COLUMNS, Row, group_rows, headline_rows, seeds_note
 from testbed.results import Results, flatten, settings_of
+from testbed.studies import Study
 
 PLOT_HINT = "The report has no plots, as matplotlib is missing: pip install 'p2pnode[testbed]'"
 MAX_PLOTTED_RUNS = 12  # each adds about 300 kB and a second or two
@@ -50,10 +51,12 @@ def _parts(results: Results, with_plots: bool) -> Iterator[str]:
         yield _tag("p", PLOT_HINT)
     for number, run in enumerate(runs):
         yield _tag("h2", run.label)
-        yield _table(GROUP_COLUMNS, group_rows(run))
-        if with_plots and number < MAX_PLOTTED_RUNS:
+        has_classes = not isinstance(run.scenario, Study)
+        if has_classes:
+            yield _table(GROUP_COLUMNS, group_rows(run))
+        if has_classes and with_plots and number < MAX_PLOTTED_RUNS:
             yield from (_figure(*plot) for plot in plots.details(run))
-        elif with_plots:
+        elif has_classes and with_plots:
             yield _tag(
                 "p", f"Only the first {MAX_PLOTTED_RUNS} runs have plots of their own; see series.csv."
             )

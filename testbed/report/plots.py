@@ -14,6 +14,7 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 from nodekit.text import harmless
 from testbed.report.summary import in_words
 from testbed.results import Run, pick
+from testbed.studies import Study
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
@@ -61,6 +62,9 @@ _BY_MEMBER = [
 
 def overview(runs: Sequence[Run]) -> Iterator[Plot]:
     """The runs against each other."""
+    if isinstance(study := runs[0].scenario, Study):
+        yield _over_time(study, runs)
+        return
     if len(runs) <= len(_LINES):
         figure, panels = _figure(_QUALITY, columns=3, across="Requests")
         for axes, panel in panels:
@@ -69,6 +73,15 @@ def overview(runs: Sequence[Run]) -> Iterator[Plot]:
         yield _finish(figure, "Quality of downloads. Bands are 95% confidence intervals.", legend_columns=2)
     if runs[0].sweep:
         yield _sweep(runs)
+
+
+def _over_time(study: Study, runs: Sequence[Run]) -> Plot:
+    wanted = [_Panel(title, metric, "%" in form) for title, metric, form in study.curves]
+    figure, panels = _figure(wanted, columns=min(len(wanted), 3), across="Time")
+    for axes, panel in panels:
+        for run, (colour, dashes) in zip(runs, cycle(_LINES)):
+            _curve(axes, run, panel.metric, run.label, colour, dashes, across="time")
+    return _finish(figure, "The runs over time. Bands are 95% confidence intervals.", legend_columns=2)
 
 
 def details(run: Run) -> Iterator[Plot]:
@@ -116,8 +129,8 @@ def _sweep(runs: Sequence[Run]) -> Plot:
     return _finish(figure, "The sweep. Bars are 95% confidence intervals.", legend_columns=2)
 
 
-def _curve(axes: Axes, run: Run, metric: str, label: str, colour: str, dashes: str = "-") -> None:
-    requests = [point["requests"] for point in run.series]
+def _curve(axes: Axes, run: Run, metric: str, label: str, colour: str, dashes: str = "-", across: str = "requests") -> None:
+    requests = [point[across] for point in run.series]
     means = [_number(pick(point, metric)) for point in run.series]
     ends = [pick(point, metric) or (math.nan, math.nan) for point in run.series_intervals]
     axes.plot(requests, means, color=colour, linestyle=dashes, label=_plain(label))

@@ -5,6 +5,7 @@ from typing import NamedTuple, get_args
 
 from testbed.plan import MemberClass
 from testbed.results import Run, pick
+from testbed.studies import Study
 
 _OVERALL = [
     ("Inauthentic bytes", "inauthentic_share", "{:.1%}"),
@@ -27,6 +28,10 @@ def in_words(name: str) -> str:
 
 def headline_rows(runs: list[Run]) -> Iterator[Row]:
     """One column a run."""
+    if isinstance(study := runs[0].scenario, Study):
+        for title, metric, form in study.headlines:
+            yield Row(title, [cell(run, metric, form) for run in runs])
+        return
     for title, metric, form in _OVERALL:
         yield Row(title, [cell(run, metric, form) for run in runs])
     for title, metric in _BY_CLASS:

@@ -1,7 +1,7 @@
 """What the `sim` command and its reports need of a study."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
@@ -33,6 +33,10 @@ class Study(Section):
         if policy not in self.known_policies:
             choices = ", ".join(self.known_policies)
             raise UsageError(f"{self.name} has no policy {policy!r}; choose from {choices}")
+
+    @abstractmethod
+    def settings_for(self, policy: str) -> dict[str, Any]:
+        """The tables that a policy changes, as it leaves them."""
 
     @abstractmethod
     def simulate(self, policy: str, seed: int) -> Measurement: ...

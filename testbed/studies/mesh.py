@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import asdict, fields
-from typing import get_args
+from typing import Any, get_args
 
 from fairness.monitoring import MonitorRules
 from fairness.monitoring.rules import PolicyName
@@ -38,8 +38,11 @@ class MeshStudy(Study):
     evasion: Evasion = Evasion()
     monitor: MonitorRules = MonitorRules()
 
+    def settings_for(self, policy: str) -> dict[str, Any]:
+        return {"monitor": self.monitor.model_dump() | {"policy": policy}}
+
     def simulate(self, policy: str, seed: int) -> Measurement:
-        rules = self.monitor.model_copy(update={"policy": policy})
+        rules = MonitorRules(**self.settings_for(policy)["monitor"])
         network = MeshNetwork(self.population, self.files, self.workload, self.evasion, rules, seed)
         series = []
         for step in range(1, CHECKPOINTS + 1):

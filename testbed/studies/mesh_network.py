@@ -109,12 +109,10 @@ class MeshNetwork:
         while post:
             sender, receivers, envelope = post.popleft()
             messages += len(receivers)
+            spent = Envelope(envelope.guid, _QUERY, 1, envelope.hops)  # a dropper takes every hop for the last
             for receiver in receivers:
                 peer = peers[receiver]
-                if peer.relays:
-                    is_new = peer.router.query(sender, envelope, origin, now)
-                else:  # a dropper takes every query for one on its last hop
-                    is_new = peer.router.query(sender, envelope._replace(ttl=1), origin, now)
+                is_new = peer.router.query(sender, envelope if peer.relays else spent, origin, now)
                 if is_new and (file in peer.role.files or file in peer.claimed):
                     answering.append(peer)
         asker.tally.messages += messages

@@ -55,7 +55,7 @@ class Evasion(Section):
 
     tactic: Tactic = "none"
     share: Fraction = 1.0
-    claims: Fraction = 0.02  # of all files, which a faker answers for
+    claims: Fraction = 0.005  # of all files, which a faker answers for
     period: Duration = Field(default=50.0, gt=0)  # between changes of neighbours
     neighbours: int = Field(default=24, ge=1, le=1000)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from random import Random
 from statistics import fmean
+from typing import Any
 
 from pydantic import Field
 
@@ -51,8 +52,12 @@ class ReciprocityStudy(Study):
     selfish: Selfish = Selfish()
     reciprocity: ReciprocityRules = ReciprocityRules()
 
+    def settings_for(self, policy: str) -> dict[str, Any]:
+        return {"reciprocity": self.reciprocity.model_dump() | POLICIES[policy]}
+
     def simulate(self, policy: str, seed: int) -> Measurement:
-        society = _Society(self, self.reciprocity.model_copy(update=POLICIES[policy]), stream(seed, "society"))
+        rules = ReciprocityRules(**self.settings_for(policy)["reciprocity"])
+        society = _Society(self, rules, stream(seed, "society"))
         series = []
         for iteration in range(1, self.iterations + 1):
             society.play(iteration)
