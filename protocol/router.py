@@ -11,6 +11,7 @@ from protocol.connection import Envelope
 from protocol.routing import MAX_TTL, Routes, onward
 
 ROUTE_LIFETIME = 600.0  # seconds; long enough for a download to fail and its Notify to find the way
+MAX_NEIGHBOURS = 12
 MAX_ROUTES = 20_000  # in each table
 
 

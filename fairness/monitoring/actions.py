@@ -23,5 +23,5 @@ def counter_action(policy: PolicyName, verdict: Verdict) -> Action:
     if verdict in INNOCENT:
         return "none"
     if policy == "default":
-        return "drop" if verdict == "false_hits" else "ration"
+        return "drop" if verdict in ("dropper", "false_hits") else "ration"
     return _MIXED[verdict] if policy == "mixed" else _SINGLE.get(policy, "none")

@@ -11,6 +11,7 @@ from fairness.monitoring.verdicts import Verdict
 from fairness.notify import past_notify_limit
 
 FULL_PROOF = 8  # witnesses, who clear a member however much it asks
+TRIALS_FOR_HITS = 4
 MAX_ACCUSERS = 64
 
 
@@ -41,7 +42,8 @@ class LastingMonitor(Monitor):
             return "clear"
         giving = verdicts.judge_giving(counters, rules)
         if giving == "clear":
-            return giving
+            # Anybody can make up hits that nobody will try, so alone they only lengthen the trial.
+            return giving if witnesses or counters.asked <= TRIALS_FOR_HITS * rules.trial else "unproven"
         if counters.queries_sent > rules.warm_up and verdicts.drops(counters, rules):
             return "dropper"
         had_its_chance = counters.asked > rules.trial and self.seen - counters.first_heard > rules.warm_up
@@ -54,6 +56,10 @@ class LastingMonitor(Monitor):
 
     def evidence(self, neighbour: str) -> str:
         return f"{super().evidence(neighbour)}; {self._witnesses(neighbour)} members vouch for its uploads"
+
+    def is_hemmed_in(self) -> bool:
+        droppers = sum(self.verdict(neighbour) == "dropper" for neighbour in self.neighbours)
+        return droppers > 0 and len(self.neighbours) - droppers < self.rules.ways_out
 
     def query_came(self, neighbour: str, origin: str, hops: int) -> bool:
         if origin != neighbour:

@@ -43,6 +43,10 @@ class Monitor:
     def evidence(self, neighbour: str) -> str:
         return verdicts.evidence(self.neighbours[neighbour])
 
+    def is_hemmed_in(self) -> bool:
+        """Whether to link to one more member. The report's mesh never changes."""
+        return False
+
     def proved(self, neighbour: str, witnesses: Collection[str]) -> None:
         """The neighbour has shown that these members signed for its uploads."""
         self.neighbours[neighbour].witnesses = sorted(set(witnesses) - {neighbour})

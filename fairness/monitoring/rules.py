@@ -22,4 +22,5 @@ class MonitorRules(BaseModel):
     # For `default` alone.
     crowd: int = Field(default=8, ge=0)
     trial: int = Field(default=8, ge=0)
+    ways_out: int = Field(default=2, ge=0)
     ration: float = Field(default=600.0, ge=0)

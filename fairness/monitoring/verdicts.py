@@ -6,7 +6,7 @@ from fairness.monitoring.counters import Counters
 from fairness.monitoring.rules import MonitorRules
 from fairness.notify import past_notify_limit
 
-Verdict = Literal["unjudged", "clear", "dropper", "non_contributor", "consumer", "false_hits"]
+Verdict = Literal["unjudged", "clear", "dropper", "non_contributor", "consumer", "false_hits", "unproven"]
 
 INNOCENT: tuple[Verdict, ...] = ("unjudged", "clear")
 

@@ -9,6 +9,7 @@ from fairness.monitoring.lasting import FULL_PROOF
 from protocol.connection import Envelope
 from protocol.frames import GUID_SIZE
 from protocol.messages import Notify, Query, QueryHit
+from protocol.router import MAX_NEIGHBOURS
 from protocol.routing import MAX_TTL
 from testbed.plan import stream
 from testbed.sim.clock import Clock
@@ -85,6 +86,13 @@ class MeshNetwork:
         self._link_at_random(peer, _NEW_LINKS)
         self.clock.after(self._evasion.period, partial(self._move, peer))
 
+    def _find_way_out(self, peer: MeshPeer) -> None:
+        """Link to one of the members that the neighbours' Pongs name."""
+        own = peer.router.neighbours
+        named = {name for neighbour in own for name in self.peers[neighbour].router.neighbours}
+        if len(own) < MAX_NEIGHBOURS and (strangers := sorted(named - {peer.role.name, *own})):
+            self._link(peer, self.peers[self._moves.choice(strangers)])
+
     def _ask_later(self, peer: MeshPeer) -> None:
         rate = (2 if peer.role.kind == "consumer" else 1) / self._workload.interval
         self.clock.after(self._wishes[peer.role.name].expovariate(rate), partial(self._ask, peer))
@@ -92,6 +100,8 @@ class MeshNetwork:
     def _ask(self, peer: MeshPeer) -> None:
         file = self._wishes[peer.role.name].randrange(self._files.count)
         self._ask_later(peer)
+        if peer.monitor.is_hemmed_in():
+            self._find_way_out(peer)
         if file in peer.role.files:
             return
         peer.tally.queries += 1
