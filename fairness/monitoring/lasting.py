@@ -5,6 +5,7 @@ trial in its life, and whoever fails it is rationed.
 """
 
 from fairness.monitoring import verdicts
+from fairness.monitoring.counters import Counters
 from fairness.monitoring.monitor import Monitor
 from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
@@ -20,11 +21,14 @@ class LastingMonitor(Monitor):
         super().__init__(rules)
         self._last_served: dict[str, float] = {}  # by neighbour
 
+    def restore(self, seen: int, members: dict[str, Counters]) -> None:
+        self.seen, self.members = seen, members
+
     def linked(self, member: str) -> None:
         super().linked(member)
         counters = self.neighbours[member]
         if counters.asked and not counters.queries_sent:  # it has had its trial, with other neighbours
-            counters.asked = max(counters.asked, self.rules.trial + 1)
+            counters.asked = max(counters.asked, self.rules.trial)
 
     def unlinked(self, member: str) -> None:
         del self.neighbours[member]
@@ -43,10 +47,10 @@ class LastingMonitor(Monitor):
         giving = verdicts.judge_giving(counters, rules)
         if giving == "clear":
             # Anybody can make up hits that nobody will try, so alone they only lengthen the trial.
-            return giving if witnesses or counters.asked <= TRIALS_FOR_HITS * rules.trial else "unproven"
+            return giving if witnesses or counters.asked < TRIALS_FOR_HITS * rules.trial else "unproven"
         if counters.queries_sent > rules.warm_up and verdicts.drops(counters, rules):
             return "dropper"
-        had_its_chance = counters.asked > rules.trial and self.seen - counters.first_heard > rules.warm_up
+        had_its_chance = counters.asked >= rules.trial and self.seen - counters.first_heard > rules.warm_up
         return giving if had_its_chance else "unjudged"
 
     def _witnesses(self, neighbour: str) -> int:

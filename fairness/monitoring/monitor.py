@@ -13,13 +13,16 @@ MAX_MEMBERS = 4096  # remembered at once; the one that has been no neighbour for
 
 
 class Monitor:
-    """Counts for each link, and forgets with it. Whoever stores a monitor keeps `members` and `seen`."""
+    """Counts for each link, and forgets with it. Whoever stores a monitor keeps `seen` and `members`."""
 
     def __init__(self, rules: MonitorRules) -> None:
         self.rules = rules
         self.neighbours: dict[str, Counters] = {}
         self.members: dict[str, Counters] = {}  # the neighbours, and whoever else a policy remembers
         self.seen = 0  # queries of others, each counted once
+
+    def restore(self, seen: int, members: dict[str, Counters]) -> None:
+        """Take up an earlier run's counters, if this policy keeps any past a link's end."""
 
     def linked(self, member: str) -> None:
         self.neighbours[member] = self._counters(member)
