@@ -13,6 +13,7 @@ from nodekit.errors import UserError
 from nodekit.home import make_private_folder, write_private
 from protocol.errors import ViolationError
 from protocol.identity import Network, certified_key, key_id
+from protocol.seals import Passport
 
 _ADVICE = "restore it from a backup, or start afresh with another --home"
 
@@ -65,6 +66,8 @@ class Credentials:
         try:
             chain = x509.load_pem_x509_certificates(self._chain_path.read_bytes())
             self.certificate = chain[0].public_bytes(serialization.Encoding.DER)
+            issuer = chain[:2][-1].public_bytes(serialization.Encoding.DER)
+            self.passport = Passport(certificate=self.certificate, issuer=issuer)
             self.network = Network(chain[-1].public_bytes(serialization.Encoding.DER))
             whole = (
                 key_id(certified_key(self.certificate)) == self.id and chain[-1].issuer == chain[-1].subject

@@ -5,6 +5,7 @@ import os
 import socket
 import ssl
 import time
+from collections.abc import Callable
 
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.sockets import remote_address
@@ -42,6 +43,7 @@ class Link:
         self.local = Address(*writer.get_extra_info("sockname")[:2])
         self.heard = time.monotonic()
         self.certificate: bytes = writer.get_extra_info("ssl_object").getpeercert(binary_form=True) or b""
+        self.pong: Callable[[], Pong] = Pong
         self._connection = connection
         self._reader = reader
         self._writer = writer
@@ -75,6 +77,14 @@ class Link:
             )
         return cls(connection, reader, asyncio.StreamWriter(transport, protocol, reader, loop), remote)
 
+    @property
+    def is_open(self) -> bool:
+        return not (self._writer.is_closing() or self._reader.at_eof())
+
+    @property
+    def unsent(self) -> int:
+        return self._writer.transport.get_write_buffer_size() if self.is_open else 0
+
     def send(self, message: Message, guid: bytes | None = None) -> bytes:
         """Queue a message and return its GUID. A closed link drops it, and `receive` says so."""
         guid = guid or os.urandom(GUID_SIZE)
@@ -101,7 +111,7 @@ class Link:
         if isinstance(envelope.message, Bye):
             raise ByeError(envelope.message)
         if isinstance(envelope.message, Ping):
-            self.send(Pong(), envelope.guid)
+            self.send(self.pong(), envelope.guid)
         return envelope
 
     async def drain(self) -> None:

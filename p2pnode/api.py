@@ -17,6 +17,7 @@ from p2pnode import views
 from p2pnode.daemon import Peer
 from p2pnode.doctor import examine
 from p2pnode.downloads.jobs import Job
+from p2pnode.mesh import views as mesh_views
 from protocol import limits
 from protocol.fields import Word
 from protocol.messages import Query, RecordRequest, RecordUpdate
@@ -116,8 +117,7 @@ class PeerApi:
             for presence in await self._peer.finder.peers()
             if presence.id != self._peer.credentials.id
         ]
-        others.sort(key=lambda presence: presence.name)
-        return reply(others)
+        return reply(mesh_views.peers(self._peer.mesh, others))
 
     async def search(self, request: web.Request) -> web.Response:
         body = await read_body(request, SearchRequest)

@@ -2,6 +2,7 @@
 
 from http import HTTPStatus
 
+from protocol.connection import Envelope
 from protocol.fields import Verdict
 from protocol.records import Ticket
 
@@ -19,4 +20,16 @@ class Conduct:
 
     def verdict(self, ticket: Ticket, seen: Verdict) -> Verdict | None:
         """The feedback to give on a transfer, or None to give none."""
+        return seen
+
+    def asking(self, request: Envelope) -> Envelope:
+        """How a request of this peer's own enters the mesh."""
+        return request
+
+    def relaying(self, request: Envelope) -> Envelope:
+        """How another member's request is taken, before it is passed on."""
+        return request
+
+    def opinion(self, member: str, seen: dict[str, float]) -> dict[str, float]:
+        """What to tell the mesh of how often a member helped, by kind of file."""
         return seen

@@ -18,6 +18,8 @@ from p2pnode.downloads.grants import Grants
 from p2pnode.downloads.queue import MAX_ACTIVE_FILES, Queue
 from p2pnode.downloads.source import LANES
 from p2pnode.finder import Finder
+from p2pnode.mesh.mesh import Mesh
+from p2pnode.mesh.switch import Switch
 from p2pnode.reports import Reports
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library
@@ -61,7 +63,22 @@ class Peer:
         self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self.hello)
         self.reports = Reports(db, self.uplink)
         self.library = Library(premises.home, db, settings.shares, self.uplink)
-        self.finder = Finder(self.uplink)
+        self.mesh = Mesh(
+            premises,
+            settings,
+            credentials,
+            db,
+            self.uplink,
+            self.discovery,
+            self.blocklist,
+            self.library,
+            self.tickets,
+            self.reports,
+            conduct,
+        )
+        grants = Grants(self.uplink)
+        switch = Switch(self.uplink, grants, self.mesh)
+        self.finder = Finder(switch)
         self._uploads = UploadServer(
             credentials,
             settings.transfer,
@@ -76,10 +93,10 @@ class Peer:
             credentials,
             settings.transfer,
             conduct,
-            self.uplink,
+            switch,
             self.reports,
             self.library,
-            Grants(self.uplink),
+            grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
             Worker("download", MAX_ACTIVE_FILES * MAX_SOURCES * LANES),
         )
@@ -94,6 +111,7 @@ class Peer:
     def _take_bulletin(self, bulletin: Bulletin) -> None:
         self.supernodes.take(bulletin)
         self.blocklist.replace(bulletin.banned)
+        self.mesh.neighbours.drop_banned()
 
     def hello(self) -> Hello:
         return Hello(
@@ -118,6 +136,7 @@ class Peer:
                 self._context.connections,
             ):
                 stack.callback(part.close)
+            await stack.enter_async_context(self.mesh.running())
             link, work = Tasks(), Tasks()
             stack.push_async_callback(link.close)
             stack.push_async_callback(self.reports.flush)
@@ -140,4 +159,6 @@ class Peer:
         if not transfers:
             raise UserError("this node has downloaded no such file from anybody, so it cannot rate it")
         self.library.mark_fake(file, is_fake)
+        if is_fake:
+            self.mesh.petitions.found_fake(file)
         return transfers

@@ -1,8 +1,8 @@
-"""Asking the supernode what others share."""
+"""Asking the supernode, or the mesh, what others share."""
 
 from nodekit.errors import UsageError, UserError
 from nodekit.lookup import find_member
-from p2pnode.uplink import Uplink
+from p2pnode.mesh.switch import Switch
 from protocol.files import is_file_id
 from protocol.limits import MAX_SHARED_FILES
 from protocol.magnet import Magnet
@@ -26,9 +26,9 @@ _MAX_PAGES = 2 * MAX_SHARED_FILES // 1000  # more than any honest list has
 
 
 class Finder:
-    def __init__(self, uplink: Uplink) -> None:
+    def __init__(self, switch: Switch) -> None:
         self.partial = False  # whether some supernode's members are missing from the latest search
-        self._uplink = uplink
+        self._switch = switch
         self._latest: list[Result] = []
 
     async def search(self, query: Query) -> list[Result]:
@@ -36,7 +36,7 @@ class Finder:
             Terms.parse(query.text)
         except ValueError as error:
             raise UsageError(str(error)) from error
-        hit = await self._uplink.request(query, QueryHit)
+        hit = await self._switch.query(query)
         self._latest, self.partial = hit.results, hit.partial
         return self._latest
 
@@ -44,7 +44,7 @@ class Finder:
         peers: list[Presence] = []
         after = None
         for _ in range(_MAX_PAGES):
-            page = await self._uplink.request(PeersRequest(after=after), Peers)
+            page = await self._switch.peers(PeersRequest(after=after))
             peers += page.peers
             if (after := page.more) is None:
                 break
@@ -65,7 +65,7 @@ class Finder:
         after = None
         for _ in range(_MAX_PAGES):
             request = Browse(member=folder.member, folder=folder.path, recursive=recursive, after=after)
-            page = await self._uplink.request(request, Listing)
+            page = await self._switch.browse(request)
             folders += page.folders
             files += page.files
             if (after := page.more) is None:

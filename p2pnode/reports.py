@@ -11,7 +11,8 @@ from nodekit.errors import UserError
 from nodekit.tasks import wait_for_event
 from p2pnode.uplink import Disconnected, Uplink
 from protocol.fields import Verdict
-from protocol.limits import MAX_BATCH
+from protocol.limits import MAX_BATCH, MAX_PACTS
+from protocol.mesh import Pacts
 from protocol.messages import (
     MESSAGE_TYPES,
     Ack,
@@ -24,6 +25,7 @@ from protocol.messages import (
     Release,
     Welcome,
 )
+from protocol.permits import Pact
 from protocol.records import Signed, Ticket
 
 log = logging.getLogger(__name__)
@@ -87,6 +89,11 @@ class Reports:
         )
         self._wake()
 
+    def pact(self, permit: bytes, pact: Pact) -> None:
+        """A transfer that no supernode knows of. Reports on it wait until one does."""
+        self._store("REPLACE INTO pacts VALUES (?, ?)", permit, pact.pack())
+        self._wake()
+
     def post(self, notice: Notify | Release) -> None:
         ticket = notice.ticket if isinstance(notice, Notify) else None
         self._store("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", ticket, notice.type_code, notice.pack())
@@ -119,9 +126,8 @@ class Reports:
             self._news.clear()
             self._urgent.clear()
             try:
-                while any(
-                    [await self._send_ratings(), await self._send_deliveries(), await self._send_notice()]
-                ):
+                senders = self._send_pacts, self._send_ratings, self._send_deliveries, self._send_notice
+                while any([await send() for send in senders]):
                     pass
             except Disconnected:
                 raise
@@ -137,8 +143,9 @@ class Reports:
             await wait_for_event(self._urgent, _GATHERING)
 
     def _batch(self, select: str) -> list[tuple[Any, ...]]:
-        """Rows that start with a ticket, leaving out the postponed."""
-        rows = self._db.execute(f"{select} LIMIT ?", (MAX_BATCH + len(self._postponed),))
+        """Rows that start with a ticket, leaving out the postponed and those whose pact is still here."""
+        known = f"SELECT * FROM ({select}) report WHERE NOT EXISTS (SELECT 1 FROM pacts WHERE ticket = report.ticket)"
+        rows = self._db.execute(f"{known} LIMIT ?", (MAX_BATCH + len(self._postponed),))
         return [row for row in rows if row[0] not in self._postponed][:MAX_BATCH]
 
     async def _send(self, report: Message, rows: list[tuple[Any, ...]], when_done: str) -> bool:
@@ -148,6 +155,13 @@ class Reports:
         with transaction(self._db):
             self._db.executemany(when_done, [row for row in rows if row[0] not in self._postponed])
         return len(rows) == MAX_BATCH
+
+    async def _send_pacts(self) -> bool:
+        stored = self._db.execute("SELECT * FROM pacts LIMIT ?", (MAX_PACTS + len(self._postponed),))
+        if rows := [row for row in stored if row[0] not in self._postponed][:MAX_PACTS]:
+            pacts = Pacts(pacts=[Pact.unpack(pact) for _, pact in rows])
+            await self._send(pacts, rows, "DELETE FROM pacts WHERE ticket = ? AND pact = ?")
+        return len(rows) == MAX_PACTS
 
     async def _send_ratings(self) -> bool:
         rows = self._batch(

@@ -3,15 +3,20 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ByteSize, Field
+from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, field_validator
 
+from fairness.monitoring import MonitorRules
+from fairness.reciprocity import ReciprocityRules
 from nodekit.config import Section
 from nodekit.console import absolute
 from nodekit.settings import AddressSetting, lowered
-from nodekit.units import Duration, Size
+from nodekit.units import Duration, Size, parse_duration
 from p2pnode.embedded import HostSettings
 from protocol.fields import Name
 from protocol.limits import MAX_SOURCES
+from protocol.router import MAX_NEIGHBOURS
+
+SearchMode = Literal["auto", "supernode", "mesh"]
 
 
 def _folder_name(value: object) -> object:
@@ -37,7 +42,23 @@ class TransferSettings(Section):
 
 
 class SearchSettings(Section):
-    mode: Annotated[Literal["auto", "supernode"], BeforeValidator(lowered)] = "auto"
+    mode: Annotated[SearchMode, BeforeValidator(lowered)] = "auto"
+
+
+class MeshSettings(Section):
+    neighbours: int = Field(default=4, ge=1, le=MAX_NEIGHBOURS)
+    patience: Duration = Field(default=1.0, gt=0, le=5)
+    link_rate: int = Field(default=500, ge=1)
+
+
+class MonitorSettings(MonitorRules):
+    _durations = field_validator("ration", mode="before")(parse_duration)
+    _names = field_validator("policy", mode="before")(lowered)
+
+
+class ReciprocitySettings(ReciprocityRules):
+    portion: Size = ByteSize(256 << 20)
+    _names = field_validator("bootstrap", "opinions", mode="before")(lowered)
 
 
 class PeerSettings(HostSettings):
@@ -47,3 +68,6 @@ class PeerSettings(HostSettings):
     shares: ShareSettings = ShareSettings()
     transfer: TransferSettings = TransferSettings()
     search: SearchSettings = SearchSettings()
+    mesh: MeshSettings = MeshSettings()
+    monitor: MonitorSettings = MonitorSettings()
+    reciprocity: ReciprocitySettings = ReciprocitySettings()

@@ -33,6 +33,8 @@ _MIGRATIONS = [
     CREATE INDEX ratings_by_file ON ratings (file);
     CREATE INDEX ratings_unsent ON ratings (revision) WHERE revision > acknowledged;
     CREATE TABLE deliveries (ticket BLOB PRIMARY KEY, sent INTEGER NOT NULL, receipt BLOB, closed INTEGER);
+    CREATE TABLE pacts (ticket BLOB PRIMARY KEY, pact BLOB NOT NULL);
+    CREATE TABLE mesh (key TEXT PRIMARY KEY, value BLOB NOT NULL);
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, ticket BLOB, type_code INTEGER NOT NULL, payload BLOB NOT NULL)
     """
 ]

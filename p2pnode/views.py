@@ -1,7 +1,7 @@
 """What the control API answers with. Amounts are in bytes, and shares are fractions."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator
 
@@ -49,6 +49,8 @@ class Status(BaseModel):
     network: str
     listen: str
     connected: bool
+    mode: Literal["supernode", "mesh"]
+    neighbours: int
     network_name: str | None
     supernode: str | None
     supernodes: int
@@ -166,6 +168,8 @@ def status(peer: Peer) -> Status:
         network=peer.credentials.network.id,
         listen=str(peer.premises.listener.address),
         connected=peer.uplink.connected.is_set(),
+        mode="mesh" if peer.mesh.mode.on_mesh else "supernode",
+        neighbours=len(peer.mesh.floods.neighbours),
         network_name=peer.supernodes.network_name,
         supernode=str(peer.uplink.address) if peer.uplink.connected.is_set() else None,
         supernodes=len(peer.supernodes.contacts),

@@ -4,6 +4,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from protocol import federation as f
+from protocol import mesh
 from protocol import messages as m
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame, FrameBuffer
@@ -23,15 +24,21 @@ class State(Enum):
     MEETING = auto()  # a link between supernodes, on which the caller takes the member's side
     MET = auto()
     FEDERATED = auto()
+    CALLING = auto()  # a link between members, on which the one that is called takes the supernode's side
+    INTRODUCED = auto()
+    MESHED = auto()
     CLOSED = auto()
 
 
 _REQUESTS = (m.ShareUpdate, m.Query, m.Browse, m.PeersRequest, m.RecordRequest, m.TicketRequest)
-_CALLS = (m.Push, m.ProbeRequest)
+_CALLS = (m.Push, m.ProbeRequest, mesh.HostsRequest, mesh.Inquiry, mesh.Pacts)
 _NEWS = (m.Bulletin, m.Push, m.Promotion)
 _BETWEEN_SUPERNODES = (m.Ping, m.Pong, m.Query, m.QueryHit, m.Bulletin, f.Facts, f.Errand, f.Answer)
 _REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify, m.Contended)
 _REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets, m.Probe)
+_FLOODS = (m.Query, m.QueryHit, m.Notify, mesh.RollCall, mesh.Present, mesh.OpinionRequest, mesh.Opinion)
+_VISITS = (m.Browse, m.Listing, mesh.Petition, mesh.Consent, m.Failure)
+_BETWEEN_MEMBERS = (m.Ping, m.Pong, mesh.Proof, *_FLOODS, *_VISITS)
 
 # What each side may send in each state, and the state that follows. Bye is always allowed, and closes.
 TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
@@ -44,6 +51,9 @@ TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
     (State.MEETING, Side.MEMBER): {f.Greeting: State.MET},
     (State.MET, Side.SUPERNODE): {f.Greeting: State.FEDERATED, m.Bulletin: State.CLOSED},
     **{(State.FEDERATED, side): dict.fromkeys(_BETWEEN_SUPERNODES, State.FEDERATED) for side in Side},
+    (State.CALLING, Side.MEMBER): {mesh.Introduction: State.INTRODUCED},
+    (State.INTRODUCED, Side.SUPERNODE): {mesh.Introduction: State.MESHED},
+    **{(State.MESHED, side): dict.fromkeys(_BETWEEN_MEMBERS, State.MESHED) for side in Side},
 }
 
 
@@ -82,7 +92,7 @@ class Connection:
 
     def next_envelope(self) -> Envelope | None:
         """The next message, or None until more bytes are fed. Unknown types are passed over."""
-        is_open = self.state in (State.OPEN, State.FEDERATED)
+        is_open = self.state in (State.OPEN, State.FEDERATED, State.MESHED)
         while frame := self._frames.next_frame(MAX_PAYLOAD if is_open else MAX_HANDSHAKE_PAYLOAD):
             kind = m.MESSAGE_TYPES.get(frame.type_code)
             if kind is None:

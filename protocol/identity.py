@@ -21,12 +21,13 @@ SUPERNODE_SERVICE = "supernode.p2pnode"
 FEDERATION_SERVICE = "federation.p2pnode"
 FILES_SERVICE = "files.p2pnode"
 PUSH_SERVICE = "push.p2pnode"
+MESH_SERVICE = "mesh.p2pnode"
 
 # LAN hosts often have wrong clocks, so certificates hold for all time. Bans end membership instead.
 _VALID_FROM = datetime(1950, 1, 2, tzinfo=UTC)
 _VALID_UNTIL = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
 _ISSUERS_BELOW: dict[Role, int | None] = {"root": 1, "supernode": 0, "member": None}
-_UNREADABLE = (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm, x509.InvalidVersion)
+UNREADABLE = (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm, x509.InvalidVersion)
 
 
 def key_id(key: Ed25519PublicKey) -> str:
@@ -82,7 +83,7 @@ def requested_key(der: bytes) -> Ed25519PublicKey:
         key = request.public_key()
         if isinstance(key, Ed25519PublicKey) and request.is_signature_valid:
             return key
-    except _UNREADABLE:
+    except UNREADABLE:
         pass
     raise ViolationError("the certificate request is not signed by an Ed25519 key of its own")
 
@@ -91,7 +92,7 @@ def certified_key(der: bytes) -> Ed25519PublicKey:
     """The key in a certificate, whoever issued it."""
     try:
         key = x509.load_der_x509_certificate(der).public_key()
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
         raise ViolationError("a certificate cannot be read") from error
     if not isinstance(key, Ed25519PublicKey):
         raise ViolationError("a certificate holds no Ed25519 key")
@@ -115,13 +116,17 @@ class Network:
         self._certificate = x509.load_der_x509_certificate(root)
         self._supernodes: dict[bytes, tuple[Ed25519PublicKey, str]] = {}
 
+    def signing_prefix(self, kind: str) -> bytes:
+        """Keeps a signature from passing for another kind of record, or in another network."""
+        return f"p2pnode/1 {kind} {self.id}\0".encode()
+
     def supernode_key(self, certificate: bytes) -> Ed25519PublicKey:
         """The key of a supernode. The root signs supernodes alone, so a member never passes for one."""
         if certificate not in self._supernodes:
             key = certified_key(certificate)
             try:
                 x509.load_der_x509_certificate(certificate).verify_directly_issued_by(self._certificate)
-            except _UNREADABLE as error:
+            except UNREADABLE as error:
                 raise ViolationError("the certificate is not that of a supernode of this network") from error
             self._supernodes[certificate] = key, key_id(key)
         key, supernode = self._supernodes[certificate]

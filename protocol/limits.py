@@ -35,6 +35,11 @@ MAX_ADDRESSES = 16  # of one node
 MAX_FACT_BYTES = 8 << 10  # the largest is a ticket that several supernodes have booked
 MAX_FACTS = 400  # in one message, so that it fits a frame
 
+MAX_HOSTS = 16  # named in one Pong
+MAX_TESTIMONIES = 8  # in one Proof; no monitor asks for more
+MAX_KINDS = 32  # of file, in one Opinion
+MAX_PACTS = 200  # in one message, each with two signatures to check
+
 MAX_HTTP_HEAD = 16 << 10
 # A provider sends no more than this ahead of the downloader's receipts.
 MAX_UNRECEIPTED = 32 << 20

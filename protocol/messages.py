@@ -25,6 +25,7 @@ from protocol.fields import (
     Word,
 )
 from protocol.records import Signed
+from protocol.seals import Seal
 
 VERSIONS = (1,)
 
@@ -37,7 +38,23 @@ class Message(Struct):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        MESSAGE_TYPES[cls.type_code] = cls
+        if "type_code" in vars(cls):
+            MESSAGE_TYPES[cls.type_code] = cls
+
+
+class Sealed(Message):
+    """A message that others pass on in the mesh, where its author seals it."""
+
+    seal: Seal | None = None
+
+    def content(self, guid: bytes) -> bytes:
+        """What the seal covers."""
+        return guid + bytes([self.type_code]) + self.model_copy(update={"seal": None}).pack()
+
+
+class Contact(Struct):
+    id: MemberId
+    addresses: Endpoints
 
 
 # Any link
@@ -48,7 +65,12 @@ class Ping(Message):
 
 
 class Pong(Message):
+    """In the mesh it names further members, and asks for `lease` seconds more of the receiver's relaying."""
+
     type_code = 0x01
+    hosts: Annotated[list[Contact], Field(max_length=limits.MAX_HOSTS)] | None = None
+    lease: Seconds | None = None
+    now: Seconds | None = None  # from a supernode: the network's clock
 
 
 class Bye(Message):
@@ -111,11 +133,6 @@ class Join(Message):
     secret: Token
     name: Name
     request: Blob
-
-
-class Contact(Struct):
-    id: MemberId
-    addresses: Endpoints
 
 
 class Admitted(Message):
@@ -193,13 +210,14 @@ class Peers(Message):
 # Searching
 
 
-class Query(Message):
+class Query(Sealed):
     type_code = 0x80
     text: Annotated[str, Field(max_length=limits.MAX_QUERY_CHARS)]
     min_size: FileSize | None = None
     max_size: FileSize | None = None
     extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
     limit: Annotated[int, Field(ge=1, le=limits.MAX_RESULTS)] = 100
+    file: FileId | None = None  # in the mesh: this file, in place of any that match
     # Between supernodes: who asks, and which supernodes the query has been sent to already.
     asker: MemberId | None = None
     covered: Annotated[list[MemberId], Field(max_length=limits.MAX_SUPERNODES)] | None = None
@@ -216,21 +234,23 @@ class Result(Entry):
     rated_fake: Count = 0  # by this many credible members, whoever provided it to them
 
 
-class QueryHit(Message):
+class QueryHit(Sealed):
     """Results, and each one's providers, stand best first."""
 
     type_code = 0x81
     results: Annotated[list[Result], Field(max_length=limits.MAX_RESULTS)]
     partial: bool = False  # some supernode did not answer in time
     supernode: MemberId | None = None  # between supernodes: the one that answers
+    addresses: Endpoints | None = None  # in the mesh: the provider's
 
 
-class Notify(Message):
+class Notify(Sealed):
     """The provider named in this ticket would not serve the file that it advertised, or stayed `busy`."""
 
     type_code = 0x82
     ticket: Token
     busy: bool = False
+    provider: MemberId | None = None  # in the mesh, where `ticket` is the GUID of the query that it answered
 
 
 # Standing

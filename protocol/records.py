@@ -23,19 +23,16 @@ class Signed(Struct):
 class Signable(Struct):
     kind: ClassVar[str]
 
-    @classmethod
-    def _prefix(cls, network: Network) -> bytes:
-        """Keeps a signature from passing for another kind of record, or in another network."""
-        return f"p2pnode/1 {cls.kind} {network.id}\0".encode()
-
     def sign(self, network: Network, key: Ed25519PrivateKey, certificate: bytes | None = None) -> Signed:
         body = self.pack()
-        return Signed(body=body, signature=key.sign(self._prefix(network) + body), certificate=certificate)
+        return Signed(
+            body=body, signature=key.sign(network.signing_prefix(self.kind) + body), certificate=certificate
+        )
 
     @classmethod
     def signed_by(cls, key: Ed25519PublicKey, network: Network, signed: Signed) -> Self:
         try:
-            key.verify(signed.signature, cls._prefix(network) + signed.body)
+            key.verify(signed.signature, network.signing_prefix(cls.kind) + signed.body)
         except InvalidSignature as error:
             raise ViolationError(f"the {cls.kind}'s signature is wrong") from error
         return cls.unpack(signed.body)

@@ -7,11 +7,13 @@ from random import Random
 from typing import NamedTuple
 
 from fairness import Policy, make_policy
+from nodekit.catalogue import Catalogue
 from nodekit.discovery import Announcement, Discovery
 from nodekit.errors import UserError
 from nodekit.listener import Listener
 from nodekit.sockets import reachable_addresses
 from nodekit.tasks import Tasks
+from protocol import mesh
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.identity import FEDERATION_SERVICE, JOIN_SERVICE, SUPERNODE_SERVICE
@@ -21,7 +23,6 @@ from supernode.accounts import Accounts
 from supernode.authority import Authority
 from supernode.bookkeeper import keep_books
 from supernode.bulletins import Bulletins
-from supernode.catalogue import Catalogue
 from supernode.charter import Charters
 from supernode.directory import Directory
 from supernode.enrolment import Enrolment
@@ -30,6 +31,7 @@ from supernode.federation.links import Links
 from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 from supernode.membership import Membership
+from supernode.mesh import MeshDesk
 from supernode.roster import Roster
 from supernode.sessions import Sessions
 from supernode.settings import NetworkSettings
@@ -94,6 +96,7 @@ class Supernode:
         directory = Directory(credentials.id, ledger, catalogue, roster, statements, errands, rng)
         desk = TicketDesk(credentials, ledger, catalogue, roster, statements, errands, rng)
         accounts = Accounts(credentials.network, ledger, topology, roster, statements, errands)
+        mesh_desk = MeshDesk(credentials.network, ledger, roster, errands)
         self._sessions = Sessions(
             credentials, ledger, catalogue, roster, statements, self.bulletins, self.charters
         )
@@ -110,6 +113,9 @@ class Supernode:
             m.Contended: accounts.contended,
             m.Push: self._switchboard.push,
             m.ProbeRequest: self._switchboard.probe,
+            mesh.HostsRequest: mesh_desk.hosts,
+            mesh.Inquiry: mesh_desk.inquiry,
+            mesh.Pacts: mesh_desk.pacts,
         }
 
     @contextlib.asynccontextmanager

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from random import Random
 
+from nodekit.catalogue import Catalogue
 from nodekit.errors import UserError
 from protocol.limits import MAX_BATCH, MAX_PROVIDERS
 from protocol.messages import (
@@ -19,7 +20,6 @@ from protocol.messages import (
     Result,
 )
 from protocol.names import Terms
-from supernode.catalogue import Catalogue
 from supernode.federation.errands import Errands
 from supernode.ledger import Ledger
 from supernode.roster import Roster

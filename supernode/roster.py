@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from nodekit.catalogue import Summary
 from nodekit.link import Link
 from protocol.addresses import Address
 from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME
 from protocol.messages import Hello
 from supernode.books.entries import Presence
-from supernode.catalogue import Summary
 from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 

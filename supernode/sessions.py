@@ -7,6 +7,7 @@ import socket
 import sqlite3
 import time
 
+from nodekit.catalogue import Catalogue
 from nodekit.credentials import Credentials
 from nodekit.errors import UserError
 from nodekit.link import Link
@@ -20,7 +21,6 @@ from protocol.limits import MAX_TEXT_CHARS
 from protocol.messages import VERSIONS, Ack, Failure, Hello, Message, ShareUpdate, Welcome
 from supernode.books.entries import Member
 from supernode.bulletins import BANNED, REVOKED, Bulletins
-from supernode.catalogue import Catalogue
 from supernode.charter import Charters
 from supernode.federation.errands import Handler
 from supernode.ledger import Ledger

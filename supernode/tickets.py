@@ -4,13 +4,13 @@ import secrets
 from random import Random
 
 from fairness import Decision
+from nodekit.catalogue import Catalogue, Located
 from nodekit.credentials import Credentials
 from protocol.federation import Holding, Locate, Location, Locations
 from protocol.files import piece_count
 from protocol.limits import MAX_PROVIDERS, TICKET_LIFETIME
 from protocol.messages import Ack, Grant, Release, Source, TicketRequest, Tickets, Want
 from protocol.records import Ticket
-from supernode.catalogue import Catalogue, Located
 from supernode.federation.errands import Errands
 from supernode.ledger import Ledger
 from supernode.roster import Roster
@@ -18,6 +18,17 @@ from supernode.statements import Statements
 
 # No real member moves 64 PiB. Without a ceiling, invented transfers could overflow the ledger's integers.
 MAX_TURNOVER = 1 << 56
+
+
+def in_good_order(ledger: Ledger, member: str) -> bool:
+    record = ledger.community.records[member]
+    within_bounds = record.uploaded + record.charged < MAX_TURNOVER
+    return member in ledger.members and not ledger.is_banned(member) and within_bounds
+
+
+def serial_of(ticket: bytes) -> int:
+    """The same at whichever supernode takes the ticket over."""
+    return int.from_bytes(ticket[:6]) + 1
 
 
 class TicketDesk:
@@ -76,7 +87,7 @@ class TicketDesk:
         held = {
             each.member: each
             for each in located.holdings
-            if each.member not in unwanted and self._in_good_order(each.member)
+            if each.member not in unwanted and in_good_order(self._ledger, each.member)
         }
         best = self._ledger.community.rank(
             roster.providers_for(asker, held), self._ledger.now, self._rng, asker
@@ -100,7 +111,7 @@ class TicketDesk:
             provider for provider in held if provider in self._roster.online and provider in ledger.members
         ]
         ranked = ledger.community.rank(known, now, self._rng, member)
-        if not ranked or not self._in_good_order(member):
+        if not ranked or not in_good_order(self._ledger, member):
             away = len(known) < len(held) or any(place.others_away for place in locations)
             return Grant(
                 outcome="offline" if away or not all_heard or self._roster.anybody_cut_off else "unknown"
@@ -124,14 +135,6 @@ class TicketDesk:
             sources=[self._source(member, each, want.file, size) for each in chosen],
         )
 
-    def _in_good_order(self, member: str) -> bool:
-        ledger, record = self._ledger, self._ledger.community.records[member]
-        return (
-            member in ledger.members
-            and not ledger.is_banned(member)
-            and record.uploaded + record.charged < MAX_TURNOVER
-        )
-
     def _source(self, downloader: str, provider: str, file: str, size: int) -> Source:
         ledger, signer, presence = self._ledger, self._credentials, self._roster.online[provider].presence
         ticket = Ticket(
@@ -144,7 +147,7 @@ class TicketDesk:
             issued=min(max(ledger.now - presence.born, 0.0), 1e12),
             credibility=ledger.community.policy.credibility(ledger.community, downloader),
         )
-        serial = int.from_bytes(ticket.id[:6]) + 1  # the same at whichever supernode takes the ticket over
+        serial = serial_of(ticket.id)
         ledger.transfers.put(
             ticket.id, ledger.gate.issue(downloader, provider, file, size, ledger.now, serial)
         )

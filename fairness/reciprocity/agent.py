@@ -75,7 +75,9 @@ class Agent:
             f"{max(chances.values(), default=0.0):.0%}"
         )
         if is_newcomer:
-            return Ruling(False, "newcomer", f"{facts}, where a newcomer needs {rules.newcomer_threshold:.0%}")
+            return Ruling(
+                False, "newcomer", f"{facts}, where a newcomer needs {rules.newcomer_threshold:.0%}"
+            )
         return Ruling(False, "utility", f"{facts}, which makes an expected utility of {utility:.0f}")
 
     def needed(self, kind: str) -> None:

@@ -68,7 +68,7 @@ def _flagged(file: dict[str, Any], key: str) -> str:
 
 
 def peers(as_json: JsonFlag = False, home: Home = None) -> None:
-    """List the other members that are online."""
+    """List the other members that are online, and what this peer makes of its neighbours in the mesh."""
     listed = daemon(home).get("/peers")
     if as_json:
         print_json(listed)
@@ -80,6 +80,24 @@ def peers(as_json: JsonFlag = False, home: Home = None) -> None:
             for p in listed
         ]
         print_table(["name", "id", ">files", ">size", ">authentic"], rows)
+        _show_neighbours([p for p in listed if p["neighbour"]])
+
+
+def _show_neighbours(neighbours: list[dict[str, Any]]) -> None:
+    if not neighbours:
+        return
+    rows = [
+        (p["name"], *p["neighbour"]["counters"].values(), p["neighbour"]["verdict"], p["neighbour"]["action"])
+        for p in neighbours
+    ]
+    say("", "Neighbours in the mesh:")
+    print_table(
+        ["name", ">asked", ">relayed", ">hits", ">hits relayed", ">answered", ">notify", "verdict", "action"],
+        rows,
+    )
+    for p in neighbours:
+        if p["neighbour"]["action"] != "none":
+            say(f"{p['name']}: {p['neighbour']['evidence']}.")
 
 
 def browse(

@@ -69,9 +69,15 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
         f"connected to {state['supernode']}" if state["connected"] else f"not connected ({state['problem']})"
     )
     shared = f"{counted(state['shared_files'], 'file')}, {size_text(state['shared_bytes'])}"
+    way = (
+        f"the mesh, with {counted(state['neighbours'], 'neighbour')}"
+        if state["mode"] == "mesh"
+        else "the supernode"
+    )
     say(
         f"Member     {state['name']} ({state['id']}) on {state['listen']}",
         f"Supernode  {link}",
+        f"Searching  through {way}",
         f"Sharing    {shared}{' (scanning)' if state['scanning'] else ''}",
         f"Saving to  {state['downloads_folder']}",
     )

@@ -7,10 +7,10 @@ from nodekit.worker import Worker
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.grants import Grants
+from p2pnode.mesh.switch import Switch
 from p2pnode.reports import Reports
 from p2pnode.settings import TransferSettings
 from p2pnode.shares.library import Library
-from p2pnode.uplink import Uplink
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Context:
     credentials: Credentials
     settings: TransferSettings
     conduct: Conduct
-    uplink: Uplink
+    switch: Switch
     reports: Reports
     library: Library
     grants: Grants

@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 class Download:
     def __init__(self, context: Context, job: Job, item: Item) -> None:
         self.partial = Partial(job.destination, item.file)
-        self.swarm = Swarm(context, item.file, item.size, job.folder, self.partial)
+        self.swarm = Swarm(context, item.file, item.size, job.folder, self.partial, item.path)
         self._context = context
         self._job = job
         self._item = item

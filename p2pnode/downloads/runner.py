@@ -127,7 +127,7 @@ class Runner:
                     self._store.save(self._job, [item])
             except sqlite3.OperationalError as error:
                 log.warning("cannot note the progress of %s: %s", self._job.title, error)
-            if not self._context.uplink.connected.is_set() and not item.ended:
+            if not self._context.switch.is_usable and not item.ended:
                 return
 
     async def _attempt(self, item: Item) -> None:

@@ -11,6 +11,7 @@ from p2pnode.downloads.assembly import Assembly
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.source import Ending, Outcome, Source
+from p2pnode.mesh.petitions import PermitSource
 from p2pnode.standing import Refused
 from protocol.errors import ViolationError
 from protocol.limits import MAX_AVOIDED, MAX_SOURCES
@@ -37,7 +38,13 @@ class Swarm:
     """Lives for as long as its download, and remembers from one attempt to the next who failed how."""
 
     def __init__(
-        self, context: Context, file: str, size: int | None, folder: FolderRef | None, partial: Partial
+        self,
+        context: Context,
+        file: str,
+        size: int | None,
+        folder: FolderRef | None,
+        partial: Partial,
+        name: str | None,
     ) -> None:
         self.assembly: Assembly | None = None
         self.remote_path: str | None = None
@@ -48,6 +55,7 @@ class Swarm:
         self._size = size
         self._folder = folder
         self._partial = partial
+        self._name = name
         self._shunned: set[str] = set()
         self._resting: dict[str, float] = {}
         self._strikes: Counter[str] = Counter()
@@ -93,10 +101,10 @@ class Swarm:
             sources=wanted,
             avoid=[*active, *self._resting, *self._shunned][:MAX_AVOIDED],
         )
-        if active and not self._context.uplink.connected.is_set():
+        if active and not self._context.switch.is_usable:
             return
         try:
-            grant = await self._context.grants.ask(want)
+            grant = await self._context.switch.grant(want, self._name, running=bool(active))
             self._start(grant, want)
         except (UserError, ViolationError) as error:
             if active:
@@ -119,7 +127,11 @@ class Swarm:
     def _start(self, grant: Grant, want: Want) -> None:
         credentials = self._context.credentials
         for offer in grant.sources:
-            ticket = Ticket.signed_by_supernode(credentials.network, offer.ticket)
+            ticket = (
+                offer.permit
+                if isinstance(offer, PermitSource)
+                else Ticket.signed_by_supernode(credentials.network, offer.ticket)
+            )
             size = self.assembly.size if self.assembly and self.sources else want.size
             if (ticket.file, ticket.downloader) != (self._file, credentials.id) or size not in (
                 None,
@@ -132,8 +144,20 @@ class Swarm:
             if self.assembly is None or self.assembly.size != ticket.size:
                 self.assembly = Assembly(self._file, ticket.size, self._partial)
             source = Source(self._context, self.assembly, offer, ticket)
-            self.sources[asyncio.create_task(source.run(), name="source")] = source
+            self.sources[asyncio.create_task(self._run(source), name="source")] = source
             self.remote_path, self._vanished = self.remote_path or grant.path, None
+
+    async def _run(self, source: Source) -> Outcome:
+        """Run a source, and remember whether its provider helped. A broken link says nothing."""
+        failed = False
+        try:
+            outcome = await source.run()
+            failed = outcome.ending in (Ending.DENIED, Ending.CORRUPT)
+            return outcome
+        finally:
+            if failed or source.received:
+                petitions = self._context.switch.mesh.petitions
+                petitions.transfer_ended(source.ticket, self.remote_path or "", helped=not failed)
 
     def _obstacle(self, grant: Grant) -> Exception:
         if self._resting or grant.outcome == "granted":

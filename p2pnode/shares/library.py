@@ -31,6 +31,7 @@ class Library:
         self.folders = Folders(db)
         self.surveyor = Surveyor(self.store, self.folders, settings, self._shared_downloads, self._changed)
         self.published_entries = 0
+        self.revision = 0  # rises with every change to what is offered
         self._db = db
         self._settings = settings
         self._uplink = uplink
@@ -127,6 +128,7 @@ class Library:
         return self._settings.downloads and not self.folders.holds(download.local)
 
     def _changed(self) -> None:
+        self.revision += 1
         self._published = False
         self._news.set()
 

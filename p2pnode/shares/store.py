@@ -212,3 +212,25 @@ class ShareStore:
             )
             db.execute("DELETE FROM unpublished WHERE number <= ?", (changes.last_number,))
             db.execute("REPLACE INTO digest VALUES (0, ?)", (changes.digest,))
+
+    def begin_shelving(self) -> None:
+        """From now on, note changes for the mesh's catalogue too, starting with all that is shared."""
+        with self._lock:
+            self._db.executescript(
+                """CREATE TEMP TABLE IF NOT EXISTS unshelved (path TEXT PRIMARY KEY);
+                   CREATE TEMP TRIGGER IF NOT EXISTS shelving AFTER INSERT ON unpublished
+                   BEGIN REPLACE INTO unshelved VALUES (new.path); END;
+                   REPLACE INTO unshelved SELECT path FROM files WHERE absent_since IS NULL"""
+            )
+
+    def unshelved(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
+        """Take the next batch of those changes."""
+        with self._lock, transaction(self._db):
+            rows = self._db.execute(
+                """SELECT u.path, file, size FROM unshelved u
+                   LEFT JOIN files f ON f.path = u.path AND absent_since IS NULL LIMIT ?""",
+                (MAX_BATCH,),
+            ).fetchall()
+            self._db.executemany("DELETE FROM unshelved WHERE path = ?", [row[:1] for row in rows])
+        added = [Entry(path=path, file=file, size=size) for path, file, size in rows if file and offers(file)]
+        return ShareUpdate(removed=[row[0] for row in rows], added=added) if rows else None

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from protocol.errors import ViolationError
 from protocol.identity import Network
 from protocol.limits import MAX_UNRECEIPTED, TICKET_LIFETIME
+from protocol.permits import Permit
 from protocol.records import Receipt, Signed, Ticket
 from protocol.transfers import Denial, Request
 
@@ -22,7 +23,8 @@ class Upload:
     ticket: Ticket
     touched: float
     renewed: float  # when it was issued, or last brought a higher receipt
-    issuer: bytes  # the certificate of the supernode that signed it
+    issuer: bytes  # the certificate of the supernode that signed it, or that admitted a permit's signer
+    signed: Signed | None = None
     ended: bool = False  # by the last receipt, for want of one, or by a later ticket
     path: str = ""
     sent: int = 0
@@ -50,6 +52,7 @@ class TicketBook:
         self._clock = clock
         self._started = clock()
         self._pruned = 0.0
+        self.on_receipt: Callable[[Upload, Ed25519PublicKey], None] = lambda _upload, _key: None
 
     @property
     def uptime(self) -> float:
@@ -72,6 +75,7 @@ class TicketBook:
                 if upload.received < receipt.received <= upload.ticket.size:
                     upload.received, upload.renewed = receipt.received, self.uptime
                     upload.receipt = Signed(body=request.receipt.body, signature=request.receipt.signature)
+                    self.on_receipt(upload, key)
         except ViolationError as error:
             raise Denial(HTTPStatus.UNAUTHORIZED) from error
         return upload
@@ -87,13 +91,19 @@ class TicketBook:
         earlier.ended = True
         return earlier
 
+    def permit(self, permit: Permit, signed: Signed) -> None:
+        """Take a permit that this provider has agreed to as if it were a supernode's ticket."""
+        self._prune()
+        bare = Signed(body=signed.body, signature=signed.signature)
+        self.uploads[signed.body] = Upload(permit, self.uptime, permit.issued, permit.passport.issuer, bare)
+
     def _begin(self, signed: Signed) -> Upload:
         ticket = Ticket.signed_by_supernode(self._network, signed)
         if (ticket.provider, ticket.epoch) != (self._provider, self.epoch):
             raise ViolationError("the ticket is for another provider, or an earlier run of this one")
         if self.uptime - ticket.issued > TICKET_LIFETIME:
             raise ViolationError("the ticket has expired")
-        return Upload(ticket, self.uptime, ticket.issued, signed.certificate or b"")
+        return Upload(ticket, self.uptime, ticket.issued, signed.certificate or b"", signed)
 
     def _prune(self) -> None:
         """Forget only tickets that have also expired, so that none can be used a second time."""

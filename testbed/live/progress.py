@@ -18,7 +18,11 @@ _LINES = 10
 
 @contextlib.contextmanager
 def showing_progress(trial: Trial) -> Iterator[Callable[[Event], None]]:
-    console, total, counts = Console(stderr=True), with_supernode(trial.scenario).workload.requests, Counter[str]()
+    console, total, counts = (
+        Console(stderr=True),
+        with_supernode(trial.scenario).workload.requests,
+        Counter[str](),
+    )
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

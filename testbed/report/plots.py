@@ -129,7 +129,9 @@ def _sweep(runs: Sequence[Run]) -> Plot:
     return _finish(figure, "The sweep. Bars are 95% confidence intervals.", legend_columns=2)
 
 
-def _curve(axes: Axes, run: Run, metric: str, label: str, colour: str, dashes: str = "-", across: str = "requests") -> None:
+def _curve(
+    axes: Axes, run: Run, metric: str, label: str, colour: str, dashes: str = "-", across: str = "requests"
+) -> None:
     requests = [point[across] for point in run.series]
     means = [_number(pick(point, metric)) for point in run.series]
     ends = [pick(point, metric) or (math.nan, math.nan) for point in run.series_intervals]

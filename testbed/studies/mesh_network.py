@@ -119,7 +119,9 @@ class MeshNetwork:
         while post:
             sender, receivers, envelope = post.popleft()
             messages += len(receivers)
-            spent = Envelope(envelope.guid, _QUERY, 1, envelope.hops)  # a dropper takes every hop for the last
+            spent = Envelope(
+                envelope.guid, _QUERY, 1, envelope.hops
+            )  # a dropper takes every hop for the last
             for receiver in receivers:
                 peer = peers[receiver]
                 is_new = peer.router.query(sender, envelope if peer.relays else spent, origin, now)

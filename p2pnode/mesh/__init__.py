@@ -1,0 +1,1 @@
+"""Searching and downloading with no supernode. `mesh.py` puts the parts together."""

@@ -1,0 +1,159 @@
+"""A peer's part in the mesh, put together from its parts."""
+
+import asyncio
+import contextlib
+import random
+import socket
+import sqlite3
+from collections.abc import AsyncIterator
+
+from pydantic import TypeAdapter, ValidationError
+
+from fairness.monitoring import Counters, make_monitor
+from nodekit.credentials import Credentials
+from nodekit.discovery import Announcement, Discovery
+from nodekit.errors import UserError
+from nodekit.premises import Premises
+from nodekit.tasks import Tasks
+from p2pnode.blocklist import Blocklist
+from p2pnode.conduct import Conduct
+from p2pnode.mesh.doorway import Doorway
+from p2pnode.mesh.floods import Floods
+from p2pnode.mesh.granting import Granting
+from p2pnode.mesh.hosts import Hosts
+from p2pnode.mesh.memory import Memory
+from p2pnode.mesh.mode import Mode
+from p2pnode.mesh.neighbours import Neighbours
+from p2pnode.mesh.petitions import Petitions
+from p2pnode.mesh.proofs import Proofs
+from p2pnode.mesh.reciprocity import Reciprocity
+from p2pnode.mesh.searching import Searching
+from p2pnode.mesh.serving import Serving
+from p2pnode.mesh.shelf import Shelf
+from p2pnode.mesh.visits import Visits
+from p2pnode.reports import Reports
+from p2pnode.settings import PeerSettings
+from p2pnode.shares.library import Library
+from p2pnode.uplink import Uplink
+from p2pnode.uploads.tickets import TicketBook
+from protocol.identity import MESH_SERVICE
+from protocol.mesh import HostsRequest, OpinionRequest, RollCall
+from protocol.messages import Contact, Pong, Query, Welcome
+from protocol.seals import Seals
+
+MEMBERS = "_p2pnode-mesh._tcp.local."
+_HOSTS_INTERVAL = 600.0  # on average, between two requests to the supernode
+_FIRST_LOOK, _LAST_LOOK = 1.0, 60.0  # seconds between searches by mDNS
+_COUNTERS_WITHIN = 30.0
+_COUNTERS = TypeAdapter(tuple[int, dict[str, Counters]])
+
+
+class Mesh:
+    def __init__(
+        self,
+        premises: Premises,
+        settings: PeerSettings,
+        credentials: Credentials,
+        db: sqlite3.Connection,
+        uplink: Uplink,
+        discovery: Discovery,
+        blocklist: Blocklist,
+        library: Library,
+        tickets: TicketBook,
+        reports: Reports,
+        conduct: Conduct,
+    ) -> None:
+        self._listener, self._credentials = premises.listener, credentials
+        self._uplink, self._discovery = uplink, discovery
+        own_id, listening, seals = credentials.id, premises.listener.address, Seals(credentials.network)
+        name, advertised = premises.remembered.get("name"), settings.advertised(listening)
+
+        self._memory = memory = Memory(db)
+        self.mode = mode = Mode(settings.search.mode, uplink)
+        self.monitor = monitor = make_monitor(settings.monitor)
+        if stored := memory.keep("counters", _COUNTERS, lambda: (monitor.seen, monitor.members)):
+            monitor.restore(*stored)
+        self.hosts = hosts = Hosts(own_id, memory)
+        self.proofs = proofs = Proofs(credentials.network, seals, blocklist, memory)
+        self.doorway = doorway = Doorway(
+            credentials, name, listening, advertised, tickets, blocklist, mode, memory
+        )
+        self.floods = floods = Floods(credentials, settings.mesh, seals, monitor, blocklist, conduct)
+        self.neighbours = Neighbours(
+            own_id, settings.mesh, mode, doorway, hosts, floods, monitor, proofs, blocklist
+        )
+        self.reciprocity = reciprocity = Reciprocity(settings.reciprocity, floods, conduct, memory)
+        self._visits = visits = Visits(doorway)
+        self.searching = Searching(floods, visits, hosts)
+        self.petitions = Petitions(credentials, floods, self.searching, visits, reciprocity, reports)
+        self._shelf = Shelf(own_id, premises.home / "mesh", library)
+        granting = Granting(credentials, seals, mode, doorway, library, tickets, reports, reciprocity)
+        self._serving = serving = Serving(own_id, mode, uplink, doorway, library, self._shelf, granting)
+        floods.responders = {
+            Query: serving.query,
+            RollCall: serving.roll_call,
+            OpinionRequest: reciprocity.opinion,
+        }
+        tickets.on_receipt = proofs.note
+        floods.on_traffic = lambda: memory.changed("counters", _COUNTERS_WITHIN)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with contextlib.AsyncExitStack() as stack:
+            stack.callback(self._memory.close)
+            stack.push_async_callback(self._shelf.close)
+            if self.mode.setting != "supernode":
+                tasks = Tasks()
+                stack.callback(self._visits.close)
+                stack.push_async_callback(self.floods.answering.close)
+                await stack.enter_async_context(self._listener.offering({MESH_SERVICE: self._serve}))
+                stack.push_async_callback(tasks.close)
+                self._uplink.duties.append(self._ask_for_hosts)
+                tasks.spawn(self._run(), "mesh")
+            yield
+
+    async def _serve(self, sock: socket.socket) -> None:
+        async with await self.doorway.answer(sock) as link:
+            other = await self.doorway.meet(link, called=False)
+            await (self._serving.visit if other.introduction.visit else self.neighbours.welcome)(other)
+
+    async def _run(self) -> None:
+        """Asleep, the mesh is this one waiting task."""
+        while True:
+            self.mode.stirred.clear()
+            await self.mode.settle()
+            if not self.mode.is_awake:
+                await self.mode.stirred.wait()
+                continue
+            lan = Tasks()
+            try:
+                if self._discovery.enabled:
+                    lan.spawn(self._discovery.announce(self._announcement, MEMBERS), "announce")
+                    lan.spawn(self._look_around(), "look around")
+                await self.neighbours.run()
+            finally:
+                await lan.close()
+
+    async def _ask_for_hosts(self, _welcome: Welcome) -> None:
+        while True:
+            with contextlib.suppress(UserError):
+                pong = await self._uplink.request(HostsRequest(), Pong)
+                self.hosts.learn(pong.hosts or (), sure=True)
+                self.doorway.note_date(pong.now or 0.0)
+            lonely = self.mode.on_mesh and not self.floods.neighbours
+            await asyncio.sleep(_FIRST_LOOK if lonely else _HOSTS_INTERVAL * random.uniform(0.5, 1.5))
+
+    def _announcement(self) -> Announcement:
+        return Announcement(self._credentials.id, self._credentials.network.id, "", is_open=False)
+
+    async def _look_around(self) -> None:
+        pause = _FIRST_LOOK
+        while True:
+            if self.neighbours.missing > 0:
+                for announcement, addresses in await self._discovery.find(service=MEMBERS):
+                    if announcement.network == self._credentials.network.id:
+                        with contextlib.suppress(ValidationError):
+                            contact = Contact(id=announcement.node, addresses=list(map(str, addresses)))
+                            self.hosts.learn([contact], sure=False)
+            pause = min(2 * pause, _LAST_LOOK) if self.floods.neighbours else _FIRST_LOOK
+            await asyncio.sleep(pause)

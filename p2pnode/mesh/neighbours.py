@@ -1,0 +1,189 @@
+"""Keeping about four neighbours: calling candidates, taking calls, and replacing links that end."""
+
+import asyncio
+import logging
+import random
+import time
+
+from fairness.monitoring import Monitor
+from nodekit.errors import reason
+from nodekit.link import PING_INTERVAL
+from nodekit.pacing import Pacer
+from nodekit.tasks import Tasks, wait_for_event
+from p2pnode.blocklist import Blocklist
+from p2pnode.mesh.doorway import Acquaintance, Doorway
+from p2pnode.mesh.floods import Floods
+from p2pnode.mesh.hosts import Hosts
+from p2pnode.mesh.mode import Mode
+from p2pnode.mesh.proofs import Proofs
+from p2pnode.settings import MeshSettings
+from protocol.errors import ViolationError
+from protocol.limits import MAX_HOSTS
+from protocol.mesh import Proof
+from protocol.messages import Contact, Ping, Pong
+from protocol.router import MAX_NEIGHBOURS
+
+log = logging.getLogger(__name__)
+
+MAX_CALLS = 16  # under way at once
+MIXING = 120.0  # seconds between calls that are not needed, but that rejoin the parts of a split mesh
+_OWN_CHOICE = 2  # neighbours that this peer called, so that callers alone cannot surround it
+_SLOW_CALL = 0.5  # after this long, another candidate is tried as well
+_LASTING = 5.0  # a link that ends sooner counts as a failed call
+_BUSY_TICK, _CALM_TICK = 0.25, 2.0
+
+
+class Neighbours:
+    def __init__(
+        self,
+        own_id: str,
+        settings: MeshSettings,
+        mode: Mode,
+        doorway: Doorway,
+        hosts: Hosts,
+        floods: Floods,
+        monitor: Monitor,
+        proofs: Proofs,
+        blocklist: Blocklist,
+    ) -> None:
+        self.linked = floods.neighbours
+        self._id = own_id
+        self._settings = settings
+        self._mode = mode
+        self._doorway = doorway
+        self._hosts = hosts
+        self._floods = floods
+        self._monitor = monitor
+        self._proofs = proofs
+        self._blocklist = blocklist
+        self._calling: dict[str, float] = {}
+        self._news = asyncio.Event()
+        proofs.on_change = floods.tell_all
+
+    @property
+    def missing(self) -> int:
+        wanted, chosen = self._settings.neighbours, sum(each.called for each in self.linked.values())
+        return max(wanted - len(self.linked), min(_OWN_CHOICE, wanted) - chosen, self._monitor.is_hemmed_in())
+
+    async def run(self) -> None:
+        """For as long as the peer is awake."""
+        calls, pinged, mixed = Tasks(), time.monotonic(), time.monotonic()
+        try:
+            while self._mode.is_awake:
+                now = time.monotonic()
+                self._news.clear()
+                if mixing := now - mixed > MIXING:
+                    mixed = now
+                    self._shed()
+                self._recruit(calls, max(self.missing, mixing))
+                if now - pinged > PING_INTERVAL:
+                    pinged = now
+                    self._floods.tell_all(Ping())
+                await wait_for_event(self._news, _BUSY_TICK if self.missing > 0 else _CALM_TICK)
+        finally:
+            for neighbour in list(self.linked.values()):
+                self._drop(neighbour, "asleep", "that member has a supernode, or is stopping")
+            await calls.close()
+
+    def _recruit(self, calls: Tasks, wanted: int) -> None:
+        now = time.monotonic()
+        wanted -= sum(now - began < _SLOW_CALL for began in self._calling.values())
+        room = min(wanted, MAX_CALLS - len(self._calling), MAX_NEIGHBOURS - len(self.linked))
+        if room > 0:
+            candidates = self._hosts.candidates({*self.linked, *self._calling}, alone=not self.linked)
+            for member in [each for each in candidates if each not in self._blocklist][:room]:
+                self._calling[member] = now
+                calls.spawn(self._call(member), "neighbour")
+
+    def _shed(self) -> None:
+        """Give up the oldest link of this peer's own making, if it has more than it needs."""
+        own = [each for each in self.linked.values() if each.called]
+        if len(own) > _OWN_CHOICE and len(self.linked) > self._settings.neighbours:
+            self._drop(min(own, key=lambda each: each.since), "full", "that member has enough neighbours")
+
+    async def _call(self, member: str) -> None:
+        other = None
+        try:
+            try:
+                other = await self._doorway.call(member, self._hosts.addresses(member), visit=False)
+            finally:
+                del self._calling[member]
+            async with other.link:
+                await self._keep(other)
+        except (OSError, ViolationError) as error:
+            log.debug("no link to the neighbour %s: %s", member, reason(error))
+        finally:
+            self._hosts.tried(member, lasted=other is not None and other.age > _LASTING)
+
+    async def welcome(self, other: Acquaintance) -> None:
+        """Serve a member that has called, until its link ends."""
+        self._mode.take_lease(other.introduction.lease)
+        self._hosts.learn([_contact(other)], sure=True)
+        if not self._mode.is_awake:
+            other.link.close("asleep", "that member has a supernode")
+            return
+        self._doorway.introduce(other.link, visit=False)
+        await self._keep(other)
+
+    async def _keep(self, other: Acquaintance) -> None:
+        link = other.link
+        self._mode.take_lease(other.introduction.lease)
+        self._hosts.learn([_contact(other)], sure=True)
+        link.pong = self._pong
+        link.send(self._pong())  # so that even a caller that is turned away learns of others
+        if not self._make_room(other):
+            link.close("full", "that member has enough neighbours")
+            return
+        self._floods.link(other)
+        try:
+            link.send(self._proofs.proof)
+            await self._listen(other)
+        finally:
+            self._floods.unlink(other)
+            self._news.set()
+
+    def _make_room(self, other: Acquaintance) -> bool:
+        earlier = self.linked.get(other.member)
+        if earlier is None:
+            return len(self.linked) < MAX_NEIGHBOURS
+        # When two call each other at once, both keep the call of the lower ID.
+        crossed = earlier.called != other.called and earlier.age < _LASTING
+        if crossed and earlier.called == (self._id < other.member):
+            return False
+        self._drop(earlier, "replaced", "that member has another link to this one")
+        return True
+
+    async def _listen(self, other: Acquaintance) -> None:
+        """A link that is over its rate is read more slowly, which holds up nobody but its sender."""
+        pacer = Pacer(self._settings.link_rate, burst=self._settings.link_rate)
+        while True:
+            envelope = await other.link.receive()
+            message = envelope.message
+            if self.linked.get(other.member) is not other:
+                return
+            if isinstance(message, Pong):
+                self._hosts.learn(message.hosts or (), sure=False)
+                self._mode.take_lease(message.lease or 0.0)
+            elif isinstance(message, Proof):
+                self._monitor.proved(other.member, self._proofs.witnesses(other.member, message))
+            else:
+                self._floods.receive(other.member, envelope)
+            await asyncio.sleep(
+                pacer.delay(1 + len(message.testimonies) if isinstance(message, Proof) else 1)
+            )
+
+    def _pong(self) -> Pong:
+        known = list(map(_contact, self.linked.values()))
+        return Pong(hosts=random.sample(known, min(len(known), MAX_HOSTS)), lease=self._mode.lease)
+
+    def drop_banned(self) -> None:
+        for neighbour in [each for each in self.linked.values() if self._doorway.shuns(each.link)]:
+            self._drop(neighbour, "banned", "this member is banned from the network")
+
+    def _drop(self, neighbour: Acquaintance, code: str, why: str) -> None:
+        self._floods.unlink(neighbour)
+        neighbour.link.close(code, why)
+
+
+def _contact(other: Acquaintance) -> Contact:
+    return Contact(id=other.member, addresses=other.introduction.addresses)

@@ -1,0 +1,95 @@
+"""What this peer answers on the mesh: floods, and its visitors' requests."""
+
+import asyncio
+import contextlib
+import sqlite3
+
+from nodekit.errors import UserError
+from nodekit.pacing import Pacer
+from p2pnode.mesh.doorway import Acquaintance, Doorway
+from p2pnode.mesh.granting import Granting
+from p2pnode.mesh.mode import Mode
+from p2pnode.mesh.shelf import Shelf
+from p2pnode.shares.library import Library
+from p2pnode.uplink import Uplink
+from protocol.errors import ViolationError
+from protocol.mesh import Inquiry, Petition, Present, RollCall
+from protocol.messages import Ack, Browse, Failure, Message, Provider, Query, QueryHit, Result
+
+MAX_VISITS = 256
+MAX_VISITS_PER_MEMBER = 4
+VISIT_RATE = 500  # requests a second
+
+
+class Serving:
+    def __init__(
+        self,
+        own_id: str,
+        mode: Mode,
+        uplink: Uplink,
+        doorway: Doorway,
+        library: Library,
+        shelf: Shelf,
+        granting: Granting,
+    ) -> None:
+        self._id = own_id
+        self._mode = mode
+        self._uplink = uplink
+        self._doorway = doorway
+        self._library = library
+        self._shelf = shelf
+        self._granting = granting
+        self._visitors: list[str] = []
+        self._totals: tuple[int, tuple[int, int]] | None = None  # at a revision of the library
+
+    async def _clear(self, member: str) -> None:
+        """A peer that goes by a supernode shows its files only to those whom the supernode would serve."""
+        await self._mode.settle()
+        if not self._mode.on_mesh:
+            await self._uplink.request(Inquiry(member=member), Ack)
+
+    async def query(self, asker: str, query: Query) -> QueryHit | None:
+        with contextlib.suppress(ValueError, UserError, OSError, sqlite3.OperationalError):
+            if entries := await self._shelf.search(query):
+                await self._clear(asker)
+                own = [Provider(id=self._id, name=self._doorway.name, authenticity=0.0)]
+                results = [Result(**dict(entry), providers=own) for entry in entries]
+                return QueryHit(results=results, addresses=self._doorway.addresses)
+        return None
+
+    async def roll_call(self, _asker: str, _request: RollCall) -> Present:
+        if self._totals is None or self._totals[0] != self._library.revision:
+            self._totals = self._library.revision, self._library.totals()
+        files, size = self._totals[1]
+        return Present(name=self._doorway.name, addresses=self._doorway.addresses, files=files, size=size)
+
+    async def visit(self, visitor: Acquaintance) -> None:
+        """Answer one request at a time, until the link ends."""
+        link, member, pacer = visitor.link, visitor.member, Pacer(VISIT_RATE, VISIT_RATE)
+        if len(self._visitors) >= MAX_VISITS or self._visitors.count(member) >= MAX_VISITS_PER_MEMBER:
+            link.close("full", "that member has too many visitors")
+            return
+        self._doorway.introduce(link, visit=True)
+        self._visitors.append(member)
+        try:
+            while True:
+                guid, request, *_ = await link.receive()
+                if self._doorway.shuns(link):
+                    link.close("banned", "this member is banned from the network")
+                    return
+                link.send(await self._reply(member, request), guid)
+                await link.drain()
+                await asyncio.sleep(pacer.delay())
+        finally:
+            self._visitors.remove(member)
+
+    async def _reply(self, member: str, request: Message) -> Message:
+        if isinstance(request, Petition):
+            return await self._granting.petition(member, request)
+        if not isinstance(request, Browse):
+            raise ViolationError(f"a visitor sent {type(request).__name__}")
+        try:
+            await self._clear(member)
+            return await self._shelf.browse(request)
+        except (UserError, OSError, sqlite3.OperationalError) as error:
+            return Failure(code="failed", reason=str(error))

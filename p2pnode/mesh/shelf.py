@@ -1,0 +1,72 @@
+"""This peer's own shares, in the catalogue that a supernode would keep them in."""
+
+import asyncio
+import logging
+import sqlite3
+from pathlib import Path
+
+from nodekit.catalogue import Catalogue
+from nodekit.errors import UserError
+from nodekit.home import make_private_folder
+from nodekit.tasks import Tasks
+from nodekit.worker import Worker
+from p2pnode.shares.library import Library
+from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Want
+
+log = logging.getLogger(__name__)
+
+_CATCHING_UP = 0.5  # seconds that an answer waits for the catalogue; a large one is searchable as it fills
+
+
+class Shelf:
+    """Nothing is opened or indexed until somebody asks."""
+
+    def __init__(self, own_id: str, folder: Path, library: Library) -> None:
+        self._id = own_id
+        self._folder = folder
+        self._library = library
+        self._catalogue: Catalogue | None = None
+        self._worker = Worker("shelf")
+        self._tasks = Tasks()
+        self._filling: asyncio.Task[None] | None = None
+        self._revision: int | None = None  # of the library, when the catalogue last equalled it
+
+    async def close(self) -> None:
+        await self._tasks.close()
+        self._worker.close()
+        if self._catalogue:
+            self._catalogue.close()
+
+    async def search(self, query: Query) -> list[Entry]:
+        """Raises ValueError for a query with no words."""
+        catalogue = await self._current()
+        if query.file is None:
+            return [found.entry for found in await catalogue.search(query, ())]
+        (located,) = await catalogue.locate([Want(file=query.file)])
+        return [Entry(path=each.path, file=query.file, size=each.size) for each in located.holdings]
+
+    async def browse(self, request: Browse) -> Listing:
+        return await (await self._current()).browse(request)
+
+    async def _current(self) -> Catalogue:
+        if self._catalogue is None:
+            make_private_folder(self._folder)
+            self._catalogue = Catalogue(self._folder)
+        if self._revision != self._library.revision:
+            if self._filling is None or self._filling.done():
+                self._filling = self._tasks.spawn(self._fill(self._catalogue), "shelf")
+            await asyncio.wait([self._filling], timeout=_CATCHING_UP)
+        return self._catalogue
+
+    async def _fill(self, catalogue: Catalogue) -> None:
+        library, revision = self._library, self._library.revision
+        try:
+            if self._revision is None:
+                await catalogue.update(self._id, ShareUpdate(reset=True))
+                await self._worker.run(library.store.begin_shelving)
+            while update := await self._worker.run(library.store.unshelved, library.offers):
+                await catalogue.update(self._id, update)
+            self._revision = revision
+        except (UserError, sqlite3.OperationalError) as error:
+            log.warning("cannot index the shares for the mesh: %s", error)
+            self._revision = None
