@@ -38,7 +38,7 @@ _REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify, m.Contended)
 _REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets, m.Probe)
 _FLOODS = (m.Query, m.QueryHit, m.Notify, mesh.RollCall, mesh.Present, mesh.OpinionRequest, mesh.Opinion)
 _VISITS = (m.Browse, m.Listing, mesh.Petition, mesh.Consent, m.Failure)
-_BETWEEN_MEMBERS = (m.Ping, m.Pong, mesh.Proof, *_FLOODS, *_VISITS)
+_BETWEEN_MEMBERS = (m.Ping, m.Pong, mesh.Proof, mesh.Retraction, *_FLOODS, *_VISITS)
 
 # What each side may send in each state, and the state that follows. Bye is always allowed, and closes.
 TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {

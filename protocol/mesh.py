@@ -75,6 +75,13 @@ class Consent(Message):
     signature: Annotated[bytes, Field(min_length=64, max_length=64)]
 
 
+class Retraction(Sealed):
+    """Floods, unanswered: what its author signed for was a fake. Notify would reach one neighbour of several."""
+
+    type_code = 0x3B
+    provider: MemberId
+
+
 # Between a member and its supernode
 
 

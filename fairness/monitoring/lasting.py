@@ -47,7 +47,8 @@ class LastingMonitor(Monitor):
         giving = verdicts.judge_giving(counters, rules)
         if giving == "clear":
             # Anybody can make up hits that nobody will try, so alone they only lengthen the trial.
-            return giving if witnesses or counters.asked < TRIALS_FOR_HITS * rules.trial else "unproven"
+            trial = rules.trial * (1 if accusers else TRIALS_FOR_HITS)
+            return giving if witnesses or counters.asked < trial else "unproven"
         if counters.queries_sent > rules.warm_up and verdicts.drops(counters, rules):
             return "dropper"
         had_its_chance = counters.asked >= rules.trial and self.seen - counters.first_heard > rules.warm_up
@@ -89,6 +90,13 @@ class LastingMonitor(Monitor):
 
     def accused(self, neighbour: str, accuser: str) -> None:
         super().accused(neighbour, accuser)
+        self._add_accuser(neighbour, accuser)
+
+    def disowned(self, member: str, witness: str) -> None:
+        if member in self.neighbours and witness in self.neighbours[member].witnesses:
+            self._add_accuser(member, witness)
+
+    def _add_accuser(self, neighbour: str, accuser: str) -> None:
         accusers = self.neighbours[neighbour].accusers
         if accuser not in accusers and len(accusers) < MAX_ACCUSERS:
             accusers.append(accuser)

@@ -54,6 +54,9 @@ class Monitor:
         """The neighbour has shown that these members signed for its uploads."""
         self.neighbours[neighbour].witnesses = sorted(set(witnesses) - {neighbour})
 
+    def disowned(self, member: str, witness: str) -> None:
+        """One who signed for a member's file has found it to be a fake."""
+
     def query_came(self, neighbour: str, origin: str, hops: int) -> bool:
         """Count a query, even a duplicate, and say whether the neighbour began it."""
         if hops:

@@ -21,6 +21,6 @@ class MonitorRules(BaseModel):
     notify_minimum: int = Field(default=3, ge=1)
     # For `default` alone.
     crowd: int = Field(default=8, ge=0)
-    trial: int = Field(default=5, ge=0)
+    trial: int = Field(default=6, ge=0)
     ways_out: int = Field(default=2, ge=0)
     ration: float = Field(default=600.0, ge=0)

@@ -17,7 +17,6 @@ from p2pnode.settings import MeshSettings
 from protocol.connection import Envelope
 from protocol.errors import RevokedError, ViolationError
 from protocol.frames import GUID_SIZE
-from protocol.mesh import Opinion, OpinionRequest, Present, RollCall
 from protocol.messages import Message, Notify, Query, QueryHit, Sealed
 from protocol.router import Router, Watch
 from protocol.routing import MAX_TTL, Routes
@@ -30,8 +29,6 @@ FLOODS_PER_SECOND, FLOOD_BURST = 10, 100  # that one neighbour may begin
 _LONGEST_WAIT = 5  # times `mesh.patience`, however many answers keep coming
 _FIRST_LINK_WAIT = 4.0
 _AUTHORS_KEPT = 20_000
-
-_ANSWERS: dict[type[Message], type[Sealed]] = {Query: QueryHit, RollCall: Present, OpinionRequest: Opinion}
 
 Answer = TypeVar("Answer", bound=Sealed)
 Responder = Callable[[str, Any], Awaitable[Sealed | None]]  # given the request's author
@@ -101,15 +98,19 @@ class Floods:
         seal = self._seals.make(self._credentials.key, self._credentials.passport, message.content(guid))
         return Envelope(guid, message.model_copy(update={"seal": seal}), MAX_TTL)
 
+    def flood(self, request: Sealed) -> bytes:
+        guid, now = os.urandom(GUID_SIZE), time.monotonic()
+        envelope = self._conduct.asking(self._sealed(guid, request))
+        self._authors.is_new(guid, self._credentials.id, now)
+        self._router.begin(envelope, now, is_query=isinstance(request, Query))
+        return guid
+
     async def gather(self, request: Sealed, kind: type[Answer]) -> tuple[bytes, dict[str, Answer]]:
         """Flood a request. Returns its GUID, and each member's answer once no more are coming."""
-        guid, patience = os.urandom(GUID_SIZE), self._settings.patience
+        guid, patience = self.flood(request), self._settings.patience
         inbox = self._inboxes[guid] = _Inbox()
         try:
-            envelope, now = self._conduct.asking(self._sealed(guid, request)), time.monotonic()
-            self._authors.is_new(guid, self._credentials.id, now)
-            self._router.begin(envelope, now, is_query=isinstance(request, Query))
-            deadline = now + _LONGEST_WAIT * patience
+            deadline = time.monotonic() + _LONGEST_WAIT * patience
             while await wait_for_event(inbox.news, patience) and time.monotonic() < deadline:
                 inbox.news.clear()
         finally:
@@ -126,7 +127,7 @@ class Floods:
         guid, message, now = envelope.guid, envelope.message, time.monotonic()
         if not isinstance(message, Sealed):
             return
-        is_request = type(message) in _ANSWERS
+        is_request = type(message) in self.responders
         author = self._authors.way_back(guid) if is_request and self._router.has_seen(guid) else None
         if author is None:
             if message.seal is None:

@@ -37,7 +37,7 @@ from p2pnode.shares.library import Library
 from p2pnode.uplink import Uplink
 from p2pnode.uploads.tickets import TicketBook
 from protocol.identity import MESH_SERVICE
-from protocol.mesh import HostsRequest, OpinionRequest, RollCall
+from protocol.mesh import HostsRequest, OpinionRequest, Retraction, RollCall
 from protocol.messages import Contact, Pong, Query, Welcome
 from protocol.seals import Seals
 
@@ -93,6 +93,7 @@ class Mesh:
             Query: serving.query,
             RollCall: serving.roll_call,
             OpinionRequest: reciprocity.opinion,
+            Retraction: self._take_retraction,
         }
         tickets.on_receipt = proofs.note
         floods.on_traffic = lambda: memory.changed("counters", _COUNTERS_WITHIN)
@@ -116,6 +117,9 @@ class Mesh:
         async with await self.doorway.answer(sock) as link:
             other = await self.doorway.meet(link, called=False)
             await (self._serving.visit if other.introduction.visit else self.neighbours.welcome)(other)
+
+    async def _take_retraction(self, witness: str, retraction: Retraction) -> None:
+        self.monitor.disowned(retraction.provider, witness)
 
     async def _run(self) -> None:
         """Asleep, the mesh is this one waiting task."""

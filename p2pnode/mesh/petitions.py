@@ -19,7 +19,7 @@ from protocol.errors import ViolationError
 from protocol.files import piece_count
 from protocol.identity import certified_key
 from protocol.limits import MAX_PROVIDERS
-from protocol.mesh import Consent, Petition
+from protocol.mesh import Consent, Petition, Retraction
 from protocol.messages import Failure, Grant, Source, Want
 from protocol.permits import Pact, Permit
 from protocol.records import Ticket
@@ -177,3 +177,4 @@ class Petitions:
             if taken == file:
                 self._reciprocity.asked(provider, offer.entry.path, helped=False)
                 self._notify(offer)
+                self._floods.flood(Retraction(provider=provider))

@@ -8,6 +8,7 @@ from fairness.monitoring import MonitorRules, make_monitor
 from fairness.monitoring.lasting import FULL_PROOF
 from protocol.connection import Envelope
 from protocol.frames import GUID_SIZE
+from protocol.mesh import Retraction
 from protocol.messages import Notify, Query, QueryHit
 from protocol.router import MAX_NEIGHBOURS
 from protocol.routing import MAX_TTL
@@ -18,6 +19,7 @@ from testbed.studies.mesh_setup import Evasion, Files, Population, Workload, cas
 
 # A router never looks inside a message, so one of each serves for all.
 _QUERY, _HIT, _NOTIFY = Query(text=""), QueryHit(results=[]), Notify(ticket=bytes(GUID_SIZE))
+_RETRACTION = Retraction(provider="a" * 32)
 _NEW_LINKS = 4
 
 
@@ -105,7 +107,7 @@ class MeshNetwork:
         if file in peer.role.files:
             return
         peer.tally.queries += 1
-        guid, skipped = next(self._guids).to_bytes(GUID_SIZE), int(peer.role.tactic == "hidden_origin")
+        guid, skipped = self._new_guid(), int(peer.role.tactic == "hidden_origin")
         peer.router.begin(Envelope(guid, _QUERY, MAX_TTL - skipped, skipped), self.clock.now, is_query=True)
         providers = [each for each in self._flood(peer, file) if self._return_hit(peer, each, guid)]
         self._choices.shuffle(providers)
@@ -149,11 +151,27 @@ class MeshNetwork:
             asker.tally.messages += 1
             self.peers[receiver].router.notify(sender, envelope, *about)
 
+    def _retract(self, asker: MeshPeer, provider: MeshPeer) -> None:
+        if not self._shows_proof:
+            return
+        origin, now = asker.role.name, self.clock.now
+        asker.router.begin(Envelope(self._new_guid(), _RETRACTION, MAX_TTL), now, is_query=False)
+        while self._post:
+            sender, receivers, envelope = self._post.popleft()
+            asker.tally.messages += len(receivers)
+            for peer in map(self.peers.__getitem__, receivers):
+                if peer.router.request(sender, envelope if peer.relays else envelope._replace(ttl=1), origin, now):
+                    peer.monitor.disowned(provider.role.name, origin)
+
+    def _new_guid(self) -> bytes:
+        return next(self._guids).to_bytes(GUID_SIZE)
+
     def _download(self, asker: MeshPeer, providers: list[MeshPeer], file: int, guid: bytes) -> bool:
         for provider in providers[: self._workload.attempts]:
             if file not in provider.role.files:
                 if provider.role.tactic == "fake_files":
                     self._sign_for(asker, provider)  # the bytes match their hashes, so receipts are signed
+                    self._retract(asker, provider)
                 self._notify(asker, provider, guid)
             elif provider.uploading < self._workload.slots:
                 provider.uploading += 1
