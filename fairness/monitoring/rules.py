@@ -23,4 +23,4 @@ class MonitorRules(BaseModel):
     crowd: int = Field(default=8, ge=0)
     trial: int = Field(default=6, ge=0)
     ways_out: int = Field(default=2, ge=0)
-    ration: float = Field(default=600.0, ge=0)
+    ration: float = Field(default=900.0, ge=0)

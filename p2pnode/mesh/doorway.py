@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
@@ -91,11 +92,12 @@ class Doorway:
             )
         )
 
-    async def call(self, member: str, addresses: list[str], *, visit: bool) -> Acquaintance:
-        """Raises OSError or ViolationError."""
+    async def call(self, member: str, addresses: list[str], *, visit: bool, on_pickup: Callable[[], None] = lambda: None) -> Acquaintance:
+        """`on_pickup` is told that some host is there. Raises OSError or ViolationError."""
 
         async def attempt(address: Address) -> Link:
             sock, connection = await dial(address, self._listening), Connection(Side.MEMBER, State.CALLING)
+            on_pickup()
             link = await Link.open(sock, self._credentials.client, connection, MESH_SERVICE)
             if key_id(certified_key(link.certificate)) != member:
                 link.abort()

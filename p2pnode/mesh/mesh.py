@@ -129,6 +129,7 @@ class Mesh:
             if not self.mode.is_awake:
                 await self.mode.stirred.wait()
                 continue
+            self._shelf.catch_up()
             lan = Tasks()
             try:
                 if self._discovery.enabled:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import random
 import time
 
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 MAX_CALLS = 16  # under way at once
 MIXING = 120.0  # seconds between calls that are not needed, but that rejoin the parts of a split mesh
 _OWN_CHOICE = 2  # neighbours that this peer called, so that callers alone cannot surround it
-_SLOW_CALL = 0.5  # after this long, another candidate is tried as well
+_SLOW_CALL = 0.5  # when no host has picked up by then, another candidate is tried as well
 _LASTING = 5.0  # a link that ends sooner counts as a failed call
 _BUSY_TICK, _CALM_TICK = 0.25, 2.0
 
@@ -56,7 +57,7 @@ class Neighbours:
         self._monitor = monitor
         self._proofs = proofs
         self._blocklist = blocklist
-        self._calling: dict[str, float] = {}
+        self._calling: dict[str, float] = {}  # by member: until when the call counts as a neighbour to come
         self._news = asyncio.Event()
         proofs.on_change = floods.tell_all
 
@@ -87,12 +88,13 @@ class Neighbours:
 
     def _recruit(self, calls: Tasks, wanted: int) -> None:
         now = time.monotonic()
-        wanted -= sum(now - began < _SLOW_CALL for began in self._calling.values())
+        # A few at a time: when a supernode dies everybody calls, and as many calls come in as go out.
+        wanted = min(wanted, _OWN_CHOICE) - sum(now < until for until in self._calling.values())
         room = min(wanted, MAX_CALLS - len(self._calling), MAX_NEIGHBOURS - len(self.linked))
         if room > 0:
             candidates = self._hosts.candidates({*self.linked, *self._calling}, alone=not self.linked)
             for member in [each for each in candidates if each not in self._blocklist][:room]:
-                self._calling[member] = now
+                self._calling[member] = now + _SLOW_CALL
                 calls.spawn(self._call(member), "neighbour")
 
     def _shed(self) -> None:
@@ -102,10 +104,13 @@ class Neighbours:
             self._drop(min(own, key=lambda each: each.since), "full", "that member has enough neighbours")
 
     async def _call(self, member: str) -> None:
+        def on_pickup() -> None:
+            self._calling[member] = math.inf
+
         other = None
         try:
             try:
-                other = await self._doorway.call(member, self._hosts.addresses(member), visit=False)
+                other = await self._doorway.call(member, self._hosts.addresses(member), visit=False, on_pickup=on_pickup)
             finally:
                 del self._calling[member]
             async with other.link:

@@ -16,10 +16,11 @@ from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Want
 log = logging.getLogger(__name__)
 
 _CATCHING_UP = 0.5  # seconds that an answer waits for the catalogue; a large one is searchable as it fills
+_OPENING = 5.0
 
 
 class Shelf:
-    """Nothing is opened or indexed until somebody asks."""
+    """Nothing is opened or indexed until the mesh wakes, or somebody asks."""
 
     def __init__(self, own_id: str, folder: Path, library: Library) -> None:
         self._id = own_id
@@ -48,25 +49,35 @@ class Shelf:
     async def browse(self, request: Browse) -> Listing:
         return await (await self._current()).browse(request)
 
+    def catch_up(self) -> None:
+        if self._revision != self._library.revision and (self._filling is None or self._filling.done()):
+            self._filling = self._tasks.spawn(self._fill(), "shelf")
+
     async def _current(self) -> Catalogue:
-        if self._catalogue is None:
-            make_private_folder(self._folder)
-            self._catalogue = Catalogue(self._folder)
-        if self._revision != self._library.revision:
-            if self._filling is None or self._filling.done():
-                self._filling = self._tasks.spawn(self._fill(self._catalogue), "shelf")
+        self.catch_up()
+        if self._filling and not self._filling.done():
             await asyncio.wait([self._filling], timeout=_CATCHING_UP)
+        if self._filling and self._catalogue is None:
+            await asyncio.wait([self._filling], timeout=_OPENING)
+        if self._catalogue is None:
+            raise UserError("that member cannot list its shares just now")
         return self._catalogue
 
-    async def _fill(self, catalogue: Catalogue) -> None:
+    def _open(self) -> Catalogue:
+        make_private_folder(self._folder)
+        self._catalogue = Catalogue(self._folder)
+        return self._catalogue
+
+    async def _fill(self) -> None:
         library, revision = self._library, self._library.revision
         try:
+            catalogue = self._catalogue or await self._worker.run(self._open)
             if self._revision is None:
                 await catalogue.update(self._id, ShareUpdate(reset=True))
                 await self._worker.run(library.store.begin_shelving)
             while update := await self._worker.run(library.store.unshelved, library.offers):
                 await catalogue.update(self._id, update)
             self._revision = revision
-        except (UserError, sqlite3.OperationalError) as error:
+        except (UserError, OSError, sqlite3.OperationalError) as error:
             log.warning("cannot index the shares for the mesh: %s", error)
             self._revision = None

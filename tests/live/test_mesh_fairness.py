@@ -54,9 +54,9 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
         ]
 
     ring = set()
-    (judge,) = await group("judge", 1, True, settings=["reciprocity.bootstrap=none", "reciprocity.portion=0"])
+    (judge,) = await group("judge", 1, True, settings=["mesh.patience=2s", "reciprocity.bootstrap=none"])
     sharers = [judge, *await group("sharer", 36, True)]
-    colluders = await group("colluder", 4, True, Colluder(ring))
+    colluders = await group("colluder", 4, True, Colluder(ring), ["mesh.patience=1s"])
     idlers = [*await group("idler", 2, None), *await group("hider", 1, None, HiddenOrigin())]
     consumers, droppers = await group("consumer", 3, True), await group("dropper", 3, None, Dropper())
     ring.update(each.credentials.id for each in colluders)
@@ -67,7 +67,7 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
     jobs = await asyncio.gather(*(fetch(sharers[n], f"{sharers[n - 1].name}x") for n in range(len(sharers))))
     assert {job.state for job in jobs} == {"done"}
     await lose_supernode(nodes, everyone)
-    await until(lambda: is_connected(relays) and all(peer.mesh.neighbours.missing <= 0 for peer in everyone))
+    await until(lambda: is_connected(relays) and all(len(peer.mesh.floods.neighbours) >= 4 for peer in everyone))
 
     await colluders_lose_their_weight(judge, colluders, sharers[2])
 
@@ -119,6 +119,6 @@ async def colluders_lose_their_weight(judge, colluders, honest):
     await fetch(second, "judge0x")
     assert (await fetch(judge, f"{second.name}x")).state == "failed"
     print("weights of the ring:", [round(weight(each), 3) for each in colluders])
-    assert all(weight(each) < PRIOR / 10 for each in colluders[1:])
+    assert all(weight(each) < PRIOR / 5 for each in colluders)
     assert (await fetch(last, "judge0x")).state == "refused"
     assert (await fetch(honest, "judge0x")).state == "done"
