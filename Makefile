@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run demo cheats test lint format bench bench-federation wheels compose-test clean
+.PHONY: run demo cheats test test-long lint format bench bench-federation wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -17,6 +17,9 @@ cheats: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
+
+test-long: $(VENV)/.dev  ## the mesh at full size, and a second live mesh of 50
+	$(BIN)/pytest -q -m long $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

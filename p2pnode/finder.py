@@ -10,12 +10,9 @@ from protocol.messages import (
     Browse,
     Entry,
     FolderRef,
-    Listing,
-    Peers,
     PeersRequest,
     Presence,
     Query,
-    QueryHit,
     Result,
     Subfolder,
 )

@@ -92,7 +92,9 @@ class Doorway:
             )
         )
 
-    async def call(self, member: str, addresses: list[str], *, visit: bool, on_pickup: Callable[[], None] = lambda: None) -> Acquaintance:
+    async def call(
+        self, member: str, addresses: list[str], *, visit: bool, on_pickup: Callable[[], None] = lambda: None
+    ) -> Acquaintance:
         """`on_pickup` is told that some host is there. Raises OSError or ViolationError."""
 
         async def attempt(address: Address) -> Link:

@@ -42,7 +42,7 @@ from protocol.messages import Contact, Pong, Query, Welcome
 from protocol.seals import Seals
 
 MEMBERS = "_p2pnode-mesh._tcp.local."
-_HOSTS_INTERVAL = 600.0  # on average, between two requests to the supernode
+_FIRST_ASKING, _LAST_ASKING = 60.0, 600.0  # on average, between two requests to the supernode for hosts
 _FIRST_LOOK, _LAST_LOOK = 1.0, 60.0  # seconds between searches by mDNS
 _COUNTERS_WITHIN = 30.0
 _COUNTERS = TypeAdapter(tuple[int, dict[str, Counters]])
@@ -140,13 +140,15 @@ class Mesh:
                 await lan.close()
 
     async def _ask_for_hosts(self, _welcome: Welcome) -> None:
+        pause = _FIRST_ASKING
         while True:
             with contextlib.suppress(UserError):
                 pong = await self._uplink.request(HostsRequest(), Pong)
                 self.hosts.learn(pong.hosts or (), sure=True)
                 self.doorway.note_date(pong.now or 0.0)
             lonely = self.mode.on_mesh and not self.floods.neighbours
-            await asyncio.sleep(_FIRST_LOOK if lonely else _HOSTS_INTERVAL * random.uniform(0.5, 1.5))
+            await asyncio.sleep(_FIRST_LOOK if lonely else pause * random.uniform(0.5, 1.5))
+            pause = pause if lonely else min(4 * pause, _LAST_ASKING)
 
     def _announcement(self) -> Announcement:
         return Announcement(self._credentials.id, self._credentials.network.id, "", is_open=False)

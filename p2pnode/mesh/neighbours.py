@@ -110,7 +110,9 @@ class Neighbours:
         other = None
         try:
             try:
-                other = await self._doorway.call(member, self._hosts.addresses(member), visit=False, on_pickup=on_pickup)
+                other = await self._doorway.call(
+                    member, self._hosts.addresses(member), visit=False, on_pickup=on_pickup
+                )
             finally:
                 del self._calling[member]
             async with other.link:
@@ -150,7 +152,9 @@ class Neighbours:
     def _make_room(self, other: Acquaintance) -> bool:
         earlier = self.linked.get(other.member)
         if earlier is None:
-            return len(self.linked) < MAX_NEIGHBOURS
+            return len(self.linked) < min(
+                MAX_NEIGHBOURS, math.inf if other.called else 2 * self._settings.neighbours
+            )
         # When two call each other at once, both keep the call of the lower ID.
         crossed = earlier.called != other.called and earlier.age < _LASTING
         if crossed and earlier.called == (self._id < other.member):

@@ -160,7 +160,9 @@ class MeshNetwork:
             sender, receivers, envelope = self._post.popleft()
             asker.tally.messages += len(receivers)
             for peer in map(self.peers.__getitem__, receivers):
-                if peer.router.request(sender, envelope if peer.relays else envelope._replace(ttl=1), origin, now):
+                if peer.router.request(
+                    sender, envelope if peer.relays else envelope._replace(ttl=1), origin, now
+                ):
                     peer.monitor.disowned(provider.role.name, origin)
 
     def _new_guid(self) -> bytes:

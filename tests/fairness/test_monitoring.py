@@ -27,7 +27,8 @@ def bustle(monitor, queries=60, askers=10):
 
 def served(monitor, member, times, now=0.0, hops=0):
     return sum(
-        monitor.admit(member, member, monitor.query_came(member, member, hops), now) == 1 for _ in range(times)
+        monitor.admit(member, member, monitor.query_came(member, member, hops), now) == 1
+        for _ in range(times)
     )
 
 
@@ -50,7 +51,9 @@ def test_the_reports_verdicts(counters, verdict):
     assert judge(Counters(**counters), MonitorRules()) == verdict
 
 
-@pytest.mark.parametrize(("policy", "cost"), [("none", 1), ("ttl2", 2), ("ttl4", 4), ("mixed", 4), ("drop", None)])
+@pytest.mark.parametrize(
+    ("policy", "cost"), [("none", 1), ("ttl2", 2), ("ttl4", 4), ("mixed", 4), ("drop", None)]
+)
 def test_actions_touch_only_a_riders_own_queries(policy, cost):
     monitor = monitor_with("relay", "rider", policy=policy)
     bustle(monitor)

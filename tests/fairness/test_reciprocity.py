@@ -36,7 +36,9 @@ def test_equation_4_by_hand():
     judge = agent()
     for outcome in True, True, False:
         judge.asked("other", "audio", outcome)
-    judge.hear("other", {"a": {"audio": 1.0, "unheard of": 1.0}, "b": {"audio": 0.5}, "other": {"audio": 1.0}})
+    judge.hear(
+        "other", {"a": {"audio": 1.0, "unheard of": 1.0}, "b": {"audio": 0.5}, "other": {"audio": 1.0}}
+    )
     expected = 3 / 4 * 2 / 3 + 1 / 4 * (1.0 + 0.5) * PRIOR / 2
     assert reputation(judge.history, "other", judge.rules) == {"audio": pytest.approx(expected)}
 

@@ -109,3 +109,17 @@ def test_an_open_network_is_joined_by_name_over_ipv6(switch, lan, tmp_path):
         "belongs to another network"
         in command("p2pnode", "run", "--home", bob.home, "--join", "other", host=hosts[1]).stderr
     )
+
+
+def test_members_with_no_supernode_find_each_other_at_new_addresses(switch, lan):
+    hosts = [switch.host(f"10.77.0.{number}") for number in (1, 2, 3)]
+    supernode = lan.supernode(host=hosts[0])
+    peers = [lan.peer("alice", {"a.txt": b"a"}, host=hosts[1]), lan.peer("bob", host=hosts[2])]
+    for daemon in supernode, *peers:
+        daemon.end()
+    for number, (host, peer) in enumerate(zip(hosts[1:], peers, strict=True), 21):
+        host.readdress(f"10.77.0.{number}")  # so that the host cache is of no use
+        peer.start()
+    bob = peers[1]
+    wait_until(lambda: bob.status().get("neighbours"), "bob to find alice by mDNS")
+    assert bob.fetch(wait_until(lambda: bob.search("txt"))[0]["id"])[0].read_bytes() == b"a"

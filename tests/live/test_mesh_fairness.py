@@ -67,7 +67,9 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
     jobs = await asyncio.gather(*(fetch(sharers[n], f"{sharers[n - 1].name}x") for n in range(len(sharers))))
     assert {job.state for job in jobs} == {"done"}
     await lose_supernode(nodes, everyone)
-    await until(lambda: is_connected(relays) and all(len(peer.mesh.floods.neighbours) >= 4 for peer in everyone))
+    await until(
+        lambda: is_connected(relays) and all(len(peer.mesh.floods.neighbours) >= 4 for peer in everyone)
+    )
 
     await colluders_lose_their_weight(judge, colluders, sharers[2])
 
@@ -107,6 +109,7 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
         assert await asyncio.gather(*(search(each, "mp3") for each in idlers)) == [[]] * 3
         assert set().union(*(judgements(everyone, each) for each in sharers)) == {("clear", "none")}
     assert await find(sharers[1], "sharer20x")
+    await asyncio.gather(*(nodes.stop(peer.name) for peer in everyone))  # or the rest would keep mending
 
 
 async def colluders_lose_their_weight(judge, colluders, honest):

@@ -3,10 +3,13 @@
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from protocol import federation as f
+from protocol import mesh
 from protocol import messages as m
 from protocol.files import EMPTY_FILE_ID
 from protocol.identity import Network, certify, key_id
+from protocol.permits import Pact, Permit, Testimony
 from protocol.records import Counters, Fact, Receipt, RepRecord, Revocation, Signed, Ticket
+from protocol.seals import Passport, Seal
 
 ROOT, SUPERNODE, MEMBER = (Ed25519PrivateKey.from_private_bytes(bytes([n]) * 32) for n in (1, 2, 3))
 NETWORK = Network(certify(ROOT.public_key(), "root", ROOT))
@@ -34,6 +37,18 @@ STANDING = m.Standing(
     explanation=["why"],
     advice=["how"],
 )
+PASSPORT = Passport(certificate=MEMBER_CERTIFICATE, issuer=SUPERNODE_CERTIFICATE)
+SEAL = Seal(certificate=b"member", issuer=b"supernode", signature=bytes(64))
+PERMIT = Permit.of(
+    downloader=WHO,
+    provider="a" * 32,
+    file=FILE,
+    size=300,
+    epoch=TOKEN,
+    issued=1.5,
+    passport=PASSPORT,
+    dated=9.0,
+)
 
 RECORDS = [
     Ticket(
@@ -52,6 +67,7 @@ RECORDS = [
             }
         ),
     ),
+    PERMIT,
 ]
 
 MESSAGES = [
@@ -111,6 +127,18 @@ MESSAGES = [
         ]
     ),
     m.Contended(ticket=TOKEN),
+    mesh.Introduction(versions=[1], name="alice", addresses=["[::1]:1"], epoch=TOKEN, uptime=1.5, dated=9.0),
+    mesh.Proof(testimonies=[Testimony(ticket=SIGNED, receipt=SIGNED, key=bytes(32))]),
+    mesh.RollCall(seal=SEAL),
+    mesh.Present(name="alice", addresses=["[::1]:1"], files=1, size=300, seal=SEAL),
+    mesh.OpinionRequest(member=WHO, seal=SEAL),
+    mesh.Opinion(chances={"audio": 0.5}, seal=SEAL),
+    mesh.Petition(permit=SIGNED),
+    mesh.Consent(signature=bytes(64)),
+    mesh.Retraction(provider=WHO, seal=SEAL),
+    mesh.HostsRequest(),
+    mesh.Inquiry(member=WHO),
+    mesh.Pacts(pacts=[Pact(permit=SIGNED, consent=bytes(64))]),
     m.Release(file=FILE, size=300),
     m.Receipts(deliveries=[m.Delivery(ticket=TOKEN, sent=300, receipt=SIGNED)]),
     m.Feedback(ratings=[m.Rating(ticket=TOKEN, verdict="good", received=300, revision=1)]),

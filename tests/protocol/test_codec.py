@@ -39,7 +39,7 @@ def test_every_message_has_a_sample_and_a_code_of_its_own():
     assert (
         {type(message) for message in MESSAGES}
         == set(m.MESSAGE_TYPES.values())
-        == set(m.Message.__subclasses__())
+        == {*m.Message.__subclasses__(), *m.Sealed.__subclasses__()} - {m.Sealed}
     )
 
 

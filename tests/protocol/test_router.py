@@ -137,6 +137,11 @@ def test_a_testimony_proves_bytes_from_its_own_provider_alone():
 
     assert witness() == WHO
     renamed = PERMIT.model_copy(update={"provider": "b" * 32})
-    for wrong in {"provider": "b" * 32}, {"ticket": TOKEN}, {"received": 0}, {"provider": "b" * 32, "permit": renamed}:
+    for wrong in (
+        {"provider": "b" * 32},
+        {"ticket": TOKEN},
+        {"received": 0},
+        {"provider": "b" * 32, "permit": renamed},
+    ):
         with pytest.raises(ViolationError):
             witness(**wrong)

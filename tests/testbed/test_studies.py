@@ -1,17 +1,16 @@
 import json
-import subprocess
-import sys
 from functools import cache
 
 import pytest
+from typer.testing import CliRunner
 
 from nodekit.errors import UsageError
+from testbed.cli import app
 from testbed.experiment import design
 from testbed.loading import load_any, load_scenario, shipped_scenarios
-from tests.live.processes import ROOT
 
-# A sixth of the members and of the files' copies, for a third of the time.
-SMALL = "population.side=12", "files.count=1500", "workload.duration=700"
+# A ninth of the members, each with the same number of files, for half the time.
+SMALL = "population.side=10", "files.count=1000", "workload.duration=1000"
 
 
 @cache
@@ -36,8 +35,16 @@ def test_the_default_spares_the_contributors_that_drop_hurts():
 
 @pytest.mark.parametrize("tactic", ["hidden-origin", "new-neighbours"])
 def test_evasions_that_fool_the_report_do_not_fool_the_default(tactic):
-    tiny = "population.side=6", "files.count=400", "workload.duration=1500", "evasion.share=0.2"
-    drop, default = (metrics(f"mesh-{tactic}", policy, *tiny)["groups"]["evaders"] for policy in ("drop", "default"))
+    tiny = (
+        "population.side=6",
+        "files.count=400",
+        "workload.duration=1500",
+        "evasion.share=0.2",
+        "files.consumers=0",
+    )
+    drop, default = (
+        metrics(f"mesh-{tactic}", policy, *tiny)["groups"]["evaders"] for policy in ("drop", "default")
+    )
     assert default["downloads"] < drop["downloads"] / 3
 
 
@@ -47,16 +54,25 @@ def test_the_papers_six_orderings():
     for number in range(1, 7):
         name = f"reciprocity-{number}"
         balances.append(metrics(name, load_any(name).policies[0], *short)["balance"])
-    assert [each["reciprocative"] > each["selfish"] for each in balances] == [True, False, True, True, False, True]
+    assert [each["reciprocative"] > each["selfish"] for each in balances] == [
+        True,
+        False,
+        True,
+        True,
+        False,
+        True,
+    ]
     assert balances[3]["reciprocative"] > balances[2]["reciprocative"]
 
 
 def test_the_command_reports_every_policy(tmp_path):
-    line = [sys.executable, "-m", "testbed", "sim", "mesh-free-riders", "--json", "--jobs", "1", "--out", tmp_path]
+    line = ["sim", "mesh-free-riders", "--json", "--jobs", "1", "--out", str(tmp_path)]
     line += ["--set", "population.side=4", "--set", "workload.duration=100"]
-    runs = json.loads(subprocess.run(line, capture_output=True, cwd=ROOT, check=True).stdout)["runs"]
+    runs = json.loads(CliRunner().invoke(app, line, catch_exceptions=False).stdout)["runs"]
     assert [run["policy"] for run in runs] == ["none", "ttl2", "ttl4", "mixed", "drop", "slic", "default"]
-    assert {"detected", "false_alarms", "rider_downloads", "contributor_downloads", "messages"} < set(runs[0]["metrics"])
+    assert {"detected", "false_alarms", "rider_downloads", "contributor_downloads", "messages"} < set(
+        runs[0]["metrics"]
+    )
     assert "False alarms" in (tmp_path / "report.html").read_text()
 
 
