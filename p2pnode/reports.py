@@ -46,6 +46,7 @@ class Reports:
         uplink.duties.append(self._hand_in)
         # Revision 0 marks a transfer in progress. Any that remain were cut off when the peer last stopped.
         db.execute("UPDATE ratings SET revision = 1 WHERE revision = 0")
+        db.execute("DELETE FROM pacts WHERE rowid <= (SELECT max(rowid) FROM pacts) - ?", (MAX_RATINGS_KEPT,))
         db.execute(
             "DELETE FROM ratings WHERE revision = acknowledged"
             " AND rowid <= (SELECT max(rowid) FROM ratings) - ?",

@@ -61,6 +61,7 @@ class Router:
         self._watch.unlinked(neighbour)
 
     def has_seen(self, guid: bytes) -> bool:
+        """If so, a request with this GUID will be neither answered nor passed on."""
         return guid in self._requests
 
     def begin(self, envelope: Envelope, now: float, *, is_query: bool) -> None:
@@ -86,10 +87,11 @@ class Router:
 
     def request(self, neighbour: str, envelope: Envelope, origin: str, now: float) -> bool:
         """The same for any other request, which the watch has no say in."""
-        is_new = self._requests.is_new(envelope.guid, _Trail(neighbour, origin, False), now)
-        if is_new:
-            self._spread(neighbour, envelope)
-        return is_new
+        if self.has_seen(envelope.guid):
+            return False
+        self._requests.is_new(envelope.guid, _Trail(neighbour, origin, False), now)
+        self._spread(neighbour, envelope)
+        return True
 
     def _spread(self, source: str, envelope: Envelope) -> Sequence[str]:
         leaving = onward(envelope)
