@@ -33,6 +33,10 @@ _OFFERS_HOLD = 300.0  # seconds
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # before the mesh is asked for the same file again
 
 
+class Alone(Disconnected):
+    """This peer has no neighbour."""
+
+
 class Offer(NamedTuple):
     provider: str
     name: str
@@ -55,12 +59,9 @@ class Searching:
         self._present: dict[str, Present] = {}
         self._offers: dict[str, _Known] = {}  # by file
 
-    async def _need_neighbours(self) -> None:
-        if not await self._floods.wait_for_link():
-            raise Disconnected("neither a supernode nor any other member can be reached")
-
     async def _flood(self, query: Query) -> dict[tuple[str, int], list[Offer]]:
-        await self._need_neighbours()
+        if not await self._floods.wait_for_link():
+            raise Alone("no other member can be reached")
         guid, hits = await self._floods.gather(query, QueryHit)
         found: defaultdict[tuple[str, int], dict[str, Offer]] = defaultdict(dict)
         for provider, hit in hits.items():  # a hit speaks for its author alone, whomever it lists

@@ -7,6 +7,7 @@ from typing import TypeVar
 from p2pnode.downloads.grants import Grants
 from p2pnode.mesh.mesh import Mesh
 from p2pnode.mesh.petitions import NeedsTicket
+from p2pnode.mesh.searching import Alone
 from p2pnode.uplink import Disconnected, Uplink
 from protocol.messages import Browse, Grant, Listing, Peers, PeersRequest, Query, QueryHit, Want
 
@@ -37,7 +38,14 @@ class Switch:
                 await mode.settle()
                 if not mode.on_mesh:
                     raise
-        return await mesh()
+        try:
+            return await mesh()
+        except Alone as error:
+            if not mode.on_mesh:  # a supernode came back while the mesh was awaited
+                return await supernode()
+            if mode.has_supernode:
+                raise
+            raise Disconnected(f"not connected to a supernode ({self._uplink.problem}), and {error}") from error
 
     async def query(self, query: Query) -> QueryHit:
         return await self._either(

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 from nodekit.errors import UserError
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
-from p2pnode.settings import PeerSettings, ShareSettings, TransferSettings
+from p2pnode.settings import PeerSettings, SearchSettings, ShareSettings, TransferSettings
 from p2pnode.standing import Refused
 from p2pnode.startup import open_node
 from p2pnode.uplink import Disconnected
@@ -91,6 +91,8 @@ class Agent(Conduct):
             listen=self.listen,
             shares=ShareSettings(downloads=False, watch=False, settle=0),
             transfer=TransferSettings(sources=1),
+            # Outages are counted as the simulator counts them, with no mesh to fall back on.
+            search=SearchSettings(mode="supernode" if self.plan.scenario.supernodes.failures else "auto"),
         )
         opening = open_node(self.home, settings, invite=self.invite, shares=[self.shelf.folder], conduct=self)
         self._peer = (await self.running.enter_async_context(opening)).peer
