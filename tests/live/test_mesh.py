@@ -311,14 +311,13 @@ def test_search_and_download_outlive_the_only_supernode_and_a_restart(lan):
     supernode = lan.supernode()
     files = {"before.bin": content(2 * MIB), "after.bin": content(MIB)}
     alice, bob = lan.peer("alice", files), lan.peer("bob")
-    assert bob.json("status")["mode"] == "supernode"
+    assert bob.status()["mode"] == "supernode"
 
     def works_within_15_s(name, began):
-        results = bob.json("search", name)
-        (saved,) = bob.json("get", results[0]["id"])["files"]
+        (saved,) = bob.fetch(wait_until(lambda: bob.search(name))[0]["id"])
         took = time.monotonic() - began
         print(f"{name}: {took:.1f} s")
-        assert read_tree(bob.home / "downloads")[f"{name}.bin"] == files[f"{name}.bin"], saved
+        assert saved.read_bytes() == files[f"{name}.bin"]
         assert took < 15
 
     supernode.end()
