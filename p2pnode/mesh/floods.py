@@ -52,6 +52,7 @@ class Floods:
     ) -> None:
         self.neighbours: dict[str, Acquaintance] = {}
         self.responders: dict[type[Message], Responder] = {}
+        self.on_link: Callable[[], None] = lambda: None
         self.on_traffic: Callable[[], None] = lambda: None
         self.answering = Tasks()
         self._credentials = credentials
@@ -70,6 +71,7 @@ class Floods:
         self._pacers[neighbour.member] = Pacer(FLOODS_PER_SECOND, FLOOD_BURST)
         self._router.link(neighbour.member)
         self._has_link.set()
+        self.on_link()
 
     def unlink(self, neighbour: Acquaintance) -> None:
         if self.neighbours.get(neighbour.member) is neighbour:

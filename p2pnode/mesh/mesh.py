@@ -96,6 +96,7 @@ class Mesh:
             Retraction: self._take_retraction,
         }
         tickets.on_receipt = proofs.note
+        floods.on_link = self._shelf.catch_up
         floods.on_traffic = lambda: memory.changed("counters", _COUNTERS_WITHIN)
 
     @contextlib.asynccontextmanager
@@ -129,7 +130,6 @@ class Mesh:
             if not self.mode.is_awake:
                 await self.mode.stirred.wait()
                 continue
-            self._shelf.catch_up()
             lan = Tasks()
             try:
                 if self._discovery.enabled:

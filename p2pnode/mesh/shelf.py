@@ -20,7 +20,7 @@ _OPENING = 5.0
 
 
 class Shelf:
-    """Nothing is opened or indexed until the mesh wakes, or somebody asks."""
+    """Nothing is opened or indexed until there is a neighbour or a visitor."""
 
     def __init__(self, own_id: str, folder: Path, library: Library) -> None:
         self._id = own_id

@@ -16,7 +16,7 @@ from supernode.mesh import PERMIT_WINDOW
 from testbed.live.mesh_conduct import Decoy
 from tests.live.meshes import QUICK, eventually, fetch, find, is_connected, lose_supernode
 from tests.live.nodes import download, search, until
-from tests.live.processes import MIB, content, read_tree, wait_until, write_tree
+from tests.live.processes import MIB, PATIENCE, content, read_tree, wait_until, write_tree
 
 MESH = "search.mode=mesh"
 
@@ -26,7 +26,8 @@ def _short_grace(monkeypatch):
     monkeypatch.setattr(mode, "GRACE", 0.1)
 
 
-async def test_a_peer_with_a_supernode_keeps_no_neighbours_and_no_index(nodes):
+async def test_a_peer_with_a_supernode_keeps_no_neighbours_and_no_index(nodes, monkeypatch):
+    monkeypatch.setattr(mode, "GRACE", PATIENCE)  # however long the first connection takes
     alice, bob = await nodes.peer("alice", {"a.txt": b"a"}), await nodes.peer("bob")
     await until(lambda: bob.mesh.hosts.addresses(alice.credentials.id))
     assert (await fetch(bob, "a")).state == "done"
