@@ -45,7 +45,9 @@ class Switch:
                 return await supernode()
             if mode.has_supernode:
                 raise
-            raise Disconnected(f"not connected to a supernode ({self._uplink.problem}), and {error}") from error
+            raise Disconnected(
+                f"not connected to a supernode ({self._uplink.problem}), and {error}"
+            ) from error
 
     async def query(self, query: Query) -> QueryHit:
         return await self._either(
