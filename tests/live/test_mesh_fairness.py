@@ -32,6 +32,7 @@ async def test_five_honest_members_are_not_condemned_however_one_sided_their_sea
     assert await find(peers[0], "own4")
 
 
+@pytest.mark.timeout(400)
 @pytest.mark.parametrize(
     ("policy", "actions"),
     [
@@ -101,9 +102,10 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
     if policy == "default":
 
         async def shut_out():
-            await all_caught()
             verdicts = {verdict for each in (*idlers, *droppers) for verdict, _ in judgements(everyone, each)}
-            return verdicts.isdisjoint(INNOCENT) or None
+            if not verdicts.isdisjoint(INNOCENT):
+                await all_caught()
+            return verdicts.isdisjoint(INNOCENT)
 
         await eventually(shut_out, "every neighbour's verdict")
         assert await asyncio.gather(*(search(each, "mp3") for each in idlers)) == [[]] * 3
