@@ -26,9 +26,9 @@ async def lose_supernode(nodes, peers):
     await until(lambda: all(peer.mesh.mode.on_mesh for peer in peers) and is_connected(peers), "a mesh")
 
 
-async def eventually(attempt, what):
+async def eventually(attempt, what, patience=PATIENCE):
     """A flood has no end that can be awaited, so on a busy machine an answer can come too late."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + patience
     while not (value := await attempt()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         await asyncio.sleep(0.01)
