@@ -111,7 +111,7 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
         # The first three have had more searches answered than their one witness may cover.
         proven = [each for each in sharers[3:] if each.mesh.proofs.proof.testimonies]
         assert set().union(*(judgements(everyone, each) for each in proven)) == {("clear", "none")}
-    assert await find(judge, "sharer20x")
+        assert await find(judge, "sharer20x")
     await asyncio.gather(*(nodes.stop(peer.name) for peer in everyone))  # or the rest would keep mending
 
 
