@@ -1,7 +1,7 @@
 """Watching a mesh's neighbours for free riding.
 
-After Karakaya, Korpeoglu and Ulusoy, "A Distributed and Measurement-Based Framework Against Free Riding in
-Peer-to-Peer Networks".
+After Karakaya, Körpeoğlu and Ulusoy, "A Comprehensive Performance Evaluation of a Novel Framework
+Against Free Riding in Peer-to-Peer Networks".
 """
 
 from fairness.monitoring.counters import Counters
