@@ -1,6 +1,7 @@
 # A swarm of real daemons to study. docs/testbed.md explains it.
 #
 #   docker compose up --build --scale free_rider=6
+#   docker compose exec supernode supernode open --print     # the operator's page
 #   docker compose exec supernode p2ptestbed container watch
 
 x-node: &node
@@ -49,8 +50,10 @@ services:
         BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
     environment: *environment
     volumes: ["supernode:/data", "board:/board"]
-    command: [p2ptestbed, container, supernode, --advertise, "supernode,127.0.0.1:${SWARM_PORT:-6346}"]
-    ports: ["127.0.0.1:${SWARM_PORT:-6346}:6346"]
+    command: >-
+      p2ptestbed container supernode --advertise supernode,127.0.0.1:${SWARM_PORT:-6346}
+      --ui 0.0.0.0:6380 --url http://127.0.0.1:${SWARM_PAGE:-6380}
+    ports: ["127.0.0.1:${SWARM_PORT:-6346}:6346", "127.0.0.1:${SWARM_PAGE:-6380}:6380"]
     healthcheck: &supernode-health
       <<: *health
       interval: 5s
@@ -62,8 +65,10 @@ services:
       supernode: {condition: service_healthy}
     environment: *environment
     volumes: ["supernode2:/data", "board:/board:ro"]
-    command: [p2ptestbed, container, supernode, --second, --advertise, "supernode2,127.0.0.1:${SWARM_PORT2:-6347}"]
-    ports: ["127.0.0.1:${SWARM_PORT2:-6347}:6346"]
+    command: >-
+      p2ptestbed container supernode --second --advertise supernode2,127.0.0.1:${SWARM_PORT2:-6347}
+      --ui 0.0.0.0:6380 --url http://127.0.0.1:${SWARM_PAGE2:-6381}
+    ports: ["127.0.0.1:${SWARM_PORT2:-6347}:6346", "127.0.0.1:${SWARM_PAGE2:-6381}:6380"]
     healthcheck: *supernode-health
 
   contributor:
@@ -89,7 +94,11 @@ services:
   you:
     <<: *member
     profiles: [you]
-    environment: {P2PNODE_HOME: /data/node}
+    environment:
+      P2PNODE_HOME: /data/node
+      P2PNODE_UI: 0.0.0.0:6380
+      P2PNODE_WEB__URL: http://127.0.0.1:${YOUR_PAGE:-6382}
+    ports: ["127.0.0.1:${YOUR_PAGE:-6382}:6380"]
     volumes: ["you:/data", "board:/board:ro"]
     entrypoint: [sh, -c, 'exec p2pnode run --name you --join "$$(cat /board/invite)"']
 

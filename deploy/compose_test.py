@@ -4,6 +4,8 @@ Needs only Python and Compose. It honours BASE_IMAGE, and uses a project name an
 swarm that is already running is left alone.
 """
 
+import contextlib
+import http.client
 import json
 import os
 import socket
@@ -11,10 +13,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 PATIENCE = 300
+PORTS = ["SWARM_PORT", "SWARM_PORT2", "SWARM_PAGE", "SWARM_PAGE2", "YOUR_PAGE"]
 SCALE = {"contributor": 5, "free_rider": 2, "spreader": 1, "liar": 1}
 
 
@@ -23,8 +28,9 @@ class Swarm:
         has_plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
         self._command = [*(["docker", "compose"] if has_plugin else ["docker-compose"])]
         self._command += ["--project-name", f"p2pnode-test-{os.getpid()}"]
-        with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
-            ports = {"SWARM_PORT": str(one.getsockname()[1]), "SWARM_PORT2": str(two.getsockname()[1])}
+        with contextlib.ExitStack() as stack:
+            free = {name: stack.enter_context(socket.create_server(("127.0.0.1", 0))) for name in PORTS}
+            ports = {name: str(sock.getsockname()[1]) for name, sock in free.items()}
         self._environment = os.environ | ports | {"SCENARIO": "compose"}
 
     def compose(self, *arguments: str) -> str:
@@ -99,11 +105,34 @@ def check_running(swarm: Swarm) -> None:
     print(swarm.compose("exec", "-T", "supernode", "p2ptestbed", "container", "watch").partition("\n\n")[0])
 
 
+def page_works(swarm: Swarm, service: str, program: str, script: str, route: str) -> bool:
+    """From the host, at the address that `open` gives."""
+    url = urlsplit(swarm.ask(service, program, "open")["ui_url"])
+
+    def status(path: str, **headers: str) -> int:
+        with contextlib.closing(http.client.HTTPConnection(url.netloc, timeout=30)) as connection:
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().status
+
+    public = [url.path, script, "/static/kit/base.css", "/healthz", "/metrics"]
+    token = f"Bearer {url.fragment.removeprefix('token=')}"
+    answers = [*map(status, public), status(route, Authorization=token), status(route)]
+    return answers == [200] * 6 + [401]
+
+
+def check_pages(swarm: Swarm) -> None:
+    for service in ("supernode", "supernode2"):
+        page = partial(page_works, swarm, service, "supernode", "/static/operator/main.js")
+        swarm.expect(f"{service}'s page is on loopback", partial(page, "/api/v1/supernode/members"))
+
+
 def check_visitor(swarm: Swarm) -> None:
     swarm.compose("--profile", "you", "up", "-d", "--no-deps", "you")
     swarm.expect("a person's node joins", lambda: swarm.members().get("you", {}).get("online"))
     swarm.ask("you", "p2pnode", "search", "file")
     swarm.expect("and downloads", lambda: swarm.ask("you", "p2pnode", "get", "1", "--no-retry")["files"])
+    page = partial(page_works, swarm, "you", "p2pnode", "/static/peer/main.js", "/api/v1/status")
+    swarm.expect("and has its page", page)
 
 
 def check_failover(swarm: Swarm) -> None:
@@ -139,7 +168,7 @@ def main() -> None:
     swarm = Swarm()
     try:
         swarm.up("--build")
-        for check in (check_running, check_visitor, check_failover, check_restart):
+        for check in (check_running, check_pages, check_visitor, check_failover, check_restart):
             check(swarm)
     finally:
         swarm.compose("--profile", "you", "down", "--volumes", "--timeout", "2")

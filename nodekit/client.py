@@ -6,16 +6,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from nodekit.errors import NoDaemonError, RefusedError, UsageError, UserError
+from nodekit.errors import NoDaemonError, NotOfferedError, RefusedError, UsageError, UserError
 
 CONTROL_FILE = "control.json"
 API = "/api/v1"
 _TIMEOUT = 120.0
 _ERRORS: dict[int, type[UserError]] = {400: UsageError, 429: RefusedError}
-
-
-class NotOfferedError(UserError):
-    """This kind of daemon has no such route."""
 
 
 class Client:

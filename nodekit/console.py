@@ -19,7 +19,8 @@ ListenOption = Annotated[
     typer.Option(metavar="HOST:PORT", help="Where members connect. Port 0 picks one. Default: as last time."),
 ]
 UiOption = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="Where the control API listens. Default: loopback.")
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="Where the page and the API listen. Default: loopback."),
 ]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting for this run. Repeatable.")
@@ -40,7 +41,7 @@ def make_app(description: str, epilog: str | None = EXIT_CODES) -> typer.Typer:
         help=description,
         epilog=epilog,
         no_args_is_help=True,
-        add_completion=False,
+        add_completion=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )

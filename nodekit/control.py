@@ -1,64 +1,50 @@
-"""The control API's server: JSON over HTTP, for whoever holds the token."""
+"""The control port's server: the API for whoever holds the token, and the pages that use it."""
 
 import contextlib
-import hmac
 import json
 import secrets
 import socket
 import sqlite3
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from urllib.parse import urlsplit
 
 from aiohttp import web
-from pydantic import BaseModel, ConfigDict
-from pydantic_core import to_json
+from aiohttp.typedefs import Handler
 
 from nodekit.client import CONTROL_FILE
-from nodekit.config import validate
-from nodekit.errors import RefusedError, UsageError, UserError
+from nodekit.errors import NotOfferedError, RefusedError, UsageError, UserError
 from nodekit.home import Remembered, write_private
+from nodekit.settings import WebSettings
 from nodekit.sockets import bind_remembered, local_address
+from nodekit.web.common import CommonApi
+from nodekit.web.events import Events
+from nodekit.web.guard import HEADERS, Guard
+from nodekit.web.routes import Route, problem
+from nodekit.web.site import Site
 from protocol.addresses import Address
 
 MAX_REQUEST_SIZE = 1 << 20
-_STATUSES = {UsageError: 400, RefusedError: 429}
-
-Body = TypeVar("Body", bound=BaseModel)
-
-
-class Request(BaseModel):
-    """The body of a request."""
-
-    model_config = ConfigDict(extra="forbid")
-
-
-async def read_body(request: web.Request, model: type[Body]) -> Body:
-    try:
-        data = json.loads(await request.read() or b"{}")
-    except (ValueError, RecursionError) as error:
-        raise UsageError("the request is not JSON") from error
-    if not isinstance(data, dict):
-        raise UsageError("the request is not a JSON object")
-    return validate(model, data, "option")
-
-
-def reply(value: BaseModel | Sequence[BaseModel] | dict[str, str], status: int = 200) -> web.Response:
-    return web.Response(body=to_json(value), status=status, content_type="application/json")
+_STATUSES = {UsageError: 400, NotOfferedError: 404, RefusedError: 429}
 
 
 class ControlServer:
-    def __init__(self, home: Path, remembered: Remembered, asked: Address | None) -> None:
+    def __init__(
+        self, home: Path, remembered: Remembered, asked: Address | None, settings: WebSettings
+    ) -> None:
         self._file = home / CONTROL_FILE
         self._sock: socket.socket = bind_remembered(remembered, "ui", asked, Address("127.0.0.1", 0))
         self._token: str = remembered.get("token") or secrets.token_urlsafe(32)
         remembered.set(token=self._token)
         bound = local_address(self._sock)
         self.address = Address("127.0.0.1", bound.port) if bound.is_wildcard else bound
+        self._url = settings.url or f"http://{self.address}/"
+        self._guard = Guard(self._token, [*settings.hosts, urlsplit(settings.url or "").hostname or ""])
 
-    @property
-    def browser_url(self) -> str:
-        return f"http://{self.address}/?token={self._token}"
+    def browser_url(self, page: str = "") -> str:
+        """The token is in the fragment, which a browser sends to nobody, so no proxy logs it."""
+        return f"{self._url}{page}#token={self._token}"
 
     def close(self) -> None:
         """The file's going tells `stop` that the daemon is done, so this comes last."""
@@ -66,10 +52,8 @@ class ControlServer:
         self._file.unlink(missing_ok=True)
 
     @contextlib.asynccontextmanager
-    async def serving(self, routes: Iterable[web.RouteDef]) -> AsyncIterator[None]:
-        application = web.Application(middlewares=[self._guard], client_max_size=MAX_REQUEST_SIZE)
-        application.add_routes(routes)
-        runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2)
+    async def serving(self, site: Site) -> AsyncIterator[None]:
+        runner = web.AppRunner(self._application(site), access_log=None, shutdown_timeout=0.2)
         await runner.setup()
         try:
             await web.SockSite(runner, self._sock).start()
@@ -84,19 +68,44 @@ class ControlServer:
         finally:
             await runner.cleanup()
 
+    def _application(self, site: Site) -> web.Application:
+        application = web.Application(middlewares=[self._screen], client_max_size=MAX_REQUEST_SIZE)
+        application.on_response_prepare.append(_add_headers)
+        common, router = CommonApi(site, self._token), application.router
+        for each in common.routes:
+            router.add_route(
+                each.operation.method, each.operation.path, partial(self._call, each, common.events)
+            )
+        for path in site.pages:
+            router.add_get(path, site.page)
+        router.add_get("/static/{page}/{file}", site.static)
+        return application
+
+    async def _call(self, route: Route, events: Events, request: web.Request) -> web.StreamResponse:
+        if not route.operation.public and not self._guard.has_token(request):
+            response = problem(f"this needs the token from {CONTROL_FILE} in the node's home", 401)
+            response.headers["WWW-Authenticate"] = "Bearer"
+            return response
+        try:
+            return await route.answer(request)
+        finally:
+            if request.method == "POST" and not route.operation.public:
+                events.nudge()
+
     @web.middleware
-    async def _guard(
-        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-    ) -> web.StreamResponse:
-        given = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if not given and request.method == "GET":
-            given = request.query.get("token", "")
-        if not hmac.compare_digest(given.encode(errors="replace"), self._token.encode()):
-            return reply({"error": f"this needs the token from {CONTROL_FILE} in the node's home"}, 401)
+    async def _screen(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if objection := self._guard.objection(request):
+            return problem(objection, 403)
         try:
             return await handler(request)
+        except web.HTTPClientError as error:
+            return problem(error.reason.lower(), error.status)
         except sqlite3.OperationalError as error:
-            return reply({"error": f"the node cannot write to its home: {error}"}, 409)
+            return problem(f"the node cannot write to its home: {error}", 409)
         except UserError as error:
             status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 409)
-            return reply({"error": str(error).encode(errors="replace").decode()}, status)
+            return problem(str(error), status)
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)

@@ -21,6 +21,10 @@ class RefusedError(UserError):
     exit_code = 3
 
 
+class NotOfferedError(UserError):
+    """This kind of daemon has no such route."""
+
+
 class NoDaemonError(UserError):
     exit_code = 4
 

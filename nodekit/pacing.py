@@ -14,11 +14,15 @@ class Pacer:
         self._counted = time.monotonic()
         self._lock = threading.Lock()
 
+    def set_rate(self, rate: float, burst: float) -> None:
+        with self._lock:
+            self.rate, self._burst, self._tokens, self._counted = rate, burst, burst, time.monotonic()
+
     def delay(self, amount: float = 1) -> float:
         """Spend `amount`, and return the seconds to wait before using it."""
-        if not self.rate:
-            return 0.0
         with self._lock:
+            if not self.rate:
+                return 0.0
             now = time.monotonic()
             self._tokens = min(self._burst, self._tokens + (now - self._counted) * self.rate) - amount
             self._counted = now

@@ -29,7 +29,8 @@ async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Premises
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(locked(home))
         remembered = Remembered(home)
-        control = stack.enter_context(contextlib.closing(ControlServer(home, remembered, settings.ui)))
+        control = ControlServer(home, remembered, settings.ui, settings.web)
+        stack.callback(control.close)
         listener = Listener(
             bind_remembered(remembered, "listen", settings.listen, Address(any_address(), DEFAULT_PORT))
         )

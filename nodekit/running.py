@@ -8,19 +8,15 @@ import sys
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
-from nodekit.text import harmless
+from nodekit.logs import formatter
 
 Result = TypeVar("Result")
 
 
-class _HarmlessFormatter(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        return harmless(super().formatMessage(record))
-
-
-def start_logging(level: str) -> None:
+def start_logging(level: str, form: str = "plain") -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_HarmlessFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.setFormatter(formatter(form))
+    logging.captureWarnings(True)
     logging.basicConfig(level=level.upper(), handlers=[handler])
     for library in ("watchfiles", "filelock"):
         logging.getLogger(library).setLevel(logging.ERROR)

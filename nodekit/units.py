@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import BeforeValidator, ByteSize, Field
+from pydantic import BeforeValidator, ByteSize, Field, WithJsonSchema
 
 _SECONDS = {
     **dict.fromkeys(["ms"], 0.001),
@@ -46,5 +46,14 @@ def parse_size(value: object) -> object:
     return int(min(float(number) * scale, _LARGEST_SIZE))
 
 
-Duration = Annotated[float, BeforeValidator(parse_duration), Field(ge=0, allow_inf_nan=False)]
-Size = Annotated[ByteSize, BeforeValidator(parse_size), Field(ge=0, le=_LARGEST_SIZE)]
+def _or_text(number: str, example: str) -> WithJsonSchema:
+    choices = [{"type": number, "minimum": 0}, {"type": "string", "examples": [example]}]
+    return WithJsonSchema({"anyOf": choices}, mode="validation")
+
+
+Duration = Annotated[
+    float, BeforeValidator(parse_duration), Field(ge=0, allow_inf_nan=False), _or_text("number", "1h 30m")
+]
+Size = Annotated[
+    ByteSize, BeforeValidator(parse_size), Field(ge=0, le=_LARGEST_SIZE), _or_text("integer", "20MiB")
+]

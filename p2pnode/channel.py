@@ -147,7 +147,7 @@ class Channel:
 
     # In the thread
 
-    def read_into(self, buffer: memoryview) -> None:
+    def read_into(self, buffer: memoryview, pacer: Pacer | None = None) -> None:
         filled, size = min(len(self._unread), len(buffer)), len(buffer)
         buffer[:filled], self._unread = self._unread[:filled], self._unread[filled:]
         read, deadline = self._tls.read, time.monotonic() + MAX_BUFFER_TIME
@@ -168,6 +168,13 @@ class Channel:
             if not count:
                 raise ConnectionError("the connection was closed")
             filled += count
+            if pacer and pacer.rate:
+                deadline += self._pace(pacer, count)  # our own limit is no trickle of the provider's
+
+    def _pace(self, pacer: Pacer, size: int) -> float:
+        if (delay := pacer.delay(size)) and self._aborted.wait(delay):
+            raise ConnectionError("the transfer was stopped")
+        return delay
 
     def send(self, data: memoryview, pacer: Pacer) -> None:
         step = (
@@ -177,8 +184,7 @@ class Channel:
         )
         for start in range(0, len(data), step):
             chunk = data[start : start + step]
-            if (delay := pacer.delay(len(chunk))) and self._aborted.wait(delay):
-                raise ConnectionError("the transfer was stopped")
+            self._pace(pacer, len(chunk))
             self._tls.write(chunk)
             self._sock.sendall(self._outgoing.read())
 

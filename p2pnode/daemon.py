@@ -18,6 +18,7 @@ from p2pnode.downloads.grants import Grants
 from p2pnode.downloads.queue import MAX_ACTIVE_FILES, Queue
 from p2pnode.downloads.source import LANES
 from p2pnode.finder import Finder
+from p2pnode.limits import Limits
 from p2pnode.mesh.mesh import Mesh
 from p2pnode.mesh.switch import Switch
 from p2pnode.reports import Reports
@@ -59,6 +60,7 @@ class Peer:
         self.tickets = TicketBook(credentials.network, credentials.id)
         self.supernodes = supernodes
         self.blocklist = Blocklist(premises.remembered)
+        self.limits = Limits(premises.remembered, settings.transfer)
         self.discovery = Discovery(listening, settings.discovery)
         self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self.hello)
         self.reports = Reports(db, self.uplink)
@@ -86,6 +88,7 @@ class Peer:
             self.library,
             self.reports,
             Contention(self.uplink),
+            self.limits.upload,
             self.blocklist,
             conduct,
         )
@@ -99,6 +102,7 @@ class Peer:
             grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
             Worker("download", MAX_ACTIVE_FILES * MAX_SOURCES * LANES),
+            self.limits.download,
         )
         self.queue = Queue(self._context, self.finder, db)
         self._pusher = Pusher(credentials, listening, self._uploads)

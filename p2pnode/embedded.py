@@ -5,7 +5,6 @@ import contextlib
 import logging
 from collections.abc import Callable
 
-from aiohttp import web
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from nodekit.credentials import Credentials
@@ -14,13 +13,14 @@ from nodekit.errors import UserError
 from nodekit.joining import parse_invite
 from nodekit.premises import Premises
 from nodekit.tasks import Tasks
+from nodekit.web.site import Site
 from protocol.addresses import Address
 from protocol.invites import Invite
 from protocol.messages import Promotion
-from supernode.api import OperatorApi
 from supernode.daemon import Supernode
 from supernode.enrolment import enrol
 from supernode.settings import NetworkSettings
+from supernode.web.site import operator_site
 
 log = logging.getLogger(__name__)
 
@@ -106,5 +106,5 @@ class Embedded:
         assert self.supernode is not None
         return str(await self.supernode.invite())
 
-    def routes(self) -> list[web.RouteDef]:
-        return OperatorApi(lambda: self.supernode, self._premises.stopping.set).routes()
+    def site(self) -> Site:
+        return operator_site(lambda: self.supernode, self._premises)

@@ -34,6 +34,7 @@ class ShareSettings(Section):
 
 class TransferSettings(Section):
     upload_limit: Size = ByteSize(0)
+    download_limit: Size = ByteSize(0)
     upload_slots: int = Field(default=8, ge=1, le=256)
     upload_queue: int = Field(default=128, ge=0, le=10_000)
     min_credibility: float = Field(default=0.0, ge=0, le=1)

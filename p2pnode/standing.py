@@ -5,10 +5,11 @@ import sqlite3
 
 from nodekit.credentials import Credentials
 from nodekit.errors import RefusedError
+from nodekit.history import History
 from nodekit.text import duration_text
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, key_id
-from protocol.messages import RecordUpdate, Refusal
+from protocol.messages import RecordUpdate, Refusal, Standing
 from protocol.records import RepRecord
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ class OwnRecord:
     def __init__(self, db: sqlite3.Connection, credentials: Credentials) -> None:
         self._db = db
         self._credentials = credentials
+        self.history = History(db)
         self.update: RecordUpdate | None = None
         self.record: RepRecord | None = None
         for (stored,) in db.execute("SELECT record_update FROM standing").fetchall():
@@ -50,11 +52,24 @@ class OwnRecord:
             return
         is_news = self.update is None or update.standing != self.update.standing or record != self.record
         self.record, self.update = record, update
+        self._chart(update.standing)
         try:
             if is_news:
                 self._db.execute("REPLACE INTO standing VALUES (0, ?)", (update.pack(),))
         except sqlite3.OperationalError as error:
             log.warning("cannot store the REP record: %s", error)
+
+    def _chart(self, standing: Standing) -> None:
+        """Rounded, since a balance creeps all the time and a chart cannot show that."""
+        self.history.note(
+            service_probability=round(standing.service_probability, 3),
+            contribution=round(standing.contribution, 3),
+            authenticity=round(standing.authenticity, 3),
+            credibility=round(standing.credibility, 3),
+            balance=int(float(f"{standing.balance:.3g}")),
+            uploaded=standing.uploaded,
+            downloaded=standing.downloaded,
+        )
 
     def _verified(self, update: RecordUpdate) -> RepRecord:
         record = RepRecord.signed_by_supernode(self._credentials.network, update.record)

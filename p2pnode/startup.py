@@ -17,22 +17,21 @@ from nodekit.joining import invite_by_name, join, parse_invite
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
 from nodekit.settings import host_name
-from p2pnode.api import PeerApi
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.embedded import Embedded
+from p2pnode.identity import KEY_NAME
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.folders import check_shareable
 from p2pnode.state import STATE_FILE
 from p2pnode.supernodes import Supernodes
+from p2pnode.web.site import peer_site
 from protocol.invites import Invite
 from protocol.limits import MAX_NAME_BYTES
 from protocol.messages import Promotion
 from protocol.names import fold
 
 log = logging.getLogger(__name__)
-
-KEY_NAME = "member"
 
 
 class Node(NamedTuple):
@@ -89,7 +88,7 @@ async def open_node(
         for folder in shares:
             peer.library.add(folder)
         premises.listener.start()
-        await stack.enter_async_context(premises.control.serving(PeerApi(peer).routes() + embedded.routes()))
+        await stack.enter_async_context(premises.control.serving(peer_site(peer, embedded.site())))
         yield Node(peer, embedded, founding)
 
 
@@ -149,11 +148,12 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
         invite = parse_invite(invite_text, for_supernode=False)
     for folder in shares:
         check_shareable(folder)
-    start_logging(settings.log.level)
+    start_logging(settings.log.level, settings.log.format)
 
     async def main() -> None:
         async with open_node(home, settings, invite=invite, shares=shares) as (peer, embedded, founded):
             say(f"{peer.name} listens on {peer.premises.listener.address}.")
+            say(f"Its page is on {peer.premises.control.address}; 'p2pnode open' signs a browser in.")
             say(f"Downloads go to {peer.downloads_folder}.")
             for share in peer.library.folders.by_label.values():
                 say(f"Sharing {share.root.local} as {share.root.path}.")

@@ -4,12 +4,14 @@ import sqlite3
 from pathlib import Path
 
 from nodekit.database import open_database
+from nodekit.history import SCHEMA as HISTORY
 
 STATE_FILE = "state.db"
 
 # A released script never changes; a new version adds one. Paths on disk are BLOBs: they need not be UTF-8.
 _MIGRATIONS = [
-    """
+    f"""
+    {HISTORY};
     CREATE TABLE shares (label TEXT PRIMARY KEY, folder BLOB NOT NULL, device INTEGER NOT NULL);
     CREATE TABLE finished (local BLOB PRIMARY KEY, path TEXT NOT NULL UNIQUE, file TEXT NOT NULL);
     CREATE INDEX finished_by_file ON finished (file);

@@ -4,20 +4,25 @@ import asyncio
 from collections.abc import Callable
 from pathlib import Path
 
-from aiohttp import web
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from nodekit.client import API
-from nodekit.control import Request, read_body, reply
-from nodekit.errors import UserError
+from nodekit.errors import NotOfferedError, UserError
+from nodekit.history import KEPT
 from nodekit.lookup import find_member
+from nodekit.premises import Premises
 from nodekit.units import Duration
+from nodekit.web.routes import Done, Request, route
+from supernode import views
 from supernode.backup import back_up
 from supernode.daemon import INVITE_LIFETIME, Supernode
 from supernode.evidence import gather_evidence
-from supernode.views import EvidenceView, Status, member_view, member_views, supernode_views
+from supernode.traffic import Requests
+from supernode.web.flows import Flows, gather_flows
+from supernode.web.invites import InviteView, invite_views, withdraw_invite
 
+PAGE_PATH = "operator"
 _PROMOTION_LOOKS, _LOOK_INTERVAL = 150, 0.1
+_MEMBERS_AT_A_TIME = 200
 
 
 class InviteRequest(Request):
@@ -26,128 +31,161 @@ class InviteRequest(Request):
     supernode: bool = False
 
 
+class NewInvite(BaseModel):
+    invite: str
+
+
 class FileRequest(Request):
     path: Path
     remove: bool = False
+
+
+class KeyRequest(Request):
+    pem: str = Field(description="The contents of the file that was exported.")
 
 
 class MemberRequest(Request):
     member: str
 
 
+class Span(Request):
+    span: Duration = Field(default=3600.0, ge=60, le=KEPT)
+
+
 class OperatorApi:
-    def __init__(self, supernode: Callable[[], Supernode | None], stop: Callable[[], None]) -> None:
+    def __init__(self, supernode: Callable[[], Supernode | None], premises: Premises) -> None:
         self._current = supernode
-        self._stop = stop
+        self._premises = premises
 
     @property
     def _supernode(self) -> Supernode:
         """A peer has one only if it founded the network, or was promoted."""
         if (supernode := self._current()) is None:
-            raise web.HTTPNotFound
+            raise NotOfferedError("this peer runs no supernode")
         return supernode
 
-    def routes(self) -> list[web.RouteDef]:
-        return [
-            web.get(f"{API}/supernode/status", self.status),
-            web.get(f"{API}/supernode/members", self.members),
-            web.post(f"{API}/supernode/{{action:ban|unban}}", self.ban),
-            web.post(f"{API}/supernode/{{action:exempt|unexempt}}", self.exempt),
-            web.post(f"{API}/supernode/evidence", self.evidence),
-            web.post(f"{API}/supernode/invites", self.invite),
-            web.post(f"{API}/supernode/promote", self.promote),
-            web.post(f"{API}/supernode/revoke", self.revoke),
-            web.post(f"{API}/supernode/root/{{action:export|import}}", self.root),
-            web.post(f"{API}/supernode/backup", self.backup),
-            web.post(f"{API}/supernode/stop", self.stop),
-        ]
-
-    async def status(self, _request: web.Request) -> web.Response:
-        node = self._supernode
-        records = node.ledger.community.records.values()
-        return reply(
-            Status(
-                id=node.credentials.id,
-                network=node.credentials.network.id,
-                network_name=node.charters.current.name,
-                has_root_key=node.authority.is_here,
-                supernodes=supernode_views(node),
-                addresses=[str(address) for address in node.addresses],
-                admission=node.charters.current.admission,
-                policy=node.ledger.community.rules.policy,
-                enforce=node.ledger.community.rules.enforce,
-                contended=node.ledger.now < node.ledger.community.contended_until,
-                members=len(node.ledger.members),
-                online=len(node.roster.online),
-                shared_files=sum(where.presence.files for where in node.roster.online.values()),
-                served=sum(record.served for record in records),
-                refused=sum(record.refused for record in records),
-            )
-        )
-
-    async def members(self, _request: web.Request) -> web.Response:
-        return reply(member_views(self._supernode))
-
-    async def _member(self, request: web.Request) -> str:
-        body = await read_body(request, MemberRequest)
+    def _member(self, body: MemberRequest) -> str:
         names = {member: entry.name for member, entry in self._supernode.ledger.members.items()}
         return find_member(body.member, names, "of this network")
 
-    async def ban(self, request: web.Request) -> web.Response:
-        member = await self._member(request)
-        await self._supernode.set_banned(member, request.match_info["action"] == "ban")
-        return reply(member_view(self._supernode, member))
+    @route("GET", "/supernode/status", every=1)
+    async def status(self) -> views.NetworkStatus:
+        """The network's size, rules and supernodes."""
+        node, url = self._supernode, self._premises.control.browser_url(PAGE_PATH)
+        return views.network_status(node, url, embedded=node.home != self._premises.home)
 
-    async def exempt(self, request: web.Request) -> web.Response:
-        member = await self._member(request)
-        await self._supernode.set_exempt(member, request.match_info["action"] == "exempt")
-        return reply(member_view(self._supernode, member))
+    @route("GET", "/supernode/members", every=2)
+    async def members(self) -> list[views.MemberView]:
+        """Every member, with its standing."""
+        node, listed = self._supernode, []
+        for number, member in enumerate(list(node.ledger.members), 1):
+            listed.append(views.member_view(node, member))
+            if number % _MEMBERS_AT_A_TIME == 0:
+                await asyncio.sleep(0)  # so that a watching operator holds up no search
+        return sorted(listed, key=lambda view: view.name)
 
-    async def evidence(self, request: web.Request) -> web.Response:
-        member = await self._member(request)
-        evidence = await gather_evidence(self._supernode.ledger, member)
-        return reply(EvidenceView(**dict(member_view(self._supernode, member)), **dict(evidence)))
+    @route("GET", "/supernode/requests")
+    async def requests(self, query: Span) -> Requests:
+        """The requests served and refused in each sixtieth of the span."""
+        return self._supernode.traffic.over(query.span)
 
-    async def invite(self, request: web.Request) -> web.Response:
-        body = await read_body(request, InviteRequest)
+    @route("GET", "/supernode/flows", every=3)
+    async def flows(self) -> Flows:
+        """Who gave to whom, in all."""
+        return gather_flows(self._supernode.ledger)
+
+    @route("POST", "/supernode/ban")
+    async def ban(self, body: MemberRequest) -> views.MemberView:
+        """Disconnect a member, and keep it out."""
+        await self._supernode.set_banned(member := self._member(body), True)
+        return views.member_view(self._supernode, member)
+
+    @route("POST", "/supernode/unban")
+    async def unban(self, body: MemberRequest) -> views.MemberView:
+        """Let a banned member back in."""
+        await self._supernode.set_banned(member := self._member(body), False)
+        return views.member_view(self._supernode, member)
+
+    @route("POST", "/supernode/exempt")
+    async def exempt(self, body: MemberRequest) -> views.MemberView:
+        """Serve a member whatever it gives."""
+        await self._supernode.set_exempt(member := self._member(body), True)
+        return views.member_view(self._supernode, member)
+
+    @route("POST", "/supernode/unexempt")
+    async def unexempt(self, body: MemberRequest) -> views.MemberView:
+        """Serve a member by its record again."""
+        await self._supernode.set_exempt(member := self._member(body), False)
+        return views.member_view(self._supernode, member)
+
+    @route("POST", "/supernode/evidence")
+    async def evidence(self, body: MemberRequest) -> views.EvidenceView:
+        """Everything behind the verdicts on a member."""
+        evidence = await gather_evidence(self._supernode.ledger, member := self._member(body))
+        return views.EvidenceView(**dict(views.member_view(self._supernode, member)), **dict(evidence))
+
+    @route("GET", "/supernode/invites", every=2)
+    async def invites(self) -> list[InviteView]:
+        """The terms of the members' invites, and how often each was used."""
+        return invite_views(self._supernode.ledger)
+
+    @route("POST", "/supernode/invites")
+    async def invite(self, body: InviteRequest) -> NewInvite:
+        """Make an invite. It cannot be shown again."""
         if body.supernode:
             lifetime = body.expires if "expires" in body.model_fields_set else 0
-            return reply({"invite": str(self._supernode.invite_supernode(lifetime))})
-        return reply({"invite": str(await self._supernode.invite(body.expires, body.uses))})
+            return NewInvite(invite=str(self._supernode.invite_supernode(lifetime)))
+        return NewInvite(invite=str(await self._supernode.invite(body.expires, body.uses)))
 
-    async def promote(self, request: web.Request) -> web.Response:
-        node, member = self._supernode, await self._member(request)
+    @route("POST", "/supernode/invites/{invite}/withdraw")
+    async def withdraw(self, invite: str) -> Done:
+        """Let nobody else in with an invite. Those who used it stay."""
+        await withdraw_invite(self._supernode.ledger, invite)
+        return Done()
+
+    @route("POST", "/supernode/promote")
+    async def promote(self, body: MemberRequest) -> views.SupernodeView:
+        """Have a running peer run a supernode too."""
+        node = self._supernode
         before = set(node.topology.others)
-        await node.promote(member)
+        await node.promote(self._member(body))
         for _ in range(_PROMOTION_LOOKS):
-            if new := [
-                view for view in supernode_views(node) if view.state == "linked" and view.id not in before
-            ]:
-                return reply(new[0])
+            for view in views.supernode_views(node):
+                if view.state == "linked" and view.id not in before:
+                    return view
             await asyncio.sleep(_LOOK_INTERVAL)
         raise UserError("that peer started no supernode: it may run one already, or have promotion off")
 
-    async def revoke(self, request: web.Request) -> web.Response:
-        node, body = self._supernode, await read_body(request, MemberRequest)
+    @route("POST", "/supernode/revoke")
+    async def revoke(self, body: MemberRequest) -> views.SupernodeView:
+        """Remove another supernode from the network for ever."""
+        node = self._supernode
         stations = {each: next(iter(station.addresses), "") for each, station in node.ledger.stations.items()}
         supernode = find_member(body.member, stations, "among the supernodes")
         await node.revoke(supernode)
-        return reply(next(view for view in supernode_views(node) if view.id == supernode))
+        return next(view for view in views.supernode_views(node) if view.id == supernode)
 
-    async def root(self, request: web.Request) -> web.Response:
-        body, authority = await read_body(request, FileRequest), self._supernode.authority
-        if request.match_info["action"] == "export":
-            authority.export_key(body.path, remove=body.remove)
-        else:
-            authority.import_key(body.path)
-        return reply({})
+    @route("POST", "/supernode/root/export")
+    async def export_root(self, body: FileRequest) -> Done:
+        """Write the root key to a new file on the supernode's host."""
+        self._supernode.authority.export_key(body.path, remove=body.remove)
+        return Done()
 
-    async def backup(self, request: web.Request) -> web.Response:
-        body = await read_body(request, FileRequest)
+    @route("POST", "/supernode/root/import")
+    async def import_root(self, body: KeyRequest) -> Done:
+        """Give this supernode the root key."""
+        self._supernode.authority.import_key(body.pem.encode(errors="replace"))
+        return Done()
+
+    @route("POST", "/supernode/backup")
+    async def backup(self, body: FileRequest) -> Done:
+        """Copy the keys and the ledger to a new folder on the supernode's host."""
         await self._supernode.ledger.save()
         await asyncio.to_thread(back_up, self._supernode.home, body.path)
-        return reply({})
+        return Done()
 
-    async def stop(self, _request: web.Request) -> web.Response:
-        self._stop()
-        return reply({})
+    @route("POST", "/supernode/stop")
+    async def stop(self) -> Done:
+        """Stop the daemon."""
+        self._premises.stopping.set()
+        return Done()

@@ -66,18 +66,13 @@ class Authority:
         except OSError as error:
             raise UserError(f"cannot write {file}: {reason(error)}") from error
         if remove:
-            self._check(file)
+            self._check(file.read_bytes())
             self._path.unlink()
 
-    def import_key(self, file: Path) -> None:
-        write_private(self._path, self._check(file))
+    def import_key(self, pem: bytes) -> None:
+        self._check(pem)
+        write_private(self._path, pem)
 
-    def _check(self, file: Path) -> bytes:
-        try:
-            with file.open("rb") as opened:
-                pem = opened.read(4096)
-        except OSError as error:
-            raise UserError(f"cannot read {file}: {reason(error)}") from error
+    def _check(self, pem: bytes) -> None:
         if (key := read_key(pem)) is None or key_id(key.public_key()) != self._network.id:
-            raise UserError(f"{file} is not the root key of this network")
-        return pem
+            raise UserError("that is not the root key of this network")

@@ -7,11 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from nodekit import console
+from nodekit.browser import PrintFlag, open_page
 from nodekit.client import Client
 from nodekit.console import JsonFlag, print_json, print_table, say
 from nodekit.text import duration_text, size_text
 
 PROGRAM = "supernode"
+_MAX_KEY_SIZE = 4096
 app = console.make_app(
     "Run and administer a p2pnode supernode. For one inside a founding peer, give that peer's home."
 )
@@ -76,6 +78,12 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
     )
     rows = [(s["id"][:8], s["state"], s["members"], ", ".join(s["addresses"])) for s in state["supernodes"]]
     print_table(["supernode", "state", ">members", "addresses"], rows)
+
+
+@app.command("open")
+def open_(only_print: PrintFlag = False, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Open the operator's page in a browser."""
+    open_page(_client(home), "/supernode/status", only_print=only_print, as_json=as_json)
 
 
 @app.command()
@@ -229,7 +237,8 @@ def export(
 @root_app.command("import")
 def import_key(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
     """Give this supernode the root key."""
-    _client(home).post("/supernode/root/import", path=str(console.absolute(file)))
+    with console.absolute(file).open(encoding="ascii", errors="replace") as opened:
+        _client(home).post("/supernode/root/import", pem=opened.read(_MAX_KEY_SIZE))
     print_json({}) if as_json else say("This supernode has the root key.")
 
 

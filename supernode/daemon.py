@@ -38,6 +38,7 @@ from supernode.settings import NetworkSettings
 from supernode.statements import Statements
 from supernode.switchboard import Switchboard
 from supernode.tickets import TicketDesk
+from supernode.traffic import Traffic
 
 INVITE_LIFETIME = 7 * 86400.0
 
@@ -80,6 +81,7 @@ class Supernode:
             fixed_policy=bool(seams.policy),
         )
         self.catalogue = catalogue = Catalogue(home)
+        self.traffic = Traffic(home, ledger)
         self.topology = topology = Topology(credentials.id, ledger, lambda: self.addresses)
         for contact in enrolment.supernodes:
             topology.note_address(contact.id, contact.addresses)
@@ -128,6 +130,7 @@ class Supernode:
         async with contextlib.AsyncExitStack() as stack:
             stack.callback(self.ledger.close)
             stack.callback(self.catalogue.close)
+            stack.callback(self.traffic.close)
             stack.push_async_callback(self.ledger.save)
             stack.callback(self.ledger.count_listings, self.ledger.community.listed)
             stack.push_async_callback(self._errands.tasks.close)
@@ -137,6 +140,7 @@ class Supernode:
             tasks.spawn(keep_books(self.credentials.id, self.ledger, self.roster), "bookkeeping")
             tasks.spawn(self.statements.run(), "statements")
             tasks.spawn(self.bulletins.run(), "bulletins")
+            tasks.spawn(self.traffic.run(), "history")
             tasks.spawn(self._links.run(), "federation")
             tasks.spawn(self._discovery.announce(self._announcement), "mDNS")
             yield

@@ -13,10 +13,10 @@ from nodekit.joining import parse_invite
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
 from protocol.invites import Invite
-from supernode.api import OperatorApi
 from supernode.daemon import Seams, Supernode
 from supernode.enrolment import enrol
 from supernode.settings import NetworkSettings
+from supernode.web.site import operator_site
 
 
 @contextlib.asynccontextmanager
@@ -32,8 +32,7 @@ async def open_supernode(
             home, invite, listener.address, Discovery(listener.address, settings.discovery)
         )
         supernode = Supernode(home, enrolment, settings, listener, seams)
-        routes = OperatorApi(lambda: supernode, premises.stopping.set).routes()
-        async with supernode.running(), premises.control.serving(routes):
+        async with supernode.running(), premises.control.serving(operator_site(lambda: supernode, premises)):
             listener.start()
             yield supernode, premises
 
@@ -41,11 +40,12 @@ async def open_supernode(
 def run(home: Path, overrides: list[str], invite_text: str | None) -> None:
     settings = validate(NetworkSettings, gather(NetworkSettings, home, "SUPERNODE_", overrides))
     invite = None if invite_text is None else parse_invite(invite_text, for_supernode=True)
-    start_logging(settings.log.level)
+    start_logging(settings.log.level, settings.log.format)
 
     async def main() -> None:
         async with open_supernode(home, settings, invite=invite) as (supernode, premises):
             say(f"The supernode listens on {premises.listener.address}.")
+            say(f"Its page is on {premises.control.address}; 'supernode open' signs a browser in.")
             if supernode.founded:
                 say("Founded a new network. Members join it with:", "")
                 say(f"  p2pnode run --join {await supernode.invite()}", "")

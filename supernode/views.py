@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from protocol.messages import Standing
 from supernode.daemon import Supernode
 from supernode.evidence import Evidence
+from supernode.traffic import request_totals
 
 State = Literal["this one", "linked", "relayed", "unreachable", "revoked"]
 
@@ -17,9 +18,10 @@ class SupernodeView(BaseModel):
     addresses: list[str]
     state: State
     members: int
+    neighbours: list[str]
 
 
-class Status(BaseModel):
+class NetworkStatus(BaseModel):
     id: str
     network: str
     network_name: str
@@ -35,6 +37,8 @@ class Status(BaseModel):
     shared_files: int
     served: int
     refused: int
+    embedded: bool
+    ui_url: str
 
 
 class MemberView(BaseModel):
@@ -64,9 +68,36 @@ def supernode_views(node: Supernode) -> list[SupernodeView]:
         )
 
     return [
-        SupernodeView(id=each, addresses=station.addresses, state=state(each), members=attached[each])
+        SupernodeView(
+            id=each,
+            addresses=station.addresses,
+            state=state(each),
+            members=attached[each],
+            neighbours=list(station.neighbours),
+        )
         for each, station in node.ledger.stations.items()
     ]
+
+
+def network_status(node: Supernode, ui_url: str, *, embedded: bool) -> NetworkStatus:
+    return NetworkStatus(
+        id=node.credentials.id,
+        network=node.credentials.network.id,
+        network_name=node.charters.current.name,
+        has_root_key=node.authority.is_here,
+        supernodes=supernode_views(node),
+        addresses=[str(address) for address in node.addresses],
+        admission=node.charters.current.admission,
+        policy=node.ledger.community.rules.policy,
+        enforce=node.ledger.community.rules.enforce,
+        contended=node.ledger.now < node.ledger.community.contended_until,
+        members=len(node.ledger.members),
+        online=len(node.roster.online),
+        shared_files=sum(where.presence.files for where in node.roster.online.values()),
+        **request_totals(node.ledger),
+        embedded=embedded,
+        ui_url=ui_url,
+    )
 
 
 class EvidenceView(Evidence, MemberView):

@@ -1,7 +1,7 @@
 """The `p2pnode` command. All but `run` ask the running daemon, and import little so as to start quickly."""
 
 from nodekit import console
-from p2pnode.cli import fetching, finding, network, node, sharing
+from p2pnode.cli import fetching, finding, identity, network, node, sharing
 from p2pnode.cli.options import PROGRAM
 
 app = console.make_app(
@@ -16,12 +16,17 @@ for other in (
     finding.browse,
     fetching.get,
     fetching.transfers,
+    fetching.pause,
+    fetching.resume,
     fetching.cancel,
+    fetching.limit,
     fetching.rate,
     node.stop,
 ):
     app.command()(other)
+app.command("open")(node.open_)
 app.add_typer(sharing.app, name="share")
+app.add_typer(identity.app, name="identity")
 
 
 def main() -> None:

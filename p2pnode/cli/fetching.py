@@ -19,6 +19,8 @@ _FAILURES_SHOWN = 20
 _TITLE_WIDTH = 30
 
 Job = dict[str, Any]
+Number = Annotated[int, typer.Argument(min=0, help="From 'p2pnode transfers'.")]
+Rate = Annotated[str | None, typer.Option(metavar="SIZE", help="In a second, such as 20MiB; 0 is no limit.")]
 
 
 def get(
@@ -51,6 +53,8 @@ def get(
         print_json(job)
     elif job["state"] == "running":
         say(f"Queued as download {job['id']}. 'p2pnode transfers' shows how it goes.")
+    elif job["state"] == "paused":
+        raise UserError(f"the download was paused; 'p2pnode resume {job['id']}' goes on with it")
     elif len(job["files"]) == 1:
         say(f"Saved {job['files'][0]['path']} ({size_text(job['received'])}).")
     elif job["files"] or job["state"] == "done":
@@ -106,8 +110,8 @@ def _raise_failure(job: Job) -> None:
             warn(harmless(f"{file['path']}: {file['error']}"))
     if job["state"] == "refused":
         raise RefusedError(job["problem"])
-    if job["state"] in ("failed", "cancelled"):
-        raise UserError(f"{harmless(job['title'])}: {job['problem'] or 'cancelled'}")
+    if job["state"] in ("failed", "cancelled", "paused"):
+        raise UserError(f"{harmless(job['title'])}: {job['problem'] or job['state']}")
 
 
 def transfers(as_json: JsonFlag = False, home: Home = None) -> None:
@@ -140,11 +144,30 @@ def _download_row(job: Job) -> tuple[object, ...]:
     return job["id"], state, f"{done:.0%}", size_text(job["size"]), job["title"], note
 
 
-def cancel(
-    number: Annotated[int, typer.Argument(min=0, help="From 'p2pnode transfers'.")],
-    as_json: JsonFlag = False,
-    home: Home = None,
-) -> None:
+def pause(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Stop a download for now, and keep what has arrived."""
+    job = daemon(home).post(f"/downloads/{number}/pause")
+    print_json(job) if as_json else say(f"{job['title']}: {job['state']}.")
+
+
+def resume(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Go on with a paused download, or try a failed one again."""
+    job = daemon(home).post(f"/downloads/{number}/resume")
+    print_json(job) if as_json else say(f"{job['title']}: {job['state']}.")
+
+
+def limit(upload: Rate = None, download: Rate = None, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Show or change the rate limits. A change holds at once, and is remembered."""
+    limits = daemon(home).post("/limits", upload_limit=upload, download_limit=download)
+    if as_json:
+        print_json(limits)
+        return
+    for way in ("upload", "download"):
+        rate = limits[f"{way}_limit"]
+        say(f"{way.title():<9} {f'{size_text(rate)}/s' if rate else 'no limit'}")
+
+
+def cancel(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
     """Stop a download, and delete its unfinished files."""
     job = daemon(home).post(f"/downloads/{number}/cancel")
     print_json(job) if as_json else say(f"{job['title']}: {job['state']}; no unfinished file is left.")

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from nodekit import console
-from nodekit.client import NotOfferedError
+from nodekit.browser import PrintFlag, open_page
 from nodekit.console import JsonFlag, print_json, say
-from nodekit.errors import UserError
+from nodekit.errors import NotOfferedError, UserError
 from nodekit.text import counted, duration_text, size_text
 from p2pnode.cli.options import PROGRAM, Home, daemon
 
@@ -106,6 +106,11 @@ def standing(as_json: JsonFlag = False, home: Home = None) -> None:
     )
     if view["advice"]:
         say("", "To raise your contribution:", *(f"  {line}" for line in view["advice"]))
+
+
+def open_(only_print: PrintFlag = False, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Open the node's page in a browser."""
+    open_page(daemon(home), "/status", only_print=only_print, as_json=as_json)
 
 
 def stop(as_json: JsonFlag = False, home: Home = None) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from nodekit.credentials import Credentials
+from nodekit.pacing import Pacer
 from nodekit.worker import Worker
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.connections import Connections
@@ -24,3 +25,4 @@ class Context:
     grants: Grants
     connections: Connections
     worker: Worker
+    pacer: Pacer

@@ -11,7 +11,7 @@ from protocol.messages import FolderRef
 
 ENDED_JOBS_KEPT = 100
 
-State = Literal["running", "done", "failed", "refused", "cancelled"]
+State = Literal["running", "paused", "done", "failed", "refused", "cancelled"]
 
 
 @dataclass(eq=False)

@@ -29,6 +29,7 @@ class Queue:
         self.jobs = self._store.load()
         self.runners: dict[Job, Runner] = {}
         self._running: dict[Job, asyncio.Task[None]] = {}
+        self._paused: dict[Job, Runner] = {}
         self._tasks = Tasks()
         self._active = asyncio.Semaphore(MAX_ACTIVE_FILES)
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
@@ -42,13 +43,15 @@ class Queue:
         finally:
             await self._tasks.close()
 
-    async def get(self, target: str, destination: Path, *, retry: bool = True) -> Job:
+    async def get(
+        self, target: str, destination: Path, *, retry: bool = True, title: str | None = None
+    ) -> Job:
         """Queue what `target` names, and return once it is moving, waiting or over, or after a moment."""
         target, folder, items = target.strip(), None, []
         if link := self._finder.file(target):
-            title, items = link.name or link.file, [Item(0, link.file, link.size, link.name)]
+            title, items = title or link.name or link.file, [Item(0, link.file, link.size, link.name)]
         elif ":" in target:
-            title, folder = target, await self._finder.folder(*target.split(":", 1))
+            title, folder = title or target, await self._finder.folder(*target.split(":", 1))
         else:
             raise UsageError(f"{target!r} is not a result's number, a file ID, a magnet link or PEER:FOLDER")
         try:
@@ -86,12 +89,42 @@ class Queue:
         if job in self._running:
             await asyncio.wait([self._running[job]], timeout=seconds)
 
+    async def pause(self, job: Job) -> None:
+        """Its files stay admitted, as they do over a restart, so that going on is no new request."""
+        if runner := self.runners.get(job):
+            await stop(self._running[job])
+        if runner and job.state == "running":
+            job.state, job.problem, self._paused[job] = "paused", "", runner
+            self._store.save(job, [])
+        elif job.state != "paused":
+            raise UserError(f"download {job.id} is {job.state}, so it cannot be paused")
+
+    def resume(self, job: Job) -> None:
+        if job.state == "done":
+            raise UserError(f"download {job.id} is done already")
+        if job not in self.runners:
+            failed = [item for item in job.items if item.failure]
+            for item in failed:
+                item.failure = None
+            job.state, job.problem = "running", ""
+            self._paused.pop(job, None)
+            self._start(job)
+            self._store.save(job, failed)
+
+    def clear(self) -> None:
+        """Failed jobs stay, since cancelling them is what deletes their unfinished files."""
+        for job in [job for job in self.jobs.values() if job.state in ("done", "cancelled")]:
+            self._store.delete(self.jobs.pop(job.id))
+
     async def cancel(self, job: Job) -> None:
         """Stop a job if it runs, and delete its unfinished files unless another job is fetching them."""
         if runner := self.runners.get(job):
             await stop(self._running[job])
+        if runner := runner or self._paused.pop(job, None):
             await runner.end("cancelled", "")
-        others = [other for other in self.runners if other.destination == job.destination]
+        elif job.state != "done":
+            job.state = "cancelled"
+        others = [other for other in (*self.runners, *self._paused) if other.destination == job.destination]
         in_use = {item.file for other in others for item in other.items if not item.ended}
         for item in job.items:
             if item.saved is None and item.file not in in_use:
@@ -117,5 +150,7 @@ class Queue:
             yield
 
     def _forget_old_jobs(self) -> None:
-        for job in [job for job in self.jobs.values() if job.state != "running"][:-ENDED_JOBS_KEPT]:
+        for job in [job for job in self.jobs.values() if job.state not in ("running", "paused")][
+            :-ENDED_JOBS_KEPT
+        ]:
             self._store.delete(self.jobs.pop(job.id))

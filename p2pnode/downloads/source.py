@@ -131,7 +131,7 @@ class Source:
         def receive() -> None:
             for index in run:
                 piece = buffer[: piece_length(size, index)]
-                channel.read_into(piece)
+                channel.read_into(piece, self._context.pacer)
                 self._assembly.store(index, piece)
                 loop.call_soon_threadsafe(self._arrived, index)
 

@@ -5,13 +5,14 @@ import stat
 import threading
 import time
 from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
 from p2pnode.shares.places import Place, is_within
 from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
+from p2pnode.shares.skips import Skips
 from p2pnode.shares.store import Cached, SharedFile, ShareStore
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
 from protocol.paths import DOWNLOADS_LABEL, check_path, paths_under
@@ -27,7 +28,7 @@ class Interrupted(Exception):
 class Survey:
     """What one scan saw, beside the files that it put in the store."""
 
-    visited: dict[Place, Counter[str]] = field(default_factory=dict)  # with why entries were skipped
+    visited: dict[Place, Skips] = field(default_factory=dict)  # with why entries were skipped
     vanished: list[str] = field(default_factory=list)  # folders, with all below them
     unsettled: set[Place] = field(default_factory=set)  # files that are still being written
 
@@ -96,14 +97,14 @@ class Scanner:
             by_folder[place.parent().path].append(place)
         try:
             for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
-                self._compare(folder, by_folder[folder], Counter())
+                self._compare(folder, by_folder[folder], Skips())
         finally:
             self._flush()
         return self._survey
 
     def _scan_folder(self, folder: Place) -> list[Place]:
         """Scan a folder's files, and return its subfolders."""
-        skipped: Counter[str] = Counter()
+        skipped = Skips()
         files: list[Place] = []
         folders: list[Place] = []
         try:
@@ -112,10 +113,10 @@ class Scanner:
             with os.scandir(folder.local) as entries:
                 for entry in entries:
                     if entry.name == PRIVATE_MARKER:
-                        skipped, files, folders = Counter(["a node's home"]), [], []
+                        skipped, files, folders = Skips().note(folder, "a node's home"), [], []
                         break
                     if entry.name.startswith("."):
-                        skipped["hidden"] += 1
+                        skipped.note(folder.child(entry.name), "hidden")
                     else:
                         (folders if entry.is_dir(follow_symlinks=False) else files).append(
                             folder.child(entry.name)
@@ -123,12 +124,12 @@ class Scanner:
         except (FileNotFoundError, NotADirectoryError):
             return []
         except OSError:
-            skipped, files, folders = Counter(["unreadable"]), [], []
+            skipped, files, folders = Skips().note(folder, "unreadable"), [], []
         self._survey.visited[folder] = skipped
         self._compare(folder.path, files, skipped)
-        return [place for place in folders if _fits(place.path, skipped)]
+        return [place for place in folders if _fits(place, skipped)]
 
-    def _compare(self, folder: str, files: list[Place], skipped: Counter[str]) -> None:
+    def _compare(self, folder: str, files: list[Place], skipped: Skips) -> None:
         cache = self._store.in_folder(folder)
         for place in files:
             self._checkpoint()
@@ -140,24 +141,24 @@ class Scanner:
             except FileNotFoundError:
                 pass
             except OSError:
-                skipped["unreadable"] += 1
+                skipped.note(place, "unreadable")
         self._gone += [
             path for path, cached in cache.items() if cached.present and path not in self.just_downloaded
         ]
 
-    def _take(self, place: Place, cached: Cached | None, skipped: Counter[str]) -> bool:
+    def _take(self, place: Place, cached: Cached | None, skipped: Skips) -> bool:
         """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""
         status = os.lstat(place.local)
         stamp = Stamp.of(status)
         if cached == (stamp, True):
             return True
         if not stat.S_ISREG(status.st_mode):
-            skipped["symbolic link" if stat.S_ISLNK(status.st_mode) else "not a regular file"] += 1
+            skipped.note(place, "symbolic link" if stat.S_ISLNK(status.st_mode) else "not a regular file")
             return False
         if stamp.size > MAX_FILE_SIZE:
-            skipped["larger than 1 TiB"] += 1
+            skipped.note(place, "larger than 1 TiB")
             return False
-        if not _fits(place.path, skipped) or self._edited.get(place) == stamp:
+        if not _fits(place, skipped) or self._edited.get(place) == stamp:
             return False
         if cached and cached.stamp == stamp:
             earlier = self._store.at_path(place.path)
@@ -212,10 +213,10 @@ def _moved(copy: SharedFile, place: Place) -> bool:
     return copy.path != place.path and not os.path.lexists(copy.local)
 
 
-def _fits(path: str, skipped: Counter[str]) -> bool:
+def _fits(place: Place, skipped: Skips) -> bool:
     try:
-        check_path(path)
+        check_path(place.path)
     except ValueError:
-        skipped["path too long or deep"] += 1
+        skipped.note(place, "path too long or deep")
         return False
     return True

@@ -13,6 +13,7 @@ from p2pnode.settings import ShareSettings
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import Place
 from p2pnode.shares.scanner import Interrupted, Known, Scanner, Survey
+from p2pnode.shares.skips import Skips
 from p2pnode.shares.store import ShareStore
 from p2pnode.shares.watcher import Watcher
 from protocol.paths import DOWNLOADS_LABEL
@@ -48,7 +49,7 @@ class Surveyor:
         self._due: dict[Place, bool] = {}  # folders to scan, and whether to go into known subfolders
         self._current: Place | None = None
         self._wake = asyncio.Event()
-        self._visited: dict[str, tuple[Place, Counter[str]]] = {}  # by path, with why entries were skipped
+        self._visited: dict[str, tuple[Place, Skips]] = {}  # by path, with why entries were skipped
         self._known = Known()
         self._unsettled: dict[Place, set[Place]] = {}  # files, by the folder that will be looked at again
         self._settling: set[Place] = set()  # those of the folders whose files are waited for the first time
@@ -63,6 +64,14 @@ class Surveyor:
         return sum(
             (counts for place, counts in self._visited.values() if counts and place.label == label), Counter()
         )
+
+    def skipped_paths(self, label: str) -> Iterator[tuple[str, str]]:
+        return (
+            each for place, skips in self._visited.values() if place.label == label for each in skips.named
+        )
+
+    def is_scanning(self, label: str) -> bool:
+        return any(place and place.label == label for place in (self._current, *self._due, *self._settling))
 
     def rescan(self) -> None:
         self._due.update({share.root: True for share in self._folders.by_label.values()})

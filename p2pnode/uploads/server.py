@@ -25,7 +25,6 @@ from protocol.transfers import Denial, Request, Response
 
 IDLE_TIMEOUT = 60.0
 _SEND_TIMEOUT = 60.0  # for a downloader that has stopped reading
-_BURST = 0.1  # seconds' worth of the rate limit
 
 
 class UploadServer:
@@ -37,6 +36,7 @@ class UploadServer:
         library: Library,
         reports: Reports,
         contention: Contention,
+        pacer: Pacer,
         blocklist: Blocklist,
         conduct: Conduct,
     ) -> None:
@@ -49,7 +49,7 @@ class UploadServer:
         self._blocklist = blocklist
         self._conduct = conduct
         self._slots = Slots(settings.upload_slots, settings.upload_queue)
-        self._pacer = Pacer(settings.upload_limit, settings.upload_limit * _BURST)
+        self._pacer = pacer
         self._worker = Worker("upload", settings.upload_slots)
 
     def close(self) -> None:
@@ -107,9 +107,7 @@ class UploadServer:
         head = Response(status, len(wanted)).head(part)
         sending = _Sending(channel, upload, wanted, head, self._pacer, self._conduct)
         upload.reserve(len(wanted))
-        if self._slots.serves_others_than(channel.member) and (
-            self._slots.full or self._settings.upload_limit
-        ):
+        if self._slots.serves_others_than(channel.member) and (self._slots.full or self._pacer.rate):
             self._contention.notice(upload.ticket)
         try:
             waiting = Response(HTTPStatus.PROCESSING).head()

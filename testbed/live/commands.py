@@ -9,7 +9,7 @@ import typer
 
 from nodekit.client import Client
 from nodekit.config import validate
-from nodekit.console import JsonFlag, SetOption, make_app
+from nodekit.console import JsonFlag, SetOption, UiOption, make_app
 from nodekit.listener import DEFAULT_PORT
 from nodekit.running import run_until_signalled, start_logging
 from protocol.addresses import Address
@@ -54,14 +54,19 @@ def supernode(
     second: Annotated[
         bool, typer.Option("--second", help="Join the supernode that is on the board.")
     ] = False,
+    ui: UiOption = None,
+    url: Annotated[str | None, typer.Option(help="The operator's page, as a browser reaches it.")] = None,
     overrides: SetOption = None,
 ) -> None:
     """Run a supernode under the scenario's rules and first policy."""
     from testbed.live.containers import run_supernode
 
     plan, addresses = _plan(scenario, overrides), _addresses(listen, advertise)
+    page: dict[str, object] = {"ui": ui} if ui else {}
+    page |= {"web": {"url": url}} if url else {}
+    validate(NetworkSettings, page, "option")
     start_logging("info")
-    run_until_signalled(lambda: run_supernode(plan, home, board, *addresses, is_second=second))
+    run_until_signalled(lambda: run_supernode(plan, home, board, *addresses, is_second=second, page=page))
 
 
 @app.command()

@@ -9,7 +9,7 @@ import dataclasses
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
 
@@ -46,11 +46,20 @@ async def _pinned(file: Path) -> Invite:
 
 
 async def run_supernode(
-    plan: Plan, home: Path, board: Path, listen: Address, advertise: tuple[Address, ...], *, is_second: bool
+    plan: Plan,
+    home: Path,
+    board: Path,
+    listen: Address,
+    advertise: tuple[Address, ...],
+    *,
+    is_second: bool,
+    page: Mapping[str, object],
 ) -> None:
     invite = await _pinned(board / _SUPERNODE_INVITE_FILE) if is_second else None
     policy = plan.scenario.policies[0]
-    async with open_referee(home, plan, policy, listen, advertise=advertise, invite=invite) as supernode:
+    async with open_referee(
+        home, plan, policy, listen, advertise=advertise, invite=invite, page=page
+    ) as supernode:
         if not is_second:
             board.mkdir(parents=True, exist_ok=True)
             if not supernode.topology.others:

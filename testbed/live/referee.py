@@ -33,7 +33,9 @@ async def open_referee(
     advertise: tuple[Address, ...] = (),
     clock: Callable[[], float] | None = None,
     invite: Invite | None = None,
+    page: Mapping[str, object] | None = None,
 ) -> AsyncIterator[Supernode]:
+    """`page` has the settings `ui` and `web`."""
     chosen = policy_named(policy, Contents(plan).rules())
     settings = NetworkSettings.model_validate(
         {
@@ -41,6 +43,7 @@ async def open_referee(
             "advertise": advertise,
             "fairness": chosen.rules,
             "admission": admission(plan.scenario),
+            **(page or {}),
         }
     )
 

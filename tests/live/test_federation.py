@@ -232,8 +232,8 @@ async def test_members_come_and_go_while_the_root_key_is_offline(nodes, pair, tm
     await until(lambda: first.ledger.is_banned(bob.credentials.id))
 
     with pytest.raises(UserError, match="not the root key"):
-        second.authority.import_key(nodes.folder / "bob/keys/member.key")
-    second.authority.import_key(tmp_path / "root.pem")
+        second.authority.import_key((nodes.folder / "bob/keys/member.key").read_bytes())
+    second.authority.import_key((tmp_path / "root.pem").read_bytes())
     await second.revoke(first.credentials.id)
     await until(lambda: first.bulletins.is_revoked)
 

@@ -1,0 +1,35 @@
+"""The `open` command of both programs."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from nodekit.client import Client
+from nodekit.console import print_json, say, warn
+
+PrintFlag = Annotated[bool, typer.Option("--print", help="Print the page's address, and open nothing.")]
+
+
+def open_page(client: Client, status_route: str, *, only_print: bool, as_json: bool) -> None:
+    url = client.get(status_route)["ui_url"]
+    if as_json:
+        print_json({"ui_url": url})
+    elif only_print:
+        say(url)
+    elif _launch(client, url.partition("#")[0]):
+        say("Opened the page in your browser.")
+    else:
+        warn("No browser could be started here. Open this address in one, and keep it to yourself:")
+        say(url)
+
+
+def _launch(client: Client, page: str) -> bool:
+    """Other users can read a browser's command line, so it gets a code that works once, and not the token."""
+    import webbrowser
+
+    # With no screen, Python would start a text browser, which cannot run the page.
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
+        return False
+    return webbrowser.open(f"{page}#code={client.post('/codes')['code']}")

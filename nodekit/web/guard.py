@@ -1,0 +1,64 @@
+"""Who may use the control port: no other site's page, no name that was rebound to it, and only with the token."""
+
+import hmac
+import ipaddress
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _host_of(url: str) -> str:
+    try:
+        return (urlsplit(url).hostname or "").rstrip(".")
+    except ValueError:
+        return ""
+
+
+def _is_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+class Guard:
+    """Rebinding needs a name, so any address passes as Host. Its port is not compared, so it can be remapped."""
+
+    def __init__(self, token: str, names: Iterable[str]) -> None:
+        self._token = token
+        # Loopback is left out of the names, or a page on any other local port would count as ours.
+        self._names = {name.lower() for name in names} - {"", "localhost", "127.0.0.1", "::1"}
+
+    def objection(self, request: web.Request) -> str | None:
+        """Why the request is taken for another site's, if it is."""
+        authority = request.headers.get("Host", "").lower()
+        host = _host_of(f"//{authority}")
+        if not (host == "localhost" or host in self._names or _is_address(host)):
+            return f"this node does not answer to the name {host!r}; if it should, add that to web.hosts"
+        origin = request.headers.get("Origin", "").lower()
+        if origin and not self._is_ours(origin, authority, request.headers.get("Sec-Fetch-Site")):
+            return "requests from other sites are not taken; behind a proxy, set web.url"
+        return None
+
+    def _is_ours(self, origin: str, authority: str, browsers_word: str | None) -> bool:
+        """A proxy may have rewritten Host, so the browser's own comparison is the better one if there is one."""
+        if browsers_word:
+            return browsers_word == "same-origin"
+        return origin in (f"http://{authority}", f"https://{authority}") or _host_of(origin) in self._names
+
+    def has_token(self, request: web.Request) -> bool:
+        given = request.headers.get("Authorization", "").removeprefix("Bearer ")
+        return hmac.compare_digest(given.encode(errors="replace"), self._token.encode())

@@ -1,0 +1,70 @@
+// Building and updating elements. Text is only ever set as text, so a name can hold anything.
+
+const SVG = "http://www.w3.org/2000/svg";
+const HANDLERS = ["onclick", "onsubmit", "onchange"];
+// Characters that break a line or reorder their neighbours. Joiners stay: Persian and emoji need them.
+const HAZARDS = /(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+
+export function harmless(text) {
+  return String(text).replace(HAZARDS, (each) => `\\u${each.codePointAt(0).toString(16).padStart(4, "0")}`);
+}
+
+function nodes(children) {
+  return children
+    .flat(Infinity)
+    .filter((child) => child || child === 0)
+    .map((child) => (child instanceof Node ? child : document.createTextNode(harmless(child))));
+}
+
+function build(element, classes, parts) {
+  const attributes = parts[0]?.constructor === Object ? parts.shift() : {};
+  if (classes.length) element.setAttribute("class", classes.join(" "));
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element[name] = value;
+    else if (name === "style") for (const pair of Object.entries(value)) element.style.setProperty(...pair);
+    else if (value === true) element.setAttribute(name, "");
+    else if (value !== false && value != null) element.setAttribute(name, harmless(value));
+  }
+  element.append(...nodes(parts));
+  return element;
+}
+
+/** h("a.button", {href}, "text", child). Attributes are optional, and false children are left out. */
+export function h(selector, ...parts) {
+  const [tag, ...classes] = selector.split(".");
+  return build(document.createElement(tag || "div"), classes.filter(Boolean), parts);
+}
+
+export function svg(selector, ...parts) {
+  const [tag, ...classes] = selector.split(".");
+  return build(document.createElementNS(SVG, tag), classes.filter(Boolean), parts);
+}
+
+/** Replace what `parent` holds. */
+export function fill(parent, ...children) {
+  parent.replaceChildren(...nodes(children));
+}
+
+/** Make `parent` hold the like of `children`, keeping its elements, so that focus and clicks outlive an update. */
+export function update(parent, ...children) {
+  const wanted = nodes(children);
+  const present = [...parent.childNodes];
+  wanted.forEach((node, index) => (present[index] ? morph(present[index], node) : parent.append(node)));
+  present.slice(wanted.length).forEach((node) => node.remove());
+}
+
+function morph(old, wanted) {
+  if (old.nodeName !== wanted.nodeName) return old.replaceWith(wanted);
+  if (old.nodeType === Node.TEXT_NODE) {
+    if (old.data !== wanted.data) old.data = wanted.data;
+    return;
+  }
+  for (const name of old.getAttributeNames()) if (!wanted.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of wanted.attributes) {
+    if (old.getAttribute(name) === value) continue;
+    if (name === "style") old.style.cssText = value; // the content security policy forbids the attribute
+    else old.setAttribute(name, value);
+  }
+  for (const name of HANDLERS) old[name] = wanted[name];
+  update(old, ...wanted.childNodes);
+}

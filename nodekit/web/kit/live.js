@@ -1,0 +1,102 @@
+// The event stream: one connection, for the topics that something on the page is watching.
+
+import { request } from "./api.js";
+
+const SILENCE = 15000; // three missed heartbeats
+const RETRY = 1500;
+
+export class Live {
+  #watchers = new Set();
+  #latest = new Map();
+  #connection = null;
+  #timer = null;
+
+  /** `onLink` is given null while the stream is up, and otherwise the error. */
+  constructor(onLink) {
+    this.onLink = onLink;
+    // A browser allows few connections to one host, and a hidden tab should cost the daemon nothing.
+    document.addEventListener("visibilitychange", () => this.#reconnect(0));
+  }
+
+  /** Call `onValue` now and at each change, until `signal` aborts. */
+  watch(topic, signal, onValue, onProblem = () => {}) {
+    const watcher = { topic, onValue, onProblem };
+    const isNew = !this.#topics().includes(topic);
+    this.#watchers.add(watcher);
+    signal.addEventListener("abort", () => {
+      this.#watchers.delete(watcher);
+      if (this.#topics().includes(topic)) return;
+      this.#latest.delete(topic);
+      this.#reconnect(0);
+    });
+    if (isNew) this.#reconnect(0);
+    else if (this.#latest.has(topic)) onValue(this.#latest.get(topic));
+  }
+
+  #topics() {
+    return [...new Set([...this.#watchers].map((watcher) => watcher.topic))];
+  }
+
+  #reconnect(delay) {
+    this.#connection?.abort();
+    clearTimeout(this.#timer);
+    if (!document.hidden && this.#watchers.size) this.#timer = setTimeout(() => this.#listen(), delay);
+  }
+
+  async #listen() {
+    const { signal } = (this.#connection = new AbortController());
+    const lose = (error) => {
+      if (signal.aborted) return;
+      this.#reconnect(RETRY);
+      this.onLink(error);
+    };
+    const awaitSign = () => {
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => lose(new Error("the node has gone silent")), SILENCE);
+    };
+    try {
+      awaitSign();
+      const response = await request(`events?topics=${this.#topics().join(",")}`, { signal });
+      const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+      this.onLink(null);
+      let unread = "";
+      for (let chunk; !(chunk = await reader.read()).done && !signal.aborted; ) {
+        awaitSign();
+        const events = (unread + chunk.value).split("\n\n");
+        unread = events.pop();
+        events.forEach((event) => this.#deliver(event));
+      }
+      lose(new Error("the node closed the stream"));
+    } catch (error) {
+      lose(error);
+    }
+  }
+
+  #deliver(event) {
+    const [, name, data] = event.match(/^event: (\S+)\ndata: (.*)$/s) ?? [];
+    if (!name) return;
+    const value = JSON.parse(data);
+    if (name !== "problem") this.#latest.set(name, value);
+    for (const watcher of [...this.#watchers]) {
+      try {
+        if (watcher.topic === name) watcher.onValue(value);
+        else if (name === "problem" && watcher.topic === value.topic) watcher.onProblem(new Error(value.error));
+      } catch (error) {
+        reportError(error); // a view's mistake is no reason to drop the stream
+      }
+    }
+  }
+}
+
+/** For routes that take parameters: run `work` now and every few seconds, until `signal` aborts. Returns "now". */
+export function poll(seconds, signal, work) {
+  let timer;
+  async function run() {
+    if (!document.hidden) await work();
+    clearTimeout(timer);
+    if (!signal.aborted) timer = setTimeout(run, 1000 * seconds);
+  }
+  signal.addEventListener("abort", () => clearTimeout(timer));
+  run();
+  return run;
+}

@@ -1,0 +1,78 @@
+// The small parts that views are made of.
+
+import { h } from "./dom.js";
+import { percent, signed } from "./format.js";
+import { icon } from "./icons.js";
+import { attempt } from "./notices.js";
+
+/** An element that is busy until `work` is done, and whose failure is shown. Not disabled: that would drop focus. */
+async function whileBusy(element, work) {
+  if (element.inProgress) return;
+  element.inProgress = true;
+  element.classList.add("busy");
+  await attempt(work);
+  element.inProgress = false;
+  element.classList.remove("busy");
+}
+
+export function button(label, work, { kind = "", symbol, ...attributes } = {}) {
+  const onclick = (event) => whileBusy(event.currentTarget, work);
+  return h(`button.button.${kind}`, { type: "button", onclick, ...attributes }, symbol && icon(symbol), label);
+}
+
+export function iconButton(symbol, label, work, kind = "") {
+  return button(null, work, { kind: `plain.square.${kind}`, symbol, title: label, "aria-label": label });
+}
+
+/** `work` is given the fields by name, and the form. */
+export function form(classes, work, ...children) {
+  function onsubmit(event) {
+    event.preventDefault();
+    const element = event.currentTarget;
+    whileBusy(element, () => work(Object.fromEntries(new FormData(element)), element));
+  }
+  return h(`form.${classes}`, { onsubmit }, children);
+}
+
+export const input = (attributes) => h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
+export const field = (label, control) => h("label.field", h("span", label), control);
+export const submit = (label, kind = "primary") => h(`button.button.${kind}`, { type: "submit" }, label);
+export const badge = (text, tone = "", title = null) => h(`span.badge.${tone}`, { title }, text);
+export const heading = (title, ...actions) => h("header.heading", h("h1", title), h(".actions", actions));
+export const section = (title, actions, ...body) => h("section.card", h("header", h("h2", title), h(".actions", actions)), body);
+export const tile = (label, value, note) => h(".tile", h(".label", label), h(".value", value), note && h(".note", note));
+
+export function select(attributes, choices) {
+  return h("select", attributes, Object.entries(choices).map(([label, value]) => h("option", { value }, label)));
+}
+
+export function meter(share, label, tone = "") {
+  const attributes = { role: "progressbar", "aria-label": label, "aria-valuenow": Math.round(100 * share) };
+  return h(`.meter.${tone}`, attributes, h("div", { style: { width: percent(Math.min(Math.max(share, 0), 1)) } }));
+}
+
+export function trust(authenticity, name = "") {
+  const tone = authenticity > 0.2 ? "good" : authenticity < -0.05 ? "bad" : "";
+  const title = "Authenticity, from −1 to +1: how others rated this member's uploads";
+  return h(`span.badge.${tone}`, { title }, name && h("bdi", name), h("b", signed(authenticity)));
+}
+
+/** A row of choices, of which one is pressed. */
+export function segments(label, choices, chosen, onChoice) {
+  const buttons = Object.entries(choices).map(([text, value]) => {
+    function onclick(event) {
+      buttons.forEach((each) => each.setAttribute("aria-pressed", each === event.currentTarget));
+      onChoice(value);
+    }
+    return h("button", { type: "button", "aria-pressed": String(value === chosen), onclick }, text);
+  });
+  return h(".segments", { role: "group", "aria-label": label }, buttons);
+}
+
+/** A header that starts with ">" is aligned right. */
+export function table(headers, rows) {
+  const cell = (tag, column, content) => h(headers[column].startsWith(">") ? `${tag}.right` : tag, content);
+  const head = h("tr", headers.map((text, column) => cell("th", column, text.replace(">", ""))));
+  const body = rows.map((row) => h("tr", row.map((content, column) => cell("td", column, content))));
+  return h(".scrolls", { tabindex: 0 }, h("table", h("thead", head), h("tbody", body)));
+}

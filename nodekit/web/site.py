@@ -1,0 +1,49 @@
+"""What one daemon offers on its control port, and the files of its pages."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from aiohttp import web
+
+from nodekit.web.metrics import Reading
+from nodekit.web.routes import Route
+
+KIT = Path(__file__).with_name("kit")
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+class Page(NamedTuple):
+    """The folder holds `index.html`, and its other files are served under `static/NAME/`."""
+
+    name: str
+    folder: Path
+
+
+class Site(NamedTuple):
+    title: str
+    routes: Sequence[Route]
+    pages: Mapping[str, Page]  # by path. None is in a folder, so that relative links work under any prefix.
+    readings: Callable[[], Iterable[Reading]]
+
+    async def page(self, request: web.Request) -> web.Response:
+        return _file(self.pages[request.path].folder, "index.html")
+
+    async def static(self, request: web.Request) -> web.Response:
+        folders = {"kit": KIT, **dict(self.pages.values())}
+        if (folder := folders.get(request.match_info["page"])) is None:
+            raise web.HTTPNotFound
+        return _file(folder, request.match_info["file"])
+
+
+@cache
+def _files(folder: Path) -> dict[str, Path]:
+    return {path.name: path for path in folder.iterdir() if path.suffix in _TYPES}
+
+
+def _file(folder: Path, name: str) -> web.Response:
+    """The name is only looked up, and never becomes part of a path."""
+    if (path := _files(folder).get(name)) is None:
+        raise web.HTTPNotFound
+    return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")

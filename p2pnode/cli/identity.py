@@ -1,0 +1,55 @@
+"""`p2pnode identity ...`. These work on the home itself, so that no key ever passes through the API."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nodekit.console import JsonFlag, absolute, home_folder, make_app, print_json, say
+from p2pnode.cli.options import PROGRAM, Home
+
+app = make_app("Move this member, with its standing, to another machine.", epilog=None)
+
+
+@app.command()
+def export(
+    file: Path,
+    encrypt: Annotated[
+        bool, typer.Option("--encrypt", help="Ask for a passphrase to protect the key.")
+    ] = False,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Write the member's key, and the way to its network, to a new file."""
+    from p2pnode.identity import export_identity
+
+    folder = home_folder(home, PROGRAM)
+    passphrase = (
+        typer.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True) if encrypt else None
+    )
+    name, member = export_identity(folder, absolute(file), passphrase)
+    if as_json:
+        print_json({"id": member, "name": name})
+        return
+    say(
+        f"{name}'s identity is in {file}. Whoever has it can act as {name}, so keep it private.",
+        "Stop this node for good, and run 'p2pnode identity import FILE' on the other machine.",
+    )
+    if (folder / "supernode").exists():
+        say("This node's supernode is not in the file, and the network needs one: see 'supernode backup'.")
+
+
+@app.command("import")
+def import_(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
+    """Make a new home the member in an exported file."""
+    from p2pnode.identity import import_identity
+
+    name, member = import_identity(
+        home_folder(home, PROGRAM),
+        absolute(file),
+        lambda: typer.prompt("Passphrase", hide_input=True, err=True),
+    )
+    if as_json:
+        print_json({"id": member, "name": name})
+    else:
+        say(f"This home is now {name} ({member}). Start it with 'p2pnode run --share FOLDER'.")

@@ -1,0 +1,113 @@
+"""Moving a member to another machine. The ledger knows a member by its key, so the standing follows that."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+from pydantic import BaseModel
+
+from nodekit.credentials import Credentials
+from nodekit.errors import UserError, reason
+from nodekit.home import Remembered, locked, make_private_folder, write_private
+from p2pnode.state import STATE_FILE
+from protocol.fields import Endpoints, MemberId, Name
+
+KEY_NAME = "member"
+MAX_FILE_SIZE = 1 << 20
+
+
+class Bearings(BaseModel):
+    """What a peer remembers of its network. Ports, folders and the API's token belong to the machine."""
+
+    name: Name
+    network_name: Name | None = None
+    supernodes: dict[MemberId, Endpoints] = {}
+    hints: Endpoints = []
+    revocations: dict[MemberId, str] = {}
+
+
+class Identity(BaseModel):
+    format: Literal[1]
+    key: str
+    certificates: str
+    bearings: Bearings
+
+
+def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str, str]:
+    """Returns the member's name and ID."""
+    if not Credentials.exist(home, KEY_NAME):
+        raise UserError(f"{home} holds no member; 'p2pnode run' founds or joins a network")
+    if file.exists():
+        raise UserError(f"{file} exists already; choose another name")
+    credentials, remembered = Credentials(home, KEY_NAME), Remembered(home)
+    known = {key: value for key in Bearings.model_fields if (value := remembered.get(key))}
+    if reached := list(remembered.get("reached", {}).values()):
+        known["hints"] = reached[-1:] + known.get("hints", [])[1:]
+    lock = (
+        serialization.BestAvailableEncryption(passphrase.encode())
+        if passphrase
+        else serialization.NoEncryption()
+    )
+    identity = Identity(
+        format=1,
+        key=credentials.key.private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, lock
+        ).decode(),
+        certificates=(home / "keys" / f"{KEY_NAME}.crt").read_text(),
+        bearings=Bearings.model_validate(known),
+    )
+    try:
+        write_private(file, identity.model_dump_json(indent=2).encode())
+    except OSError as error:
+        raise UserError(f"cannot write {file}: {reason(error)}") from error
+    return identity.bearings.name, credentials.id
+
+
+def import_identity(home: Path, file: Path, ask_passphrase: Callable[[], str]) -> tuple[str, str]:
+    """Returns the member's name and ID. The home is touched only once the file has proved whole."""
+    identity, chain = _read(file)
+    key = _unlocked(identity.key.encode(), file, ask_passphrase)
+    with tempfile.TemporaryDirectory() as trial:
+        try:
+            _install(Path(trial), key, chain)
+        except UserError as error:
+            raise UserError(f"{file} is damaged: its key and certificates do not belong together") from error
+    with locked(home):
+        taken = [Credentials.exist(home, name) for name in (KEY_NAME, "supernode")]
+        if any(taken) or (home / STATE_FILE).exists():
+            raise UserError(f"{home} belongs to a node already; import into another --home")
+        Remembered(home).set(**identity.bearings.model_dump(exclude_none=True))
+        return identity.bearings.name, _install(home, key, chain).id
+
+
+def _read(file: Path) -> tuple[Identity, list[bytes]]:
+    try:
+        with file.open("rb") as opened:
+            identity = Identity.model_validate_json(opened.read(MAX_FILE_SIZE))
+        chain = x509.load_pem_x509_certificates(identity.certificates.encode())
+    except OSError as error:
+        raise UserError(f"cannot read {file}: {reason(error)}") from error
+    except ValueError as error:
+        raise UserError(f"{file} is not from 'p2pnode identity export', or is damaged") from error
+    return identity, [each.public_bytes(serialization.Encoding.DER) for each in chain]
+
+
+def _unlocked(pem: bytes, file: Path, ask_passphrase: Callable[[], str]) -> bytes:
+    if b"ENCRYPTED" not in pem:
+        return pem
+    try:
+        key = serialization.load_pem_private_key(pem, ask_passphrase().encode())
+    except (ValueError, TypeError) as error:
+        raise UserError(f"that is not the passphrase of {file}") from error
+    return key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
+def _install(home: Path, key: bytes, chain: list[bytes]) -> Credentials:
+    make_private_folder(home / "keys")
+    write_private(home / "keys" / f"{KEY_NAME}.key", key)
+    return Credentials.save(home, KEY_NAME, chain)

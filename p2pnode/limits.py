@@ -1,0 +1,27 @@
+"""The rate limits, which can be changed while the peer runs."""
+
+from nodekit.home import Remembered
+from nodekit.pacing import Pacer
+from p2pnode.settings import TransferSettings
+
+_BURST = 0.1  # seconds' worth of a limit
+
+
+class Limits:
+    """A limit that was changed here is remembered, and holds at the next start unless a setting gives one."""
+
+    def __init__(self, remembered: Remembered, settings: TransferSettings) -> None:
+        self._remembered = remembered
+        self.upload, self.download = Pacer(0, 0), Pacer(0, 0)
+        self._pacers = {"upload_limit": self.upload, "download_limit": self.download}
+        for key in self._pacers:
+            given = key in settings.model_fields_set
+            self._apply(key, getattr(settings, key) if given else remembered.get(key, 0))
+
+    def change(self, **rates: int) -> None:
+        self._remembered.set(**rates)
+        for key, rate in rates.items():
+            self._apply(key, rate)
+
+    def _apply(self, key: str, rate: int) -> None:
+        self._pacers[key].set_rate(rate, rate * _BURST)

@@ -1,0 +1,44 @@
+// What can be done with a file, wherever it is listed.
+
+import { post } from "../kit/api.js";
+import { confirm, copy } from "../kit/dialogs.js";
+import { h } from "../kit/dom.js";
+import { sentence } from "../kit/format.js";
+import { notify } from "../kit/notices.js";
+import { badge, iconButton } from "../kit/widgets.js";
+
+export async function download(target, title) {
+  const job = await post("downloads", { target, title });
+  const headline = job.problem.split("\n")[0];
+  if (job.state === "failed") notify(`${job.title}: ${headline}`, "bad");
+  else if (headline) notify(`${job.title} is queued, and waits: ${headline}`, "warn");
+  else notify(job.state === "done" ? `Downloaded ${job.title}.` : `Downloading ${job.title}.`);
+}
+
+async function downloadFile({ name, magnet, warnings }) {
+  const risk = `${name}: ${warnings.join("; ")}.`;
+  if (!warnings.length || (await confirm("Download this file?", risk, "Download anyway"))) await download(magnet);
+}
+
+export const warningBadges = (file) => file.warnings.map((warning) => badge(sentence(warning).slice(0, -1), "bad"));
+export const copyLinkButton = (file) => iconButton("link", "Copy magnet link", () => copy(file.magnet, "link"));
+export const fileActions = (file) => h(".actions", copyLinkButton(file), iconButton("download", "Download", () => downloadFile(file), "lead"));
+
+/** For a node on another host: the browser fetches the finished file from it. */
+export function saveButton(job, file) {
+  return iconButton("save", "Save through the browser", async () => {
+    const { url } = await post(`downloads/${job.id}/files/${file.number}/link`);
+    h("a", { href: url, download: "" }).click();
+  });
+}
+
+export function rateButton(file, name) {
+  async function rate(rating) {
+    const { delivered } = await post("ratings", { target: file.id, rating });
+    notify(`Rated ${name} ${rating}.${delivered ? "" : " The supernode will hear of it when it is back."}`);
+  }
+  const consequence = `Do this if ${name} is not what its name promised. It counts against its providers, and you stop sharing it.`;
+  return file.rated_fake
+    ? iconButton("check", "Rate good after all", () => rate("good"))
+    : iconButton("flag", "Rate fake", async () => (await confirm("Rate this file fake?", consequence, "Rate fake")) && rate("fake"));
+}

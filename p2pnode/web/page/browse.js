@@ -1,0 +1,111 @@
+// The members that are online, and their folders.
+
+import { post } from "../kit/api.js";
+import { h, update } from "../kit/dom.js";
+import { baseName, counted, shortId, size } from "../kit/format.js";
+import { icon } from "../kit/icons.js";
+import { List } from "../kit/list.js";
+import { address } from "../kit/shell.js";
+import { empty, failure, loading } from "../kit/states.js";
+import { badge, button, heading, iconButton, input, trust } from "../kit/widgets.js";
+import { download, fileActions, warningBadges } from "./actions.js";
+
+const FOLDERS_KEPT = 20;
+const FRESH_FOR = 5 * 60 * 1000;
+const listings = new Map(); // a listing spends a draw, so going back to a folder asks for none
+
+export const browseView = (context) => (context.parameters.has("peer") ? folderView(context) : membersView(context));
+
+/** A box that narrows a list by name, without asking anybody. */
+function filtered(list, label, nameOf) {
+  let all = [];
+  let otherwise = loading();
+  const box = input({ type: "search", placeholder: label, "aria-label": label, oninput: draw });
+  function draw() {
+    const wanted = box.value.trim().toLowerCase();
+    list.show(all.filter((item) => nameOf(item).toLowerCase().includes(wanted)), all.length ? empty("search", "No name matches") : otherwise);
+  }
+  function show(items, placeholder) {
+    [all, otherwise] = [items, placeholder];
+    box.hidden = !items.length;
+    draw();
+  }
+  show([], otherwise);
+  return { box, show };
+}
+
+function memberRow({ id, name, files, size: bytes, authenticity, neighbour }) {
+  return [
+    icon("members"),
+    h("div", h("a.name.cut", { href: address("browse", { peer: id }) }, name), h("small.cut", `${counted(files, "file")} · ${size(bytes)} · ${shortId(id)}`)),
+    h(".beside", neighbour && badge("Neighbour", neighbour.action === "none" ? "" : "warn", neighbour.evidence), trust(authenticity)),
+  ];
+}
+
+function membersView({ live, signal }) {
+  const list = new List({ label: "Members", signal, row: memberRow, key: (member) => member.id });
+  const { box, show } = filtered(list, "Filter members", (member) => member.name);
+  const alone = () => empty("members", "Nobody else is online", "Members appear here as soon as they connect.");
+  live.watch("peers", signal, (members) => show(members, alone()), (error) => show([], failure(error)));
+  return [heading("Browse", box), h("section.card", list.element)];
+}
+
+async function listing(peer, folder, afresh) {
+  const key = `${peer}:${folder}`;
+  if (afresh || !(listings.get(key)?.until > Date.now())) {
+    const answer = await post("browse", { peer, folder });
+    listings.delete(key);
+    listings.set(key, { entries: [...answer.folders, ...answer.files], until: Date.now() + FRESH_FOR });
+    if (listings.size > FOLDERS_KEPT) listings.delete(listings.keys().next().value);
+  }
+  return listings.get(key).entries;
+}
+
+function crumbs(peer, name, folder) {
+  const parts = folder.split("/").filter(Boolean);
+  const link = (text, depth) => h("a", { href: address("browse", { peer, folder: parts.slice(0, depth).join("/") }) }, text);
+  return [h("a", { href: address("browse") }, "Members"), link(name, 0), parts.map((part, index) => link(part, index + 1))];
+}
+
+function folderView({ live, signal, parameters }) {
+  const [peer, folder] = [parameters.get("peer"), parameters.get("folder") ?? ""];
+  let name = shortId(peer);
+  const downloadFolder = (path) => download(`${peer}:${path}`, baseName(path) || `Everything from ${name}`);
+
+  function row(entry) {
+    const sizeCell = h(".right.size", size(entry.size));
+    if (entry.magnet) {
+      const label = h("div", h(".name.cut", { title: entry.name }, entry.name), h(".beside", warningBadges(entry)));
+      return [icon(entry.warnings.length ? "warning" : "file"), label, sizeCell, fileActions(entry)];
+    }
+    return [
+      icon("folder"),
+      h("div", h("a.name.cut", { href: address("browse", { peer, folder: entry.path }) }, baseName(entry.path)), h("small.cut", counted(entry.files, "file"))),
+      sizeCell,
+      h(".actions", iconButton("download", "Download folder", () => downloadFolder(entry.path), "lead")),
+    ];
+  }
+
+  const list = new List({ label: "Files", kind: "entries", signal, row, key: (entry) => (entry.magnet ? entry.path : `${entry.path}/`) });
+  const { box, show } = filtered(list, "Filter this folder", (entry) => baseName(entry.path));
+  const trail = h("nav.crumbs", { "aria-label": "Folders" }, crumbs(peer, name, folder));
+  const all = button("Download all", () => downloadFolder(folder), { symbol: "download", hidden: true });
+
+  async function load(afresh) {
+    show([], loading());
+    try {
+      const entries = await listing(peer, folder, afresh);
+      all.hidden = !entries.length;
+      show(entries, empty("folder", "This member shares nothing"));
+    } catch (error) {
+      show([], failure(error, () => load(true)));
+    }
+  }
+  live.watch("peers", signal, (members) => {
+    name = members.find((member) => member.id === peer)?.name ?? name;
+    update(trail, crumbs(peer, name, folder));
+  });
+  load(false);
+  const refresh = iconButton("retry", "List again", () => load(true));
+  return [heading("Browse", all), h("section.card", h("header", trail, h(".inline", box, refresh)), list.element)];
+}

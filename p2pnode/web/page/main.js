@@ -1,0 +1,64 @@
+// The peer's page.
+
+import { h, update } from "../kit/dom.js";
+import { counted, percent, sentence } from "../kit/format.js";
+import { icon } from "../kit/icons.js";
+import { start } from "../kit/shell.js";
+import { serviceTone } from "../kit/standing.js";
+import { meter } from "../kit/widgets.js";
+import { browseView } from "./browse.js";
+import { offerPastedLinks } from "./links.js";
+import { searchView } from "./search.js";
+import { sharesView } from "./shares.js";
+import { speeds } from "./speeds.js";
+import { standingView } from "./standing.js";
+import { transfersView } from "./transfers.js";
+
+function identity({ name, connected, mode, neighbours, network_name: network, standing }) {
+  const onMesh = mode === "mesh";
+  const link = onMesh ? `Mesh of ${counted(neighbours, "neighbour")}` : connected ? `Connected to ${network ?? "the network"}` : "Not connected";
+  const served = standing?.service_probability;
+  return [
+    h("b.cut", name),
+    h(`small.cut.dot.${connected ? "good" : onMesh ? "warn" : "bad"}`, { title: link }, link),
+    standing && [
+      h("a.quiet", { href: "#/standing" }, `${percent(served)} of requests served`),
+      meter(served, "Service probability", serviceTone(served)),
+    ],
+  ];
+}
+
+function banner({ connected, mode, problem }) {
+  if (connected) return null;
+  const meanwhile = mode === "mesh" ? "Searches go through the mesh meanwhile." : "Running transfers go on, and the node keeps trying.";
+  const text = `No supernode is in reach. ${problem ? sentence(problem) : ""} ${meanwhile}`;
+  return h(".banner.warn", { role: "status" }, icon("warning"), h("span", text));
+}
+
+function decorate({ live, signal, slots }) {
+  live.watch("status", signal, (status) => {
+    update(slots.identity, identity(status));
+    update(slots.banner, banner(status));
+    const toOperator = h("a.button.plain", { href: "operator", "aria-label": "Operator" }, icon("network"), h("span", "Operator"));
+    update(slots.other, status.runs_supernode && toOperator);
+  });
+  live.watch("transfers", signal, (transfers) => {
+    speeds.note(transfers);
+    update(slots.counts.transfers, transfers.downloads.filter((job) => job.state === "running").length || null);
+  });
+  offerPastedLinks(signal);
+}
+
+start({
+  program: "p2pnode",
+  caption: "Giving pays",
+  statusRoute: "status",
+  decorate,
+  views: {
+    search: { title: "Search", symbol: "search", show: searchView },
+    browse: { title: "Browse", symbol: "members", show: browseView },
+    transfers: { title: "Transfers", symbol: "transfers", show: transfersView },
+    shares: { title: "Shares", symbol: "shares", show: sharesView },
+    standing: { title: "My standing", symbol: "chart", show: standingView },
+  },
+});

@@ -1,0 +1,102 @@
+// This node's shares, and its rate limits.
+
+import { get, post } from "../kit/api.js";
+import { confirm, openDialog } from "../kit/dialogs.js";
+import { fill, h, update } from "../kit/dom.js";
+import { counted, number, size } from "../kit/format.js";
+import { icon } from "../kit/icons.js";
+import { List } from "../kit/list.js";
+import { notify } from "../kit/notices.js";
+import { empty, failure, loading } from "../kit/states.js";
+import { badge, button, field, form, heading, iconButton, input, section, submit } from "../kit/widgets.js";
+
+function showSkipped({ name, skipped }, total) {
+  function content({ signal }) {
+    const row = ({ path, reason }) => [icon("file"), h(".cut", { title: path }, path.slice(name.length + 1) || path), badge(reason)];
+    const list = new List({ label: "Skipped", kind: "slim", signal, row, key: (entry) => entry.path });
+    const note = h("p.quiet", Object.entries(skipped).map(([why, count]) => `${number(count)} ${why}`).join(" · "));
+    list.show([], loading());
+    get(`shares/skipped?${new URLSearchParams({ name })}`).then(
+      (entries) => {
+        list.show(entries);
+        if (entries.length < total) note.append(". Only the first few of each folder are listed.");
+      },
+      (error) => list.show([], failure(error)),
+    );
+    return [note, list.element];
+  }
+  openDialog(`Skipped in ${name}`, content, "large");
+}
+
+async function remove({ name, path }) {
+  if (await confirm(`Stop sharing ${name}?`, "Its files stay where they are.", "Stop sharing")) {
+    await post("shares/remove", { folder: path, name });
+  }
+}
+
+function row(share) {
+  const skipped = Object.values(share.skipped).reduce((sum, count) => sum + count, 0);
+  const state = share.offline ? badge("Offline", "bad", "The folder is out of reach. Its hashes are kept.") : share.scanning && badge("Scanning", "warn");
+  return [
+    icon(share.path ? "folder" : "download"),
+    h("div", h(".beside", h(".name.cut", share.name), state), h("small.cut", { title: share.path }, share.path ?? "Your finished downloads")),
+    h(
+      ".beside.facts",
+      skipped > 0 && h("button.link", { onclick: () => showSkipped(share, skipped) }, badge(`${number(skipped)} skipped`, "warn")),
+      h("span.right", `${counted(share.files, "file")} · ${size(share.size)}`),
+    ),
+    h(".actions", share.path && iconButton("close", "Stop sharing", () => remove(share))),
+  ];
+}
+
+async function add({ folder }, element) {
+  const share = await post("shares", { folder: folder.trim() });
+  element.reset();
+  notify(`Sharing ${share.path} as ${share.name}.`);
+}
+
+/** As text that the daemon reads back as the same number. */
+function exactly(bytes) {
+  const units = { GiB: 2 ** 30, MiB: 2 ** 20, MB: 1e6, KiB: 2 ** 10, kB: 1e3, B: 1 };
+  const [unit, scale] = Object.entries(units).find(([, each]) => bytes % each === 0);
+  return bytes ? `${bytes / scale} ${unit}` : "";
+}
+
+function limitsForm(limits) {
+  const box = (name) => input({ name, value: exactly(limits[name]), placeholder: "No limit" });
+  async function save({ upload_limit: up, download_limit: down }) {
+    await post("limits", { upload_limit: up.trim() || 0, download_limit: down.trim() || 0 });
+    notify("The limits hold from now on.");
+  }
+  return [
+    form("fields", save, field("Upload, a second", box("upload_limit")), field("Download, a second", box("download_limit")), submit("Set limits", "")),
+    h("p.quiet", "Such as 20 MiB, over all transfers. Uploads are what earn your standing."),
+  ];
+}
+
+export function sharesView({ live, signal }) {
+  const list = new List({ label: "Shares", kind: "shares", signal, row, key: (share) => share.name });
+  const scan = h(".beside.quiet", { role: "status" });
+  const limits = h(".padded.stack", loading());
+  list.show([], loading());
+  live.watch("shares", signal, (shares) =>
+    list.show(shares, empty("shares", "You share nothing yet", "Members who give are served first. Hidden files and links are never shared.")),
+  );
+  let hashedBefore = null;
+  live.watch("status", signal, (status) => {
+    if (!status.scanning || hashedBefore === null) hashedBefore = status.hashed_bytes;
+    const shared = `${counted(status.shared_files, "file")}, ${size(status.shared_bytes)}`;
+    const progress = [h(".spinner"), `Scanning: ${shared} so far; ${size(status.hashed_bytes - hashedBefore)} hashed`];
+    update(scan, status.scanning ? progress : shared);
+  });
+  const loadLimits = () => get("limits").then((answer) => fill(limits, limitsForm(answer)), (error) => fill(limits, failure(error, loadLimits)));
+  loadLimits();
+
+  const rescan = () => post("shares/rescan").then(() => notify("Looking for changes."));
+  return [
+    heading("Shares", button("Rescan", rescan, { symbol: "retry" })),
+    form("inline", add, field("A folder on the node's host", input({ name: "folder", required: true, placeholder: "~/Music" })), submit("Share")),
+    section("Shared folders", scan, list.element),
+    section("Rate limits", null, limits),
+  ];
+}

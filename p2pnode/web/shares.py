@@ -1,0 +1,67 @@
+"""The routes about this peer's own shares."""
+
+from itertools import islice
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from nodekit.console import absolute
+from nodekit.web.routes import Done, Request, route
+from p2pnode import views
+from p2pnode.daemon import Peer
+
+MAX_SKIPPED_LISTED = 10_000
+
+
+class ShareRequest(Request):
+    folder: Path
+    name: str | None = None  # removal only: the share to remove if none has that folder
+
+
+class ShareName(Request):
+    name: str
+
+
+class Removed(BaseModel):
+    name: str
+
+
+class SkippedFile(BaseModel):
+    path: str
+    reason: str
+
+
+class SharesApi:
+    def __init__(self, peer: Peer) -> None:
+        self._peer = peer
+        self._library = peer.library
+
+    @route("GET", "/shares", every=1)
+    async def shares(self) -> list[views.ShareView]:
+        """The shares, and how far each is scanned."""
+        return views.shares(self._peer)
+
+    @route("POST", "/shares")
+    async def add(self, body: ShareRequest) -> views.ShareView:
+        """Share a folder of the node's host."""
+        share = self._library.add(absolute(body.folder))
+        return next(view for view in views.shares(self._peer) if view.name == share.root.path)
+
+    @route("POST", "/shares/remove")
+    async def remove(self, body: ShareRequest) -> Removed:
+        """Stop sharing a folder."""
+        return Removed(
+            name=self._library.remove(body.name or str(body.folder), absolute(body.folder)).root.path
+        )
+
+    @route("POST", "/shares/rescan")
+    async def rescan(self) -> Done:
+        """Look for changes now."""
+        self._library.surveyor.rescan()
+        return Done()
+
+    @route("GET", "/shares/skipped")
+    async def skipped(self, query: ShareName) -> list[SkippedFile]:
+        """What a share leaves out: up to 20 entries of each folder."""
+        named = islice(self._library.surveyor.skipped_paths(query.name), MAX_SKIPPED_LISTED)
+        return [SkippedFile(path=path, reason=why) for path, why in sorted(named)]

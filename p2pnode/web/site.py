@@ -1,0 +1,23 @@
+"""The peer's control port, with the operator's part of it for when it runs a supernode."""
+
+from itertools import chain
+from pathlib import Path
+
+from nodekit.web.routes import routes_of
+from nodekit.web.site import Page, Site
+from p2pnode.api import PeerApi
+from p2pnode.daemon import Peer
+from p2pnode.web.metrics import readings
+from p2pnode.web.shares import SharesApi
+from p2pnode.web.transfers import TransfersApi
+
+PAGE = Page("peer", Path(__file__).with_name("page"))
+
+
+def peer_site(peer: Peer, operator: Site) -> Site:
+    return Site(
+        "p2pnode",
+        [*routes_of(PeerApi(peer), TransfersApi(peer), SharesApi(peer)), *operator.routes],
+        {**operator.pages, "/": PAGE},
+        lambda: chain(readings(peer), operator.readings()),
+    )

@@ -1,0 +1,165 @@
+"""What the routes about transfers answer with."""
+
+from itertools import islice
+
+from pydantic import BaseModel
+
+from p2pnode.daemon import Peer
+from p2pnode.downloads import saving
+from p2pnode.downloads.download import Download
+from p2pnode.downloads.jobs import Item, Job, State
+from p2pnode.downloads.partial import Partial
+from p2pnode.downloads.runner import FILES_AT_ONCE
+from p2pnode.views import LocalText
+from protocol.magnet import Magnet
+from protocol.paths import base_name
+
+_RECENT_UPLOAD = 30.0  # seconds for which a finished upload is still shown
+
+
+class SavedFile(BaseModel):
+    id: str
+    path: LocalText | None
+    size: int | None
+    number: int
+    arrived: bool
+    rated_fake: bool
+    magnet: str
+
+
+class FailedFile(SavedFile):
+    error: LocalText
+
+
+class SourceView(BaseModel):
+    id: str
+    name: str
+    received: int
+
+
+class DownloadView(BaseModel):
+    id: int
+    title: str
+    destination: LocalText
+    state: State
+    problem: LocalText
+    size: int
+    received: int
+    file_count: int
+    files_done: int
+    sources: list[SourceView]
+    file: SavedFile | None  # if it is of one file, and that has arrived
+
+
+class DownloadFiles(DownloadView):
+    files: list[SavedFile]
+    failed: list[FailedFile]
+
+
+class UploadView(BaseModel):
+    id: str
+    path: str
+    member: str
+    ticket: str
+    state: str
+    size: int
+    sent: int
+
+
+class Transfers(BaseModel):
+    downloads: list[DownloadView]
+    uploads: list[UploadView]
+
+
+class Rated(BaseModel):
+    id: str
+    transfers: int
+    delivered: bool
+
+
+def _under_way(peer: Peer, job: Job) -> dict[Item, Download]:
+    runner = peer.queue.runners.get(job)
+    return runner.downloads if runner else {}
+
+
+def _size(item: Item, download: Download | None) -> int | None:
+    return download.swarm.assembly.size if download and download.swarm.assembly else item.size
+
+
+def _file(peer: Peer, item: Item, path: str | None, size: int | None) -> SavedFile:
+    return SavedFile(
+        id=item.file,
+        path=path,
+        size=size,
+        number=item.number,
+        arrived=item.saved is not None,
+        rated_fake=not peer.library.offers(item.file),
+        magnet=str(Magnet(item.file, size, item.path and base_name(item.path))),
+    )
+
+
+def _kept(job: Job) -> int:
+    """What a paused job has of its unfinished files. Those that were begun are among the first."""
+    begun = islice((item for item in job.items if not item.ended), 2 * FILES_AT_ONCE)
+    return sum(Partial(job.destination, item.file).bytes_on_disk() for item in begun)
+
+
+def download(peer: Peer, job: Job) -> DownloadView:
+    under_way, done = _under_way(peer, job), [item for item in job.items if item.saved]
+    swarms = [each.swarm for item, each in under_way.items() if not item.saved]
+    sources: dict[str, SourceView] = {}
+    for source in (source for swarm in swarms for source in swarm.sources.values()):
+        member = source.ticket.provider
+        sources.setdefault(
+            member, SourceView(id=member, name=source.name, received=0)
+        ).received += source.received
+    return DownloadView(
+        id=job.id,
+        title=job.title,
+        destination=str(job.destination),
+        state=job.state,
+        problem=job.problem,
+        size=sum(_size(item, under_way.get(item)) or 0 for item in job.items),
+        received=sum(item.size or 0 for item in done)
+        + sum(s.assembly.verified_bytes for s in swarms if s.assembly)
+        + (_kept(job) if job.state == "paused" else 0),
+        file_count=len(job.items),
+        files_done=len(done),
+        sources=list(sources.values()),
+        file=_file(peer, done[0], str(done[0].saved), done[0].size)
+        if len(job.items) == len(done) == 1
+        else None,
+    )
+
+
+def download_files(peer: Peer, job: Job) -> DownloadFiles:
+    """While a job runs, its unfinished files are listed where they are expected to land."""
+    under_way, files, failed = _under_way(peer, job), [], []
+    for item in job.items:
+        size = _size(item, under_way.get(item))
+        if item.failure:
+            failed.append(FailedFile(**dict(_file(peer, item, item.path, size)), error=item.failure))
+        elif item.saved:
+            files.append(_file(peer, item, str(item.saved), size))
+        elif job.state in ("running", "paused"):
+            expected = item.path and str(next(saving.candidates(job.destination, item.path)))
+            files.append(_file(peer, item, expected, size))
+    return DownloadFiles(**dict(download(peer, job)), files=files, failed=failed)
+
+
+def transfers(peer: Peer) -> Transfers:
+    now = peer.tickets.uptime
+    uploads = [
+        UploadView(
+            id=upload.ticket.file,
+            path=upload.path,
+            member=upload.ticket.downloader,
+            ticket=upload.ticket.id.hex(),
+            state="sending" if upload.sending else "queued" if upload.reserved else "idle",
+            size=upload.ticket.size,
+            sent=upload.sent,
+        )
+        for upload in peer.tickets.uploads.values()
+        if upload.reserved or (upload.sent and now - upload.touched < _RECENT_UPLOAD)
+    ]
+    return Transfers(downloads=[download(peer, job) for job in peer.queue.jobs.values()], uploads=uploads)

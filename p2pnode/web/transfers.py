@@ -1,0 +1,175 @@
+"""The routes about downloads, uploads and their limits."""
+
+import asyncio
+import os
+from io import FileIO
+from pathlib import Path
+from typing import Literal
+from urllib.parse import quote
+
+from aiohttp import web
+from pydantic import BaseModel, Field
+
+from nodekit.client import API
+from nodekit.console import absolute
+from nodekit.errors import UsageError, UserError, reason
+from nodekit.units import Size
+from nodekit.web.passes import Passes
+from nodekit.web.routes import Done, Request, route
+from p2pnode.daemon import Peer
+from p2pnode.downloads.jobs import Item
+from p2pnode.shares.reading import open_regular
+from p2pnode.web import transfer_views as views
+from protocol.files import PIECE_SIZE
+from protocol.limits import MAX_PATH_BYTES
+
+_PROGRESS_INTERVAL = 0.2
+_BYTES = "application/octet-stream"  # whatever the file is, so that no browser shows or runs it as our page
+
+
+class GetRequest(Request):
+    target: str = Field(max_length=4 * MAX_PATH_BYTES)
+    output: Path | None = None
+    retry: bool = True
+    title: str | None = Field(default=None, min_length=1, max_length=MAX_PATH_BYTES)
+
+
+class RateRequest(Request):
+    target: str = Field(max_length=4 * MAX_PATH_BYTES)
+    rating: Literal["good", "fake"]
+
+
+class LimitsRequest(Request):
+    upload_limit: Size | None = None
+    download_limit: Size | None = None
+
+
+class LimitsView(BaseModel):
+    """Bytes a second; 0 is no limit."""
+
+    upload_limit: int
+    download_limit: int
+
+
+class Link(BaseModel):
+    """Relative to the page."""
+
+    url: str
+
+
+class TransfersApi:
+    def __init__(self, peer: Peer) -> None:
+        self._peer = peer
+        self._queue = peer.queue
+        self._links: Passes[Item] = Passes()
+
+    @route("GET", "/transfers", every=0.5)
+    async def transfers(self) -> views.Transfers:
+        """Downloads, and the uploads of the moment."""
+        return views.transfers(self._peer)
+
+    @route("POST", "/downloads")
+    async def get(self, body: GetRequest) -> views.DownloadView:
+        """Queue a result's number, a file ID, a magnet link or PEER:FOLDER."""
+        destination = absolute(body.output or self._peer.downloads_folder)
+        job = await self._queue.get(body.target, destination, retry=body.retry, title=body.title)
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/clear")
+    async def clear(self) -> Done:
+        """Take the done and cancelled downloads off the list. Their files stay."""
+        self._queue.clear()
+        return Done()
+
+    @route("GET", "/downloads/{number}")
+    async def download(self, number: int) -> views.DownloadFiles:
+        """A download, with its files."""
+        return views.download_files(self._peer, self._queue.job(number))
+
+    @route("GET", "/downloads/{number}/progress")
+    async def progress(self, number: int) -> views.DownloadView:
+        """Answers when the download ends, or after a moment, so a caller can poll without pause."""
+        await self._queue.wait(job := self._queue.job(number), _PROGRESS_INTERVAL)
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/{number}/pause")
+    async def pause(self, number: int) -> views.DownloadView:
+        """Stop a download, and keep what has arrived."""
+        await self._queue.pause(job := self._queue.job(number))
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/{number}/resume")
+    async def resume(self, number: int) -> views.DownloadView:
+        """Go on with a paused download, or try an ended one's missing files again."""
+        self._queue.resume(job := self._queue.job(number))
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/{number}/cancel")
+    async def cancel(self, number: int) -> views.DownloadView:
+        """Stop a download, and delete its unfinished files."""
+        await self._queue.cancel(job := self._queue.job(number))
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/{number}/files/{file}/link")
+    async def link(self, number: int, file: int) -> Link:
+        """A link that gives a finished file to a browser: once, and within a minute."""
+        item = next((item for item in self._queue.job(number).items if item.number == file), None)
+        if item is None:
+            raise UserError(f"download {number} has no file {file}")
+        _open_saved(item).close()
+        return Link(url=f"{API[1:]}/saved/{self._links.issue(item)}")
+
+    @route("GET", "/saved/{code}", public=True, media=_BYTES)
+    async def saved(self, request: web.Request, code: str) -> web.StreamResponse:
+        """The file behind a link."""
+        if (item := self._links.redeem(code)) is None:
+            raise UserError("this link has been used, or has expired")
+        with _open_saved(item) as file:
+            name, left = quote(os.fsencode(os.path.basename(file.name)), safe=""), item.size or 0
+            headers = {"Content-Type": _BYTES, "Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
+            response = web.StreamResponse(headers=headers)
+            response.content_length = left
+            response.force_close()  # which is how a browser learns that a file was cut short meanwhile
+            try:
+                await response.prepare(request)
+                while left and (piece := await asyncio.to_thread(file.read, min(left, PIECE_SIZE))):
+                    await response.write(piece)
+                    left -= len(piece)
+            except ConnectionError:
+                pass  # the user has cancelled it
+        return response
+
+    @route("POST", "/ratings")
+    async def rate(self, body: RateRequest) -> views.Rated:
+        """Say whether a download is what its name promised."""
+        link = self._peer.finder.file(body.target.strip())
+        if link is None:
+            raise UsageError(f"{body.target!r} is not a file ID, a result's number or a magnet link")
+        transfers = self._peer.rate(link.file, is_fake=body.rating == "fake")
+        return views.Rated(id=link.file, transfers=transfers, delivered=await self._peer.reports.flush())
+
+    @route("GET", "/limits")
+    async def limits(self) -> LimitsView:
+        """The rate limits."""
+        limits = self._peer.limits
+        return LimitsView(upload_limit=int(limits.upload.rate), download_limit=int(limits.download.rate))
+
+    @route("POST", "/limits")
+    async def set_limits(self, body: LimitsRequest) -> LimitsView:
+        """Change the rate limits, for running transfers too."""
+        self._peer.limits.change(**body.model_dump(exclude_none=True))
+        return await self.limits()
+
+
+def _open_saved(item: Item) -> FileIO:
+    """Nothing that has taken the download's place is served: a link could lead anywhere."""
+    if item.saved is None:
+        raise UserError("that file has not arrived")
+    try:
+        file = open_regular(item.saved)
+    except OSError as error:
+        raise UserError(f"cannot read {item.saved}: {reason(error)}") from error
+    if os.path.realpath(item.saved) != str(item.saved) or os.fstat(file.fileno()).st_size != item.size:
+        file.close()
+        raise UserError(f"{item.saved} is no longer the file that was downloaded")
+    return file

@@ -1,0 +1,1 @@
+"""What the supernode offers on its control port, beside the routes in `supernode.api`."""

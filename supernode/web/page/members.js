@@ -1,0 +1,76 @@
+// Every member, with its trust values.
+
+import { h } from "../kit/dom.js";
+import { number, percent, shortId, size } from "../kit/format.js";
+import { List } from "../kit/list.js";
+import { address } from "../kit/shell.js";
+import { serviceTone } from "../kit/standing.js";
+import { empty, failure, loading } from "../kit/states.js";
+import { heading, input, meter, segments, trust } from "../kit/widgets.js";
+import { evidenceView, marks } from "./evidence.js";
+
+const COLUMNS = {
+  Member: ["", (member) => member.name],
+  Service: ["", (member) => member.standing.service_probability],
+  Gave: ["right.wide", (member) => member.standing.uploaded],
+  Took: ["right.wide", (member) => member.standing.downloaded],
+  Refused: ["right.wide", (member) => member.refused],
+  Authentic: ["right", (member) => member.standing.authenticity],
+  Credible: ["right.wide", (member) => member.standing.credibility],
+};
+const GROUPS = { All: "id", Online: "online", Banned: "banned", Exempt: "exempt" }; // each by a key that its members have set
+const collator = new Intl.Collator(undefined, { numeric: true });
+const chosen = { column: "Member", direction: 1, group: GROUPS.All, text: "" }; // kept while a member is looked at
+
+function row(member) {
+  const { standing } = member;
+  const served = standing.service_probability;
+  return [
+    h(
+      "div",
+      h("a.name.cut", { href: address("members", { member: member.id }) }, member.name),
+      h(".beside", h(`small.cut.dot.${member.online ? "good" : ""}`, `${member.online ? "Online" : "Offline"} · ${shortId(member.id)}`), marks(member)),
+    ),
+    h(".service", h("span", percent(served)), meter(served, "Service probability", serviceTone(served))),
+    h(".right.wide", size(standing.uploaded)),
+    h(".right.wide", size(standing.downloaded)),
+    h(".right.wide", number(member.refused), h("small", ` of ${number(member.served + member.refused)}`)),
+    h(".right", trust(standing.authenticity)),
+    h(".right.wide", standing.credibility.toFixed(2)),
+  ];
+}
+
+function arranged(members) {
+  const [, valueOf] = COLUMNS[chosen.column];
+  const compare = chosen.column === "Member" ? collator.compare : (a, b) => a - b;
+  const wanted = chosen.text.trim().toLowerCase();
+  return members
+    .filter((member) => member[chosen.group] && (member.name.toLowerCase().includes(wanted) || member.id.startsWith(wanted)))
+    .sort((a, b) => chosen.direction * compare(valueOf(a), valueOf(b)));
+}
+
+export function membersView(context) {
+  if (context.parameters.has("member")) return evidenceView(context);
+  const { live, signal } = context;
+  let members = null;
+
+  const header = Object.entries(COLUMNS).map(([column, [classes]]) => {
+    const onclick = () => choose({ column, direction: chosen.column === column ? -chosen.direction : column === "Member" ? 1 : -1 });
+    return h(`button.link.${classes}`, { title: `Sort by ${column.toLowerCase()}`, onclick }, column);
+  });
+  const list = new List({ label: "Members", kind: "members", header, signal, row, key: (member) => member.id });
+
+  function choose(change) {
+    Object.assign(chosen, change);
+    header.forEach((each) => (each.dataset.order = each.textContent === chosen.column ? chosen.direction : ""));
+    const nobody = empty("members", "Nobody has joined yet", "An invite lets the first members in.", h("a.button", { href: "#/invites" }, "Make an invite"));
+    list.show(arranged(members ?? []), !members ? loading() : members.length ? empty("search", "No member matches") : nobody);
+  }
+  choose({});
+  live.watch("supernode/members", signal, (answer) => ((members = answer), choose({})), (error) => list.show([], failure(error)));
+
+  const oninput = (event) => choose({ text: event.target.value });
+  const box = input({ type: "search", value: chosen.text, placeholder: "Filter by name or ID", "aria-label": "Filter members", oninput });
+  const groups = segments("Show", GROUPS, chosen.group, (group) => choose({ group }));
+  return [heading("Members"), h("section.card", h("header", groups, h("div", box)), list.element)];
+}
