@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run demo cheats test test-long lint format bench bench-federation wheels compose-test clean
+.PHONY: run demo cheats test test-long test-web lint format bench bench-federation wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -20,6 +20,10 @@ test: $(VENV)/.dev
 
 test-long: $(VENV)/.dev  ## the mesh at full size, and a second live mesh of 50
 	$(BIN)/pytest -q -m long $(ARGS)
+
+# The pages in a browser, and what is in deploy/. Needs chromium, promtool and systemd-analyze.
+test-web: $(VENV)/.browser
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/browser tests/deploy $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -67,6 +71,10 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e '.[dev,testbed,dask]'
+	@touch $@
+
+$(VENV)/.browser: $(VENV)/.dev
+	$(INSTALL) -e '.[browser]'
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/pip

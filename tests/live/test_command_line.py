@@ -127,15 +127,15 @@ def test_stops_cleanly_and_keeps_ports_and_identity(lan, how):
 def test_keys_are_private_and_the_api_needs_its_token(lan):
     alice = lan.peer("alice")
     secrets = [*alice.home.rglob("*.key"), *alice.home.rglob("*.json"), *alice.home.rglob("*.db")]
-    assert len(secrets) == 10
+    assert len(secrets) == 11
     assert {stat.S_IMODE(path.stat().st_mode) for path in secrets} == {0o600}
-    url = alice.status()["ui_url"]
+    page, _, token = alice.status()["ui_url"].partition("#token=")
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(url) as response:
+    with pytest.raises(urllib.error.HTTPError, match="401"):
+        opener.open(page + "api/v1/status")
+    opener.addheaders = [("Authorization", f"Bearer {token}")]
+    with opener.open(page + "api/v1/status") as response:
         assert json.load(response)["name"] == "alice"
-    for wrong in (url[:-1], url.partition("?")[0] + "api/v1/status"):
-        with pytest.raises(urllib.error.HTTPError, match="401"):
-            opener.open(wrong)
 
 
 def test_mistakes_at_start_get_one_line(lan, tmp_path):

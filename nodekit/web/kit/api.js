@@ -26,7 +26,10 @@ export async function signInFromAddress() {
 }
 
 export async function request(route, options = {}) {
-  const headers = { Authorization: `Bearer ${localStorage.getItem(TOKEN)}`, "Content-Type": "application/json" };
+  const headers = {
+    Authorization: `Bearer ${localStorage.getItem(TOKEN)}`,
+    "Content-Type": "application/json",
+  };
   const response = await fetch(new URL(route, API), { ...options, headers }).catch(() => {
     throw new ApiError("the node does not answer; is it running?", 0);
   });
@@ -36,4 +39,5 @@ export async function request(route, options = {}) {
 }
 
 export const get = async (route) => (await request(route)).json();
-export const post = async (route, body = {}) => (await request(route, { method: "POST", body: JSON.stringify(body) })).json();
+export const post = async (route, body = {}) =>
+  (await request(route, { method: "POST", body: JSON.stringify(body) })).json();

@@ -5,16 +5,27 @@ import { moment } from "./format.js";
 
 export const SPANS = { "10 min": 600, Hour: 3600, Day: 86400, Month: 30 * 86400 };
 
-export const canvas = (...shapes) => svg("svg.canvas", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, shapes);
-export const legend = (tones) => h(".legend", Object.entries(tones).map(([name, tone]) => h(`span.${tone}`, name)));
+export const canvas = (...shapes) =>
+  svg("svg.canvas", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, shapes);
+export const legend = (tones) =>
+  h(
+    ".legend",
+    Object.entries(tones).map(([name, tone]) => h(`span.${tone}`, name)),
+  );
 
 function frame({ label, start, end, low, high, format }, plot) {
   return h(
     "figure.chart",
     { role: "img", "aria-label": label },
-    h(".scale", [high, (low + high) / 2, low].map((value) => h("span", format(value)))),
+    h(
+      ".scale",
+      [high, (low + high) / 2, low].map((value) => h("span", format(value))),
+    ),
     h(".plot", plot),
-    h(".times", [start, (start + end) / 2, end].map((time) => h("span", moment(time, end - start)))),
+    h(
+      ".times",
+      [start, (start + end) / 2, end].map((time) => h("span", moment(time, end - start))),
+    ),
   );
 }
 
@@ -28,7 +39,10 @@ export function stepChart({ label, points, start, end, range, format }) {
   const line = `M${x(began)} ${y(initial)}${points.map(([time, value]) => `H${x(time)}V${y(value)}`).join("")}H100`;
   const spots = points.map(([time, value], index) => {
     const width = x(points[index + 1]?.[0] ?? end) - x(time);
-    return width > 0.2 && svg("rect.spot", { x: x(time), width, height: 100 }, svg("title", `${moment(time)}: ${format(value)}`));
+    return (
+      width > 0.2 &&
+      svg("rect.spot", { x: x(time), width, height: 100 }, svg("title", `${moment(time)}: ${format(value)}`))
+    );
   });
   const latest = points.at(-1)[1];
   return frame({ label: `${label}, now ${format(latest)}`, start, end, low, high, format }, [
@@ -41,7 +55,7 @@ export function stepChart({ label, points, start, end, range, format }) {
 export function barChart({ label, bars, step, tones, format }) {
   const names = Object.keys(tones);
   const most = Math.max(...bars.map((bar) => names.reduce((sum, name) => sum + bar[name], 0)), 1);
-  const unit = 2 * 10 ** Math.max(Math.floor(Math.log10(most / 2)), 0);
+  const unit = Math.max(10 ** Math.floor(Math.log10(most)), 2);
   const high = Math.ceil(most / unit) * unit;
   const columns = bars.map((bar) =>
     h(
@@ -50,5 +64,8 @@ export function barChart({ label, bars, step, tones, format }) {
       names.map((name) => h(`.${tones[name]}`, { style: { height: `${(100 * bar[name]) / high}%` } })),
     ),
   );
-  return frame({ label, start: bars[0].start, end: bars.at(-1).start + step, low: 0, high, format }, h(".bars", columns));
+  return frame(
+    { label, start: bars[0].start, end: bars.at(-1).start + step, low: 0, high, format },
+    h(".bars", columns),
+  );
 }

@@ -38,6 +38,8 @@ export async function copy(text, what) {
     notify(`Copied the ${what}.`);
   } catch {
     const onfocus = (event) => event.target.select();
-    openDialog(`Copy the ${what}`, () => input({ value: text, readonly: true, autofocus: true, "aria-label": what, onfocus }));
+    openDialog(`Copy the ${what}`, () =>
+      input({ value: text, readonly: true, autofocus: true, "aria-label": what, onfocus }),
+    );
   }
 }

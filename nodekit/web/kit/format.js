@@ -9,7 +9,8 @@ export const signed = (value) => `${value <= -0.005 ? "−" : "+"}${Math.abs(val
 export const shortId = (id) => id.slice(0, 8);
 export const baseName = (path) => path.slice(path.lastIndexOf("/") + 1);
 export const folderOf = (path) => path.slice(0, Math.max(path.lastIndexOf("/"), 0));
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");
+export const sentence = (text) =>
+  text.charAt(0).toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");
 
 export function size(bytes) {
   if (bytes <= -1) return `−${size(-bytes)}`;
@@ -18,7 +19,11 @@ export function size(bytes) {
 }
 
 export function duration(seconds) {
-  for (const [unit, length] of [["days", 86400], ["h", 3600], ["min", 60]]) {
+  for (const [unit, length] of [
+    ["days", 86400],
+    ["h", 3600],
+    ["min", 60],
+  ]) {
     if (seconds >= 2 * length) return `${Math.ceil(seconds / length)} ${unit}`;
   }
   return `${Math.ceil(seconds)} s`;

@@ -13,7 +13,7 @@ const PATHS = {
   file: "M6 3h8l5 5v13H6zM14 3v5h5",
   flag: "M6 21V4h12l-2.5 4.5L18 13H6",
   folder: "M3 5.5h6.5l2 2.5H21v11H3z",
-  key: `${ring(7.5, 12, 3.5)}M11 12h10v4M17 12v3`,
+  leave: "M10 4H5v16h5M10 12h11M16.5 7.5L21 12l-4.5 4.5",
   link: "M10 14l4-4M11 7l1.5-1.5a4.2 4.2 0 0 1 6 6L17 13M13 17l-1.5 1.5a4.2 4.2 0 0 1-6-6L7 11",
   members: `${ring(9, 8, 3.5)}M2.5 20c0-7.5 13-7.5 13 0M16 4.7c3.5 1 3.5 5.6 0 6.6M18.5 15c2 1 3 2.7 3 5`,
   network: `${ring(12, 5.5, 2.5)}${ring(5, 18, 2.5)}${ring(19, 18, 2.5)}M10.7 7.8l-4.4 8M13.3 7.8l4.4 8M7.5 18h9`,
@@ -29,4 +29,5 @@ const PATHS = {
   warning: "M12 4l9.5 16h-19zM12 10v4.5M12 17.2v.1",
 };
 
-export const icon = (name) => svg("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: PATHS[name] }));
+export const icon = (name) =>
+  svg("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: PATHS[name] }));

@@ -7,7 +7,7 @@ const RETRY = 1500;
 
 export class Live {
   #watchers = new Set();
-  #latest = new Map();
+  #latest = new Map(); // by topic: what tells a watcher the latest
   #connection = null;
   #timer = null;
 
@@ -30,7 +30,7 @@ export class Live {
       this.#reconnect(0);
     });
     if (isNew) this.#reconnect(0);
-    else if (this.#latest.has(topic)) onValue(this.#latest.get(topic));
+    else this.#latest.get(topic)?.(watcher);
   }
 
   #topics() {
@@ -60,9 +60,11 @@ export class Live {
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
       this.onLink(null);
       let unread = "";
-      for (let chunk; !(chunk = await reader.read()).done && !signal.aborted; ) {
+      for (let chunk; !(chunk = await reader.read()).done && !signal.aborted;) {
         awaitSign();
-        const events = (unread + chunk.value).split("\n\n");
+        unread += chunk.value;
+        if (!chunk.value.includes("\n")) continue; // a long event comes in many chunks
+        const events = unread.split("\n\n");
         unread = events.pop();
         events.forEach((event) => this.#deliver(event));
       }
@@ -76,11 +78,13 @@ export class Live {
     const [, name, data] = event.match(/^event: (\S+)\ndata: (.*)$/s) ?? [];
     if (!name) return;
     const value = JSON.parse(data);
-    if (name !== "problem") this.#latest.set(name, value);
+    const topic = name === "problem" ? value.topic : name;
+    const tell = (watcher) =>
+      name === "problem" ? watcher.onProblem(new Error(value.error)) : watcher.onValue(value);
+    this.#latest.set(topic, tell);
     for (const watcher of [...this.#watchers]) {
       try {
-        if (watcher.topic === name) watcher.onValue(value);
-        else if (name === "problem" && watcher.topic === value.topic) watcher.onProblem(new Error(value.error));
+        if (watcher.topic === topic) tell(watcher);
       } catch (error) {
         reportError(error); // a view's mistake is no reason to drop the stream
       }

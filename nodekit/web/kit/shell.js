@@ -9,7 +9,8 @@ import { showSignIn } from "./signin.js";
 import { switchTheme } from "./theme.js";
 import { iconButton } from "./widgets.js";
 
-export const address = (view, parameters = {}) => `#/${view}?${new URLSearchParams(parameters)}`.replace(/\?$/, "");
+export const address = (view, parameters = {}) =>
+  `#/${view}?${new URLSearchParams(parameters)}`.replace(/\?$/, "");
 
 /**
  * `views` is `{name: {title, symbol, show}}`, where `show({live, signal, parameters})` gives the view's elements.
@@ -17,12 +18,21 @@ export const address = (view, parameters = {}) => `#/${view}?${new URLSearchPara
  */
 export async function start({ program, caption, statusRoute, views, decorate }) {
   addEventListener("hashchange", () => /^#(token|code)=/.test(location.hash) && location.reload());
-  const problem = await signInFromAddress().then(() => "", (error) => sentence(error.message));
+  const problem = await signInFromAddress().then(
+    () => "",
+    (error) => sentence(error.message),
+  );
   if (!hasToken()) return showSignIn(program, statusRoute, problem);
 
   const session = new AbortController();
   const main = h("main", { tabindex: -1 });
-  const slots = { outage: h("div"), banner: h("div"), identity: h(".identity"), other: h(".other"), counts: {} };
+  const slots = {
+    outage: h("div"),
+    banner: h("div"),
+    identity: h(".identity"),
+    other: h(".other"),
+    counts: {},
+  };
   const links = Object.entries(views).map(([name, { title, symbol }]) =>
     h("a", { href: address(name) }, icon(symbol), h("span", title), (slots.counts[name] = h("span.count"))),
   );
@@ -38,7 +48,10 @@ export async function start({ program, caption, statusRoute, views, decorate }) 
 
   const live = new Live((error) => {
     if (error?.status === 401) return signOut("The node no longer takes this browser's token.");
-    const text = error?.status >= 400 && error.status < 500 ? sentence(error.message) : "The node does not answer, so this may be out of date. Reconnecting…";
+    const text =
+      error?.status >= 400 && error.status < 500
+        ? sentence(error.message)
+        : "The node does not answer, so this may be out of date. Reconnecting…";
     document.body.classList.toggle("stale", Boolean(error));
     update(slots.outage, error && h(".banner.bad", { role: "alert" }, icon("warning"), h("span", text)));
   });
@@ -60,10 +73,19 @@ export async function start({ program, caption, statusRoute, views, decorate }) 
     h("button.skip.button", { onclick: () => main.focus() }, "Skip to the content"),
     h(
       "aside.frame",
-      h(".brand", h("img", { src: "static/kit/logo.svg", alt: "" }), h("div", h("b", "p2pnode"), h("small", caption))),
+      h(
+        ".brand",
+        h("img", { src: "static/kit/logo.svg", alt: "" }),
+        h("div", h("b", "p2pnode"), h("small", caption)),
+      ),
       h("nav", { "aria-label": "Views" }, links),
       slots.identity,
-      h(".tools", slots.other, iconButton("theme", "Light or dark", switchTheme), iconButton("key", "Sign out", () => signOut())),
+      h(
+        ".tools",
+        slots.other,
+        iconButton("theme", "Light or dark", switchTheme),
+        iconButton("leave", "Sign out", () => signOut()),
+      ),
     ),
     h(".content", h(".banners", slots.outage, slots.banner), main),
   );
@@ -75,7 +97,8 @@ export async function start({ program, caption, statusRoute, views, decorate }) 
 
 /** "/" goes to the view's search box, or to the first view, which may have one. */
 function focusSearch(event) {
-  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, select, dialog")) return;
+  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, select, dialog"))
+    return;
   event.preventDefault();
   const box = document.querySelector("main input[type=search]");
   if (box) box.select();

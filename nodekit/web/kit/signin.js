@@ -7,8 +7,16 @@ import { field, form, input, submit } from "./widgets.js";
 export function showSignIn(program, statusRoute, problem = "") {
   const message = h("p.error", { role: "alert" }, problem);
   async function signIn({ secret }) {
-    keepToken(secret.trim().replace(/^.*token=/, "").replace(/[^\w-]/g, ""));
-    const error = await get(statusRoute).then(() => null, (reason) => reason);
+    keepToken(
+      secret
+        .trim()
+        .replace(/^.*token=/, "")
+        .replace(/[^\w-]/g, ""),
+    );
+    const error = await get(statusRoute).then(
+      () => null,
+      (reason) => reason,
+    );
     if (!error || error.status === 404) return location.reload();
     dropToken();
     fill(message, error.status === 401 ? "That is not this node's token." : error.message);
@@ -20,8 +28,21 @@ export function showSignIn(program, statusRoute, problem = "") {
       "main.signin.card",
       h("img", { src: "static/kit/logo.svg", alt: "", width: 44, height: 44 }),
       h("h1", "Sign in to this node"),
-      h("p", "On its host, run ", h("code", `${program} open`), ". From elsewhere, paste what ", h("code", `${program} open --print`), " gives."),
-      form("stack", signIn, field("Address or token", input({ name: "secret", type: "password", required: true })), message, submit("Sign in")),
+      h(
+        "p",
+        "On its host, run ",
+        h("code", `${program} open`),
+        ". From elsewhere, paste what ",
+        h("code", `${program} open --print`),
+        " gives.",
+      ),
+      form(
+        "stack",
+        signIn,
+        field("Address or token", input({ name: "secret", type: "password", required: true })),
+        message,
+        submit("Sign in"),
+      ),
     ),
   );
 }

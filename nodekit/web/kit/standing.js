@@ -4,8 +4,13 @@ import { h } from "./dom.js";
 import { percent, signed, size } from "./format.js";
 import { tile } from "./widgets.js";
 
-export const serviceTone = (probability) => (probability >= 0.995 ? "good" : probability >= 0.5 ? "warn" : "bad");
-export const prose = (lines) => h("ul.prose", lines.map((line) => h("li", line)));
+export const serviceTone = (probability) =>
+  probability >= 0.995 ? "good" : probability >= 0.5 ? "warn" : "bad";
+export const prose = (lines) =>
+  h(
+    "ul.prose",
+    lines.map((line) => h("li", line)),
+  );
 
 export function standingTiles(standing) {
   return h(

@@ -5,14 +5,22 @@ import { sentence } from "./format.js";
 import { icon } from "./icons.js";
 import { button } from "./widgets.js";
 
-export const empty = (symbol, title, text, ...more) => h(".state", h(".emblem", icon(symbol)), h("h2", title), text && h("p", text), more);
+export const empty = (symbol, title, text, ...more) =>
+  h(".state", h(".emblem", icon(symbol)), h("h2", title), text && h("p", text), more);
 
 export const loading = (text = "Loading…") => h(".state", { role: "status" }, h(".spinner"), h("p", text));
 
 export function failure(error, retry) {
   const again = retry && button("Try again", retry, { symbol: "retry" });
   if (error.status === 429) return refusal(error.message, again);
-  return h(".state.bad", { role: "alert" }, h(".emblem", icon("warning")), h("h2", "That did not work"), h("p", sentence(error.message)), again);
+  return h(
+    ".state.bad",
+    { role: "alert" },
+    h(".emblem", icon("warning")),
+    h("h2", "That did not work"),
+    h("p", sentence(error.message)),
+    again,
+  );
 }
 
 /** In the daemon's words, which are those of the standing. */
@@ -22,7 +30,10 @@ export function refusal(text, ...actions) {
     ".refusal",
     { role: "alert" },
     h("h2", icon("ban"), sentence(headline)),
-    h("ul.prose", lines.map((line) => h("li", line))),
+    h(
+      "ul.prose",
+      lines.map((line) => h("li", line)),
+    ),
     h(".actions", h("a.button.primary", { href: "#/standing" }, "See my standing"), actions),
   );
 }

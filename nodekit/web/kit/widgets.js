@@ -17,7 +17,12 @@ async function whileBusy(element, work) {
 
 export function button(label, work, { kind = "", symbol, ...attributes } = {}) {
   const onclick = (event) => whileBusy(event.currentTarget, work);
-  return h(`button.button.${kind}`, { type: "button", onclick, ...attributes }, symbol && icon(symbol), label);
+  return h(
+    `button.button.${kind}`,
+    { type: "button", onclick, ...attributes },
+    symbol && icon(symbol),
+    label,
+  );
 }
 
 export function iconButton(symbol, label, work, kind = "") {
@@ -34,21 +39,32 @@ export function form(classes, work, ...children) {
   return h(`form.${classes}`, { onsubmit }, children);
 }
 
-export const input = (attributes) => h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
+export const input = (attributes) =>
+  h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 export const field = (label, control) => h("label.field", h("span", label), control);
 export const submit = (label, kind = "primary") => h(`button.button.${kind}`, { type: "submit" }, label);
 export const badge = (text, tone = "", title = null) => h(`span.badge.${tone}`, { title }, text);
 export const heading = (title, ...actions) => h("header.heading", h("h1", title), h(".actions", actions));
-export const section = (title, actions, ...body) => h("section.card", h("header", h("h2", title), h(".actions", actions)), body);
-export const tile = (label, value, note) => h(".tile", h(".label", label), h(".value", value), note && h(".note", note));
+export const section = (title, actions, ...body) =>
+  h("section.card", h("header", h("h2", title), h(".actions", actions)), body);
+export const tile = (label, value, note) =>
+  h(".tile", h(".label", label), h(".value", value), note && h(".note", note));
 
 export function select(attributes, choices) {
-  return h("select", attributes, Object.entries(choices).map(([label, value]) => h("option", { value }, label)));
+  return h(
+    "select",
+    attributes,
+    Object.entries(choices).map(([label, value]) => h("option", { value }, label)),
+  );
 }
 
 export function meter(share, label, tone = "") {
   const attributes = { role: "progressbar", "aria-label": label, "aria-valuenow": Math.round(100 * share) };
-  return h(`.meter.${tone}`, attributes, h("div", { style: { width: percent(Math.min(Math.max(share, 0), 1)) } }));
+  return h(
+    `.meter.${tone}`,
+    attributes,
+    h("div", { style: { width: percent(Math.min(Math.max(share, 0), 1)) } }),
+  );
 }
 
 export function trust(authenticity, name = "") {
@@ -72,7 +88,15 @@ export function segments(label, choices, chosen, onChoice) {
 /** A header that starts with ">" is aligned right. */
 export function table(headers, rows) {
   const cell = (tag, column, content) => h(headers[column].startsWith(">") ? `${tag}.right` : tag, content);
-  const head = h("tr", headers.map((text, column) => cell("th", column, text.replace(">", ""))));
-  const body = rows.map((row) => h("tr", row.map((content, column) => cell("td", column, content))));
+  const head = h(
+    "tr",
+    headers.map((text, column) => cell("th", column, text.replace(">", ""))),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      row.map((content, column) => cell("td", column, content)),
+    ),
+  );
   return h(".scrolls", { tabindex: 0 }, h("table", h("thead", head), h("tbody", body)));
 }

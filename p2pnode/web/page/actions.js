@@ -17,12 +17,20 @@ export async function download(target, title) {
 
 async function downloadFile({ name, magnet, warnings }) {
   const risk = `${name}: ${warnings.join("; ")}.`;
-  if (!warnings.length || (await confirm("Download this file?", risk, "Download anyway"))) await download(magnet);
+  if (!warnings.length || (await confirm("Download this file?", risk, "Download anyway")))
+    await download(magnet);
 }
 
-export const warningBadges = (file) => file.warnings.map((warning) => badge(sentence(warning).slice(0, -1), "bad"));
-export const copyLinkButton = (file) => iconButton("link", "Copy magnet link", () => copy(file.magnet, "link"));
-export const fileActions = (file) => h(".actions", copyLinkButton(file), iconButton("download", "Download", () => downloadFile(file), "lead"));
+export const warningBadges = (file) =>
+  file.warnings.map((warning) => badge(sentence(warning).slice(0, -1), "bad"));
+export const copyLinkButton = (file) =>
+  iconButton("link", "Copy magnet link", () => copy(file.magnet, "link"));
+export const fileActions = (file) =>
+  h(
+    ".actions",
+    copyLinkButton(file),
+    iconButton("download", "Download", () => downloadFile(file), "lead"),
+  );
 
 /** For a node on another host: the browser fetches the finished file from it. */
 export function saveButton(job, file) {
@@ -40,5 +48,9 @@ export function rateButton(file, name) {
   const consequence = `Do this if ${name} is not what its name promised. It counts against its providers, and you stop sharing it.`;
   return file.rated_fake
     ? iconButton("check", "Rate good after all", () => rate("good"))
-    : iconButton("flag", "Rate fake", async () => (await confirm("Rate this file fake?", consequence, "Rate fake")) && rate("fake"));
+    : iconButton(
+        "flag",
+        "Rate fake",
+        async () => (await confirm("Rate this file fake?", consequence, "Rate fake")) && rate("fake"),
+      );
 }

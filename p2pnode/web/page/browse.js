@@ -14,7 +14,8 @@ const FOLDERS_KEPT = 20;
 const FRESH_FOR = 5 * 60 * 1000;
 const listings = new Map(); // a listing spends a draw, so going back to a folder asks for none
 
-export const browseView = (context) => (context.parameters.has("peer") ? folderView(context) : membersView(context));
+export const browseView = (context) =>
+  context.parameters.has("peer") ? folderView(context) : membersView(context);
 
 /** A box that narrows a list by name, without asking anybody. */
 function filtered(list, label, nameOf) {
@@ -23,7 +24,10 @@ function filtered(list, label, nameOf) {
   const box = input({ type: "search", placeholder: label, "aria-label": label, oninput: draw });
   function draw() {
     const wanted = box.value.trim().toLowerCase();
-    list.show(all.filter((item) => nameOf(item).toLowerCase().includes(wanted)), all.length ? empty("search", "No name matches") : otherwise);
+    list.show(
+      all.filter((item) => nameOf(item).toLowerCase().includes(wanted)),
+      all.length ? empty("search", "No name matches") : otherwise,
+    );
   }
   function show(items, placeholder) {
     [all, otherwise] = [items, placeholder];
@@ -37,16 +41,30 @@ function filtered(list, label, nameOf) {
 function memberRow({ id, name, files, size: bytes, authenticity, neighbour }) {
   return [
     icon("members"),
-    h("div", h("a.name.cut", { href: address("browse", { peer: id }) }, name), h("small.cut", `${counted(files, "file")} · ${size(bytes)} · ${shortId(id)}`)),
-    h(".beside", neighbour && badge("Neighbour", neighbour.action === "none" ? "" : "warn", neighbour.evidence), trust(authenticity)),
+    h(
+      "div",
+      h("a.name.cut", { href: address("browse", { peer: id }) }, name),
+      h("small.cut", `${counted(files, "file")} · ${size(bytes)} · ${shortId(id)}`),
+    ),
+    h(
+      ".beside",
+      neighbour && badge("Neighbour", neighbour.action === "none" ? "" : "warn", neighbour.evidence),
+      trust(authenticity),
+    ),
   ];
 }
 
 function membersView({ live, signal }) {
   const list = new List({ label: "Members", signal, row: memberRow, key: (member) => member.id });
   const { box, show } = filtered(list, "Filter members", (member) => member.name);
-  const alone = () => empty("members", "Nobody else is online", "Members appear here as soon as they connect.");
-  live.watch("peers", signal, (members) => show(members, alone()), (error) => show([], failure(error)));
+  const alone = () =>
+    empty("members", "Nobody else is online", "Members appear here as soon as they connect.");
+  live.watch(
+    "peers",
+    signal,
+    (members) => show(members, alone()),
+    (error) => show([], failure(error)),
+  );
   return [heading("Browse", box), h("section.card", list.element)];
 }
 
@@ -63,8 +81,13 @@ async function listing(peer, folder, afresh) {
 
 function crumbs(peer, name, folder) {
   const parts = folder.split("/").filter(Boolean);
-  const link = (text, depth) => h("a", { href: address("browse", { peer, folder: parts.slice(0, depth).join("/") }) }, text);
-  return [h("a", { href: address("browse") }, "Members"), link(name, 0), parts.map((part, index) => link(part, index + 1))];
+  const link = (text, depth) =>
+    h("a", { href: address("browse", { peer, folder: parts.slice(0, depth).join("/") }) }, text);
+  return [
+    h("a", { href: address("browse") }, "Members"),
+    link(name, 0),
+    parts.map((part, index) => link(part, index + 1)),
+  ];
 }
 
 function folderView({ live, signal, parameters }) {
@@ -75,18 +98,35 @@ function folderView({ live, signal, parameters }) {
   function row(entry) {
     const sizeCell = h(".right.size", size(entry.size));
     if (entry.magnet) {
-      const label = h("div", h(".name.cut", { title: entry.name }, entry.name), h(".beside", warningBadges(entry)));
+      const label = h(
+        "div",
+        h(".name.cut", { title: entry.name }, entry.name),
+        h(".beside", warningBadges(entry)),
+      );
       return [icon(entry.warnings.length ? "warning" : "file"), label, sizeCell, fileActions(entry)];
     }
     return [
       icon("folder"),
-      h("div", h("a.name.cut", { href: address("browse", { peer, folder: entry.path }) }, baseName(entry.path)), h("small.cut", counted(entry.files, "file"))),
+      h(
+        "div",
+        h("a.name.cut", { href: address("browse", { peer, folder: entry.path }) }, baseName(entry.path)),
+        h("small.cut", counted(entry.files, "file")),
+      ),
       sizeCell,
-      h(".actions", iconButton("download", "Download folder", () => downloadFolder(entry.path), "lead")),
+      h(
+        ".actions",
+        iconButton("download", "Download folder", () => downloadFolder(entry.path), "lead"),
+      ),
     ];
   }
 
-  const list = new List({ label: "Files", kind: "entries", signal, row, key: (entry) => (entry.magnet ? entry.path : `${entry.path}/`) });
+  const list = new List({
+    label: "Files",
+    kind: "entries",
+    signal,
+    row,
+    key: (entry) => (entry.magnet ? entry.path : `${entry.path}/`),
+  });
   const { box, show } = filtered(list, "Filter this folder", (entry) => baseName(entry.path));
   const trail = h("nav.crumbs", { "aria-label": "Folders" }, crumbs(peer, name, folder));
   const all = button("Download all", () => downloadFolder(folder), { symbol: "download", hidden: true });
@@ -98,7 +138,10 @@ function folderView({ live, signal, parameters }) {
       all.hidden = !entries.length;
       show(entries, empty("folder", "This member shares nothing"));
     } catch (error) {
-      show([], failure(error, () => load(true)));
+      show(
+        [],
+        failure(error, () => load(true)),
+      );
     }
   }
   live.watch("peers", signal, (members) => {
@@ -107,5 +150,8 @@ function folderView({ live, signal, parameters }) {
   });
   load(false);
   const refresh = iconButton("retry", "List again", () => load(true));
-  return [heading("Browse", all), h("section.card", h("header", trail, h(".inline", box, refresh)), list.element)];
+  return [
+    heading("Browse", all),
+    h("section.card", h("header", trail, h(".inline", box, refresh)), list.element),
+  ];
 }

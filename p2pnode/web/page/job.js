@@ -23,12 +23,17 @@ const STATES = {
 };
 
 const isRefusal = (job) => job.problem.startsWith("refused");
-const stateOf = (job) => STATES[job.state === "running" && job.problem ? (isRefusal(job) ? "refused" : "waiting") : job.state];
+const stateOf = (job) =>
+  STATES[job.state === "running" && job.problem ? (isRefusal(job) ? "refused" : "waiting") : job.state];
 
 function progressText(job) {
   if (job.problem) return sentence(job.problem.split("\n")[0]);
-  if (job.state === "done") return job.file ? size(job.size) : `${counted(job.file_count, "file")} · ${size(job.size)}`;
-  if (job.state === "cancelled") return job.files_done ? `${counted(job.files_done, "file")} kept` : "Nothing was kept";
+  if (job.state === "done")
+    return job.file
+      ? `${size(job.size)}, verified`
+      : `${counted(job.file_count, "file")} · ${size(job.size)}, verified`;
+  if (job.state === "cancelled")
+    return job.files_done ? `${counted(job.files_done, "file")} kept` : "Nothing was kept";
   const speed = speeds.of(job.id);
   return [
     `${size(job.received)} of ${size(job.size)}`,
@@ -36,16 +41,24 @@ function progressText(job) {
     speed && `${duration((job.size - job.received) / speed)} left`,
     job.file_count > 1 && `${number(job.files_done)} of ${counted(job.file_count, "file")}`,
     job.sources.length && `from ${job.sources.map((source) => source.name).join(", ")}`,
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 function controls(job) {
   const order = (verb) => post(`downloads/${job.id}/${verb}`);
   const loss = `What has arrived of ${job.title}'s unfinished files is deleted.`;
-  const cancel = iconButton("close", "Cancel", async () => (!job.received || (await confirm("Cancel this download?", loss, "Cancel download"))) && order("cancel"));
+  const cancel = iconButton(
+    "close",
+    "Cancel",
+    async () =>
+      (!job.received || (await confirm("Cancel this download?", loss, "Cancel download"))) && order("cancel"),
+  );
   if (job.state === "running") return [iconButton("pause", "Pause", () => order("pause")), cancel];
   if (job.state === "paused") return [iconButton("play", "Resume", () => order("resume")), cancel];
-  if (job.state !== "done") return [iconButton("retry", "Try again", () => order("resume")), job.state !== "cancelled" && cancel];
+  if (job.state !== "done")
+    return [iconButton("retry", "Try again", () => order("resume")), job.state !== "cancelled" && cancel];
   if (!job.file) return iconButton("folder", "Show the files", () => showDetails(job));
   return [copyLinkButton(job.file), rateButton(job.file, job.title), saveButton(job, job.file)];
 }
@@ -57,8 +70,13 @@ export function jobRow(job) {
     icon(job.file_count > 1 ? "folder" : "file"),
     h(
       ".progress",
-      h(".beside", h("button.link.name.cut", { title: job.title, onclick: () => showDetails(job) }, job.title), badge(label, tone)),
-      ["running", "paused"].includes(job.state) && meter(job.size ? job.received / job.size : 0, job.title, tone),
+      h(
+        ".beside",
+        h("button.link.name.cut", { title: job.title, onclick: () => showDetails(job) }, job.title),
+        badge(label, tone),
+      ),
+      ["running", "paused"].includes(job.state) &&
+        meter(job.size ? job.received / job.size : 0, job.title, tone),
       h("small.cut", { title: text }, text),
     ),
     h(".actions", controls(job)),
@@ -67,10 +85,16 @@ export function jobRow(job) {
 
 function fileRow(job, file) {
   const name = baseName(file.path ?? file.id);
-  const note = file.error ? sentence(file.error) : [file.size !== null && size(file.size), !file.arrived && "not here yet"].filter(Boolean).join(" · ");
+  const note = file.error
+    ? sentence(file.error)
+    : [file.size !== null && size(file.size), !file.arrived && "not here yet"].filter(Boolean).join(" · ");
   return [
     icon(file.error ? "warning" : "file"),
-    h("div", h(".beside", h(".name.cut", { title: file.path }, name), file.rated_fake && badge("Rated fake", "bad")), h("small.cut", { title: note }, note)),
+    h(
+      "div",
+      h(".beside", h(".name.cut", { title: file.path }, name), file.rated_fake && badge("Rated fake", "bad")),
+      h("small.cut", { title: note }, note),
+    ),
     h(".actions", copyLinkButton(file), file.arrived && [rateButton(file, name), saveButton(job, file)]),
   ];
 }
@@ -78,16 +102,27 @@ function fileRow(job, file) {
 function showDetails({ id, title }) {
   function content({ signal }) {
     const summary = h(".stack");
-    const list = new List({ label: "Files", signal, row: (file) => fileRow({ id }, file), key: (file) => file.number });
+    const list = new List({
+      label: "Files",
+      signal,
+      row: (file) => fileRow({ id }, file),
+      key: (file) => file.number,
+    });
     list.show([], loading());
     poll(1, signal, async () => {
       try {
         const job = await get(`downloads/${id}`);
         update(
           summary,
-          isRefusal(job) ? refusal(job.problem) : h(".beside", badge(...stateOf(job)), h("span", progressText(job))),
-          h("p.quiet", "Saved in ", h("code", job.destination)),
-          job.sources.length > 0 && table(["Source", ">Received"], job.sources.map((source) => [source.name, size(source.received)])),
+          isRefusal(job)
+            ? refusal(job.problem)
+            : h(".beside", badge(...stateOf(job)), h("span", progressText(job))),
+          h("p.quiet", job.state === "done" ? "Saved in " : "Goes to ", h("code", job.destination)),
+          job.sources.length > 0 &&
+            table(
+              ["Source", ">Received"],
+              job.sources.map((source) => [source.name, size(source.received)]),
+            ),
         );
         list.show([...job.failed, ...job.files]);
       } catch (error) {

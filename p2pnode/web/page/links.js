@@ -11,7 +11,10 @@ export function askForLink(value = "") {
     form(
       "stack",
       ({ link }) => download(link).then(close),
-      field("Magnet link or file ID", input({ name: "link", value, required: true, autofocus: true, placeholder: "magnet:?xt=urn:b3:…" })),
+      field(
+        "Magnet link or file ID",
+        input({ name: "link", value, required: true, autofocus: true, placeholder: "magnet:?xt=urn:b3:…" }),
+      ),
       submit("Download"),
     ),
   );

@@ -16,7 +16,11 @@ import { transfersView } from "./transfers.js";
 
 function identity({ name, connected, mode, neighbours, network_name: network, standing }) {
   const onMesh = mode === "mesh";
-  const link = onMesh ? `Mesh of ${counted(neighbours, "neighbour")}` : connected ? `Connected to ${network ?? "the network"}` : "Not connected";
+  const link = onMesh
+    ? `Mesh of ${counted(neighbours, "neighbour")}`
+    : connected
+      ? `Connected to ${network ?? "the network"}`
+      : "Not connected";
   const served = standing?.service_probability;
   return [
     h("b.cut", name),
@@ -30,7 +34,10 @@ function identity({ name, connected, mode, neighbours, network_name: network, st
 
 function banner({ connected, mode, problem }) {
   if (connected) return null;
-  const meanwhile = mode === "mesh" ? "Searches go through the mesh meanwhile." : "Running transfers go on, and the node keeps trying.";
+  const meanwhile =
+    mode === "mesh"
+      ? "Searches go through the mesh meanwhile."
+      : "Running transfers go on, and the node keeps trying.";
   const text = `No supernode is in reach. ${problem ? sentence(problem) : ""} ${meanwhile}`;
   return h(".banner.warn", { role: "status" }, icon("warning"), h("span", text));
 }
@@ -39,12 +46,20 @@ function decorate({ live, signal, slots }) {
   live.watch("status", signal, (status) => {
     update(slots.identity, identity(status));
     update(slots.banner, banner(status));
-    const toOperator = h("a.button.plain", { href: "operator", "aria-label": "Operator" }, icon("network"), h("span", "Operator"));
+    const toOperator = h(
+      "a.button.plain",
+      { href: "operator", "aria-label": "Operator" },
+      icon("network"),
+      h("span", "Operator"),
+    );
     update(slots.other, status.runs_supernode && toOperator);
   });
   live.watch("transfers", signal, (transfers) => {
     speeds.note(transfers);
-    update(slots.counts.transfers, transfers.downloads.filter((job) => job.state === "running").length || null);
+    update(
+      slots.counts.transfers,
+      transfers.downloads.filter((job) => job.state === "running").length || null,
+    );
   });
   offerPastedLinks(signal);
 }

@@ -29,7 +29,10 @@ async function search(fields) {
   try {
     latest.answer = await post("search", {
       text: fields.text,
-      extensions: fields.extensions.split(/[\s,]+/).filter(Boolean).map((each) => each.replace(/^\*?\./, "")),
+      extensions: fields.extensions
+        .split(/[\s,]+/)
+        .filter(Boolean)
+        .map((each) => each.replace(/^\*?\./, "")),
       min_size: fields.min_size.trim() || null,
       max_size: fields.max_size.trim() || null,
       limit: LIMIT,
@@ -42,7 +45,11 @@ async function search(fields) {
 }
 
 function showProviders({ name, providers }) {
-  const rows = providers.map((each) => [h("a", { href: address("browse", { peer: each.id }) }, each.name), h("code", shortId(each.id)), trust(each.authenticity)]);
+  const rows = providers.map((each) => [
+    h("a", { href: address("browse", { peer: each.id }) }, each.name),
+    h("code", shortId(each.id)),
+    trust(each.authenticity),
+  ]);
   openDialog(`Providers of ${name}`, () => table(["Member", "ID", ">Authenticity"], rows));
 }
 
@@ -51,7 +58,11 @@ function row(result) {
   const more = providers.length - PROVIDERS_SHOWN;
   return [
     icon(result.warnings.length ? "warning" : "file"),
-    h("div", h(".name.cut", { title: path }, name), h(".beside.wraps", warningBadges(result), h("small.cut", folderOf(path)))),
+    h(
+      "div",
+      h(".name.cut", { title: path }, name),
+      h(".beside.wraps", warningBadges(result), h("small.cut", folderOf(path))),
+    ),
     h(
       "button.link.providers",
       { title: counted(providers.length, "provider"), onclick: () => showProviders(result) },
@@ -66,18 +77,32 @@ function row(result) {
 function placeholder() {
   if (latest.pending) return loading("Searching…");
   if (latest.error) return failure(latest.error, () => search(latest.fields));
-  if (latest.answer) return empty("search", "Nothing found", "No member that is online shares a match. Try fewer words, or loosen the filters.");
-  return empty("search", "Find what the others share", "Every word must be in the file's name or folders, and -word leaves one out. Nothing is asked until you press Enter.");
+  if (latest.answer)
+    return empty(
+      "search",
+      "Nothing found",
+      "No member that is online shares a match. Try fewer words, or loosen the filters.",
+    );
+  return empty(
+    "search",
+    "Find what the others share",
+    "Every word must be in the file's name or folders, and -word leaves one out. Nothing is asked until you press Enter.",
+  );
 }
 
 export function searchView({ signal }) {
   const box = (name, placeholder, more) => input({ name, placeholder, value: latest.fields[name], ...more });
   const list = new List({ label: "Results", kind: "results", signal, row, key: (result) => result.number });
   const summary = h("h2", { role: "status" });
-  const orders = segments("Order", { "Best match": "best", Largest: "size", Name: "name" }, latest.order, (order) => {
-    latest.order = order;
-    latest.redraw();
-  });
+  const orders = segments(
+    "Order",
+    { "Best match": "best", Largest: "size", Name: "name" },
+    latest.order,
+    (order) => {
+      latest.order = order;
+      latest.redraw();
+    },
+  );
   const header = h("header", summary, orders);
   const partial = h("p.padded.caution", "A supernode did not answer, so its members' files may be missing.");
 
@@ -90,14 +115,24 @@ export function searchView({ signal }) {
   };
   latest.redraw();
 
-  const words = box("text", "Words of a name, or a magnet link", { type: "search", required: true, "aria-label": "Search", "data-focus": true });
+  const words = box("text", "Words, or a link", {
+    type: "search",
+    required: true,
+    "aria-label": "Search",
+    "data-focus": true,
+  });
   return [
     heading("Search"),
     form(
       "stack.searching",
       search,
       h(".inline", words, submit("Search")),
-      h(".fields", field("Extensions", box("extensions", "flac, mkv")), field("At least", box("min_size", "10 MB")), field("At most", box("max_size", "4 GiB"))),
+      h(
+        ".fields",
+        field("Extensions", box("extensions", "flac, mkv")),
+        field("At least", box("min_size", "10 MB")),
+        field("At most", box("max_size", "4 GiB")),
+      ),
     ),
     h("section.card.found", header, partial, list.element),
   ];

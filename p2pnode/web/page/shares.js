@@ -12,9 +12,18 @@ import { badge, button, field, form, heading, iconButton, input, section, submit
 
 function showSkipped({ name, skipped }, total) {
   function content({ signal }) {
-    const row = ({ path, reason }) => [icon("file"), h(".cut", { title: path }, path.slice(name.length + 1) || path), badge(reason)];
+    const row = ({ path, reason }) => [
+      icon("file"),
+      h(".cut", { title: path }, path.slice(name.length + 1) || path),
+      badge(reason),
+    ];
     const list = new List({ label: "Skipped", kind: "slim", signal, row, key: (entry) => entry.path });
-    const note = h("p.quiet", Object.entries(skipped).map(([why, count]) => `${number(count)} ${why}`).join(" · "));
+    const note = h(
+      "p.quiet",
+      Object.entries(skipped)
+        .map(([why, count]) => `${number(count)} ${why}`)
+        .join(" · "),
+    );
     list.show([], loading());
     get(`shares/skipped?${new URLSearchParams({ name })}`).then(
       (entries) => {
@@ -36,13 +45,24 @@ async function remove({ name, path }) {
 
 function row(share) {
   const skipped = Object.values(share.skipped).reduce((sum, count) => sum + count, 0);
-  const state = share.offline ? badge("Offline", "bad", "The folder is out of reach. Its hashes are kept.") : share.scanning && badge("Scanning", "warn");
+  const state = share.offline
+    ? badge("Offline", "bad", "The folder is out of reach. Its hashes are kept.")
+    : share.scanning && badge("Scanning", "warn");
   return [
     icon(share.path ? "folder" : "download"),
-    h("div", h(".beside", h(".name.cut", share.name), state), h("small.cut", { title: share.path }, share.path ?? "Your finished downloads")),
+    h(
+      "div",
+      h(".beside", h(".name.cut", share.name), state),
+      h("small.cut", { title: share.path }, share.path ?? "Your finished downloads"),
+    ),
     h(
       ".beside.facts",
-      skipped > 0 && h("button.link", { onclick: () => showSkipped(share, skipped) }, badge(`${number(skipped)} skipped`, "warn")),
+      skipped > 0 &&
+        h(
+          "button.link",
+          { onclick: () => showSkipped(share, skipped) },
+          badge(`${number(skipped)} skipped`, "warn"),
+        ),
       h("span.right", `${counted(share.files, "file")} · ${size(share.size)}`),
     ),
     h(".actions", share.path && iconButton("close", "Stop sharing", () => remove(share))),
@@ -69,8 +89,14 @@ function limitsForm(limits) {
     notify("The limits hold from now on.");
   }
   return [
-    form("fields", save, field("Upload, a second", box("upload_limit")), field("Download, a second", box("download_limit")), submit("Set limits", "")),
-    h("p.quiet", "Such as 20 MiB, over all transfers. Uploads are what earn your standing."),
+    form(
+      "fields",
+      save,
+      field("Upload limit", box("upload_limit")),
+      field("Download limit", box("download_limit")),
+      submit("Set limits", ""),
+    ),
+    h("p.quiet", "In a second, such as 20 MiB, over all transfers. Uploads are what earn your standing."),
   ];
 }
 
@@ -80,22 +106,41 @@ export function sharesView({ live, signal }) {
   const limits = h(".padded.stack", loading());
   list.show([], loading());
   live.watch("shares", signal, (shares) =>
-    list.show(shares, empty("shares", "You share nothing yet", "Members who give are served first. Hidden files and links are never shared.")),
+    list.show(
+      shares,
+      empty(
+        "shares",
+        "You share nothing yet",
+        "Members who give are served first. Hidden files and links are never shared.",
+      ),
+    ),
   );
   let hashedBefore = null;
   live.watch("status", signal, (status) => {
     if (!status.scanning || hashedBefore === null) hashedBefore = status.hashed_bytes;
     const shared = `${counted(status.shared_files, "file")}, ${size(status.shared_bytes)}`;
-    const progress = [h(".spinner"), `Scanning: ${shared} so far; ${size(status.hashed_bytes - hashedBefore)} hashed`];
+    const progress = [
+      h(".spinner"),
+      `Scanning: ${shared} so far; ${size(status.hashed_bytes - hashedBefore)} hashed`,
+    ];
     update(scan, status.scanning ? progress : shared);
   });
-  const loadLimits = () => get("limits").then((answer) => fill(limits, limitsForm(answer)), (error) => fill(limits, failure(error, loadLimits)));
+  const loadLimits = () =>
+    get("limits").then(
+      (answer) => fill(limits, limitsForm(answer)),
+      (error) => fill(limits, failure(error, loadLimits)),
+    );
   loadLimits();
 
   const rescan = () => post("shares/rescan").then(() => notify("Looking for changes."));
   return [
     heading("Shares", button("Rescan", rescan, { symbol: "retry" })),
-    form("inline", add, field("A folder on the node's host", input({ name: "folder", required: true, placeholder: "~/Music" })), submit("Share")),
+    form(
+      "inline",
+      add,
+      field("A folder on the node's host", input({ name: "folder", required: true, placeholder: "~/Music" })),
+      submit("Share"),
+    ),
     section("Shared folders", scan, list.element),
     section("Rate limits", null, limits),
   ];

@@ -4,18 +4,23 @@ const WINDOW = 8000; // counts rise a whole piece at a time, so a shorter one wo
 const SETTLING = 1000;
 let samples = new Map(); // by transfer: the times at which its count changed, and the counts
 
+const fetched = (job) => job.sources.reduce((sum, source) => sum + source.received, 0);
+
 export const speeds = {
   note({ downloads, uploads }) {
     const now = performance.now();
     const counts = [
-      ...downloads.filter((job) => job.state === "running" && job.sources.length).map((job) => [job.id, job.received]),
-      ...uploads.map((upload) => [upload.ticket, upload.sent]),
+      ...downloads
+        .filter((job) => job.state === "running" && job.sources.length)
+        .map((job) => [job.id, job.received, fetched(job)]),
+      ...uploads.map((upload) => [upload.ticket, upload.sent, upload.sent]),
     ];
     samples = new Map(
-      counts.map(([key, count]) => {
+      counts.map(([key, count, overTheWire]) => {
         const kept = samples.get(key) ?? [];
-        // A resumed download's count leaps from nothing, so its first rise is where measuring starts.
-        if (kept.length && (count < kept.at(-1).count || !kept.at(-1).count)) kept.length = 0;
+        // A resumed download's count leaps from nothing to what was on disk, which is no speed.
+        const leaps = kept.at(-1)?.count === 0 && count > overTheWire;
+        if (leaps || count < kept.at(-1)?.count) kept.length = 0;
         if (count !== kept.at(-1)?.count) kept.push({ time: now, count });
         while (kept.length > 2 && kept[1].time < now - WINDOW) kept.shift();
         return [key, kept];

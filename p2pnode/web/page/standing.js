@@ -9,6 +9,7 @@ import { prose, serviceTone, standingTiles } from "../kit/standing.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { heading, section, segments, select } from "../kit/widgets.js";
 
+const SHORTEST_SPAN = 180;
 const SERIES = {
   service_probability: { label: "Service probability", range: [0, 1], format: percent },
   balance: { label: "Balance", range: [0, 1], format: size },
@@ -20,13 +21,20 @@ const SERIES = {
 function gauge(probability) {
   const circle = { cx: 50, cy: 50, r: 44, pathLength: 1 };
   const arc = probability > 0 && svg("circle.arc", { ...circle, "stroke-dasharray": `${probability} 1` });
-  return h(`.gauge.${serviceTone(probability)}`, svg("svg", { viewBox: "0 0 100 100" }, svg("circle", circle), arc), h("b", percent(probability)));
+  return h(
+    `.gauge.${serviceTone(probability)}`,
+    svg("svg", { viewBox: "0 0 100 100" }, svg("circle", circle), arc),
+    h("b", percent(probability)),
+  );
 }
 
 function verdict({ standing, connected }) {
-  if (!standing) return h(".card", empty("chart", "No standing yet", "It appears once a supernode has been reached."));
+  if (!standing)
+    return h(".card", empty("chart", "No standing yet", "It appears once a supernode has been reached."));
   const [headline, ...reasons] = standing.explanation;
-  const advice = standing.advice.length ? prose(standing.advice) : h("p.quiet", "Nothing is needed. Keep sharing, and stay online.");
+  const advice = standing.advice.length
+    ? prose(standing.advice)
+    : h("p.quiet", "Nothing is needed. Keep sharing, and stay online.");
   return [
     h(
       "section.card.verdict",
@@ -35,11 +43,16 @@ function verdict({ standing, connected }) {
         "div",
         h(".quiet", "Service probability"),
         h("p.headline", headline),
-        standing.cooldown_left > 0 && h("p.caution", `Your last refusal holds for another ${duration(standing.cooldown_left)}.`),
+        standing.cooldown_left > 0 &&
+          h("p.caution", `Your last refusal holds for another ${duration(standing.cooldown_left)}.`),
         !connected && h("p.caution", "The supernode is out of reach, so this is the last that it said."),
       ),
     ),
-    h(".columns", section("What it is made of", null, h(".padded", prose(reasons))), section("What would raise it", null, h(".padded", advice))),
+    h(
+      ".columns",
+      section("What it is made of", null, h(".padded", prose(reasons))),
+      section("What would raise it", null, h(".padded", advice)),
+    ),
     standingTiles(standing),
   ];
 }
@@ -50,15 +63,25 @@ function historyCard(signal) {
   const redraw = poll(3, signal, async () => {
     try {
       const { start, end, points } = await get(`standing/history?span=${chosen.span}`);
+      // A young node's chart begins with the node.
+      const from = Math.min(Math.max(start, points[0]?.time ?? start), end - SHORTEST_SPAN);
       const values = points.map((point) => [point.time, point[chosen.series]]);
-      update(body, points.length ? stepChart({ ...SERIES[chosen.series], points: values, start, end }) : empty("chart", "No history yet"));
+      update(
+        body,
+        points.length
+          ? stepChart({ ...SERIES[chosen.series], points: values, start: from, end })
+          : empty("chart", "No history yet"),
+      );
     } catch (error) {
       if (error.status) update(body, failure(error));
     }
   });
   const choose = (change) => (Object.assign(chosen, change), redraw());
   const names = Object.fromEntries(Object.entries(SERIES).map(([key, { label }]) => [label, key]));
-  const series = select({ "aria-label": "What to chart", onchange: (event) => choose({ series: event.target.value }) }, names);
+  const series = select(
+    { "aria-label": "What to chart", onchange: (event) => choose({ series: event.target.value }) },
+    names,
+  );
   return section("History", [series, segments("Span", SPANS, chosen.span, (span) => choose({ span }))], body);
 }
 

@@ -15,8 +15,14 @@ import { speeds } from "./speeds.js";
 function uploadRow(upload, names) {
   const isDone = upload.sent >= upload.size;
   const speed = upload.state === "sending" && speeds.of(upload.ticket);
-  const state = { sending: ["Sending", "good"], queued: ["Queued", "warn"] }[upload.state] ?? [isDone ? "Sent" : "Idle"];
-  const facts = [`${size(upload.sent)} of ${size(upload.size)}`, speed && `${size(speed)}/s`, `to ${names.get(upload.member) ?? shortId(upload.member)}`];
+  const state = { sending: ["Sending", "good"], queued: ["Queued", "warn"] }[upload.state] ?? [
+    isDone ? "Sent" : "Idle",
+  ];
+  const facts = [
+    `${size(upload.sent)} of ${size(upload.size)}`,
+    speed && `${size(speed)}/s`,
+    `to ${names.get(upload.member) ?? shortId(upload.member)}`,
+  ];
   return [
     icon("upload"),
     h(
@@ -33,7 +39,13 @@ export function transfersView({ live, signal }) {
   let names = new Map();
   let latest = null;
   const downloads = new List({ label: "Downloads", kind: "jobs", signal, row: jobRow, key: (job) => job.id });
-  const uploads = new List({ label: "Uploads", kind: "jobs", signal, row: (each) => uploadRow(each, names), key: (each) => each.ticket });
+  const uploads = new List({
+    label: "Uploads",
+    kind: "jobs",
+    signal,
+    row: (each) => uploadRow(each, names),
+    key: (each) => each.ticket,
+  });
   const total = h("small");
   const clear = button("Clear finished", () => post("downloads/clear"), { kind: "plain", hidden: true });
 
@@ -43,15 +55,30 @@ export function transfersView({ live, signal }) {
     update(total, speed ? `${size(speed)}/s` : null);
     clear.hidden = !latest.downloads.some((job) => ["done", "cancelled"].includes(job.state));
     const toSearch = h("a.button", { href: "#/search" }, "Search for files");
-    downloads.show(latest.downloads.toReversed(), empty("download", "No downloads", "Pick a file from a search or a member's folders, or paste a magnet link here.", toSearch));
+    downloads.show(
+      latest.downloads.toReversed(),
+      empty(
+        "download",
+        "No downloads",
+        "Pick a file from a search or a member's folders, or paste a magnet link here.",
+        toSearch,
+      ),
+    );
     uploads.show(latest.uploads, h("p.padded.quiet", "Nobody is downloading from you just now."));
   }
-  live.watch("peers", signal, (members) => (names = new Map(members.map((member) => [member.id, member.name]))));
+  live.watch(
+    "peers",
+    signal,
+    (members) => (names = new Map(members.map((member) => [member.id, member.name]))),
+  );
   live.watch("transfers", signal, (transfers) => ((latest = transfers), draw()));
   poll(1, signal, draw); // a stalled transfer brings no event, and its speed must sink all the same
 
   return [
-    heading("Transfers", button("Add a link", () => askForLink(), { symbol: "link" })),
+    heading(
+      "Transfers",
+      button("Add a link", () => askForLink(), { symbol: "link" }),
+    ),
     section("Downloads", [total, clear], downloads.element),
     section("Uploads", null, uploads.element),
   ];

@@ -11,7 +11,7 @@ const TONES = { "this one": "good", linked: "good", relayed: "warn", unreachable
 /** On a ring, in hundredths of the picture. */
 function place(index, count) {
   const angle = 2 * Math.PI * (index / count) - (count === 2 ? Math.PI : Math.PI / 2);
-  return count === 1 ? [50, 50] : [50 + 33 * Math.cos(angle), (count === 3 ? 56 : 48) + 34 * Math.sin(angle)];
+  return count === 1 ? [50, 50] : [50 + 33 * Math.cos(angle), (count === 3 ? 58 : 50) + 33 * Math.sin(angle)];
 }
 
 function picture(supernodes) {
@@ -19,35 +19,75 @@ function picture(supernodes) {
   // A link counts if both ends state it: one that was cut off may still list its old neighbours.
   const isLinked = (a, b) => a.neighbours.includes(b.id) && b.neighbours.includes(a.id);
   const lines = nodes.flatMap((a, index) =>
-    nodes.slice(index + 1).filter((b) => a.neighbours.includes(b.id) || b.neighbours.includes(a.id)).map((b) => {
-      const isUp = isLinked(a, b) && a.state !== "unreachable";
-      return svg(`path.${isUp ? "line" : "broken"}`, { d: `M${a.at}L${b.at}` });
-    }),
+    nodes
+      .slice(index + 1)
+      .filter((b) => a.neighbours.includes(b.id) || b.neighbours.includes(a.id))
+      .map((b) => {
+        const isUp = isLinked(a, b) && a.state !== "unreachable";
+        return svg(`path.${isUp ? "line" : "broken"}`, { d: `M${a.at}L${b.at}` });
+      }),
   );
   const stations = nodes.map(({ id, state, members, at }) =>
     h(
-      `.station.${TONES[state]}.${state === "this one" ? "own" : ""}`,
+      `.station.${TONES[state]}.${state === "this one" ? "own" : ""}.${at[1] < 45 ? "upper" : ""}`,
       { style: { left: `${at[0]}%`, top: `${at[1]}%` } },
       h("b", { title: counted(members, "member") }, number(members)),
       h("code", shortId(id)),
     ),
   );
-  return h("figure.federation", { role: "img", "aria-label": counted(nodes.length, "supernode"), style: { "--count": nodes.length } }, canvas(lines), stations);
+  return h(
+    "figure.federation",
+    { role: "img", "aria-label": counted(nodes.length, "supernode"), style: { "--count": nodes.length } },
+    canvas(lines),
+    stations,
+  );
 }
 
 function content({ supernodes, network, has_root_key: hasRoot }) {
-  const sorted = supernodes.toSorted((a, b) => (b.state === "this one") - (a.state === "this one") || a.id.localeCompare(b.id));
+  const sorted = supernodes.toSorted(
+    (a, b) => (b.state === "this one") - (a.state === "this one") || a.id.localeCompare(b.id),
+  );
   const active = sorted.filter((each) => each.state !== "revoked");
-  const rows = sorted.map((each) => [h("code", shortId(each.id)), badge(each.state, TONES[each.state]), number(each.members), each.addresses.join(", ")]);
-  const advice = h("p.padded.quiet.centred", "With a second supernode, the network goes on when this one stops. ", h("a", { href: "#/invites" }, "Invite one"), ".");
+  const rows = sorted.map((each) => [
+    h("code", shortId(each.id)),
+    badge(each.state, TONES[each.state]),
+    number(each.members),
+    each.addresses.join(", "),
+  ]);
+  const advice = h(
+    "p.padded.quiet.centred",
+    "With a second supernode, the network goes on when this one stops. ",
+    h("a", { href: "#/invites" }, "Invite one"),
+    ".",
+  );
   return [
-    section("Supernodes", h("small", "Each with the members attached to it"), picture(active), active.length === 1 && advice, table(["Supernode", "State", ">Members", "Addresses"], rows)),
-    section("Root key", badge(hasRoot ? "Here" : "Not here", hasRoot ? "good" : ""), h("p.padded.quiet", "Only adding and revoking supernodes needs it. Its ID is ", h("code", network), ".")),
+    section(
+      "Supernodes",
+      h("small", "Each with the members attached to it"),
+      picture(active),
+      active.length === 1 && advice,
+      table(["Supernode", "State", ">Members", "Addresses"], rows),
+    ),
+    section(
+      "Root key",
+      badge(hasRoot ? "Here" : "Not here", hasRoot ? "good" : ""),
+      h(
+        "p.padded.quiet",
+        "Only adding and revoking supernodes needs it. Its ID is ",
+        h("code", network),
+        ".",
+      ),
+    ),
   ];
 }
 
 export function federationView({ live, signal }) {
   const body = h(".stack", loading());
-  live.watch("supernode/status", signal, (status) => update(body, content(status)), (error) => update(body, h(".card", failure(error))));
+  live.watch(
+    "supernode/status",
+    signal,
+    (status) => update(body, content(status)),
+    (error) => update(body, h(".card", failure(error))),
+  );
   return [heading("Federation"), body];
 }

@@ -9,31 +9,55 @@ import { List } from "../kit/list.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { badge, button, field, form, heading, input, section, select, submit } from "../kit/widgets.js";
 
-const LIFETIMES = { "7 days": "7d", "1 day": "1d", "1 hour": "1h", "30 days": "30d", Ever: "0" };
+const LIFETIMES = {
+  "In 7 days": "7d",
+  "In a day": "1d",
+  "In an hour": "1h",
+  "In 30 days": "30d",
+  Never: "0",
+};
 
 async function make(terms) {
   const { invite } = await post("supernode/invites", terms);
   const command = `${terms.supernode ? "supernode" : "p2pnode"} run --join ${invite}`;
-  const advice = terms.supernode ? "Run this on the new supernode's host, within a day." : "Whoever runs this joins the network.";
+  const advice = terms.supernode
+    ? "Run this on the new supernode's host, within a day."
+    : "Whoever runs this joins the network.";
   openDialog("Your invite", () => [
     h("p", `${advice} It cannot be shown again.`),
     h("code.invite", command),
-    h(".actions", button("Copy the invite", () => copy(invite, "invite")), button("Copy the command", () => copy(command, "command"), { kind: "primary", autofocus: true })),
+    h(
+      ".actions",
+      button("Copy the invite", () => copy(invite, "invite")),
+      button("Copy the command", () => copy(command, "command"), { kind: "primary", autofocus: true }),
+    ),
   ]);
 }
 
 async function withdraw(id) {
-  if (await confirm("Withdraw this invite?", "Nobody else can join with it. Those who did stay members.", "Withdraw")) {
+  if (
+    await confirm(
+      "Withdraw this invite?",
+      "Nobody else can join with it. Those who did stay members.",
+      "Withdraw",
+    )
+  ) {
     await post(`supernode/invites/${id}/withdraw`);
   }
 }
 
 function row({ id, state, expires, uses, used }) {
   const until = expires === null ? "never expires" : expires > 0 && `until ${moment(expires)}`;
-  const terms = [`${number(used)}${uses ? ` of ${number(uses)}` : ""} joined`, until].filter(Boolean).join(" · ");
+  const terms = [`${number(used)}${uses ? ` of ${number(uses)}` : ""} joined`, until]
+    .filter(Boolean)
+    .join(" · ");
   return [
     icon("link"),
-    h("div", h(".beside", h("code", shortId(id)), badge(state, state === "open" ? "good" : "")), h("small.cut", terms)),
+    h(
+      "div",
+      h(".beside", h("code", shortId(id)), badge(state, state === "open" ? "good" : "")),
+      h("small.cut", terms),
+    ),
     h(".actions", state === "open" && button("Withdraw", () => withdraw(id), { kind: "plain" })),
   ];
 }
@@ -42,18 +66,35 @@ export function invitesView({ live, signal }) {
   const list = new List({ label: "Invites", signal, row, key: (invite) => invite.id });
   const [forSupernode, note] = [h("div"), h("p.quiet")];
   list.show([], loading());
-  live.watch("supernode/invites", signal, (invites) => list.show(invites, empty("link", "No invites yet")), (error) => list.show([], failure(error)));
+  live.watch(
+    "supernode/invites",
+    signal,
+    (invites) => list.show(invites, empty("link", "No invites yet")),
+    (error) => list.show([], failure(error)),
+  );
   live.watch("supernode/status", signal, ({ admission, has_root_key: hasRoot }) => {
-    update(forSupernode, hasRoot && button("Invite a supernode", () => make({ supernode: true }), { symbol: "network" }));
+    update(
+      forSupernode,
+      hasRoot && button("Invite a supernode", () => make({ supernode: true }), { symbol: "network" }),
+    );
     const open = "Admission is open, so anybody who finds the network can join, whatever these terms say.";
-    update(note, admission === "open" ? open : "Each invite and address is worth an allowance. Where that matters, admit one member at a time.");
+    update(
+      note,
+      admission === "open"
+        ? open
+        : "Each invite and address is worth an allowance. Where that matters, admit one member at a time.",
+    );
   });
   const terms = form(
     "fields",
     ({ expires, uses }) => make({ expires, uses: uses ? Number(uses) : null }),
-    field("Works for", select({ name: "expires" }, LIFETIMES)),
+    field("Expires", select({ name: "expires" }, LIFETIMES)),
     field("Admits", input({ name: "uses", type: "number", min: 1, placeholder: "Any number" })),
     submit("Make an invite"),
   );
-  return [heading("Invites", forSupernode), section("Invite members", null, h(".padded.stack", terms, note)), section("Members' invites", null, list.element)];
+  return [
+    heading("Invites", forSupernode),
+    section("Invite members", null, h(".padded.stack", terms, note)),
+    section("Members' invites", null, list.element),
+  ];
 }

@@ -10,7 +10,8 @@ import { membersView } from "./members.js";
 import { overviewView } from "./overview.js";
 
 function decorate({ live, signal, slots }) {
-  const toPeer = () => h("a.button.plain", { href: "./", "aria-label": "My node" }, icon("folder"), h("span", "My node"));
+  const toPeer = () =>
+    h("a.button.plain", { href: "./", "aria-label": "My node" }, icon("folder"), h("span", "My node"));
   const warning = (...text) => h(".banner.warn", { role: "status" }, icon("warning"), h("span", text));
   function onStatus({ network_name: name, online, supernodes, embedded }) {
     const lost = supernodes.filter((each) => each.state === "unreachable").length;

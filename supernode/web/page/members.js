@@ -29,7 +29,14 @@ function row(member) {
     h(
       "div",
       h("a.name.cut", { href: address("members", { member: member.id }) }, member.name),
-      h(".beside", h(`small.cut.dot.${member.online ? "good" : ""}`, `${member.online ? "Online" : "Offline"} · ${shortId(member.id)}`), marks(member)),
+      h(
+        ".beside",
+        h(
+          `small.cut.dot.${member.online ? "good" : ""}`,
+          `${member.online ? "Online" : "Offline"} · ${shortId(member.id)}`,
+        ),
+        marks(member),
+      ),
     ),
     h(".service", h("span", percent(served)), meter(served, "Service probability", serviceTone(served))),
     h(".right.wide", size(standing.uploaded)),
@@ -45,7 +52,10 @@ function arranged(members) {
   const compare = chosen.column === "Member" ? collator.compare : (a, b) => a - b;
   const wanted = chosen.text.trim().toLowerCase();
   return members
-    .filter((member) => member[chosen.group] && (member.name.toLowerCase().includes(wanted) || member.id.startsWith(wanted)))
+    .filter(
+      (member) =>
+        member[chosen.group] && (member.name.toLowerCase().includes(wanted) || member.id.startsWith(wanted)),
+    )
     .sort((a, b) => chosen.direction * compare(valueOf(a), valueOf(b)));
 }
 
@@ -55,22 +65,54 @@ export function membersView(context) {
   let members = null;
 
   const header = Object.entries(COLUMNS).map(([column, [classes]]) => {
-    const onclick = () => choose({ column, direction: chosen.column === column ? -chosen.direction : column === "Member" ? 1 : -1 });
+    const onclick = () =>
+      choose({
+        column,
+        direction: chosen.column === column ? -chosen.direction : column === "Member" ? 1 : -1,
+      });
     return h(`button.link.${classes}`, { title: `Sort by ${column.toLowerCase()}`, onclick }, column);
   });
-  const list = new List({ label: "Members", kind: "members", header, signal, row, key: (member) => member.id });
+  const list = new List({
+    label: "Members",
+    kind: "members",
+    header,
+    signal,
+    row,
+    key: (member) => member.id,
+  });
 
   function choose(change) {
     Object.assign(chosen, change);
-    header.forEach((each) => (each.dataset.order = each.textContent === chosen.column ? chosen.direction : ""));
-    const nobody = empty("members", "Nobody has joined yet", "An invite lets the first members in.", h("a.button", { href: "#/invites" }, "Make an invite"));
-    list.show(arranged(members ?? []), !members ? loading() : members.length ? empty("search", "No member matches") : nobody);
+    header.forEach(
+      (each) => (each.dataset.order = each.textContent === chosen.column ? chosen.direction : ""),
+    );
+    const nobody = empty(
+      "members",
+      "Nobody has joined yet",
+      "An invite lets the first members in.",
+      h("a.button", { href: "#/invites" }, "Make an invite"),
+    );
+    list.show(
+      arranged(members ?? []),
+      !members ? loading() : members.length ? empty("search", "No member matches") : nobody,
+    );
   }
   choose({});
-  live.watch("supernode/members", signal, (answer) => ((members = answer), choose({})), (error) => list.show([], failure(error)));
+  live.watch(
+    "supernode/members",
+    signal,
+    (answer) => ((members = answer), choose({})),
+    (error) => list.show([], failure(error)),
+  );
 
   const oninput = (event) => choose({ text: event.target.value });
-  const box = input({ type: "search", value: chosen.text, placeholder: "Filter by name or ID", "aria-label": "Filter members", oninput });
+  const box = input({
+    type: "search",
+    value: chosen.text,
+    placeholder: "Filter by name or ID",
+    "aria-label": "Filter members",
+    oninput,
+  });
   const groups = segments("Show", GROUPS, chosen.group, (group) => choose({ group }));
   return [heading("Members"), h("section.card", h("header", groups, h("div", box)), list.element)];
 }

@@ -12,7 +12,8 @@ import { flowPicture } from "./flows.js";
 const ENFORCING = { always: "Always enforcing", busy: "Enforcing when busy", observe: "Observing only" };
 
 function tiles({ members, online, shared_files: files, served, refused }) {
-  const shareOfAll = (count) => (served + refused ? `${percent(count / (served + refused))} of all requests` : "No requests yet");
+  const shareOfAll = (count) =>
+    served + refused ? `${percent(count / (served + refused))} of all requests` : "No requests yet";
   return h(
     ".tiles",
     tile("Online", number(online), `of ${counted(members, "member")}`),
@@ -30,7 +31,10 @@ function requestsCard(signal) {
       const { step, periods } = await get(`supernode/requests?span=${span}`);
       const sum = (name) => number(periods.reduce((total, period) => total + period[name], 0));
       const label = `${sum("served")} requests served and ${sum("refused")} refused`;
-      update(body, barChart({ label, bars: periods, step, tones: { served: "good", refused: "bad" }, format: number }));
+      update(
+        body,
+        barChart({ label, bars: periods, step, tones: { served: "good", refused: "bad" }, format: number }),
+      );
     } catch (error) {
       if (error.status) update(body, failure(error));
     }
@@ -43,9 +47,19 @@ export function overviewView({ live, signal }) {
   const [rules, figures, flows] = [h(".actions"), h("div"), h(".padded", loading())];
   live.watch("supernode/status", signal, (status) => {
     update(figures, tiles(status));
-    update(rules, badge(`Policy: ${status.policy}`), badge(ENFORCING[status.enforce]), status.contended && badge("Uploads are contended", "warn"));
+    update(
+      rules,
+      badge(`Policy: ${status.policy}`),
+      badge(ENFORCING[status.enforce]),
+      status.contended && badge("Uploads are contended", "warn"),
+    );
   });
-  live.watch("supernode/flows", signal, (answer) => update(flows, flowPicture(answer)), (error) => update(flows, failure(error)));
+  live.watch(
+    "supernode/flows",
+    signal,
+    (answer) => update(flows, flowPicture(answer)),
+    (error) => update(flows, failure(error)),
+  );
   return [
     heading("Overview", rules),
     figures,

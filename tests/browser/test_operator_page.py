@@ -1,0 +1,85 @@
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.steps import agree, fits_a_phone, go, press, row, rows, visit
+from tests.live.processes import MIB, content, wait_until
+
+
+@pytest.fixture(scope="module")
+def supernode(shared_lan):
+    """Kitchen has taken more than its allowance from nas, and has been refused once."""
+    supernode = shared_lan.supernode("fairness.allowance=1MiB", "fairness.circle=0")
+    shared_lan.peer("nas", {"big.iso": content(3 * MIB)})
+    kitchen = shared_lan.peer("kitchen", None, "shares.downloads=false")
+    kitchen.fetch(kitchen.search("big")[0]["id"])
+    assert kitchen.run("search", "big").returncode == 3
+    return supernode
+
+
+def test_overview(page, supernode):
+    visit(page, supernode)
+    press(page, "Hour")
+    expect(page.get_by_role("img", name=re.compile(r"^[1-9] requests served and 1 refused"))).to_be_visible()
+    expect(page.locator(".ribbon title")).to_have_text(["nas gave kitchen 3.0 MiB"])
+    assert fits_a_phone(page)
+
+
+def test_evidence_exemption_and_ban(page, supernode):
+    visit(page, supernode, "Members")
+    press(page, "Gave")
+    expect(rows(page, "Members").first).to_contain_text("nas")
+    assert fits_a_phone(page)
+    page.get_by_role("link", name="kitchen").click()
+    expect(page.get_by_role("row").filter(has_text="refused")).to_have_count(1)
+    expect(page.get_by_role("row").filter(has_text="good")).to_contain_text("nas")
+    assert fits_a_phone(page)
+
+    press(page, "Exempt")
+    expect(page.get_by_text("100% served")).to_be_visible()
+    press(page, "End exemption")
+    expect(page.get_by_text("0% served", exact=True)).to_be_visible()
+
+    press(page, "Ban")
+    agree(page, "Ban")
+    wait_until(lambda: (member := supernode.members()["kitchen"])["banned"] and not member["online"])
+    go(page, "Members")
+    expect(row(page, "Members", "kitchen")).to_contain_text(re.compile("Offline.*Banned"))
+    page.get_by_role("link", name="kitchen").click()
+    press(page, "Unban")
+    wait_until(lambda: not supernode.members()["kitchen"]["banned"])
+
+
+def test_invites_and_the_federation(page, shared_lan, supernode):
+    def invite_from(label):
+        press(page, label)
+        invite = page.locator("code.invite").inner_text().split()[-1]
+        page.keyboard.press("Escape")
+        return invite
+
+    visit(page, supernode, "Invites")
+    page.get_by_label("Admits").fill("7")
+    shared_lan.peer("attic", join=invite_from("Make an invite"))
+    press(row(page, "Invites", "1 of 7 joined"), "Withdraw")
+    agree(page, "Withdraw")
+    expect(row(page, "Invites", "1 of 7 joined")).to_contain_text("withdrawn")
+    assert fits_a_phone(page)
+
+    second = shared_lan.supernode(name="second", join=invite_from("Invite a supernode"))
+    go(page, "Federation")
+    expect(page.get_by_role("img", name="2 supernodes").locator(".line")).to_have_count(1)
+    assert fits_a_phone(page)
+    second.end()
+    expect(page.get_by_role("row").filter(has_text="unreachable")).to_have_count(1)
+    expect(page.get_by_text("1 supernode cannot be reached")).to_be_visible()
+
+
+def test_only_a_peer_with_a_supernode_has_the_operators_page(page, lan):
+    founder, member = lan.peer("nas"), lan.peer("study")
+    visit(page, founder)
+    page.get_by_role("link", name="Operator").click()
+    go(page, "Members")
+    expect(rows(page, "Members")).to_have_count(2)
+    page.goto(member.status()["ui_url"].replace("#", "operator#"))
+    expect(page.locator(".banner")).to_contain_text("This peer runs no supernode")
