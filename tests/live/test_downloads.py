@@ -9,11 +9,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from p2pnode import views
 from p2pnode.conduct import Conduct
 from p2pnode.downloads import runner
 from p2pnode.downloads.jobs import JobStore
 from p2pnode.downloads.partial import Partial
+from p2pnode.web import transfer_views
 from protocol import messages as m
 from protocol.transfers import Request, span
 from tests.live.nodes import download, exchange, search, settled, ticket_for, until
@@ -188,9 +188,9 @@ async def test_a_partial_file_deleted_during_a_pause_leaves_no_holes(nodes):
     await nodes.peer("alice", {"big.bin": BIG}, "transfer.upload_limit=1MiB")
     bob = await nodes.peer("bob")
     job = await bob.queue.get(await only(bob, "big"), bob.downloads_folder)
-    await until(lambda: views.download(bob, job).received)
+    await until(lambda: transfer_views.download(bob, job).received)
     await nodes.stop("alice")
-    await until(lambda: job.problem and not views.download(bob, job).sources)
+    await until(lambda: job.problem and not transfer_views.download(bob, job).sources)
     shutil.rmtree(bob.downloads_folder)
     await nodes.peer("alice")
     await until(lambda: job.state == "done")
