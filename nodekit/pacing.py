@@ -14,10 +14,6 @@ class Pacer:
         self._counted = time.monotonic()
         self._lock = threading.Lock()
 
-    def set_rate(self, rate: float, burst: float) -> None:
-        with self._lock:
-            self.rate, self._burst, self._tokens, self._counted = rate, burst, burst, time.monotonic()
-
     def delay(self, amount: float = 1) -> float:
         """Spend `amount`, and return the seconds to wait before using it."""
         with self._lock:
@@ -27,3 +23,7 @@ class Pacer:
             self._tokens = min(self._burst, self._tokens + (now - self._counted) * self.rate) - amount
             self._counted = now
             return max(-self._tokens / self.rate, 0.0)
+
+    def set_rate(self, rate: float, burst: float) -> None:
+        with self._lock:
+            self.rate, self._burst, self._tokens, self._counted = rate, burst, burst, time.monotonic()

@@ -84,17 +84,18 @@ class Peer:
         self._uploads = UploadServer(
             credentials,
             settings.transfer,
+            self.limits.upload,
             self.tickets,
             self.library,
             self.reports,
             Contention(self.uplink),
-            self.limits.upload,
             self.blocklist,
             conduct,
         )
         self._context = Context(
             credentials,
             settings.transfer,
+            self.limits.download,
             conduct,
             switch,
             self.reports,
@@ -102,7 +103,6 @@ class Peer:
             grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
             Worker("download", MAX_ACTIVE_FILES * MAX_SOURCES * LANES),
-            self.limits.download,
         )
         self.queue = Queue(self._context, self.finder, db)
         self._pusher = Pusher(credentials, listening, self._uploads)

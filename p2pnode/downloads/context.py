@@ -18,6 +18,7 @@ from p2pnode.shares.library import Library
 class Context:
     credentials: Credentials
     settings: TransferSettings
+    pacer: Pacer
     conduct: Conduct
     switch: Switch
     reports: Reports
@@ -25,4 +26,3 @@ class Context:
     grants: Grants
     connections: Connections
     worker: Worker
-    pacer: Pacer

@@ -32,11 +32,11 @@ class UploadServer:
         self,
         credentials: Credentials,
         settings: TransferSettings,
+        pacer: Pacer,
         tickets: TicketBook,
         library: Library,
         reports: Reports,
         contention: Contention,
-        pacer: Pacer,
         blocklist: Blocklist,
         conduct: Conduct,
     ) -> None:
