@@ -88,7 +88,7 @@ class PeerApi:
         """Why this node is not connected, or cannot be reached."""
         return await examine(self._peer)
 
-    @route("GET", "/peers", every=5)
+    @route("GET", "/peers", every=15)
     async def peers(self) -> list[mesh_views.PeerView]:
         """The other members that are online, and what this peer makes of its neighbours in the mesh."""
         others = [

@@ -114,6 +114,8 @@ def test_names_are_only_text(page, nas, study):
     for name in (MARKED_MEMBER, "share", "<u>odd"):
         page.get_by_role("link", name=name, exact=True).click()
     expect(row(page, "Files", MARKUP)).to_be_visible()
+    page.reload()
+    expect(page.get_by_role("navigation", name="Folders")).to_contain_text(MARKED_MEMBER)
     nothing_was_parsed()
 
     page.goto(nas.api.get("/supernode/status")["ui_url"])

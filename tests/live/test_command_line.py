@@ -35,7 +35,8 @@ def test_share_search_and_download(lan, tmp_path):
     )
     assert result["providers"] == [{"id": alice.status()["id"], "name": "alice", "authenticity": 0}]
     (saved,) = bob.json("get", "1")["files"]
-    assert saved == {"id": result["id"], "path": str(bob.home / "downloads/one.flac"), "size": 3 * MIB + 5}
+    assert (saved["id"], saved["size"]) == (result["id"], 3 * MIB + 5)
+    assert saved["path"] == str(bob.home / "downloads/one.flac")
 
     assert len(bob.json("get", "alice:share/album", "-o", tmp_path / "out")["files"]) == 3
     assert read_tree(tmp_path / "out") == TREE

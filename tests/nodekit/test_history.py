@@ -7,7 +7,7 @@ from supernode.traffic import in_periods
 
 
 class Clock:
-    now = 1_800_000_000
+    now = 1_800_000_100
 
     def __call__(self):
         return self.now

@@ -9,6 +9,7 @@ import { address } from "../kit/shell.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { badge, button, heading, iconButton, input, trust } from "../kit/widgets.js";
 import { download, fileActions, warningBadges } from "./actions.js";
+import { learnNames, nameOf } from "./names.js";
 
 const FOLDERS_KEPT = 20;
 const FRESH_FOR = 5 * 60 * 1000;
@@ -18,14 +19,14 @@ export const browseView = (context) =>
   context.parameters.has("peer") ? folderView(context) : membersView(context);
 
 /** A box that narrows a list by name, without asking anybody. */
-function filtered(list, label, nameOf) {
+function filtered(list, label, textOf) {
   let all = [];
   let otherwise = loading();
   const box = input({ type: "search", placeholder: label, "aria-label": label, oninput: draw });
   function draw() {
     const wanted = box.value.trim().toLowerCase();
     list.show(
-      all.filter((item) => nameOf(item).toLowerCase().includes(wanted)),
+      all.filter((item) => textOf(item).toLowerCase().includes(wanted)),
       all.length ? empty("search", "No name matches") : otherwise,
     );
   }
@@ -57,12 +58,11 @@ function memberRow({ id, name, files, size: bytes, authenticity, neighbour }) {
 function membersView({ live, signal }) {
   const list = new List({ label: "Members", signal, row: memberRow, key: (member) => member.id });
   const { box, show } = filtered(list, "Filter members", (member) => member.name);
-  const alone = () =>
-    empty("members", "Nobody else is online", "Members appear here as soon as they connect.");
+  const alone = () => empty("members", "Nobody else is online", "Members appear here once they connect.");
   live.watch(
     "peers",
     signal,
-    (members) => show(members, alone()),
+    (members) => (learnNames(members), show(members, alone())),
     (error) => show([], failure(error)),
   );
   return [heading("Browse", box), h("section.card", list.element)];
@@ -90,10 +90,10 @@ function crumbs(peer, name, folder) {
   ];
 }
 
-function folderView({ live, signal, parameters }) {
+function folderView({ signal, parameters }) {
   const [peer, folder] = [parameters.get("peer"), parameters.get("folder") ?? ""];
-  let name = shortId(peer);
-  const downloadFolder = (path) => download(`${peer}:${path}`, baseName(path) || `Everything from ${name}`);
+  const name = () => nameOf(peer, () => update(trail, crumbs(peer, name(), folder)));
+  const downloadFolder = (path) => download(`${peer}:${path}`, baseName(path) || `Everything from ${name()}`);
 
   function row(entry) {
     const sizeCell = h(".right.size", size(entry.size));
@@ -128,7 +128,7 @@ function folderView({ live, signal, parameters }) {
     key: (entry) => (entry.magnet ? entry.path : `${entry.path}/`),
   });
   const { box, show } = filtered(list, "Filter this folder", (entry) => baseName(entry.path));
-  const trail = h("nav.crumbs", { "aria-label": "Folders" }, crumbs(peer, name, folder));
+  const trail = h("nav.crumbs", { "aria-label": "Folders" }, crumbs(peer, name(), folder));
   const all = button("Download all", () => downloadFolder(folder), { symbol: "download", hidden: true });
 
   async function load(afresh) {
@@ -144,10 +144,6 @@ function folderView({ live, signal, parameters }) {
       );
     }
   }
-  live.watch("peers", signal, (members) => {
-    name = members.find((member) => member.id === peer)?.name ?? name;
-    update(trail, crumbs(peer, name, folder));
-  });
   load(false);
   const refresh = iconButton("retry", "List again", () => load(true));
   return [

@@ -2,7 +2,7 @@
 
 import { post } from "../kit/api.js";
 import { h, update } from "../kit/dom.js";
-import { baseName, shortId, size } from "../kit/format.js";
+import { baseName, size } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { List } from "../kit/list.js";
 import { poll } from "../kit/live.js";
@@ -10,9 +10,10 @@ import { empty, loading } from "../kit/states.js";
 import { badge, button, heading, meter, section } from "../kit/widgets.js";
 import { jobRow } from "./job.js";
 import { askForLink } from "./links.js";
+import { nameOf } from "./names.js";
 import { speeds } from "./speeds.js";
 
-function uploadRow(upload, names) {
+function uploadRow(upload) {
   const isDone = upload.sent >= upload.size;
   const speed = upload.state === "sending" && speeds.of(upload.ticket);
   const state = { sending: ["Sending", "good"], queued: ["Queued", "warn"] }[upload.state] ?? [
@@ -21,7 +22,7 @@ function uploadRow(upload, names) {
   const facts = [
     `${size(upload.sent)} of ${size(upload.size)}`,
     speed && `${size(speed)}/s`,
-    `to ${names.get(upload.member) ?? shortId(upload.member)}`,
+    `to ${nameOf(upload.member)}`,
   ];
   return [
     icon("upload"),
@@ -36,14 +37,13 @@ function uploadRow(upload, names) {
 }
 
 export function transfersView({ live, signal }) {
-  let names = new Map();
   let latest = null;
   const downloads = new List({ label: "Downloads", kind: "jobs", signal, row: jobRow, key: (job) => job.id });
   const uploads = new List({
     label: "Uploads",
     kind: "jobs",
     signal,
-    row: (each) => uploadRow(each, names),
+    row: uploadRow,
     key: (each) => each.ticket,
   });
   const total = h("small");
@@ -66,11 +66,6 @@ export function transfersView({ live, signal }) {
     );
     uploads.show(latest.uploads, h("p.padded.quiet", "Nobody is downloading from you just now."));
   }
-  live.watch(
-    "peers",
-    signal,
-    (members) => (names = new Map(members.map((member) => [member.id, member.name]))),
-  );
   live.watch("transfers", signal, (transfers) => ((latest = transfers), draw()));
   poll(1, signal, draw); // a stalled transfer brings no event, and its speed must sink all the same
 
