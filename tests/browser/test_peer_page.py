@@ -245,3 +245,20 @@ def test_ten_thousand_rows_by_keyboard(page, lan):
     page.keyboard.press("/")
     page.keyboard.type("7777")
     expect(rows(page, "Files")).to_have_text([re.compile("scan 07777")])
+
+
+def test_the_page_works_on_the_mesh(page, lan):
+    supernode = lan.supernode()
+    lan.peer("nas", {"film.mkv": b"film"}, "search.mode=mesh")
+    study = lan.peer("study", None, "search.mode=mesh")
+    wait_until(lambda: study.status()["neighbours"] and study.search("film"))
+    supernode.end(signal.SIGTERM)
+    visit(page, study, "Browse")
+    expect(page.get_by_text("Searches go through the mesh meanwhile")).to_be_visible()
+    expect(page.get_by_text("Mesh of 1 neighbour")).to_be_visible()
+    expect(row(page, "Members", "nas")).to_contain_text("Neighbour")
+    go(page, "Search")
+    search(page, "film")
+    press(row(page, "Results", "film.mkv"), "Download")
+    go(page, "Transfers")
+    expect(row(page, "Downloads", "film.mkv")).to_contain_text("Done")
