@@ -13,12 +13,14 @@ from fairness.record import Record
 from fairness.rules import Rules
 from fairness.standing import Decision, Standing
 from fairness.transfer import Transfer, Verdict
+from fairness.trust.policy import GlobalPolicy
 
 __all__ = [
     "Community",
     "Decision",
     "DefaultPolicy",
     "Gate",
+    "GlobalPolicy",
     "Policy",
     "Record",
     "Rules",

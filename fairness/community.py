@@ -39,6 +39,7 @@ class Community:
         self.listed: set[str] = set()  # changed only by being found, which happens to many at each search
         self.changed_pairs: set[tuple[str, str]] = set()
         self.changed_opinions: set[tuple[str, str]] = set()
+        self.revision = 0  # grows whenever the members or the pairs' bytes may have changed
         self.members = Members()
         self.escrow = Escrow()
         self.rulings: defaultdict[str, deque[Ruling]] = defaultdict(lambda: deque(maxlen=RULINGS_KEPT))
@@ -66,6 +67,7 @@ class Community:
 
     def restore_pair(self, key: tuple[str, str], pair: Pair) -> None:
         self.pairs[key] = pair
+        self.revision += 1
         self.credit.debts.index(*key)
         self.votes.count(*key)
 
@@ -89,6 +91,7 @@ class Community:
     def enrol(self, member: str, household: str = "", *, exempt: bool = False, banned: bool = False) -> None:
         """Make a member known, or tell the operator's latest word on it."""
         self.members.add(member, household, exempt=exempt, banned=banned)
+        self.revision += 1
         for mate in self.members.household(member):
             self.votes.reweigh(mate)
 
@@ -205,6 +208,8 @@ class Community:
 
         To the published scheme, staying `busy` is no refusal.
         """
+        if transfer.partial:
+            return
         if transfer.notified or transfer.received >= transfer.size or (busy and not self.policy.keeps_credit):
             return
         self._book(transfer, -1, now)

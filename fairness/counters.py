@@ -20,6 +20,7 @@ def book(community: Community, transfer: Transfer, sign: int) -> None:
     if not size:
         return
     community.changed_pairs.add(key)
+    community.revision += 1
     if bad:
         downloader.bad_downloads += size
         provider.bad_uploads += size

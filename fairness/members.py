@@ -1,7 +1,7 @@
 """What the rules need to be told about members. The caller keeps it, and tells it again after a restart."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 
 class Members:
@@ -16,6 +16,13 @@ class Members:
 
     def __contains__(self, member: str) -> bool:
         return member in self._household
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._household)
+
+    @property
+    def banned(self) -> frozenset[str]:
+        return frozenset(self._banned)
 
     def add(self, member: str, household: str, *, exempt: bool, banned: bool) -> None:
         """A member stays in its first household. With none named, it is one by itself."""

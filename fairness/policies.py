@@ -3,9 +3,12 @@
 from fairness.default import DefaultPolicy
 from fairness.policy import Policy
 from fairness.rules import Rules
+from fairness.trust.policy import GlobalDefaultPolicy, GlobalPolicy
 
 _POLICIES: dict[str, type[Policy]] = {"paper": Policy, "default": DefaultPolicy}
+_WITH_GLOBAL_SCORES: dict[str, type[Policy]] = {"paper": GlobalPolicy, "default": GlobalDefaultPolicy}
 
 
 def make_policy(rules: Rules) -> Policy:
-    return _POLICIES[rules.policy](rules)
+    is_plain = rules.ranking == rules.service == "policy"
+    return (_POLICIES if is_plain else _WITH_GLOBAL_SCORES)[rules.policy](rules)

@@ -5,7 +5,11 @@ from typing import Literal
 from pydantic import BaseModel, ByteSize, ConfigDict, Field
 
 Selection = Literal["mda", "ida", "db", "weighted", "kazaa", "random"]
+Ranking = Literal["policy", "eigentrust", "powertrust", "flow", "absolute"]
+Service = Literal["policy", "gc", "bci"]
 Counting = Literal["bytes", "transfers"]
+
+MAX_PRETRUSTED = 64  # so that the settings fit one replicated fact
 
 
 class Rules(BaseModel):
@@ -19,6 +23,18 @@ class Rules(BaseModel):
     min_authenticity: float = Field(default=-1.0, ge=-1, le=1)
     enforce: Literal["always", "busy", "observe"] = "always"
     busy_for: float = Field(default=30.0, gt=0)
+
+    # Global scores, in place of the policy's own
+    ranking: Ranking = "policy"
+    service: Service = "policy"
+    pretrusted: tuple[str, ...] = Field(default=(), max_length=MAX_PRETRUSTED)
+    anchor_weight: float = Field(default=0.15, gt=0, le=1)
+    power_share: float = Field(default=0.01, gt=0, le=1)
+    rater_bias: float = Field(default=0.25, ge=0, lt=1)
+    index_reach: float = Field(default=0.8, gt=0, lt=1)
+    partner_bias: float = Field(default=0.5, ge=0, le=1)
+    min_ratio: float = Field(default=0.5, ge=0)
+    iterations: int = Field(default=500, ge=1, le=10_000)
 
     # The default policy's
     refill: float = Field(default=2 * 86400.0, gt=0)

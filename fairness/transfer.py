@@ -26,6 +26,7 @@ class Transfer:
     fake: bool = False  # the bad verdict is on the file itself, and not on corrupt bytes
 
     serial: int = 0  # tells the tickets of one download apart
+    partial: bool = False  # the provider was still downloading the file, and promised no piece of it
     signed: int = 0  # the highest receipt that the provider has handed in
     closed: bool = False  # the provider will send no more
     booked: float | None = None  # when it first entered the fading books, from which time it fades

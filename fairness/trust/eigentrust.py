@@ -1,0 +1,41 @@
+"""EigenTrust (the survey's equations 1 to 3): trust flows from the pre-trusted along good downloads."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairness.trust.mechanism import Mechanism
+from fairness.trust.solver import Solver
+from fairness.trust.totals import Totals, Vector, quotient
+
+Walk = Callable[[Vector, Vector], Vector]
+
+
+def spread_over(chosen: NDArray[np.bool_]) -> Vector:
+    """Equal shares for the chosen, or for everybody if nobody is."""
+    weights = chosen.astype(np.float64) if chosen.any() else np.ones(len(chosen))
+    return weights / float(weights.sum())
+
+
+def walk_of(totals: Totals) -> Walk:
+    """One step along normalised local trust. Whoever trusts nobody passes its trust to the anchors."""
+    local = np.maximum(totals.good.data - totals.bad.data, 0.0)
+    everybody = np.ones(len(totals))
+    trust_given, received = totals.over_providers(local)(everybody), totals.over_downloaders(local)
+    scale, trusts_nobody = quotient(everybody, trust_given, 0.0), trust_given == 0
+
+    def walk(trust: Vector, anchors: Vector) -> Vector:
+        return received(trust * scale) + float(trust[trusts_nobody].sum()) * anchors
+
+    return walk
+
+
+class EigenTrust(Mechanism):
+    newcomer = 0.0
+
+    def scores(self, totals: Totals, solver: Solver) -> Vector:
+        walk, anchors, weight = walk_of(totals), spread_over(totals.pretrusted), self.rules.anchor_weight
+        return solver.fixed_point(
+            lambda trust: (1 - weight) * walk(trust, anchors) + weight * anchors, anchors
+        )

@@ -1,0 +1,34 @@
+"""Global Contribution (the survey's equations 5 and 6): give to contributors, and take from the others."""
+
+import numpy as np
+
+from fairness.trust.mechanism import ContributionIndex
+from fairness.trust.solver import Solver
+from fairness.trust.totals import Totals, Vector, quotient
+
+
+class GlobalContribution(ContributionIndex):
+    """Equation 5 divides by plain bytes here. As printed, a balanced member would not get equation 6."""
+
+    @property
+    def newcomer(self) -> float:
+        reach, bias = self.rules.index_reach, self.rules.partner_bias
+        return (2 - reach * (1 + bias)) / (2 + reach * (1 - bias))
+
+    @property
+    def threshold(self) -> float:
+        reach, bias, ratio = self.rules.index_reach, self.rules.partner_bias, self.rules.min_ratio
+        return reach * (ratio * (bias * self.newcomer + 1 - bias) - self.newcomer) / (1 + ratio) + 1 - reach
+
+    def scores(self, totals: Totals, solver: Solver) -> Vector:
+        reach, bias = self.rules.index_reach, self.rules.partner_bias
+        given, taken, everybody = totals.given, totals.taken, np.ones(len(totals))
+        bytes_given = given(everybody)
+        turnover = bytes_given + taken(everybody)
+        idle = (self.newcomer - 1 + reach) / reach
+
+        def step(index: Vector) -> Vector:
+            surplus = bias * given(index) + (1 - bias) * bytes_given - taken(index)
+            return reach * quotient(surplus, turnover, idle) + (1 - reach)
+
+        return solver.fixed_point(step, self.newcomer * everybody)
