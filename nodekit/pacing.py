@@ -14,6 +14,12 @@ class Pacer:
         self._counted = time.monotonic()
         self._lock = threading.Lock()
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether the bucket is full, so that the rate is going unused."""
+        with self._lock:
+            return self._tokens + (time.monotonic() - self._counted) * self.rate >= self._burst
+
     def delay(self, amount: float = 1) -> float:
         """Spend `amount`, and return the seconds to wait before using it."""
         with self._lock:

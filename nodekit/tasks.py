@@ -30,6 +30,10 @@ class Tasks:
                 {"message": f"task {task.get_name()!r} failed", "exception": error}
             )
 
+    def cancel(self) -> None:
+        for task in self._running:
+            task.cancel()
+
     async def close(self) -> None:
         while self._running:
             await stop(*self._running)

@@ -28,7 +28,7 @@ from protocol.limits import MAX_HTTP_HEAD
 
 # A buffer, which is a piece at most, must pass within this time: about 2 KiB/s. Slower is a trickle.
 MAX_BUFFER_TIME = 600.0
-_PACED_CHUNKS_PER_SECOND = 32
+_PACED_CHUNKS_PER_SECOND = 12
 _SEND_CHUNK = 256 << 10  # small enough to stay in the processor's cache between cipher and socket
 
 Result = TypeVar("Result")
@@ -118,12 +118,23 @@ class Channel:
             while (end := self._unread.find(b"\r\n\r\n", 0, MAX_HTTP_HEAD)) < 0:
                 if len(self._unread) >= MAX_HTTP_HEAD:
                     raise ViolationError(f"an HTTP head is longer than {MAX_HTTP_HEAD} bytes")
-                data = await self._driven(lambda: self._tls.read(MAX_HTTP_HEAD))
-                if not data:
-                    raise ConnectionError("the connection was closed")
-                self._unread += data
+                await self._read_more()
         head, self._unread = self._unread[: end + 4], self._unread[end + 4 :]
         return head
+
+    async def read(self, length: int, timeout: float) -> bytes:
+        """A body that is too small to be worth a thread."""
+        async with asyncio.timeout(timeout):
+            while len(self._unread) < length:
+                await self._read_more()
+        body, self._unread = self._unread[:length], self._unread[length:]
+        return body
+
+    async def _read_more(self) -> None:
+        data = await self._driven(lambda: self._tls.read(MAX_HTTP_HEAD))
+        if not data:
+            raise ConnectionError("the connection was closed")
+        self._unread += data
 
     async def write(self, data: bytes, timeout: float) -> None:
         async with asyncio.timeout(timeout):

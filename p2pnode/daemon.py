@@ -21,6 +21,7 @@ from p2pnode.finder import Finder
 from p2pnode.limits import Limits
 from p2pnode.mesh.mesh import Mesh
 from p2pnode.mesh.switch import Switch
+from p2pnode.market import Market
 from p2pnode.reports import Reports
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library
@@ -33,7 +34,7 @@ from p2pnode.uploads.pushing import Pusher
 from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketBook
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
-from protocol.limits import MAX_SOURCES
+from protocol.limits import MAX_PARTNERS, MAX_SOURCES
 from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
 
 
@@ -81,6 +82,7 @@ class Peer:
         grants = Grants(self.uplink)
         switch = Switch(self.uplink, grants, self.mesh)
         self.finder = Finder(switch)
+        self.market = Market(settings, self.uplink, self.library)
         self._uploads = UploadServer(
             credentials,
             settings.transfer,
@@ -91,6 +93,7 @@ class Peer:
             Contention(self.uplink),
             self.blocklist,
             conduct,
+            self.market,
         )
         self._context = Context(
             credentials,
@@ -102,7 +105,8 @@ class Peer:
             self.library,
             grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
-            Worker("download", MAX_ACTIVE_FILES * MAX_SOURCES * LANES),
+            Worker("download", MAX_ACTIVE_FILES * (MAX_SOURCES * LANES + MAX_PARTNERS)),
+            self.market,
         )
         self.queue = Queue(self._context, self.finder, db)
         self._pusher = Pusher(credentials, listening, self._uploads)

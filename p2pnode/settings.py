@@ -7,13 +7,14 @@ from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, field_val
 
 from fairness.monitoring import MonitorRules
 from fairness.reciprocity import ReciprocityRules
+from fairness.scheduling import SchedulerName
 from nodekit.config import Section
 from nodekit.console import absolute
 from nodekit.settings import AddressSetting, lowered
 from nodekit.units import Duration, Size, parse_duration
 from p2pnode.embedded import HostSettings
 from protocol.fields import Name
-from protocol.limits import MAX_SOURCES
+from protocol.limits import MAX_PARTNERS, MAX_SOURCES
 from protocol.router import MAX_NEIGHBOURS
 
 SearchMode = Literal["auto", "supernode", "mesh"]
@@ -37,8 +38,10 @@ class TransferSettings(Section):
     download_limit: Size = ByteSize(0)
     upload_slots: int = Field(default=8, ge=1, le=256)
     upload_queue: int = Field(default=128, ge=0, le=10_000)
+    scheduler: Annotated[SchedulerName, BeforeValidator(lowered)] = "standing"
     min_credibility: float = Field(default=0.0, ge=0, le=1)
     sources: int = Field(default=4, ge=1, le=MAX_SOURCES)
+    partners: int = Field(default=6, ge=0, le=MAX_PARTNERS)
     stall_timeout: Duration = Field(default=10.0, ge=1, le=3600)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from protocol import federation as f
 from protocol import mesh
 from protocol import messages as m
+from protocol import trading as t
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame, FrameBuffer
 from protocol.limits import MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD
@@ -30,6 +31,7 @@ class State(Enum):
     CLOSED = auto()
 
 
+_TRADE_REQUESTS, _TRADE_REPLIES = (t.PartnerRequest, t.StandingsRequest), (t.PartnerGrant, t.Standings)
 _REQUESTS = (m.ShareUpdate, m.Query, m.Browse, m.PeersRequest, m.RecordRequest, m.TicketRequest)
 _CALLS = (m.Push, m.ProbeRequest, mesh.HostsRequest, mesh.Inquiry, mesh.Pacts)
 _NEWS = (m.Bulletin, m.Push, m.Promotion)
@@ -46,8 +48,12 @@ TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
     (State.JOINING, Side.SUPERNODE): {m.Root: State.CLOSED, m.Admitted: State.CLOSED},
     (State.NEW, Side.MEMBER): {m.Hello: State.GREETED, m.BulletinRequest: State.GREETED},
     (State.GREETED, Side.SUPERNODE): {m.Welcome: State.OPEN, m.Bulletin: State.CLOSED},
-    (State.OPEN, Side.MEMBER): dict.fromkeys((m.Ping, m.Pong, *_REQUESTS, *_REPORTS, *_CALLS), State.OPEN),
-    (State.OPEN, Side.SUPERNODE): dict.fromkeys((m.Ping, m.Pong, *_REPLIES, *_NEWS), State.OPEN),
+    (State.OPEN, Side.MEMBER): dict.fromkeys(
+        (m.Ping, m.Pong, *_REQUESTS, *_REPORTS, *_CALLS, *_TRADE_REQUESTS), State.OPEN
+    ),
+    (State.OPEN, Side.SUPERNODE): dict.fromkeys(
+        (m.Ping, m.Pong, *_REPLIES, *_NEWS, *_TRADE_REPLIES), State.OPEN
+    ),
     (State.MEETING, Side.MEMBER): {f.Greeting: State.MET},
     (State.MET, Side.SUPERNODE): {f.Greeting: State.FEDERATED, m.Bulletin: State.CLOSED},
     **{(State.FEDERATED, side): dict.fromkeys(_BETWEEN_SUPERNODES, State.FEDERATED) for side in Side},

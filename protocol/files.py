@@ -19,6 +19,11 @@ def piece_length(size: int, index: int) -> int:
     return min(PIECE_SIZE, size - index * PIECE_SIZE)
 
 
+def pieces_in(span: range) -> range:
+    """The pieces that these bytes touch."""
+    return range(span.start // PIECE_SIZE, piece_count(span.stop))
+
+
 def hash_piece(piece: bytes | bytearray | memoryview) -> bytes:
     return blake3(piece).digest()
 

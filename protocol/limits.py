@@ -28,6 +28,13 @@ MAX_SOURCES = 8  # tickets for one file in one grant
 MAX_AVOIDED = 256
 TICKET_LIFETIME = 600.0  # seconds in which a transfer must start, and may go without a higher receipt
 
+MAX_PARTNERS = 16  # members with unfinished copies that one download fetches from
+MAX_LEADS_BYTES = 1024  # so many IDs, as a provider lists them after its piece maps
+OFFER_LIFETIME = 30.0  # seconds for which a supernode lists an unfinished copy, unless it hears of it again
+MAP_WAIT = 10.0  # seconds for which a provider may be silent after a request for a map or a turn
+TURN_LIFETIME = 3.0  # seconds in which a turn must be used or given back
+MAX_STANDINGS = 256  # members in one request
+
 CONTENTION_INTERVAL = 5.0  # seconds between two Contended messages of one provider
 
 MAX_SUPERNODES = 64  # each keeps a link to every other

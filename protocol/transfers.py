@@ -2,6 +2,7 @@
 
 import base64
 import re
+from functools import lru_cache
 from http import HTTPStatus
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from protocol.identity import FILES_SERVICE
 from protocol.records import Signed
 
 _TICKET, _RECEIPT = b"p2pnode-ticket", b"p2pnode-receipt"
-_TARGET = re.compile(rb"/files/(b3:[0-9a-f]{64})(?:/(pieces|receipt))?")
+_TARGET = re.compile(rb"/files/(b3:[0-9a-f]{64})(?:/(pieces|map|turn|receipt))?")
 _RANGE = re.compile(rb"bytes=([0-9]{0,15})-([0-9]{0,15})")
-_METHODS = {"content": b"GET", "pieces": b"GET", "receipt": b"POST"}
+_METHODS = {"content": b"GET", "pieces": b"GET", "map": b"GET", "turn": b"POST", "receipt": b"POST"}
+_HEADS_KEPT = 128  # parsed, since in a crowd most heads repeat an earlier one
 
 
 class Denial(Exception):
@@ -26,7 +28,7 @@ class Denial(Exception):
 
 
 class Request(NamedTuple):
-    """`part` is `content`, `pieces` or `receipt`. `span` is the text of a Range header."""
+    """`part` is `content`, `pieces`, `map`, `turn` or `receipt`. `span` is the text of a Range header."""
 
     file: str
     part: str
@@ -44,6 +46,7 @@ class Request(NamedTuple):
         return _head(_METHODS[self.part] + f" {target} HTTP/1.1".encode(), headers)
 
     @classmethod
+    @lru_cache(_HEADS_KEPT)
     def parse(cls, head: bytes) -> "Request":
         """Raises Denial with the status to answer."""
         parser = h11.Connection(h11.SERVER)
@@ -102,6 +105,7 @@ class Response(NamedTuple):
         return _head(f"HTTP/1.1 {status.value} {status.phrase}".encode(), headers)
 
     @classmethod
+    @lru_cache(_HEADS_KEPT)
     def parse(cls, head: bytes) -> "Response":
         parser = h11.Connection(h11.CLIENT)
         parser.send(_ANY_REQUEST)

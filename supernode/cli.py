@@ -69,6 +69,7 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
     say(
         f"Network    {state['network_name']} (admission: {state['admission']}, policy: {state['policy']})",
         f"Enforcing  {state['enforce']}{' (uploads are contended now)' if state['contended'] else ''}",
+        *map(_scoring_line, state["scoring"]),
         f"Addresses  {', '.join(state['addresses'])}",
         f"Members    {state['online']:,} online of {state['members']:,}",
         f"Files      {state['shared_files']:,}",
@@ -84,6 +85,12 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
 def open_(only_print: PrintFlag = False, as_json: JsonFlag = False, home: Home = None) -> None:
     """Open the operator's page in a browser."""
     open_page(_client(home), "/supernode/status", only_print=only_print, as_json=as_json)
+
+
+def _scoring_line(scoring: dict[str, Any]) -> str:
+    if scoring["problem"]:
+        return f"Scoring    {scoring['mechanism']} {scoring['problem']}; its last good scores stay in use"
+    return f"Scoring    {scoring['mechanism']}: {scoring['members']:,} members, {scoring['iterations']} iterations"
 
 
 @app.command()

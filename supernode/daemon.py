@@ -19,6 +19,7 @@ from protocol.addresses import Address
 from protocol.identity import FEDERATION_SERVICE, JOIN_SERVICE, SUPERNODE_SERVICE
 from protocol.invites import Invite
 from protocol.limits import MAX_ADDRESSES
+from protocol.trading import PartnerRequest, StandingsRequest
 from supernode.accounts import Accounts
 from supernode.authority import Authority
 from supernode.bookkeeper import keep_books
@@ -32,7 +33,9 @@ from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 from supernode.membership import Membership
 from supernode.mesh import MeshDesk
+from supernode.partners import PartnerDesk
 from supernode.roster import Roster
+from supernode.scorer import keep_scores
 from supernode.sessions import Sessions
 from supernode.settings import NetworkSettings
 from supernode.statements import Statements
@@ -97,6 +100,7 @@ class Supernode:
         self._switchboard = Switchboard(credentials, listener.address, ledger, roster, errands)
         directory = Directory(credentials.id, ledger, catalogue, roster, statements, errands, rng)
         desk = TicketDesk(credentials, ledger, catalogue, roster, statements, errands, rng)
+        partners = PartnerDesk(ledger, roster, errands, desk, rng)
         accounts = Accounts(credentials.network, ledger, topology, roster, statements, errands)
         mesh_desk = MeshDesk(credentials.network, ledger, roster, errands)
         self._sessions = Sessions(
@@ -109,6 +113,8 @@ class Supernode:
             m.RecordRequest: lambda member, _: statements.update(member),
             m.TicketRequest: desk.request,
             m.Release: desk.release,
+            PartnerRequest: partners.request,
+            StandingsRequest: partners.standings,
             m.Receipts: accounts.receipts,
             m.Feedback: accounts.feedback,
             m.Notify: accounts.notify,
@@ -138,6 +144,7 @@ class Supernode:
             stack.push_async_callback(tasks.close)
             await stack.enter_async_context(self._listener.offering(services))
             tasks.spawn(keep_books(self.credentials.id, self.ledger, self.roster), "bookkeeping")
+            tasks.spawn(keep_scores(self.ledger.community), "scoring")
             tasks.spawn(self.statements.run(), "statements")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")

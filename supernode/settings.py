@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import BeforeValidator, TypeAdapter, field_validator
 
 from fairness import Rules
 from nodekit.settings import DaemonSettings, lowered
 from nodekit.units import parse_duration, parse_size
-from protocol.fields import Name
+from protocol.fields import MemberId, Name
 
 
 class FairnessSettings(Rules):
@@ -17,7 +17,19 @@ class FairnessSettings(Rules):
     _durations = field_validator(
         "cooldown", "delisting", "busy_for", "refill", "half_life", "probation", mode="before"
     )(parse_duration)
-    _names = field_validator("policy", "enforce", "selection", "counting", mode="before")(lowered)
+    _names = field_validator(
+        "policy", "enforce", "selection", "counting", "ranking", "service", mode="before"
+    )(lowered)
+
+    @field_validator("pretrusted", mode="before")
+    @classmethod
+    def _member_ids(cls, value: object) -> object:
+        """Names will not do, since anybody can take one."""
+        listed = value.replace(",", " ").split() if isinstance(value, str) else value
+        try:
+            return tuple(TypeAdapter(list[MemberId]).validate_python(listed))
+        except ValueError as error:
+            raise ValueError("expected whole member IDs, as in 'supernode members --json'") from error
 
 
 class NetworkSettings(DaemonSettings):

@@ -132,10 +132,12 @@ class TicketDesk:
         return Grant(
             outcome="granted",
             path=path,
-            sources=[self._source(member, each, want.file, size) for each in chosen],
+            sources=[self.source(member, each, want.file, size) for each in chosen],
         )
 
-    def _source(self, downloader: str, provider: str, file: str, size: int) -> Source:
+    def source(
+        self, downloader: str, provider: str, file: str, size: int, *, partial: bool = False
+    ) -> Source:
         ledger, signer, presence = self._ledger, self._credentials, self._roster.online[provider].presence
         ticket = Ticket(
             id=secrets.token_bytes(16),
@@ -148,8 +150,8 @@ class TicketDesk:
             credibility=ledger.community.policy.credibility(ledger.community, downloader),
         )
         serial = serial_of(ticket.id)
-        ledger.transfers.put(
-            ticket.id, ledger.gate.issue(downloader, provider, file, size, ledger.now, serial)
-        )
+        transfer = ledger.gate.issue(downloader, provider, file, size, ledger.now, serial)
+        transfer.partial = partial
+        ledger.transfers.put(ticket.id, transfer)
         signed = ticket.sign(signer.network, signer.key, signer.certificate)
         return Source(name=ledger.members[provider].name, addresses=presence.addresses, ticket=signed)

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from protocol.messages import Standing
 from supernode.daemon import Supernode
 from supernode.evidence import Evidence
+from supernode.scorer import ScoringView, scoring_views
 from supernode.traffic import request_totals
 
 State = Literal["this one", "linked", "relayed", "unreachable", "revoked"]
@@ -30,6 +31,7 @@ class NetworkStatus(BaseModel):
     addresses: list[str]
     admission: str
     policy: str
+    scoring: list[ScoringView]
     enforce: str
     contended: bool
     members: int
@@ -89,6 +91,7 @@ def network_status(node: Supernode, ui_url: str, *, embedded: bool) -> NetworkSt
         addresses=[str(address) for address in node.addresses],
         admission=node.charters.current.admission,
         policy=node.ledger.community.rules.policy,
+        scoring=scoring_views(node.ledger.community),
         enforce=node.ledger.community.rules.enforce,
         contended=node.ledger.now < node.ledger.community.contended_until,
         members=len(node.ledger.members),

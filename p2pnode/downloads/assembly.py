@@ -29,6 +29,11 @@ class Assembly:
         self.pieces: PieceList | None = None
         self.picker = Picker(size) if size <= PIECE_SIZE else None
         self.progressed = time.monotonic()
+        self.in_crowd = False  # whether others are known to be downloading it too
+        self.scouted = asyncio.Event()  # set once that has been asked
+        self.next_piece = asyncio.Event()  # set, and replaced, at each piece
+        self.listed = asyncio.Event()  # set once a piece list has given a picker
+        self.whole = asyncio.Event()
         self._news = asyncio.Event()
         self._resuming = asyncio.Lock()
 
@@ -45,6 +50,10 @@ class Assembly:
         """How many pieces no source is fetching."""
         return self.picker.unclaimed if self.picker else piece_count(self.size)
 
+    def held(self, size: int) -> int:
+        """The map of the verified pieces, for somebody who takes the file to have this size."""
+        return self.picker.have if self.picker and self.pieces and size == self.size else 0
+
     async def use_piece_list(self, hashes: bytes, worker: Worker) -> None:
         """Check a provider's piece list, and with the first good one find what is on disk already."""
         pieces = self._checked(hashes, len(hashes))
@@ -53,6 +62,7 @@ class Assembly:
                 have = await worker.run(self.partial.verified_pieces, pieces)
                 self.pieces, self.picker = pieces, Picker(self.size, have)
                 self.progressed = time.monotonic()
+                self.listed.set()
 
     def _checked(self, hashes: bytes, received: int) -> PieceList:
         try:
@@ -72,16 +82,23 @@ class Assembly:
         """Wait until there are pieces for this source. Empty once the file is complete."""
         assert self.picker is not None
         while not (run := self.picker.claim(source, most, time.monotonic())) and not self.picker.complete:
-            self._news.clear()
-            await wait_for_event(self._news, PATIENCE / 4)
+            await self.wait_for_news()
         return run
+
+    async def wait_for_news(self, seconds: float = PATIENCE / 4) -> None:
+        """Until a source gives pieces back, the file is complete, or a piece may have become overdue."""
+        self._news.clear()
+        await wait_for_event(self._news, seconds)
 
     def arrived(self, index: int) -> int:
         assert self.picker is not None
         self.progressed = time.monotonic()
         credited = self.picker.arrived(index)
+        self.next_piece.set()
+        self.next_piece = asyncio.Event()
         if self.picker.complete:
             self._news.set()
+            self.whole.set()
         return credited
 
     def release(self, source: bytes) -> None:

@@ -39,7 +39,8 @@ class Download:
     async def attempt(self, on_start: Callable[[], None]) -> None:
         """Save the file, and note where in the item. Raises Postponed, Refused or UserError."""
         try:
-            await self._attempt(on_start)
+            with self._context.market.showing(self._item.file, self.swarm.partners.stall):
+                await self._attempt(on_start)
         except DiskError as error:
             if error.errno in _DISK_FULL:
                 raise Postponed(str(error)) from error

@@ -10,6 +10,7 @@ from nodekit.tasks import stop
 from p2pnode.downloads.assembly import Assembly
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.partial import Partial
+from p2pnode.downloads.partners import Partners
 from p2pnode.downloads.source import Ending, Outcome, Source
 from p2pnode.mesh.petitions import PermitSource
 from p2pnode.standing import Refused
@@ -19,7 +20,9 @@ from protocol.messages import FolderRef, Grant, Notify, Want
 from protocol.records import Ticket
 
 _LOOK_AROUND = 2.0  # seconds between looks for further providers while a download runs
+_LOOK_AROUND_IN_CROWD = 15.0  # where partners become whole sources by themselves
 _LAST_WORDS = 0.5  # how long sources get to hand over their final receipts
+_LAST_WORDS_IN_CROWD = 2.0  # where most of them need a new connection for it
 _FIRST_REST, _LONGEST_REST = 0.25, 30.0
 _STRIKES = 4
 # A provider that restarts may list nothing for a moment, so a download that has begun does not fail at once.
@@ -60,7 +63,9 @@ class Swarm:
         self._resting: dict[str, float] = {}
         self._strikes: Counter[str] = Counter()
         self._trouble = ""
+        self._looked = 0.0
         self._vanished: float | None = None
+        self.partners = Partners(context, self.sources, self._shunned)
 
     async def fetch(self, on_start: Callable[[], None]) -> Assembly:
         """Raises Postponed, Refused, DiskError, or UserError when no provider is left to try."""
@@ -73,11 +78,14 @@ class Swarm:
                 )
                 for task in done:
                     self._judge(self.sources.pop(task), task.result())
+            await self.partners.stop_seeking()
             if self.sources:
-                await asyncio.wait(self.sources, timeout=_LAST_WORDS)
+                patience = _LAST_WORDS_IN_CROWD if self.assembly.in_crowd else _LAST_WORDS
+                await asyncio.wait(self.sources, timeout=patience)
             return self.assembly
         finally:
             self._partial.abandon.set()
+            await self.partners.stop_seeking()
             await stop(*self.sources)
             self._partial.abandon.clear()
             for task in self.sources:
@@ -92,6 +100,7 @@ class Swarm:
         self._resting = {member: until for member, until in self._resting.items() if until > now}
         if (wanted := self._vacancies(now)) <= 0:
             return
+        self._looked = now
         active = [source.ticket.provider for source in self.sources.values()]
         sure = self.assembly if self.assembly and (active or self.assembly.pieces) else None
         want = Want(
@@ -117,9 +126,11 @@ class Swarm:
 
     def _vacancies(self, now: float) -> int:
         """When the running sources deliver nothing, one more is wanted whatever the setting says."""
-        running, usual = len(self.sources), self._context.settings.sources
+        running, usual = len(self.sources) - len(self.partners), self._context.settings.sources
         if not self.assembly or not running:
             return usual
+        if self.partners and now - self._looked < _LOOK_AROUND_IN_CROWD:
+            return 0
         if now - self.assembly.progressed > _LOOK_AROUND:
             return min(1, MAX_SOURCES - running)
         return min(usual - running, self.assembly.unclaimed)
@@ -143,7 +154,8 @@ class Swarm:
                 continue
             if self.assembly is None or self.assembly.size != ticket.size:
                 self.assembly = Assembly(self._file, ticket.size, self._partial)
-            source = Source(self._context, self.assembly, offer, ticket)
+            self.partners.seek(self.assembly)
+            source = Source(self._context, self.assembly, offer, ticket, self.partners.stall)
             self.sources[asyncio.create_task(self._run(source), name="source")] = source
             self.remote_path, self._vanished = self.remote_path or grant.path, None
 
@@ -176,7 +188,9 @@ class Swarm:
     def _judge(self, source: Source, outcome: Outcome) -> None:
         ending, provider = outcome.ending, source.ticket.provider
         self.reported += 0 if ending is Ending.CORRUPT else source.received
-        if ending is Ending.DONE:
+        if source.partner:
+            self.partners.judge(provider, ending)
+        if source.partner or ending is Ending.DONE:
             return
         self._trouble = f"{source.name} {outcome.detail}"
         strikes = self._strikes[provider] = 1 if source.received else self._strikes[provider] + 1

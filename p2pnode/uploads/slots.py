@@ -1,25 +1,47 @@
 """Upload slots, and the queue for them."""
 
 import asyncio
-import contextlib
+import time
 from collections import Counter
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from http import HTTPStatus
 
+from fairness.scheduling import Scheduler
+from nodekit.pacing import Pacer
 from protocol.transfers import Denial
 
-_KEEPALIVE = 0.5  # seconds; well within the shortest stall timeout that a downloader can set
 MAX_WAITING_PER_MEMBER = 32
+_LEAD = 0.1  # seconds before the limit has room, so that the next bytes are ready when it does
+_LONGEST_BOOKING = 4.0  # seconds for which one large request keeps the others waiting
+_IDLE_CHECK = 0.2
+
+
+@dataclass(eq=False)
+class Slot:
+    member: str
+    size: int  # bytes that are counted as sent until it is given back
+    asked: float
+    granted: asyncio.Future[None]
 
 
 class Slots:
-    """A slot is held for one request. A free one goes to the waiting member that holds the fewest."""
+    """A slot is held for one request, and the scheduler says who gets the next.
 
-    def __init__(self, slots: int, queue: int) -> None:
+    Under a rate limit, a further slot opens only when those in use will not fill the limit. So the scheduler's
+    order shares out the bandwidth too, and a piece arrives, and can be passed on, as soon as the limit allows.
+    """
+
+    def __init__(self, slots: int, queue: int, scheduler: Scheduler, pacer: Pacer) -> None:
+        self.waiting: list[Slot] = []
+        self.contested = asyncio.Event()  # set whenever somebody has to wait
         self._slots = slots
         self._queue = queue
+        self._scheduler = scheduler
+        self._pacer = pacer
         self._holders: Counter[str] = Counter()
-        self._waiting: dict[asyncio.Future[None], str] = {}
+        self._booked_until = self._last_granted = 0.0
+        self._timer: asyncio.TimerHandle | None = None
 
     @property
     def full(self) -> bool:
@@ -28,29 +50,70 @@ class Slots:
     def serves_others_than(self, member: str) -> bool:
         return self._holders.total() > self._holders[member]
 
-    @contextlib.asynccontextmanager
-    async def held_by(self, member: str, keep_alive: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    async def take(
+        self, member: str, size: int, keep_alive: Callable[[], Awaitable[None]], every: float
+    ) -> Slot:
         """Wait for a slot, calling `keep_alive` now and then. A full queue is a Denial."""
-        turn: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._waiting[turn] = member
+        slot = Slot(member, size, time.monotonic(), asyncio.get_running_loop().create_future())
+        self.waiting.append(slot)
         try:
             self._hand_out()
-            theirs = sum(waiter == member for waiter in self._waiting.values())
-            if not turn.done() and (len(self._waiting) > self._queue or theirs > MAX_WAITING_PER_MEMBER):
-                raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
-            while not turn.done():
+            if not slot.granted.done():
+                self._check_room(member)
+                self.contested.set()
+            while not slot.granted.done():
                 await keep_alive()
-                await asyncio.wait([turn], timeout=_KEEPALIVE)
-            yield
-        finally:
-            if turn.done():
-                self._holders -= Counter([member])
+                await asyncio.wait([slot.granted], timeout=every)
+        except BaseException:
+            if slot.granted.done():
+                self.give_back(slot, 0)
             else:
-                del self._waiting[turn]
-            self._hand_out()
+                self.waiting.remove(slot)
+            raise
+        return slot
+
+    def _check_room(self, member: str) -> None:
+        """Requests for which there is a slot, and that only wait for the rate limit, are not in the queue."""
+        unopened = self._slots - self._holders.total()
+        theirs = sum(slot.member == member for slot in self.waiting)
+        if len(self.waiting) - unopened > self._queue or theirs - unopened > MAX_WAITING_PER_MEMBER:
+            raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
+
+    def resize(self, slot: Slot, size: int) -> None:
+        """A held slot turns out to be for this many bytes."""
+        self._count(slot.member, slot.size, size)
+        slot.size = size
+
+    def give_back(self, slot: Slot, sent: int) -> None:
+        self.resize(slot, sent)
+        self._holders -= Counter([slot.member])
+        self._hand_out()
+
+    def _count(self, member: str, before: int, after: int) -> None:
+        self._scheduler.dealings.add(member, time.monotonic(), sent=after - before)
+        if rate := self._pacer.rate:
+            self._booked_until += min(after / rate, _LONGEST_BOOKING) - min(before / rate, _LONGEST_BOOKING)
 
     def _hand_out(self) -> None:
-        while self._waiting and self._holders.total() < self._slots:
-            turn = min(self._waiting, key=lambda turn: self._holders[self._waiting[turn]])
-            self._holders[self._waiting.pop(turn)] += 1
-            turn.set_result(None)
+        if self._timer:
+            self._timer.cancel()
+        while self.waiting and not self.full:
+            now = time.monotonic()
+            if not self._holders or (now - self._last_granted >= _IDLE_CHECK and self._pacer.is_idle):
+                self._booked_until = now
+            if (early := self._booked_until - _LEAD - now) > 0:
+                pause = min(max(early, 0.005), _IDLE_CHECK)
+                self._timer = asyncio.get_running_loop().call_later(pause, self._hand_out)
+                return
+            self._grant(now)
+
+    def _grant(self, now: float) -> None:
+        oldest: dict[str, Slot] = {}
+        for slot in self.waiting:
+            oldest.setdefault(slot.member, slot)
+        slot = oldest[self._scheduler.next({member: each.asked for member, each in oldest.items()}, now)]
+        self.waiting.remove(slot)
+        self._holders[slot.member] += 1
+        self._booked_until, self._last_granted = max(self._booked_until, now), now
+        self._count(slot.member, 0, slot.size)
+        slot.granted.set_result(None)

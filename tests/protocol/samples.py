@@ -5,6 +5,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from protocol import federation as f
 from protocol import mesh
 from protocol import messages as m
+from protocol import trading as t
 from protocol.files import EMPTY_FILE_ID
 from protocol.identity import Network, certify, key_id
 from protocol.permits import Pact, Permit, Testimony
@@ -126,6 +127,11 @@ MESSAGES = [
             )
         ]
     ),
+    t.PartnerRequest(file=FILE, size=300, offering=True, further=2, named=[WHO], avoid=[WHO]),
+    t.PartnerGrant(sources=[m.Source(name="alice", addresses=["[::1]:1"], ticket=SIGNED)]),
+    t.PartnerList(members=[WHO]),
+    t.StandingsRequest(members=[WHO]),
+    t.Standings(standings=[0.5]),
     m.Contended(ticket=TOKEN),
     mesh.Introduction(versions=[1], name="alice", addresses=["[::1]:1"], epoch=TOKEN, uptime=1.5, dated=9.0),
     mesh.Proof(testimonies=[Testimony(ticket=SIGNED, receipt=SIGNED, key=bytes(32))]),

@@ -1,0 +1,81 @@
+"""Reading pieces from the disk and sending them, in a thread."""
+
+import os
+from http import HTTPStatus
+from io import FileIO
+
+from nodekit.pacing import Pacer
+from p2pnode.channel import Channel
+from p2pnode.conduct import Conduct
+from p2pnode.shares.reading import ChangedError, Stamp, open_regular, read_fully
+from p2pnode.shares.store import SharedFile
+from p2pnode.uploads.tickets import Upload
+from protocol.files import HASH_SIZE, PIECE_SIZE, hash_piece, piece_length, pieces_in
+from protocol.transfers import Denial
+
+
+class Sending:
+    """One response, sent from a thread. Pieces are checked first, so an edit costs no reputation."""
+
+    def __init__(
+        self, channel: Channel, upload: Upload, wanted: range, head: bytes, pacer: Pacer, conduct: Conduct
+    ) -> None:
+        self.sent = 0
+        self.changed: list[SharedFile] = []
+        self._channel = channel
+        self._ticket = upload.ticket
+        self._wanted = wanted
+        self._head = head
+        self._pacer = pacer
+        self._conduct = conduct
+
+    def send_from(self, copies: list[SharedFile]) -> None:
+        for copy in copies:
+            try:
+                with _opened(copy) as file:
+                    self._send(file, copy)
+                return
+            except ChangedError as error:
+                self.changed.append(copy)
+                if not self._head:
+                    raise ConnectionError("the file changed while it was sent") from error
+        raise Denial(HTTPStatus.GONE)
+
+    def _send(self, file: FileIO, copy: SharedFile) -> None:
+        size, wanted = copy.stamp.size, self._wanted
+        buffer = memoryview(bytearray(min(size, PIECE_SIZE)))
+        for index in pieces_in(wanted):
+            start = index * PIECE_SIZE
+            try:
+                file.seek(start)
+                piece = read_fully(file, buffer[: piece_length(size, index)])
+            except OSError as error:
+                raise ChangedError("unreadable") from error
+            if hash_piece(piece) != copy.hashes[index * HASH_SIZE : (index + 1) * HASH_SIZE]:
+                raise ChangedError("edited in place")
+            part = self._conduct.outgoing(self._ticket, piece)[
+                max(wanted.start - start, 0) : wanted.stop - start
+            ]
+            self._send_head()
+            self.sent += len(part)  # first, or hanging up just before a piece's end would make it free
+            self._channel.send(part, self._pacer)
+        self._send_head()
+
+    def _send_head(self) -> None:
+        head, self._head = self._head, b""
+        self._channel.send(memoryview(head), _UNPACED)
+
+
+_UNPACED = Pacer(0, 0)
+
+
+def _opened(copy: SharedFile) -> FileIO:
+    try:
+        file = open_regular(copy.local)
+    except OSError as error:
+        raise ChangedError("gone") from error
+    # A partial file has no path in the shares, and is being written to.
+    if copy.path and Stamp.of(os.fstat(file.fileno()))[:2] != copy.stamp[:2]:
+        file.close()
+        raise ChangedError("edited")
+    return file

@@ -1,0 +1,86 @@
+"""What this peer has of a ticket's file: all of it in the shares, or some pieces in a running download."""
+
+import time
+from http import HTTPStatus
+
+from nodekit.tasks import wait_for_event
+from p2pnode.market import Market
+from p2pnode.shares.library import Library
+from p2pnode.shares.reading import Stamp
+from p2pnode.shares.store import SharedFile
+from p2pnode.uploads.tickets import Upload
+from protocol.files import piece_count
+from protocol.limits import MAP_WAIT, MAX_PARTNERS
+from protocol.piecemaps import map_of_run
+from protocol.trading import Stock
+from protocol.transfers import Denial
+
+MAX_FILES_REMEMBERED = 256  # with the pieces of each that have gone out
+_CROWD_OVER = 60.0  # seconds without a request, after which what was sent of a file is forgotten
+
+
+class Shelves:
+    def __init__(self, library: Library, market: Market) -> None:
+        self._library = library
+        self._market = market
+        self._sent: dict[str, tuple[int, float]] = {}  # by file: a piece map, and when it last grew
+
+    def shared(self, upload: Upload) -> list[SharedFile]:
+        file = upload.ticket.file
+        copies = self._library.store.copies(file) if self._library.offers(file) else []
+        if not copies or copies[0].stamp.size != upload.ticket.size:
+            return []
+        upload.path = copies[0].path
+        return copies
+
+    def unfinished(self, upload: Upload, pieces: range) -> SharedFile:
+        """The partial file, if it has these pieces. Raises Denial."""
+        if (stall := self._market.stall(upload.ticket.file)) is None:
+            raise Denial(HTTPStatus.GONE)  # there is a ticket, so we did advertise it
+        assembly, size = stall.assembly, upload.ticket.size
+        if (
+            not assembly
+            or not assembly.pieces
+            or assembly.size != size
+            or map_of_run(pieces) & ~assembly.held(size)
+        ):
+            raise Denial(HTTPStatus.CONFLICT)
+        upload.path = upload.path or assembly.file
+        local = str(assembly.partial.path)
+        return SharedFile("", local, Stamp(size, 0, 0), 0, assembly.file, assembly.pieces.hashes)
+
+    def stock(self, upload: Upload) -> Stock:
+        """Raises Denial."""
+        ticket, stall = upload.ticket, self._market.stall(upload.ticket.file)
+        if self.shared(upload):
+            held = map_of_run(range(piece_count(ticket.size)))
+        elif stall:
+            held = stall.assembly.held(ticket.size) if stall.assembly else 0
+        else:
+            raise Denial(HTTPStatus.GONE)
+        leads = sorted(stall.partners - {ticket.downloader})[:MAX_PARTNERS] if stall else []
+        return Stock(held, held & ~self._lately_sent(ticket.file), leads)
+
+    async def stock_after(self, upload: Upload, told: int | None) -> Stock:
+        """The stock, once an unfinished file has other pieces than the asker was `told`, or after a while."""
+        if stall := self._market.stall(upload.ticket.file):
+            if told is None:
+                stall.note_caller(upload.ticket.downloader)
+            assembly = stall.assembly
+            if assembly and not assembly.complete and assembly.held(upload.ticket.size) == told:
+                await wait_for_event(assembly.next_piece, MAP_WAIT)
+        return self.stock(upload)
+
+    def note_sending(self, file: str, size: int, pieces: range) -> None:
+        """Once every piece has gone out, a new round begins: some went to members who pass nothing on."""
+        sent = self._lately_sent(file) | map_of_run(pieces)
+        if sent.bit_count() == piece_count(size):
+            sent = map_of_run(pieces)
+        self._sent.pop(file, None)
+        self._sent[file] = sent, time.monotonic()
+        if len(self._sent) > MAX_FILES_REMEMBERED:
+            del self._sent[next(iter(self._sent))]
+
+    def _lately_sent(self, file: str) -> int:
+        sent, at = self._sent.get(file, (0, 0.0))
+        return sent if time.monotonic() - at < _CROWD_OVER else 0
