@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run demo cheats test test-long test-web lint format bench bench-federation wheels compose-test clean
+.PHONY: run demo cheats compare test test-long test-web lint format bench bench-federation bench-trust bench-crowd
+.PHONY: wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -37,6 +38,15 @@ format: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench.transfer $(ARGS)
+
+bench-trust: $(VENV)/.bench
+	$(BIN)/python -m bench.trust $(ARGS)
+
+bench-crowd: $(VENV)/.bench
+	$(BIN)/python -m bench.crowd $(ARGS)
+
+compare: $(VENV)/.run
+	@$(BIN)/p2ptestbed compare $(ARGS)
 
 bench-federation: $(VENV)/.run
 	$(BIN)/python -m bench.failover

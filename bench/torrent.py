@@ -4,6 +4,7 @@ import contextlib
 import multiprocessing
 import time
 from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
 
 import libtorrent
@@ -79,3 +80,53 @@ def download(torrent: bytes, folder: Path, port: int) -> float:
     began = time.perf_counter()
     wait_until(lambda: handle.status().is_seeding)
     return time.perf_counter() - began
+
+
+def _host(number: int) -> str:
+    """On one address, libtorrent takes the members of a crowd for itself."""
+    return f"127.0.{1 + number // 250}.{1 + number % 250}"
+
+
+def _limited_session(host: str, limit: int, *, rider: bool):
+    """Default settings, with the limit extended to loopback, which libtorrent exempts. A rider unchokes nobody."""
+    choices = {
+        "upload_rate_limit": limit,
+        "listen_interfaces": f"{host}:0",
+        "outgoing_interfaces": host,
+        "listen_queue_size": 256,
+    }
+    session = libtorrent.session(
+        SETTINGS | choices | ({"unchoke_slots_limit": 0, "allowed_fast_set_size": 0} if rider else {})
+    )
+    everybody = libtorrent.ip_filter()
+    everybody.add_rule("0.0.0.0", "255.255.255.255", 1 << libtorrent.session.global_peer_class_id)
+    session.set_peer_class_filter(everybody)
+    return session
+
+
+def crowd(original: Path, scratch: Path, limit: int, riders: list[bool]) -> tuple[dict[int, float], int, int]:
+    """Each downloader's seconds from the first byte of any, and what the source and the riders sent."""
+    torrent = make_torrent(original)
+    sessions = [_limited_session(_host(n), limit, rider=rider) for n, rider in enumerate((False, *riders))]
+    source = _add(sessions[0], torrent, original.parent)
+    handles = [_add(session, torrent, scratch / str(number)) for number, session in enumerate(sessions[1:])]
+    downloading = libtorrent.torrent_status.downloading
+    wait_until(
+        lambda: source.status().is_seeding and all(each.status().state == downloading for each in handles)
+    )
+    for number, handle in enumerate(handles):
+        for earlier in range(number + 1):
+            handle.connect_peer((_host(earlier), sessions[earlier].listen_port()))
+    wait_until(lambda: source.status().total_payload_upload)
+    began, finished = time.perf_counter(), dict[int, float]()
+
+    def all_finished() -> bool:
+        time.sleep(0.25)
+        for number, handle in enumerate(handles):
+            if number not in finished and handle.status().is_seeding:
+                finished[number] = time.perf_counter() - began
+        return len(finished) == len(handles)
+
+    wait_until(all_finished)
+    leaked = sum(handle.status().total_payload_upload for handle in compress(handles, riders))
+    return finished, source.status().total_payload_upload, leaked

@@ -9,13 +9,14 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from nodekit.console import JsonFlag, SetOption, make_app, print_json, run_app
-from testbed import cheating, workers
+from nodekit.console import JsonFlag, SetOption, make_app, print_json, run_app, warn
+from testbed import cheating, comparing, workers
 from testbed.experiment import Trial, design
 from testbed.live import commands, table
 from testbed.loading import load_any, locate, shipped_scenarios
 from testbed.metrics import Measurement
 from testbed.policies import BUILT_IN
+from testbed.report import leagues
 from testbed.report.cheats import LEGEND, markdown
 from testbed.report.presenting import Out, present, report_folder
 
@@ -101,6 +102,37 @@ def cheats(
         print_json({"cheats": [asdict(row) for row in rows]})
     else:
         print(*markdown(rows), "", LEGEND, sep="\n")
+
+
+@app.command()
+def compare(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="Only these.")] = None,
+    policies: Policies = None,
+    seed: Annotated[int, typer.Option(help="The first seed.")] = 1,
+    repeats: Repeats = 1,
+    requests: Annotated[int, typer.Option(min=100, help="In each run of a policy.")] = 6000,
+    jobs: Jobs = None,
+    out: Out = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Rank every policy and upload scheduler on the same scenarios, cheats included, in one report."""
+    names = list(dict.fromkeys(names or comparing.scenario_names()))
+    comparing.check_scenarios(names)
+    cases = comparing.experiments(names, policies or (), seed, repeats, requests)
+    folder = report_folder(out, "compare")
+    measurements = _simulated([trial for case in cases for trial in case.trials], jobs)
+    both = (
+        comparing.service_league(cases, measurements),
+        comparing.scheduling_league(names, range(seed, seed + repeats)),
+    )
+    played = [league for league in both if league.figures]
+    note = f"Seeds {seed} to {seed + repeats - 1}, with {requests:,} requests in each run of a policy."
+    if as_json:
+        sys.stdout.write(leagues.as_json(played, note))
+    else:
+        leagues.show(played)
+    leagues.write(played, note, folder)
+    warn(f"Report: {folder / 'report.html'}")
 
 
 @app.command()

@@ -2,16 +2,29 @@
 
 from typing import get_args
 
-from fairness import Policy, Rules, make_policy
+from fairness import GlobalPolicy, Policy, Rules, make_policy
+from fairness.rules import Ranking, Service
 from fairness.selection import SELECTIONS
+from testbed.plan import Plan
 from testbed.plugins import find_plugin
 
 ENTRY_POINTS = "p2pnode.policies"
+
+PRETRUSTED = 3
+
+# Each global mechanism takes the place of one part of the default policy.
+GLOBAL: dict[str, dict[str, str]] = {
+    name: {"policy": "default", setting: name}
+    for setting, names in (("ranking", Ranking), ("service", Service))
+    for name in get_args(names)
+    if name != "policy"
+}
 
 # The `fairness.*` settings that each built-in name stands for.
 BUILT_IN: dict[str, dict[str, str]] = {
     **{name: {"policy": name} for name in get_args(Rules.model_fields["policy"].annotation)},
     **{name: {"policy": "paper", "selection": name} for name in SELECTIONS},
+    **GLOBAL,
 }
 
 
@@ -20,3 +33,11 @@ def policy_named(name: str, rules: Rules) -> Policy:
     if name in BUILT_IN:
         return make_policy(rules.model_copy(update=BUILT_IN[name]))
     return find_plugin(name, Policy, ENTRY_POINTS, BUILT_IN)(rules)
+
+
+def pretrust(policy: Policy, plan: Plan, name: str, member: str) -> None:
+    """Pre-trust the `member` that plays `name` if that is one of the first good contributors."""
+    if isinstance(policy, GlobalPolicy):
+        good = [role.name for role in plan.roles if role.member_class == "good_contributor"]
+        if name in good[:PRETRUSTED]:
+            policy.board.pretrusted.add(member)

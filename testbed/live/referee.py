@@ -17,7 +17,7 @@ from testbed.live.casting import admission
 from testbed.live.contents import Contents
 from testbed.metrics import Scores
 from testbed.plan import Plan, stream
-from testbed.policies import policy_named
+from testbed.policies import policy_named, pretrust
 
 _PATIENCE = 120.0
 _POLL = 0.02
@@ -63,6 +63,10 @@ async def open_referee(
     async with open_supernode(home, settings, seams, invite=invite) as (supernode, _):
         gate = supernode.ledger.gate
         gate.folder_bytes_per_draw = Contents(plan).shrunk(gate.folder_bytes_per_draw)
+        members = supernode.ledger.members
+        members.watchers.append(lambda member: pretrust(chosen, plan, members[member].name, member))
+        for member, entry in members.items():
+            pretrust(chosen, plan, entry.name, member)
         yield supernode
 
 

@@ -32,14 +32,14 @@ def prepare_folder(folder: Path) -> None:
 
 def write_report(results: Results, folder: Path) -> None:
     """Replace the report in `folder`. The numbers go first, so that they outlive a failure in the plots."""
-    _save(folder / "results.json", as_json(results))
-    _save(folder / "metrics.csv", sheets.metrics(results))
-    _save(folder / "series.csv", sheets.series(results))
-    _save(folder / "members.csv", sheets.members(results))
-    _save(folder / "report.html", page.render(results, plots=can_plot()))
+    save(folder / "results.json", as_json(results))
+    save(folder / "metrics.csv", sheets.metrics(results))
+    save(folder / "series.csv", sheets.series(results))
+    save(folder / "members.csv", sheets.members(results))
+    save(folder / "report.html", page.render(results, plots=can_plot()))
 
 
-def _save(path: Path, text: str) -> None:
+def save(path: Path, text: str) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         partial.write_bytes(text.encode(errors="replace"))

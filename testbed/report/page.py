@@ -13,7 +13,7 @@ from testbed.studies import Study
 PLOT_HINT = "The report has no plots, as matplotlib is missing: pip install 'p2pnode[testbed]'"
 MAX_PLOTTED_RUNS = 12  # each adds about 300 kB and a second or two
 
-_HEAD = """<!doctype html>
+HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -37,44 +37,44 @@ def render(results: Results, *, plots: bool) -> str:
 
 def _parts(results: Results, with_plots: bool) -> Iterator[str]:
     runs = list(results.runs)
-    yield _HEAD
-    yield _tag("title", results.scenario)
-    yield _tag("h1", results.scenario)
-    yield _tag("p", results.description)
-    yield _tag("p", seeds_note(runs[0]))
-    yield _table([run.label for run in runs], headline_rows(runs))
+    yield HEAD
+    yield tag("title", results.scenario)
+    yield tag("h1", results.scenario)
+    yield tag("p", results.description)
+    yield tag("p", seeds_note(runs[0]))
+    yield table([run.label for run in runs], headline_rows(runs))
     if with_plots:
         from testbed.report import plots
 
         yield from (_figure(*plot) for plot in plots.overview(runs))
     else:
-        yield _tag("p", PLOT_HINT)
+        yield tag("p", PLOT_HINT)
     for number, run in enumerate(runs):
-        yield _tag("h2", run.label)
+        yield tag("h2", run.label)
         has_classes = not isinstance(run.scenario, Study)
         if has_classes:
-            yield _table(GROUP_COLUMNS, group_rows(run))
+            yield table(GROUP_COLUMNS, group_rows(run))
         if has_classes and with_plots and number < MAX_PLOTTED_RUNS:
             yield from (_figure(*plot) for plot in plots.details(run))
         elif has_classes and with_plots:
-            yield _tag(
+            yield tag(
                 "p", f"Only the first {MAX_PLOTTED_RUNS} runs have plots of their own; see series.csv."
             )
         settings = (Row(key, [json.dumps(value)]) for key, value in flatten(settings_of(run)))
-        yield f"<details><summary>Settings</summary>{_table(['Value'], settings)}</details>"
+        yield f"<details><summary>Settings</summary>{table(['Value'], settings)}</details>"
 
 
-def _tag(name: str, text: str, attributes: str = "") -> str:
+def tag(name: str, text: str, attributes: str = "") -> str:
     return f"<{name}{attributes}>{escape(harmless(text))}</{name}>"
 
 
-def _table(columns: Iterable[str], rows: Iterable[Row]) -> str:
-    lines = ["<td></td>" + "".join(_tag("th", column, ' scope="col"') for column in columns)]
+def table(columns: Iterable[str], rows: Iterable[Row]) -> str:
+    lines = ["<td></td>" + "".join(tag("th", column, ' scope="col"') for column in columns)]
     for title, cells in rows:
-        lines.append(_tag("th", title, ' scope="row"') + "".join(_tag("td", cell) for cell in cells))
+        lines.append(tag("th", title, ' scope="row"') + "".join(tag("td", cell) for cell in cells))
     return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
 def _figure(caption: str, png: bytes) -> str:
     image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-    return f"<figure>{image}{_tag('figcaption', caption)}</figure>"
+    return f"<figure>{image}{tag('figcaption', caption)}</figure>"

@@ -1,19 +1,21 @@
 """A network's books and its members, played through a scenario's timeline."""
 
-from fairness import Community, Gate, Policy
+from fairness import Community, Gate, GlobalPolicy, Policy
 from protocol.limits import TICKET_LIFETIME
 from testbed.member import Member
 from testbed.metrics import Collector, Measurement, Scores
 from testbed.outcome import Outcome
 from testbed.plan import Plan, stream
 from testbed.plugins import combined_class
-from testbed.policies import policy_named
+from testbed.policies import policy_named, pretrust
 from testbed.scenario import Scenario
 from testbed.sim.attachment import Attachment
 from testbed.sim.clock import Clock
 from testbed.sim.index import Index
 from testbed.sim.peer import SimulatedPeer
 from testbed.timeline import timeline
+
+SCORINGS = 100  # rounds of global scoring in a run, evenly spread over its requests
 
 
 def simulate(scenario: Scenario, policy: str, seed: int) -> Measurement:
@@ -47,6 +49,7 @@ class Simulation:
     def enrol(self, peer: SimulatedPeer) -> None:
         self.peers[peer.name] = peer
         self.community.enrol(peer.name, peer.household())
+        pretrust(self.community.policy, self.plan, peer.name, peer.name)
 
     def run(self) -> Measurement:
         for time, member, action in timeline(self.plan):
@@ -92,6 +95,9 @@ class Simulation:
             provider = self.peers[outcome.provider]
             provider.advertise(provider.member.uploaded(outcome))
         self.collector.add(outcome)
+        policy, between = self.community.policy, max(self.plan.scenario.workload.requests // SCORINGS, 1)
+        if isinstance(policy, GlobalPolicy) and (self.collector.outcomes - 1) % between == 0:
+            policy.board.refresh(self.community)
         # Nothing stores these books, so their lists of changes would only grow.
         self.gate.changed.clear()
         self.community.changed_pairs.clear()
