@@ -19,9 +19,9 @@ from p2pnode.downloads.queue import MAX_ACTIVE_FILES, Queue
 from p2pnode.downloads.source import LANES
 from p2pnode.finder import Finder
 from p2pnode.limits import Limits
+from p2pnode.market import Market
 from p2pnode.mesh.mesh import Mesh
 from p2pnode.mesh.switch import Switch
-from p2pnode.market import Market
 from p2pnode.reports import Reports
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library

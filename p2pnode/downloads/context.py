@@ -8,8 +8,8 @@ from nodekit.worker import Worker
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.grants import Grants
-from p2pnode.mesh.switch import Switch
 from p2pnode.market import Market
+from p2pnode.mesh.switch import Switch
 from p2pnode.reports import Reports
 from p2pnode.settings import TransferSettings
 from p2pnode.shares.library import Library

@@ -57,9 +57,7 @@ def _parts(results: Results, with_plots: bool) -> Iterator[str]:
         if has_classes and with_plots and number < MAX_PLOTTED_RUNS:
             yield from (_figure(*plot) for plot in plots.details(run))
         elif has_classes and with_plots:
-            yield tag(
-                "p", f"Only the first {MAX_PLOTTED_RUNS} runs have plots of their own; see series.csv."
-            )
+            yield tag("p", f"Only the first {MAX_PLOTTED_RUNS} runs have plots of their own; see series.csv.")
         settings = (Row(key, [json.dumps(value)]) for key, value in flatten(settings_of(run)))
         yield f"<details><summary>Settings</summary>{table(['Value'], settings)}</details>"
 
