@@ -140,9 +140,7 @@ class UploadServer:
         await visit.channel.write(Response(HTTPStatus.OK, len(body)).head() + body, _SEND_TIMEOUT)
 
     async def _slot(self, channel: Channel, upload: Upload, size: int, keep_alive: float) -> Slot:
-        if self._slots.serves_others_than(channel.member) and (
-            self._slots.full or self._pacer.rate
-        ):
+        if self._slots.serves_others_than(channel.member) and (self._slots.full or self._pacer.rate):
             self._contention.notice(upload.ticket)
         waiting = Response(HTTPStatus.PROCESSING).head()
         return await self._slots.take(
