@@ -83,6 +83,7 @@ def encode(envelope: Envelope) -> bytes:
 class Connection:
     def __init__(self, ours: Side, state: State = State.NEW) -> None:
         self.state = state
+        self.passed_over = 0  # frames of unknown types
         self._ours = ours
         self._theirs = Side.MEMBER if ours is Side.SUPERNODE else Side.SUPERNODE
         self._frames = FrameBuffer()
@@ -102,6 +103,7 @@ class Connection:
         while frame := self._frames.next_frame(MAX_PAYLOAD if is_open else MAX_HANDSHAKE_PAYLOAD):
             kind = m.MESSAGE_TYPES.get(frame.type_code)
             if kind is None:
+                self.passed_over += 1
                 continue
             if not self._advance(self._theirs, kind):
                 raise ViolationError(f"{kind.__name__} is out of order")

@@ -1,5 +1,6 @@
 """The value types of messages and signed records, and their msgpack form."""
 
+from collections.abc import Sized
 from typing import Annotated, Literal, Self
 
 import msgpack
@@ -40,6 +41,31 @@ Endpoints = Annotated[list[Endpoint], Field(max_length=limits.MAX_ADDRESSES)]
 Verdict = Literal["good", "bad", "neutral"]
 
 
+def _decode(payload: bytes) -> object:
+    # Walking the bytes first builds nothing, and refuses deep nesting and lengths that are not there.
+    walker = msgpack.Unpacker(max_buffer_size=min(len(payload) + 1, limits.MAX_PAYLOAD))
+    walker.feed(payload)
+    walker.skip()
+    left = limits.MAX_VALUES
+
+    def count(container: Sized) -> Sized:
+        """A byte can be an empty map, which takes 64 to hold."""
+        nonlocal left
+        if (left := left - len(container)) < 0:
+            raise ValueError("too many values")
+        return container
+
+    hook = count if len(payload) > left else None
+    return msgpack.unpackb(
+        payload,
+        max_array_len=limits.MAX_BATCH,
+        max_map_len=limits.MAX_MAP_KEYS,
+        max_ext_len=0,
+        list_hook=hook,
+        object_hook=hook,
+    )
+
+
 class Struct(BaseModel):
     """Immutable, and valid once built. Unknown fields are ignored, so that later versions can add some."""
 
@@ -51,16 +77,9 @@ class Struct(BaseModel):
     @classmethod
     def unpack(cls, payload: bytes) -> Self:
         try:
-            # Walking the bytes first builds nothing, and refuses deep nesting and lengths that are not there.
-            walker = msgpack.Unpacker(max_buffer_size=limits.MAX_PAYLOAD)
-            walker.feed(payload)
-            walker.skip()
-            fields = msgpack.unpackb(
-                payload, max_array_len=limits.MAX_BATCH, max_map_len=limits.MAX_MAP_KEYS, max_ext_len=0
-            )
-            return cls.model_validate(fields)
+            return cls.model_validate(_decode(payload))
         except ValidationError as error:
-            first = error.errors()[0]
+            first = error.errors(include_url=False)[0]
             where = ".".join([cls.__name__, *map(str, first["loc"])])
             raise ViolationError(f"{where}: {first['msg']}") from error
         except (ValueError, TypeError, msgpack.UnpackException) as error:

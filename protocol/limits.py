@@ -6,6 +6,7 @@ MAX_PAYLOAD = 4 << 20
 MAX_HANDSHAKE_PAYLOAD = 128 << 10
 MAX_MAP_KEYS = 64  # the widest message has about twenty
 MAX_BATCH = 1000  # entries in any list
+MAX_VALUES = 100_000  # in one payload, over all its lists and maps; the fullest QueryHit has 35,000
 
 MAX_NAME_BYTES = 64  # a member's label
 MAX_TEXT_CHARS = 1000  # a reason, or a line of explanation
@@ -46,6 +47,10 @@ MAX_HOSTS = 16  # named in one Pong
 MAX_TESTIMONIES = 8  # in one Proof; no monitor asks for more
 MAX_KINDS = 32  # of file, in one Opinion
 MAX_PACTS = 200  # in one message, each with two signatures to check
+
+MAX_BUNDLE_FILES = 256  # so that the manifest fits an HTTP head
+MAX_BUNDLE_BYTES = 4 << 20  # a bundle is one request, and holds an upload slot until it ends
+MAX_BUNDLE_FAKES = 16  # named in one rating, so that the ticket still fits a fact
 
 MAX_HTTP_HEAD = 16 << 10
 # A provider sends no more than this ahead of the downloader's receipts.

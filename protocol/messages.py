@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from protocol import limits
+from protocol.bundles import Manifest
 from protocol.fields import (
     Blob,
     Count,
@@ -117,6 +118,7 @@ class Welcome(Message):
     capabilities: list[Word] = Field(default_factory=list)
     shares_digest: Token
     time: Seconds | None = None  # the supernode's wall clock, for a warning alone
+    retention: Seconds | None = None  # for how long it takes ratings on a ticket
 
 
 class RootRequest(Message):
@@ -302,11 +304,14 @@ class FolderRef(Struct):
 
 
 class Want(Struct):
+    """With a `bundle`, `file` and `size` are the bundle's, and a provider must have all of its files."""
+
     file: FileId
     size: FileSize | None = None
     folder: FolderRef | None = None
     sources: Annotated[int, Field(ge=1, le=limits.MAX_SOURCES)] = 1
     avoid: list[MemberId] = Field(default_factory=list, max_length=limits.MAX_AVOIDED)
+    bundle: Manifest | None = None
 
 
 class TicketRequest(Message):
@@ -364,6 +369,9 @@ class Rating(Struct):
     received: FileSize
     revision: Annotated[int, Field(ge=1, lt=1 << 31)]
     corrupt: bool = False  # the bytes failed their hashes; otherwise a bad verdict calls the file a fake
+    # Of a bundle that is called a fake: its manifest, and the files that are meant.
+    bundle: Manifest | None = None
+    fakes: Annotated[list[FileId], Field(max_length=limits.MAX_BUNDLE_FAKES)] | None = None
 
 
 class Feedback(Message):

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import h11
 
+from protocol.bundles import Bundle
 from protocol.errors import ViolationError
 from protocol.identity import FILES_SERVICE
 from protocol.records import Signed
 
-_TICKET, _RECEIPT = b"p2pnode-ticket", b"p2pnode-receipt"
+_TICKET, _RECEIPT, _BUNDLE = b"p2pnode-ticket", b"p2pnode-receipt", b"p2pnode-bundle"
 _TARGET = re.compile(rb"/files/(b3:[0-9a-f]{64})(?:/(pieces|map|turn|receipt))?")
 _RANGE = re.compile(rb"bytes=([0-9]{0,15})-([0-9]{0,15})")
 _METHODS = {"content": b"GET", "pieces": b"GET", "map": b"GET", "turn": b"POST", "receipt": b"POST"}
@@ -35,6 +36,7 @@ class Request(NamedTuple):
     ticket: Signed
     receipt: Signed | None = None
     span: bytes | None = None
+    bundle: Bundle | None = None
 
     def __bytes__(self) -> bytes:
         headers = [(b"host", FILES_SERVICE.encode()), (_TICKET, base64.b64encode(self.ticket.pack()))]
@@ -42,6 +44,8 @@ class Request(NamedTuple):
             headers.append((_RECEIPT, base64.b64encode(self.receipt.pack())))
         if self.span:
             headers.append((b"range", self.span))
+        if self.bundle:
+            headers.append((_BUNDLE, base64.b64encode(self.bundle.manifest)))
         target = f"/files/{self.file}" + ("" if self.part == "content" else f"/{self.part}")
         return _head(_METHODS[self.part] + f" {target} HTTP/1.1".encode(), headers)
 
@@ -68,7 +72,14 @@ class Request(NamedTuple):
             receipt = Signed.unpack(base64.b64decode(headers[_RECEIPT])) if _RECEIPT in headers else None
         except (KeyError, ValueError, ViolationError) as error:
             raise Denial(HTTPStatus.UNAUTHORIZED) from error
-        return cls(target[1].decode(), part, ticket, receipt, headers.get(b"range"))
+        file, wanted = target[1].decode(), headers.get(b"range")
+        try:
+            bundle = Bundle(base64.b64decode(headers[_BUNDLE])) if _BUNDLE in headers else None
+        except ValueError as error:
+            raise Denial(HTTPStatus.BAD_REQUEST) from error
+        if bundle and (bundle.id, part, wanted) != (file, "content", None):  # a bundle comes whole
+            raise Denial(HTTPStatus.BAD_REQUEST)
+        return cls(file, part, ticket, receipt, wanted, bundle)
 
     def byte_range(self, size: int) -> range:
         """The bytes asked for, of a file of this size. One range is served, never several."""
