@@ -23,6 +23,7 @@ class Rules(BaseModel):
     min_authenticity: float = Field(default=-1.0, ge=-1, le=1)
     enforce: Literal["always", "busy", "observe"] = "always"
     busy_for: float = Field(default=30.0, gt=0)
+    retention: float = Field(default=30 * 86400.0, ge=600, le=1e9)  # of tickets; never shorter than one works
 
     # Global scores, in place of the policy's own
     ranking: Ranking = "policy"

@@ -53,7 +53,10 @@ class ControlServer:
 
     @contextlib.asynccontextmanager
     async def serving(self, site: Site) -> AsyncIterator[None]:
-        runner = web.AppRunner(self._application(site), access_log=None, shutdown_timeout=0.2)
+        # No client of ours compresses, and a compressed body would be unpacked before its token is checked.
+        runner = web.AppRunner(
+            self._application(site), access_log=None, shutdown_timeout=0.2, auto_decompress=False
+        )
         await runner.setup()
         try:
             await web.SockSite(runner, self._sock).start()

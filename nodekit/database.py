@@ -6,11 +6,22 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from nodekit.errors import UserError
+from nodekit.errors import UserError, reason
+from nodekit.home import write_private
 
 log = logging.getLogger(__name__)
 
+_OLDEST_SQLITE = (3, 35)  # for RETURNING
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_LOG_KEPT = 4 << 20  # or the log would stay as large as the largest transaction made it
+
+
+class DamagedError(UserError):
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(
+            f"{path} is damaged ({cause}), and was left as it is; restore this home from a backup, "
+            f"or move {path.name}* elsewhere to go on without what it held"
+        )
 
 
 def connect(path: Path, *, durable: bool = False) -> sqlite3.Connection:
@@ -21,6 +32,7 @@ def connect(path: Path, *, durable: bool = False) -> sqlite3.Connection:
     db = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=30)
     try:
         db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        db.execute(f"PRAGMA journal_size_limit = {_LOG_KEPT}")
     except sqlite3.Error:
         db.close()
         raise
@@ -34,37 +46,62 @@ def open_database(
 
     A damaged `cache` is made anew. Any other damaged database, or one from a newer version, is left as it is.
     """
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise UserError(f"this Python has SQLite {sqlite3.sqlite_version}, and p2pnode needs 3.35 or later")
     try:
-        return _migrated(path, migrations, durable)
-    except sqlite3.DatabaseError as error:
-        if error.sqlite_errorcode & 0xFF not in _DAMAGE:
-            raise UserError(f"cannot open {path}: {error}") from error
-        if not cache:
-            raise UserError(f"{path} is damaged ({error}); restore it from a backup") from error
-    log.warning("%s is damaged, and is being rebuilt", path)
-    for suffix in ("", "-wal", "-shm"):
-        path.with_name(path.name + suffix).unlink(missing_ok=True)
-    return _migrated(path, migrations, durable)
-
-
-def _migrated(path: Path, migrations: Sequence[str], durable: bool) -> sqlite3.Connection:
-    if not path.exists():
-        path.touch(0o600)
-    with contextlib.ExitStack() as on_failure:
-        db = on_failure.enter_context(contextlib.closing(connect(path, durable=durable)))
-        (version,) = db.execute("PRAGMA user_version").fetchone()
-        if version > len(migrations):
-            raise UserError(f"{path} was written by a newer version; upgrade p2pnode")
-        (health,) = db.execute("PRAGMA quick_check(1)").fetchone()
-        if health != "ok":
-            damage = sqlite3.DatabaseError(" ".join(health.split()))
-            damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-            raise damage
-        db.execute("PRAGMA journal_mode = WAL")
-        for number, script in enumerate(migrations[version:], version + 1):
-            db.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
-        on_failure.pop_all()
+        try:
+            version = _version(path, len(migrations))
+        except DamagedError:
+            if not cache:
+                raise
+            log.warning("%s is damaged, and is being rebuilt", path)
+            for suffix in ("-wal", "-shm", ""):
+                Path(f"{path}{suffix}").unlink(missing_ok=True)
+            version = 0
+        if not version:  # it appears whole, so that an empty file is always one that has lost its contents
+            with contextlib.closing(sqlite3.connect(":memory:")) as blank:
+                _migrate(blank, migrations, 0)
+                write_private(path, blank.serialize())
+        with contextlib.ExitStack() as on_failure:
+            db = on_failure.enter_context(contextlib.closing(connect(path, durable=durable)))
+            db.execute("PRAGMA journal_mode = WAL")
+            _migrate(db, migrations, version or len(migrations))
+            on_failure.pop_all()
+    except (sqlite3.DatabaseError, OSError) as error:
+        raise UserError(f"cannot open {path}: {reason(error)}") from error
     return db
+
+
+def _version(path: Path, newest: int) -> int:
+    """0 if there is no database. It only reads, since closing any other connection folds the log into the file."""
+    if not path.exists():
+        if (changes := Path(f"{path}-wal")).exists() and changes.stat().st_size:
+            raise DamagedError(path, f"it is missing, but {changes.name} is there")
+        return 0
+    if not path.stat().st_size:
+        raise DamagedError(path, "it is empty")
+    # With a journal, a crash came between making the file and putting it in WAL mode, and must be rolled back.
+    mode = "rw" if Path(f"{path}-journal").exists() else "ro"
+    try:
+        with contextlib.closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True)) as db:
+            version: int = db.execute("PRAGMA user_version").fetchone()[0]
+            if version > newest:
+                raise UserError(f"{path} was written by a newer version; upgrade p2pnode")
+            (health,) = db.execute("PRAGMA quick_check(1)").fetchone()
+    except UnicodeDecodeError as error:
+        raise DamagedError(path, "its schema cannot be read") from error
+    except sqlite3.DatabaseError as error:
+        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF in _DAMAGE:
+            raise DamagedError(path, error) from error
+        raise
+    if health != "ok" or version < 1:
+        raise DamagedError(path, "it has no version" if health == "ok" else " ".join(health.split()))
+    return version
+
+
+def _migrate(db: sqlite3.Connection, migrations: Sequence[str], version: int) -> None:
+    for number, script in enumerate(migrations[version:], version + 1):
+        db.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from nodekit.errors import UserError, reason
 # A folder that holds this file is never shared, whichever node it belongs to.
 PRIVATE_MARKER = ".p2pnode-private"
 _JSON_FORMAT = 1
+
+log = logging.getLogger(__name__)
 
 
 def make_private_folder(folder: Path) -> None:
@@ -64,6 +67,7 @@ class Remembered:
     def __init__(self, home: Path) -> None:
         self._path = home / "remembered.json"
         self._values: dict[str, Any] = {"format": _JSON_FORMAT}
+        self._behind = False  # the file lacks something that was noted
         if not self._path.exists():
             return
         try:
@@ -78,7 +82,16 @@ class Remembered:
         return self._values.get(key, default)
 
     def set(self, **values: object) -> None:
+        """Raises OSError, and has then changed nothing."""
         updated = self._values | values
-        if updated != self._values:
+        if updated != self._values or self._behind:
             write_private(self._path, json.dumps(updated, indent=2).encode())
-            self._values = updated
+            self._values, self._behind = updated, False
+
+    def note(self, **values: object) -> None:
+        """For news that must hold even on a full disk. The next write makes up for one that failed."""
+        try:
+            self.set(**values)
+        except OSError as error:
+            log.warning("cannot write %s yet: %s", self._path, reason(error))
+            self._values, self._behind = self._values | values, True

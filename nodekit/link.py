@@ -8,7 +8,8 @@ import time
 from collections.abc import Callable
 
 from nodekit.listener import HANDSHAKE_TIMEOUT
-from nodekit.sockets import remote_address
+from nodekit.pacing import Pacer
+from nodekit.sockets import Arrival, remote_address
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, State
 from protocol.errors import ViolationError
@@ -19,6 +20,7 @@ from protocol.messages import Bye, Message, Ping, Pong
 PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
 MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
+MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
 _READ_SIZE = 256 << 10
 _GOODBYE_TIMEOUT = 1.0
 
@@ -47,6 +49,7 @@ class Link:
         self._connection = connection
         self._reader = reader
         self._writer = writer
+        self._unknown = Pacer(MAX_UNKNOWN_PER_SECOND, burst=MAX_UNKNOWN_PER_SECOND)
 
     @classmethod
     async def open(
@@ -75,7 +78,10 @@ class Link:
                 ssl_handshake_timeout=HANDSHAKE_TIMEOUT,
                 ssl_shutdown_timeout=_GOODBYE_TIMEOUT,
             )
-        return cls(connection, reader, asyncio.StreamWriter(transport, protocol, reader, loop), remote)
+        link = cls(connection, reader, asyncio.StreamWriter(transport, protocol, reader, loop), remote)
+        if link.certificate and isinstance(sock, Arrival):
+            sock.on_certificate()
+        return link
 
     @property
     def is_open(self) -> bool:
@@ -103,6 +109,9 @@ class Link:
         """The next message. Pings are answered here. Raises OSError when the link ends or falls silent."""
         async with asyncio.timeout(timeout):
             while (envelope := self._connection.next_envelope()) is None:
+                if unknown := self._connection.passed_over:
+                    self._connection.passed_over = 0
+                    await asyncio.sleep(self._unknown.delay(unknown))
                 data = await self._reader.read(_READ_SIZE)
                 if not data:
                     raise ConnectionError("the link was closed")

@@ -5,11 +5,13 @@ import contextlib
 import logging
 import socket
 import ssl
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from functools import partial
 
 from nodekit.errors import reason
-from nodekit.sockets import local_address, ready, remote_address
+from nodekit.sockets import Arrival, descriptor_limit, local_address, ready, remote_address
 from nodekit.tasks import Tasks, stop
 from protocol.errors import ViolationError
 from protocol.identity import FILES_SERVICE
@@ -20,6 +22,9 @@ DEFAULT_PORT = 6346
 HANDSHAKE_TIMEOUT = 10.0
 MAX_CONNECTIONS = 20_000
 MAX_CONNECTIONS_PER_HOST = 512  # loopback is exempt: a whole swarm may run there
+MAX_STRANGERS = 1024  # connections that have shown no certificate yet
+_STRANGERS_GRACE = 2.0  # after this long, a stranger makes way for the next when there are too many
+_OWN_DESCRIPTORS = 256  # kept for databases, shared files and outgoing connections
 _MAX_CLIENT_HELLO = 16 << 10
 
 Service = Callable[[socket.socket], Awaitable[None]]
@@ -34,6 +39,10 @@ class Listener:
         self._sock = sock
         self._tasks = Tasks()
         self._open: Counter[str] = Counter()
+        self._strangers: dict[asyncio.Task[None], float] = {}  # and since when, the oldest first
+        self._capacity = min(
+            MAX_CONNECTIONS, max(descriptor_limit() - _OWN_DESCRIPTORS, _OWN_DESCRIPTORS // 2)
+        )
         # OpenSSL reads the ClientHello for us, in a handshake that is dropped once it gives the name.
         self._name_reader = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self._name_reader.sni_callback = self._note_name
@@ -61,6 +70,7 @@ class Listener:
     async def _accept(self) -> None:
         while True:
             await ready(self._sock)
+            await self._make_room()
             try:
                 sock, _ = self._sock.accept()
             except (BlockingIOError, ConnectionError):
@@ -69,13 +79,29 @@ class Listener:
                 log.warning("cannot accept connections: %s", reason(error))
                 await asyncio.sleep(1)
                 continue
-            self._tasks.spawn(self._serve(sock), "connection")
+            self._take_in(Arrival(fileno=sock.detach()))
+
+    async def _make_room(self) -> None:
+        """Callers wait in the backlog meanwhile. So idle strangers delay members, but never keep them out."""
+        while len(self._strangers) >= min(MAX_STRANGERS, self._capacity // 2):
+            oldest, since = next(iter(self._strangers.items()))
+            if time.monotonic() - since < _STRANGERS_GRACE:
+                await asyncio.sleep(0.01)
+            else:
+                del self._strangers[oldest]
+                oldest.cancel()
+
+    def _take_in(self, sock: Arrival) -> None:
+        task = self._tasks.spawn(self._serve(sock), "connection")
+        self._strangers[task] = time.monotonic()
+        sock.on_certificate = partial(self._strangers.pop, task, None)
+        task.add_done_callback(lambda done: self._strangers.pop(done, None))
 
     async def _serve(self, sock: socket.socket) -> None:
         with sock, contextlib.suppress(OSError):
             caller = remote_address(sock)
             crowded = self._open[caller.host] >= MAX_CONNECTIONS_PER_HOST and not caller.is_loopback
-            if crowded or len(self._tasks) > MAX_CONNECTIONS:
+            if crowded or len(self._tasks) > self._capacity:
                 return
             self._open[caller.host] += 1
             try:
@@ -97,6 +123,7 @@ class Listener:
                     del self._open[caller.host]
 
     async def _requested_name(self, sock: socket.socket) -> str:
+        pause = 0.01
         while True:
             await ready(sock)
             hello = sock.recv(_MAX_CLIENT_HELLO, socket.MSG_PEEK)
@@ -108,7 +135,8 @@ class Listener:
             try:
                 self._name_reader.wrap_bio(incoming, ssl.MemoryBIO(), server_side=True).do_handshake()
             except ssl.SSLWantReadError:
-                await asyncio.sleep(0.05)  # peeked bytes stay readable, so the rest cannot be awaited
+                await asyncio.sleep(pause)  # peeked bytes stay readable, so the rest cannot be awaited
+                pause *= 2
             except ssl.SSLError:
                 return self._name
 

@@ -1,4 +1,4 @@
-"""A token bucket, for bytes or requests."""
+"""Token buckets, for bytes or requests."""
 
 import threading
 import time
@@ -20,16 +20,45 @@ class Pacer:
         with self._lock:
             return self._tokens + (time.monotonic() - self._counted) * self.rate >= self._burst
 
+    def _refill(self) -> None:
+        now = time.monotonic()
+        self._tokens = min(self._burst, self._tokens + (now - self._counted) * self.rate)
+        self._counted = now
+
     def delay(self, amount: float = 1) -> float:
         """Spend `amount`, and return the seconds to wait before using it."""
         with self._lock:
             if not self.rate:
                 return 0.0
-            now = time.monotonic()
-            self._tokens = min(self._burst, self._tokens + (now - self._counted) * self.rate) - amount
-            self._counted = now
+            self._refill()
+            self._tokens -= amount
             return max(-self._tokens / self.rate, 0.0)
+
+    def allows(self) -> bool:
+        """Spend one token, if there is one."""
+        with self._lock:
+            self._refill()
+            self._tokens -= (allowed := self._tokens >= 1)
+            return allowed
 
     def set_rate(self, rate: float, burst: float) -> None:
         with self._lock:
             self.rate, self._burst, self._tokens, self._counted = rate, burst, burst, time.monotonic()
+
+
+class Throttle:
+    """A bucket for each of many callers, which a new connection does not refill. Full ones are forgotten."""
+
+    def __init__(self, rate: float, burst: float) -> None:
+        self.rate = rate
+        self._burst = burst
+        self._pacers: dict[str, Pacer] = {}
+        self._swept = time.monotonic()
+
+    def allows(self, caller: str) -> bool:
+        if time.monotonic() - self._swept > self._burst / self.rate:
+            self._swept = time.monotonic()
+            self._pacers = {each: pacer for each, pacer in self._pacers.items() if not pacer.is_idle}
+        if caller not in self._pacers:
+            self._pacers[caller] = Pacer(self.rate, self._burst)
+        return self._pacers[caller].allows()

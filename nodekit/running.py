@@ -4,10 +4,14 @@ import asyncio
 import contextlib
 import logging
 import signal
+import sqlite3
 import sys
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
+from aiohttp.http import HttpProcessingError
+
+from nodekit.errors import UserError
 from nodekit.logs import formatter
 
 Result = TypeVar("Result")
@@ -20,6 +24,12 @@ def start_logging(level: str, form: str = "plain") -> None:
     logging.basicConfig(level=level.upper(), handlers=[handler])
     for library in ("watchfiles", "filelock"):
         logging.getLogger(library).setLevel(logging.ERROR)
+    logging.getLogger("aiohttp.server").addFilter(_is_our_failure)
+
+
+def _is_our_failure(record: logging.LogRecord) -> bool:
+    """aiohttp answers a malformed request with 400, but also logs it as an error, with a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
 def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Result | None:
@@ -38,9 +48,12 @@ def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Resu
                 loop.add_signal_handler(number, cancel)
             except NotImplementedError:
                 signal.signal(number, lambda *_: loop.call_soon_threadsafe(cancel))
-        with contextlib.suppress(asyncio.CancelledError):
+        try:
             return loop.run_until_complete(task)
-    return None
+        except asyncio.CancelledError:
+            return None
+        except sqlite3.OperationalError as error:  # as when it starts on a full disk
+            raise UserError(f"cannot write to the node's home: {error}") from error
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

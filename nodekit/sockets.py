@@ -6,6 +6,7 @@ import errno
 import ipaddress
 import os
 import socket
+from collections.abc import Callable
 
 import ifaddr
 
@@ -15,7 +16,13 @@ from protocol.addresses import Address
 from protocol.limits import MAX_ADDRESSES
 
 CONNECT_TIMEOUT = 5.0
-_BACKLOG = 1024
+_BACKLOG = 4096
+
+
+class Arrival(socket.socket):
+    """An accepted connection. Whoever shakes hands on it says when the caller has shown a good certificate."""
+
+    on_certificate: Callable[[], object]
 
 
 def bind_remembered(
@@ -128,3 +135,8 @@ async def ready(sock: socket.socket, *, to_write: bool = False) -> None:
         await event.wait()
     finally:
         remove(descriptor)
+
+
+def descriptor_limit() -> int:
+    """How many files and sockets this process may have open."""
+    return os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else 512

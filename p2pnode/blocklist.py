@@ -30,4 +30,4 @@ class Blocklist:
             if channel.member in self._banned:
                 channel.abort()
         if self._banned or self._remembered.get("banned"):
-            self._remembered.set(banned=sorted(self._banned))
+            self._remembered.note(banned=sorted(self._banned))

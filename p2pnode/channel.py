@@ -6,6 +6,7 @@ memory buffers, because on a socket OpenSSL makes a system call or two for every
 
 import asyncio
 import contextlib
+import math
 import socket
 import ssl
 import threading
@@ -18,7 +19,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from nodekit.credentials import Credentials
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
-from nodekit.sockets import dial, ready
+from nodekit.sockets import Arrival, dial, ready
 from nodekit.tasks import to_the_end
 from nodekit.worker import Worker
 from protocol.addresses import Address
@@ -44,6 +45,7 @@ class Channel:
         self._tls = context.wrap_bio(self._incoming, self._outgoing, service is None, service)
         self._unread = b""
         self._aborted = threading.Event()
+        self._blocked, self._blocked_since = 0.0, math.inf
 
     @classmethod
     async def open(
@@ -62,7 +64,14 @@ class Channel:
                 sock.send(channel._outgoing.read())  # the alert that says why
             sock.close()
             raise
+        if isinstance(sock, Arrival):
+            sock.on_certificate()
         return channel
+
+    @property
+    def blocked(self) -> float:
+        """Seconds that `send` has spent so far in waiting for the socket to take its bytes."""
+        return self._blocked + max(time.monotonic() - self._blocked_since, 0.0)
 
     def close(self) -> None:
         self._sock.close()
@@ -197,7 +206,9 @@ class Channel:
             chunk = data[start : start + step]
             self._pace(pacer, len(chunk))
             self._tls.write(chunk)
+            self._blocked_since = time.monotonic()
             self._sock.sendall(self._outgoing.read())
+            self._blocked, self._blocked_since = self.blocked, math.inf
 
 
 async def call_member(

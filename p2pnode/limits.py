@@ -19,7 +19,7 @@ class Limits:
             self._apply(key, getattr(settings, key) if given else remembered.get(key, 0))
 
     def change(self, **rates: int) -> None:
-        self._remembered.set(**rates)
+        self._remembered.note(**rates)
         for key, rate in rates.items():
             self._apply(key, rate)
 

@@ -62,19 +62,19 @@ class Supernodes:
 
     def add_hints(self, addresses: Iterable[str]) -> None:
         """From an invite: where some supernode may be."""
-        self._remembered.set(hints=list(dict.fromkeys([*addresses, *map(str, self.hints)]))[:MAX_ADDRESSES])
+        self._remembered.note(hints=list(dict.fromkeys([*addresses, *map(str, self.hints)]))[:MAX_ADDRESSES])
 
     def note_reached(self, supernode: str, address: Address) -> None:
-        self._remembered.set(reached=self._remembered.get("reached", {}) | {supernode: str(address)})
+        self._remembered.note(reached=self._remembered.get("reached", {}) | {supernode: str(address)})
 
     def take_contacts(self, contacts: Iterable[Contact]) -> None:
-        self._remembered.set(supernodes={contact.id: contact.addresses for contact in contacts})
+        self._remembered.note(supernodes={contact.id: contact.addresses for contact in contacts})
 
     def take(self, bulletin: Bulletin) -> None:
         self._take_revocations(bulletin.revocations)
         if bulletin.supernode not in self._credentials.network.revoked:
             self.take_contacts(bulletin.supernodes)
-            self._remembered.set(network_name=bulletin.network_name)
+            self._remembered.note(network_name=bulletin.network_name)
 
     def _take_revocations(self, revocations: Iterable[Signed]) -> None:
         """They are for ever, so a supernode that is behind, or lying, cannot take one back."""
@@ -85,4 +85,4 @@ class Supernodes:
         }
         network.revoked.update(proofs)
         if proofs:
-            self._remembered.set(revocations=self._remembered.get("revocations", {}) | proofs)
+            self._remembered.note(revocations=self._remembered.get("revocations", {}) | proofs)

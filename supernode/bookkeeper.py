@@ -43,7 +43,7 @@ async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
             ledger.gate.expire(ledger.now)
         try:
             await ledger.save()
-            if now - pruned >= _PRUNING_INTERVAL:
+            if now - pruned >= min(_PRUNING_INTERVAL, ledger.community.rules.retention / 10):
                 pruned = now
                 await ledger.prune()
         except LedgerError as error:

@@ -11,6 +11,7 @@ from typing import Any
 from fairness import Community, Gate, Policy, Record
 from fairness.gate import ADMISSION_LIFETIME
 from fairness.record import Opinion, Pair
+from nodekit.database import DamagedError
 from nodekit.errors import UserError
 from protocol.errors import ViolationError
 from protocol.limits import TICKET_LIFETIME
@@ -24,7 +25,6 @@ from supernode.books.sums import Sums
 from supernode.books.transfers import Transfers
 
 LEDGER_FILE = "ledger.db"
-TICKET_RETENTION = 30 * 86400.0  # a download can be rated for this long
 MAX_TICKETS_KEPT = 100_000  # for each downloader
 _OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
 
@@ -83,8 +83,12 @@ class Ledger:
         self._books = {book.kind: book for book in books}
         for register in (self.members, self.bans, self.exemptions):
             register.watchers.append(self._enrol)
-        for book in self._books.values():
-            book.load()
+        try:
+            for book in self._books.values():
+                book.load()
+        except (ValueError, sqlite3.DatabaseError) as error:
+            store.close()
+            raise DamagedError(home / LEDGER_FILE, "an entry cannot be read") from error
         self._relics.watchers.append(lambda key: self.merge([self._relics[key]]))
 
     @property
@@ -182,10 +186,11 @@ class Ledger:
         """Drop what has run out, so that the ledger grows with members and pairs, not with transfers."""
         self.community.marks.prune(self.now)
         await self.save()
+        rules = self.community.rules
         lifetimes = {
-            "ticket": TICKET_RETENTION,
-            "admission": 2 * ADMISSION_LIFETIME,
-            "opinion": _OPINION_HALF_LIVES * self.community.rules.half_life,
+            "ticket": rules.retention,
+            "admission": min(2 * ADMISSION_LIFETIME, rules.retention),
+            "opinion": _OPINION_HALF_LIVES * rules.half_life,
         }
         async with self._saving:
             try:

@@ -16,6 +16,7 @@ from nodekit.credentials import Credentials
 from nodekit.errors import UserError
 from nodekit.link import Link
 from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.pacing import Throttle
 from protocol.connection import Connection, Side, State
 from protocol.identity import certify, key_id, requested_key
 from protocol.limits import MAX_SUPERNODES
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MAX_MEMBERS = 100_000
+JOINS_PER_SECOND, JOIN_BURST = 1, 200  # tries from one address; the supernode's own host is exempt
 KEY_NAME = "supernode"
 
 
@@ -69,6 +71,7 @@ class Membership:
         self._topology = topology
         self._authority = authority
         self._context = credentials.server_for_strangers()
+        self._joins = Throttle(JOINS_PER_SECOND, JOIN_BURST)
 
     async def new_secret(self, lifetime: float, uses: int | None) -> bytes:
         """For a member's invite, which any supernode takes. A `lifetime` of 0 seconds is for ever."""
@@ -97,13 +100,15 @@ class Membership:
         own_host = sock.getsockname()[0].removeprefix("::ffff:")
         async with await Link.open(sock, self._context, Connection(Side.SUPERNODE, State.JOINING)) as link:
             guid, request, *_ = await link.receive(HANDSHAKE_TIMEOUT)
+            is_local = link.remote.host in (own_host, "127.0.0.1", "::1")
             if self._credentials.id in self._ledger.revocations or not self._charters.is_known:
                 link.close("not-ready", "this supernode admits nobody now")
             elif not isinstance(request, Join):
                 link.send(Root(certificate=self._credentials.network.root), guid)
+            elif not is_local and not self._joins.allows(link.remote.host):
+                link.close("too-many", "too many have tried to join from this address; try again in a minute")
             else:
                 try:
-                    is_local = link.remote.host in (own_host, "127.0.0.1", "::1")
                     chain = await self._chain_for(request, link.remote.host, is_local=is_local)
                     link.send(Admitted(chain=chain, supernodes=self._topology.contacts), guid)
                 except UserError as error:

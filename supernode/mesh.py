@@ -15,13 +15,10 @@ from protocol.messages import Ack, Contact, Pong
 from protocol.permits import Pact, Permit
 from protocol.seals import Seals
 from supernode.federation.errands import Errands
-from supernode.ledger import TICKET_RETENTION, Ledger
+from supernode.ledger import Ledger
 from supernode.roster import Roster
 from supernode.tickets import in_good_order, serial_of
 
-# A permit is taken this long before and after its date. By the time its ticket is pruned it is too old
-# to be handed in again.
-PERMIT_WINDOW = TICKET_RETENTION / 2
 _ANSWER_HOLDS = 2.0  # seconds: every provider that one query reaches gets the same answer
 
 
@@ -92,7 +89,9 @@ class MeshDesk:
         ledger, ends = self._ledger, (permit.downloader, permit.provider)
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(ledger.members[permit.provider].key))
         pact.check_consent(key, self._network)
-        is_fresh = abs(ledger.now - permit.dated) < PERMIT_WINDOW and not ledger.transfers.get(permit.id)
+        # So by the time its ticket is pruned, a permit is too old to be handed in again.
+        window = ledger.community.rules.retention / 2
+        is_fresh = abs(ledger.now - permit.dated) < window and not ledger.transfers.get(permit.id)
         if is_fresh and all(in_good_order(ledger, end) for end in ends):
             transfer = ledger.gate.issue(*ends, permit.file, permit.size, ledger.now, serial_of(permit.id))
             ledger.transfers.put(permit.id, transfer)

@@ -12,13 +12,13 @@ from nodekit.credentials import Credentials
 from nodekit.errors import UserError
 from nodekit.link import Link
 from nodekit.listener import HANDSHAKE_TIMEOUT
-from nodekit.pacing import Pacer
+from nodekit.pacing import Pacer, Throttle
 from nodekit.tasks import Tasks
 from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, issuer_id, key_id
 from protocol.limits import MAX_TEXT_CHARS
-from protocol.messages import VERSIONS, Ack, Failure, Hello, Message, ShareUpdate, Welcome
+from protocol.messages import VERSIONS, Ack, Browse, Failure, Hello, Message, Query, ShareUpdate, Welcome
 from supernode.books.entries import Member
 from supernode.bulletins import BANNED, REVOKED, Bulletins
 from supernode.charter import Charters
@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 # Past either limit the supernode reads that link more slowly; nothing is dropped.
 MAX_REQUESTS_IN_HAND = 8
 MAX_REQUESTS_PER_SECOND = 2000
+# Of the requests that cost most, so many a second after so many at once. Further ones get Failure.
+RATES: dict[type[Message], tuple[int, int]] = {Query: (50, 1000), Browse: (50, 4000), ShareUpdate: (50, 4000)}
 
 
 class Sessions:
@@ -53,6 +55,7 @@ class Sessions:
         self._statements = statements
         self._bulletins = bulletins
         self._charters = charters
+        self._throttles = {kind: Throttle(*rate) for kind, rate in RATES.items()}
 
     async def serve(self, sock: socket.socket) -> None:
         async with await Link.open(sock, self._credentials.server, Connection(Side.SUPERNODE)) as link:
@@ -92,9 +95,13 @@ class Sessions:
             if hello.record:
                 self._statements.presented(member, hello.record)
             session, summary = Session(member, link, hello), self._catalogue.summary(member)
-            link.send(
-                Welcome(version=max(versions), shares_digest=summary.digest, time=max(time.time(), 0.0)), guid
+            welcome = Welcome(
+                version=max(versions),
+                shares_digest=summary.digest,
+                time=max(time.time(), 0.0),
+                retention=self._ledger.community.rules.retention,
             )
+            link.send(welcome, guid)
             link.send(self._bulletins.current())
             self._roster.add(session, summary)
             self._statements.send_soon(member)
@@ -124,7 +131,11 @@ class Sessions:
             envelope = await session.link.receive()
             await asyncio.sleep(pacer.delay())
             await session.link.drain()
-            if type(envelope.message) in self.handlers:
+            kind = type(envelope.message)
+            if (throttle := self._throttles.get(kind)) and not throttle.allows(session.member):
+                why = f"a member may send {kind.__name__} {throttle.rate} times a second; try again"
+                session.link.send(Failure(code="too-many", reason=why), envelope.guid)
+            elif kind in self.handlers:
                 await in_hand.acquire()
                 task = requests.spawn(self._answer(session, envelope), "request")
                 task.add_done_callback(lambda _: in_hand.release())

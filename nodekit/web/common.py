@@ -1,5 +1,6 @@
 """The routes that both daemons have."""
 
+import asyncio
 from typing import Any, Literal
 
 from aiohttp import web
@@ -44,7 +45,8 @@ class CommonApi:
     @route("GET", "/metrics", public=True, base="", media=metrics.MEDIA)
     async def scrape(self) -> web.Response:
         """Totals for Prometheus. They name no member and no file."""
-        body = metrics.exposition(self._site.readings())
+        tasks = metrics.Reading("process_tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))
+        body = metrics.exposition([*self._site.readings(), tasks])
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     @route("GET", "/openapi.json")

@@ -111,7 +111,8 @@ class ShareStore:
             ]
 
     def _read_hashes(self, file: str) -> bytes:
-        hashes: bytes = self._db.execute("SELECT hashes FROM files WHERE file = ?", (file,)).fetchone()[0]
+        sql = "SELECT hashes FROM files WHERE file = ? ORDER BY modified = -1 LIMIT 1"
+        hashes: bytes = self._db.execute(sql, (file,)).fetchone()[0]
         return hashes
 
     def totals(self, folder: str, without: Iterable[str]) -> tuple[int, int]:
@@ -141,6 +142,7 @@ class ShareStore:
             self._db.execute(
                 "UPDATE files SET modified = -1 WHERE inode = ? AND file = ?", (copy.inode, copy.file)
             )
+            self._hashes.cache_clear()
 
     def withdraw(self, folder: str) -> None:
         """Stop sharing everything below a folder, but keep its hashes."""

@@ -20,10 +20,10 @@ from p2pnode.shares.store import SharedFile
 from p2pnode.uploads.contention import Contention
 from p2pnode.uploads.sending import Sending
 from p2pnode.uploads.shelves import Shelves
-from p2pnode.uploads.slots import Slot, Slots
+from p2pnode.uploads.slots import MAX_LAGGING, Slot, Slots
 from p2pnode.uploads.standings import follow_standings
 from p2pnode.uploads.tickets import TicketBook, Upload
-from protocol.files import PIECE_SIZE, piece_count, pieces_in
+from protocol.files import PIECE_SIZE, file_id, piece_count, pieces_in
 from protocol.limits import MAP_WAIT, TURN_LIFETIME
 from protocol.records import Signed
 from protocol.transfers import Denial, Request, Response
@@ -71,7 +71,7 @@ class UploadServer:
         self._pacer = pacer
         self._slots = Slots(settings.upload_slots, settings.upload_queue, market.scheduler, self._pacer)
         follow_standings(market, self._slots)
-        self._worker = Worker("upload", settings.upload_slots)
+        self._worker = Worker("upload", settings.upload_slots + MAX_LAGGING)
 
     def close(self) -> None:
         self._worker.close()
@@ -110,8 +110,7 @@ class UploadServer:
         if status := self._conduct.objection(upload.ticket):
             raise Denial(status)
         if request.part == "pieces":
-            hashes = self._copies(upload, range(0))[0].hashes
-            await channel.write(Response(HTTPStatus.OK, len(hashes)).head() + hashes, _SEND_TIMEOUT)
+            await self._send_piece_list(channel, upload)
         elif request.part == "content":
             await self._send_content(visit, request, upload)
         else:
@@ -123,6 +122,13 @@ class UploadServer:
 
     def _copies(self, upload: Upload, pieces: range) -> list[SharedFile]:
         return self._shelves.shared(upload) or [self._shelves.unfinished(upload, pieces)]
+
+    async def _send_piece_list(self, channel: Channel, upload: Upload) -> None:
+        copy = self._copies(upload, range(0))[0]
+        if file_id(copy.stamp.size, copy.hashes) != copy.file:  # damage to our cache must not pass for a lie
+            self._library.found_changed(copy)
+            raise Denial(HTTPStatus.GONE)
+        await channel.write(Response(HTTPStatus.OK, len(copy.hashes)).head() + copy.hashes, _SEND_TIMEOUT)
 
     async def _send_stock(self, visit: _Visit, upload: Upload, *, with_turn: bool) -> None:
         ticket = upload.ticket
@@ -164,6 +170,8 @@ class UploadServer:
         try:
             slot, visit.turn = visit.turn or await self._slot(channel, upload, len(wanted), _KEEPALIVE), None
             upload.sending += 1
+            blocked = channel.blocked
+            slot.lag = lambda: channel.blocked - blocked
             try:
                 self._slots.resize(slot, len(wanted))
                 if size > PIECE_SIZE:

@@ -12,6 +12,8 @@ from nodekit.pacing import Pacer
 from protocol.transfers import Denial
 
 MAX_WAITING_PER_MEMBER = 32
+MAX_LAGGING = 32  # requests that go on beside the slots, because their readers are slow
+LAG = 2.0  # seconds of waiting for its reader, after which a request is one of those
 _LEAD = 0.1  # seconds before the limit has room, so that the next bytes are ready when it does
 _LONGEST_BOOKING = 4.0  # seconds for which one large request keeps the others waiting
 _IDLE_CHECK = 0.2
@@ -23,6 +25,7 @@ class Slot:
     size: int  # bytes that are counted as sent until it is given back
     asked: float
     granted: asyncio.Future[None]
+    lag: Callable[[], float] = float  # seconds for which its reader has kept it waiting
 
 
 class Slots:
@@ -30,6 +33,7 @@ class Slots:
 
     Under a rate limit, a further slot opens only when those in use will not fill the limit. So the scheduler's
     order shares out the bandwidth too, and a piece arrives, and can be passed on, as soon as the limit allows.
+    A member that reads slowly, or not at all, holds up its own requests and nobody else's.
     """
 
     def __init__(self, slots: int, queue: int, scheduler: Scheduler, pacer: Pacer) -> None:
@@ -39,13 +43,18 @@ class Slots:
         self._queue = queue
         self._scheduler = scheduler
         self._pacer = pacer
+        self._held: set[Slot] = set()
         self._holders: Counter[str] = Counter()
         self._booked_until = self._last_granted = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
     @property
     def full(self) -> bool:
-        return self._holders.total() >= self._slots
+        return self._unopened <= 0
+
+    @property
+    def _unopened(self) -> int:
+        return self._slots - len(self._held) + min(sum(slot.lag() > LAG for slot in self._held), MAX_LAGGING)
 
     def serves_others_than(self, member: str) -> bool:
         return self._holders.total() > self._holders[member]
@@ -74,7 +83,7 @@ class Slots:
 
     def _check_room(self, member: str) -> None:
         """Requests for which there is a slot, and that only wait for the rate limit, are not in the queue."""
-        unopened = self._slots - self._holders.total()
+        unopened = self._unopened
         theirs = sum(slot.member == member for slot in self.waiting)
         if len(self.waiting) - unopened > self._queue or theirs - unopened > MAX_WAITING_PER_MEMBER:
             raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
@@ -86,6 +95,7 @@ class Slots:
 
     def give_back(self, slot: Slot, sent: int) -> None:
         self.resize(slot, sent)
+        self._held.remove(slot)
         self._holders -= Counter([slot.member])
         self._hand_out()
 
@@ -97,22 +107,29 @@ class Slots:
     def _hand_out(self) -> None:
         if self._timer:
             self._timer.cancel()
-        while self.waiting and not self.full:
+        pause = _IDLE_CHECK
+        while not self.full and (oldest := self._oldest_of_each()):
             now = time.monotonic()
             if not self._holders or (now - self._last_granted >= _IDLE_CHECK and self._pacer.is_idle):
                 self._booked_until = now
             if (early := self._booked_until - _LEAD - now) > 0:
                 pause = min(max(early, 0.005), _IDLE_CHECK)
-                self._timer = asyncio.get_running_loop().call_later(pause, self._hand_out)
-                return
-            self._grant(now)
+                break
+            self._grant(oldest, now)
+        if self.waiting:
+            self._timer = asyncio.get_running_loop().call_later(pause, self._hand_out)
 
-    def _grant(self, now: float) -> None:
+    def _oldest_of_each(self) -> dict[str, Slot]:
         oldest: dict[str, Slot] = {}
         for slot in self.waiting:
-            oldest.setdefault(slot.member, slot)
+            if self._holders[slot.member] < self._slots:
+                oldest.setdefault(slot.member, slot)
+        return oldest
+
+    def _grant(self, oldest: dict[str, Slot], now: float) -> None:
         slot = oldest[self._scheduler.next({member: each.asked for member, each in oldest.items()}, now)]
         self.waiting.remove(slot)
+        self._held.add(slot)
         self._holders[slot.member] += 1
         self._booked_until, self._last_granted = max(self._booked_until, now), now
         self._count(slot.member, 0, slot.size)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from fairness import Rules, make_policy
 from supernode.books import store as store_module
-from supernode.ledger import TICKET_RETENTION, Ledger, LedgerError
+from supernode.ledger import Ledger, LedgerError
 
 MEMBERS = ["alice", "bob", "carol"]
 
@@ -111,7 +111,7 @@ async def test_old_and_surplus_tickets_are_pruned_and_their_bytes_stay(tmp_path,
             issue(ledger, ticket)
             report(ledger, ticket, "good", 100)
         monkeypatch.setattr("supernode.ledger.MAX_TICKETS_KEPT", 2)
-        for clock.now, kept in ((3, tickets[1:]), (TICKET_RETENTION + 1.5, tickets[2:])):
+        for clock.now, kept in ((3, tickets[1:]), (ledger.community.rules.retention + 1.5, tickets[2:])):
             await ledger.prune()
             assert [ticket for ticket in tickets if ledger.transfers.get(ticket)] == kept
         assert ledger.community.pairs["bob", "alice"].good_bytes == 300
