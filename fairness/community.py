@@ -238,6 +238,7 @@ class Community:
         revision: int = 1,
         *,
         fake: bool = False,
+        marked: Iterable[str] = (),
     ) -> None:
         """Take in the downloader's verdict in place of any with a lower revision."""
         if revision <= transfer.revision:
@@ -250,6 +251,7 @@ class Community:
         transfer.received = max(transfer.received, min(received, transfer.size))
         transfer.verdict, transfer.revision = verdict if transfer.received else "neutral", revision
         transfer.fake = fake and transfer.verdict == "bad"
+        transfer.marked = tuple(marked) if transfer.fake else ()
         if transfer.rated:
             # Equation 5 of the reputation paper: feedback against the provider's reputation is suspicious.
             expected = self.policy.authenticity(self, transfer.provider, now)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import NamedTuple
 
+from fairness import enforcement
 from fairness.community import Community
 from fairness.settlement import settle
 from fairness.standing import Decision
@@ -86,6 +87,12 @@ class Gate:
         """Whether the member's latest search would pay for this file."""
         return file in self._prepaid[member].found
 
+    def would_overdraw(self, member: str, size: int, now: float) -> bool:
+        """Whether credit would run out part of the way. Files must then be decided one by one, not as a bundle."""
+        community = self.community
+        is_limited = community.policy.keeps_credit and not enforcement.waiver(community, member, now)
+        return is_limited and 0 < community.policy.balance(community, member, now) < size
+
     def admit(self, member: str, file: str, size: int, now: float, folder: Folder | None = None) -> Decision:
         """Decide a download. The caller has checked that the file is in `folder`, if one is given."""
         key = member, file, size
@@ -151,9 +158,10 @@ class Gate:
         revision: int = 1,
         *,
         fake: bool = False,
+        marked: Sequence[str] = (),
     ) -> None:
         before = _counts(transfer)
-        self.community.feedback(transfer, verdict, received, now, revision, fake=fake)
+        self.community.feedback(transfer, verdict, received, now, revision, fake=fake, marked=marked)
         self._arrived(transfer, before, now)
 
     def close(self, transfer: Transfer, now: float) -> None:

@@ -35,15 +35,16 @@ class Marks:
         """Add `scale` times a transfer's rating. Corrupt bytes say nothing about the file."""
         if not transfer.rated or (transfer.verdict == "bad" and not transfer.fake):
             return
-        community, key = self._community, (transfer.file, transfer.downloader)
-        opinion = community.opinions.setdefault(key, Opinion())
-        age(opinion, now, community.rules)
-        if transfer.fake:
-            opinion.fake += scale * transfer.share
-        else:
-            opinion.genuine += scale * transfer.share
-        community.changed_opinions.add(key)
-        self.index(*key)
+        community, weight = self._community, scale if transfer.marked else scale * transfer.share
+        for file in transfer.marked or (transfer.file,):
+            opinion = community.opinions.setdefault(key := (file, transfer.downloader), Opinion())
+            age(opinion, now, community.rules)
+            if transfer.fake:
+                opinion.fake += weight
+            else:
+                opinion.genuine += weight
+            community.changed_opinions.add(key)
+            self.index(*key)
 
     def accusers(self, file: str, now: float) -> int:
         """How many credible members call the file fake, or 0 if those who took it for good outweigh them."""

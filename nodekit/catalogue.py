@@ -1,5 +1,6 @@
 """What each member shares. A cache: members resend whatever its digest shows to be missing."""
 
+import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from nodekit.errors import UserError
 from nodekit.index import Indexed, SearchIndex
 from nodekit.tables import Table
 from nodekit.worker import Worker
+from protocol.bundles import Bundle
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
 from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Subfolder, Want
 from protocol.paths import DOWNLOADS_LABEL, EMPTY_DIGEST, paths_under, toggle_in_digest
@@ -156,7 +158,23 @@ class Catalogue:
                 found.append(Found(Entry(path=path, file=file, size=size), [h for (h,) in holders]))
         return found
 
+    def _locate_bundle(self, want: Want, bundle: Bundle) -> Located:
+        """The members that have every file of it."""
+        if (bundle.id, bundle.size) != (want.file, want.size):
+            return Located([], False)
+        owner, folder = (want.folder.member, want.folder.path) if want.folder else ("", "")
+        rows = self._reader.execute(
+            """SELECT member, min(path), count(DISTINCT CASE WHEN e.path > ?2 AND e.path < ?3 THEN file END)
+               FROM (SELECT key, value FROM json_each(?1)) CROSS JOIN entries e ON file = key AND size = value
+               GROUP BY member HAVING count(DISTINCT file) = ?4""",
+            (json.dumps(bundle.sizes), *paths_under(folder), len(bundle.sizes)),
+        ).fetchall()
+        in_folder = any((member, inside) == (owner, len(bundle.sizes)) for member, _, inside in rows)
+        return Located([Holding(member, bundle.size, path) for member, path, _ in rows], in_folder)
+
     def _locate(self, want: Want) -> Located:
+        if want.bundle:
+            return self._locate_bundle(want, Bundle(want.bundle))
         rows = self._reader.execute(
             "SELECT member, size, path FROM entries WHERE file = ? GROUP BY size, member", (want.file,)
         )

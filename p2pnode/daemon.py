@@ -12,10 +12,11 @@ from nodekit.tasks import Tasks
 from nodekit.worker import Worker
 from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
+from p2pnode.downloads.claims import MAX_ACTIVE
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.grants import Grants
-from p2pnode.downloads.queue import MAX_ACTIVE_FILES, Queue
+from p2pnode.downloads.queue import Queue
 from p2pnode.downloads.source import LANES
 from p2pnode.finder import Finder
 from p2pnode.limits import Limits
@@ -105,7 +106,7 @@ class Peer:
             self.library,
             grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
-            Worker("download", MAX_ACTIVE_FILES * (MAX_SOURCES * LANES + MAX_PARTNERS)),
+            Worker("download", MAX_ACTIVE * (MAX_SOURCES * LANES + MAX_PARTNERS)),
             self.market,
         )
         self.queue = Queue(self._context, self.finder, db)
@@ -164,7 +165,7 @@ class Peer:
     def rate(self, file: str, *, is_fake: bool) -> int:
         """Replace the automatic feedback on a download, and return on how many transfers."""
         transfers = self.reports.rate(file, "bad" if is_fake else "good")
-        if not transfers:
+        if not transfers and not self.library.finished.copies(file):
             raise UserError("this node has downloaded no such file from anybody, so it cannot rate it")
         self.library.mark_fake(file, is_fake)
         if is_fake:

@@ -1,17 +1,21 @@
 """Feedback, receipts and notices for the supernode. Each waits on disk until it is acknowledged."""
 
 import asyncio
+import contextlib
 import logging
+import math
 import sqlite3
 import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from nodekit.database import transaction
 from nodekit.errors import UserError
 from nodekit.tasks import wait_for_event
 from p2pnode.uplink import Disconnected, Uplink
+from protocol.bundles import Bundle, listed_as
 from protocol.fields import Verdict
-from protocol.limits import MAX_BATCH, MAX_PACTS
+from protocol.limits import MAX_BATCH, MAX_BUNDLE_FAKES, MAX_PACTS, TICKET_LIFETIME
 from protocol.mesh import Pacts
 from protocol.messages import (
     MESSAGE_TYPES,
@@ -31,6 +35,8 @@ from protocol.records import Signed, Ticket
 log = logging.getLogger(__name__)
 
 MAX_RATINGS_KEPT = 100_000  # as many as the supernode keeps tickets
+_RATINGS_AT_ONCE = 250  # so many fit a frame, even if each has a manifest
+_PRUNING_INTERVAL = 3600.0
 _GATHERING = 0.1
 _RETRY = 5.0
 _FIRST_PATIENCE, _LONGEST_PATIENCE = 0.25, 30.0  # before postponed reports are sent again
@@ -43,46 +49,65 @@ class Reports:
         self._uplink = uplink
         self._news, self._urgent, self._all_sent = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._postponed: set[bytes] = set()  # tickets that the supernode cannot place yet
-        uplink.duties.append(self._hand_in)
+        uplink.duties += [self._hand_in, self._forget_old_ratings]
         # Revision 0 marks a transfer in progress. Any that remain were cut off when the peer last stopped.
         db.execute("UPDATE ratings SET revision = 1 WHERE revision = 0")
         db.execute("DELETE FROM pacts WHERE rowid <= (SELECT max(rowid) FROM pacts) - ?", (MAX_RATINGS_KEPT,))
-        db.execute(
-            "DELETE FROM ratings WHERE revision = acknowledged"
-            " AND rowid <= (SELECT max(rowid) FROM ratings) - ?",
-            (MAX_RATINGS_KEPT,),
-        )
+        with transaction(db):
+            db.execute("INSERT INTO outbox SELECT NULL, NULL, ?, release FROM releases", (Release.type_code,))
+            db.execute("DELETE FROM releases")
 
     def progress(self, ticket: Ticket, received: int) -> None:
         """Note a running download's bytes, so that a crash cannot lose its feedback."""
         self._put_rating(ticket, received, "neutral", revision=0)
 
-    def feedback(self, ticket: Ticket, received: int, verdict: Verdict, *, corrupt: bool = False) -> None:
-        self._put_rating(ticket, received, verdict, revision=1, corrupt=corrupt)
+    def feedback(
+        self,
+        ticket: Ticket,
+        received: int,
+        verdict: Verdict,
+        *,
+        corrupt: bool = False,
+        bundle: Bundle | None = None,
+    ) -> None:
+        self._put_rating(ticket, received, verdict, 1, corrupt, bundle.manifest if bundle else None)
         self._wake()
 
     def _put_rating(
-        self, ticket: Ticket, received: int, verdict: Verdict, revision: int, corrupt: bool = False
+        self,
+        ticket: Ticket,
+        received: int,
+        verdict: Verdict,
+        revision: int,
+        corrupt: bool = False,
+        bundle: bytes | None = None,
     ) -> None:
-        self._store(
-            "REPLACE INTO ratings VALUES (?, ?, ?, ?, ?, 0, ?)",
-            ticket.id,
-            ticket.file,
-            received,
-            verdict,
-            revision,
-            corrupt,
-        )
+        row = ticket.id, ticket.file, received, verdict, revision, corrupt, time.time(), bundle
+        self._store("REPLACE INTO ratings VALUES (?, ?, ?, ?, ?, 0, ?, ?, ?, '')", *row)
 
     def rate(self, file: str, verdict: Verdict) -> int:
-        """Replace the feedback on a file, and return on how many tickets. Corrupt bytes stay bad."""
-        changed = self._db.execute(
-            "UPDATE ratings SET verdict = ?, revision = revision + 1"
-            " WHERE file = ? AND revision AND NOT corrupt",
-            (verdict, file),
-        )
+        """Replace the feedback on a file, and return on how many tickets. Corrupt bytes stay bad.
+
+        A bundle is bad for as long as any of its files is rated so.
+        """
+        rows = self._db.execute(
+            """SELECT ticket, received, bundle, fakes FROM ratings
+               WHERE (file = ? OR instr(bundle, ?)) AND revision AND NOT corrupt""",
+            (file, listed_as(file)),
+        ).fetchall()
+        changes = []
+        for ticket, received, manifest, earlier in rows:
+            if manifest is None:
+                changes.append((verdict, "", ticket))
+            elif file in Bundle(manifest).files_in(received):
+                fakes = [each for each in earlier.split() if each != file] + [file] * (verdict == "bad")
+                changes.append(("bad" if fakes else verdict, " ".join(fakes), ticket))
+        with transaction(self._db):
+            self._db.executemany(
+                "UPDATE ratings SET verdict = ?, fakes = ?, revision = revision + 1 WHERE ticket = ?", changes
+            )
         self._wake()
-        return changed.rowcount
+        return len(changes)
 
     def delivery(self, ticket: Ticket, sent: int, receipt: Signed | None, *, closed: bool) -> None:
         self._store(
@@ -99,6 +124,17 @@ class Reports:
         ticket = notice.ticket if isinstance(notice, Notify) else None
         self._store("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", ticket, notice.type_code, notice.pack())
         self._wake()
+
+    @contextlib.contextmanager
+    def releasing(self, release: Release, is_needed: Callable[[], bool]) -> Iterator[None]:
+        """Post a Release at the end if it is needed, or at the next start if the peer dies first."""
+        self._store("REPLACE INTO releases VALUES (?)", release.pack())
+        try:
+            yield
+        finally:
+            if is_needed():
+                self.post(release)
+            self._store("DELETE FROM releases WHERE release = ?", release.pack())
 
     def _store(self, sql: str, *values: object) -> None:
         """A full disk must not break the transfer: the other end reports the same bytes."""
@@ -143,11 +179,23 @@ class Reports:
                 await self._news.wait()
             await wait_for_event(self._urgent, _GATHERING)
 
-    def _batch(self, select: str) -> list[tuple[Any, ...]]:
+    async def _forget_old_ratings(self, welcome: Welcome) -> None:
+        """They are kept only so that the user can change them, which needs the supernode's ticket too."""
+        retention = max(welcome.retention or math.inf, TICKET_LIFETIME)
+        while True:
+            self._store(
+                """DELETE FROM ratings WHERE revision AND revision = acknowledged
+                   AND (made < ? OR rowid <= (SELECT max(rowid) FROM ratings) - ?)""",
+                time.time() - retention,
+                MAX_RATINGS_KEPT,
+            )
+            await asyncio.sleep(min(_PRUNING_INTERVAL, retention / 10))
+
+    def _batch(self, select: str, most: int = MAX_BATCH) -> list[tuple[Any, ...]]:
         """Rows that start with a ticket, leaving out the postponed and those whose pact is still here."""
         known = f"SELECT * FROM ({select}) report WHERE NOT EXISTS (SELECT 1 FROM pacts WHERE ticket = report.ticket)"
-        rows = self._db.execute(f"{known} LIMIT ?", (MAX_BATCH + len(self._postponed),))
-        return [row for row in rows if row[0] not in self._postponed][:MAX_BATCH]
+        rows = self._db.execute(f"{known} LIMIT ?", (most + len(self._postponed),))
+        return [row for row in rows if row[0] not in self._postponed][:most]
 
     async def _send(self, report: Message, rows: list[tuple[Any, ...]], when_done: str) -> bool:
         """Send the report on some rows, and say whether more may be waiting."""
@@ -166,14 +214,26 @@ class Reports:
 
     async def _send_ratings(self) -> bool:
         rows = self._batch(
-            "SELECT ticket, verdict, received, corrupt, revision FROM ratings WHERE revision > acknowledged"
+            """SELECT ticket, revision, verdict, received, corrupt, iif(fakes = '', NULL, bundle), fakes
+               FROM ratings WHERE revision > acknowledged""",
+            _RATINGS_AT_ONCE,
         )
         ratings = [
-            Rating(ticket=ticket, verdict=verdict, received=size, revision=revision, corrupt=bool(corrupt))
-            for ticket, verdict, size, corrupt, revision in rows
+            Rating(
+                ticket=ticket,
+                verdict=verdict,
+                received=size,
+                revision=revision,
+                corrupt=bool(corrupt),
+                bundle=manifest,
+                fakes=fakes.split()[:MAX_BUNDLE_FAKES] or None,
+            )
+            for ticket, revision, verdict, size, corrupt, manifest, fakes in rows
         ]
-        done = "UPDATE ratings SET acknowledged = ?5 WHERE ticket = ?1"
-        return bool(rows) and await self._send(Feedback(ratings=ratings), rows, done)
+        if rows:
+            done = "UPDATE ratings SET acknowledged = ?2 WHERE ticket = ?1"
+            await self._send(Feedback(ratings=ratings), [row[:2] for row in rows], done)
+        return len(rows) == _RATINGS_AT_ONCE
 
     async def _send_deliveries(self) -> bool:
         rows = self._batch("SELECT ticket, sent, receipt, closed FROM deliveries")

@@ -13,7 +13,9 @@ _MIGRATIONS = [
     f"""
     {HISTORY};
     CREATE TABLE shares (label TEXT PRIMARY KEY, folder BLOB NOT NULL, device INTEGER NOT NULL);
-    CREATE TABLE finished (local BLOB PRIMARY KEY, path TEXT NOT NULL UNIQUE, file TEXT NOT NULL);
+    CREATE TABLE finished (
+        local BLOB PRIMARY KEY, path TEXT NOT NULL UNIQUE, file TEXT NOT NULL, missing_since REAL
+    );
     CREATE INDEX finished_by_file ON finished (file);
     CREATE TABLE fakes (file TEXT PRIMARY KEY);
     CREATE TABLE standing (id INTEGER PRIMARY KEY CHECK (id = 0), record_update BLOB NOT NULL);
@@ -30,11 +32,13 @@ _MIGRATIONS = [
 
     CREATE TABLE ratings (
         ticket BLOB PRIMARY KEY, file TEXT NOT NULL, received INTEGER NOT NULL, verdict TEXT NOT NULL,
-        revision INTEGER NOT NULL, acknowledged INTEGER NOT NULL, corrupt INTEGER NOT NULL
+        revision INTEGER NOT NULL, acknowledged INTEGER NOT NULL, corrupt INTEGER NOT NULL,
+        made REAL NOT NULL, bundle BLOB, fakes TEXT NOT NULL DEFAULT ''
     );
     CREATE INDEX ratings_by_file ON ratings (file);
     CREATE INDEX ratings_unsent ON ratings (revision) WHERE revision > acknowledged;
     CREATE TABLE deliveries (ticket BLOB PRIMARY KEY, sent INTEGER NOT NULL, receipt BLOB, closed INTEGER);
+    CREATE TABLE releases (release BLOB PRIMARY KEY);
     CREATE TABLE pacts (ticket BLOB PRIMARY KEY, pact BLOB NOT NULL);
     CREATE TABLE mesh (key TEXT PRIMARY KEY, value BLOB NOT NULL);
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, ticket BLOB, type_code INTEGER NOT NULL, payload BLOB NOT NULL)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import Annotated
 
 from blake3 import blake3
@@ -34,6 +35,14 @@ class Bundle:
     @classmethod
     def of(cls, files: Iterable[tuple[str, int]]) -> "Bundle":
         return cls(b"".join(_LINE.pack(listed_as(file), size) for file, size in files))
+
+    def files_in(self, received: int) -> list[str]:
+        """Those that have arrived with the first so many bytes."""
+        return [
+            file
+            for file, end in zip(self.sizes, accumulate(self.sizes.values()), strict=True)
+            if end <= received
+        ]
 
 
 def listed_as(file: str) -> bytes:

@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from fairness import Transfer
 from nodekit.errors import UserError
+from protocol.bundles import Bundle
 from protocol.errors import ViolationError
 from protocol.federation import Progress
 from protocol.identity import Network
@@ -133,8 +134,11 @@ class Accounts:
     def _feedback(self, member: str, rating: Rating, transfer: Transfer) -> None:
         if transfer.downloader == member:
             now, fake = self._ledger.now, not rating.corrupt
+            bundle = rating.bundle and Bundle(rating.bundle)
+            arrived = bundle.files_in(rating.received) if bundle and bundle.id == transfer.file else ()
+            marked = sorted(set(rating.fakes or ()).intersection(arrived))
             self._ledger.gate.feedback(
-                transfer, rating.verdict, rating.received, now, rating.revision, fake=fake
+                transfer, rating.verdict, rating.received, now, rating.revision, fake=fake, marked=marked
             )
 
     def _notify(self, member: str, notify: Notify, transfer: Transfer) -> None:

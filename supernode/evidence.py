@@ -65,7 +65,7 @@ async def gather_evidence(ledger: Ledger, member: str) -> Evidence:
             credibility=community.policy.credibility(community, transfer.downloader),
             provider=transfer.provider,
             provider_name=name(transfer.provider),
-            file=transfer.file,
+            file=" ".join(transfer.marked) or transfer.file,
             received=transfer.received,
             rating=_in_a_word(transfer),
         )

@@ -118,15 +118,16 @@ class TicketDesk:
             )
 
         size, path = held[ranked[0]]
+        if want.bundle and ledger.gate.would_overdraw(member, size, now):
+            return Grant(outcome="unknown")
         in_folder = any(place.in_folder for place in locations)
         folder = (want.folder.member, want.folder.path) if want.folder and in_folder else None
         already_listed = ledger.gate.searched_for(member, want.file)
         decision = ledger.gate.admit(member, want.file, size, now, folder)
         if not decision.served:
             return decision
-        chosen = [each for each in ranked if held[each][0] == size][
-            : min(want.sources, piece_count(size) or 1)
-        ]
+        most = 1 if want.bundle else min(want.sources, piece_count(size) or 1)
+        chosen = [each for each in ranked if held[each][0] == size][:most]
         for provider in () if already_listed else chosen:
             ledger.community.credit_offer(provider)
         return Grant(

@@ -193,6 +193,8 @@ def rate(
     answer = daemon(home).post("/ratings", target=target, rating=rating.value)
     if as_json:
         print_json(answer)
+    elif not answer["transfers"]:
+        say(f"Rated {rating.value}, on this node alone: the supernode has no transfer of it to rate.")
     else:
         later = "" if answer["delivered"] else " The supernode will hear of it when it is back."
         say(f"Rated {rating.value}, for {counted(answer['transfers'], 'transfer')}.{later}")

@@ -18,6 +18,7 @@ from p2pnode.downloads.context import Context
 from p2pnode.downloads.jobs import Item, Job
 from p2pnode.downloads.partial import Abandoned, DiskError, Partial
 from p2pnode.downloads.swarm import Postponed, Swarm
+from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
 from protocol.files import EMPTY_FILE_ID
 from protocol.messages import Release
@@ -73,16 +74,18 @@ class Download:
         item.saved, item.size = saved, content.size
         if self.swarm.reported < content.size:  # the rest was on disk, and no receipt will ever cover it
             self.release()
-        self._context.library.add_download(saved, status, item.path, content)
+        self._context.library.add_downloads([Saved(str(saved), status, item.path, content)])
 
     def _from_disk(self, copies: list[str]) -> tuple[Path | None, Hashed | None]:
         """The file under its final name if it is there, or else in the partial file if it can be copied."""
         item = self._item
         if item.path:
-            for target in takewhile(os.path.lexists, saving.candidates(self._job.destination, item.path)):
+            for target in takewhile(
+                os.path.lexists, saving.Names(self._job.destination).candidates(item.path)
+            ):
                 if content := self.partial.same_as(target, item.size):
                     self.partial.discard()
-                    return target, content
+                    return Path(target), content
         if item.file == EMPTY_FILE_ID:
             return None, Hashed(EMPTY_FILE_ID, 0, b"")
         self._check_room()

@@ -7,7 +7,7 @@ its pieces are checked again, which is right after any kind of crash.
 import contextlib
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from io import FileIO
 from pathlib import Path
 
@@ -28,11 +28,33 @@ class Abandoned(Exception):
     pass
 
 
+def _name(file: str) -> str:
+    return f".p2pnode-{file.removeprefix('b3:')}.part1"
+
+
+def write_whole(destination: Path, contents: Mapping[str, memoryview]) -> list[str]:
+    """Make complete, synced partial files, by ID. Syncing comes last, so that they share the disk's flushes."""
+    paths = [os.path.join(destination, _name(file)) for file in contents]
+    for path, data in zip(paths, contents.values(), strict=True):
+        try:
+            file = FileIO(path, "x")
+        except FileExistsError:
+            os.unlink(path)
+            file = FileIO(path, "x")
+        with file:
+            while data:
+                data = data[file.write(data) :]
+    for path in paths:
+        with FileIO(path, "r+") as file:
+            os.fsync(file.fileno())
+    return paths
+
+
 class Partial:
     """Its methods block, and belong in a thread. Setting `abandon` cuts the long ones short."""
 
     def __init__(self, destination: Path, file: str) -> None:
-        self.path = destination / f".p2pnode-{file.removeprefix('b3:')}.part1"
+        self.path = destination / _name(file)
         self.abandon = threading.Event()
         self._id = file
         self._file: FileIO | None = None

@@ -4,12 +4,11 @@ import asyncio
 import contextlib
 import os
 import sqlite3
-from collections.abc import AsyncIterator
 from pathlib import Path
-from weakref import WeakValueDictionary
 
 from nodekit.errors import UsageError, UserError, reason
 from nodekit.tasks import Tasks, stop, wait_for_event
+from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore
 from p2pnode.downloads.partial import Partial
@@ -17,7 +16,6 @@ from p2pnode.downloads.runner import Runner
 from p2pnode.finder import Finder
 from protocol.messages import FolderRef
 
-MAX_ACTIVE_FILES = 16  # over all jobs
 _FIRST_NEWS = 3.0
 
 
@@ -31,8 +29,7 @@ class Queue:
         self._running: dict[Job, asyncio.Task[None]] = {}
         self._paused: dict[Job, Runner] = {}
         self._tasks = Tasks()
-        self._active = asyncio.Semaphore(MAX_ACTIVE_FILES)
-        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._claims = Claims()
 
     async def run(self) -> None:
         for job in self.jobs.values():
@@ -124,16 +121,19 @@ class Queue:
             await runner.end("cancelled", "")
         elif job.state != "done":
             job.state = "cancelled"
+        self._discard_partials(job)
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._store.save(job, [])  # again, since a full disk may have room only now
+
+    def _discard_partials(self, job: Job) -> None:
         others = [other for other in (*self.runners, *self._paused) if other.destination == job.destination]
         in_use = {item.file for other in others for item in other.items if not item.ended}
         for item in job.items:
             if item.saved is None and item.file not in in_use:
                 Partial(job.destination, item.file).discard()
-        with contextlib.suppress(sqlite3.OperationalError):
-            self._store.save(job, [])  # again, since a full disk may have room only now
 
     def _start(self, job: Job) -> Runner:
-        self.runners[job] = runner = Runner(self._context, self._finder, self._store, job, self._turn)
+        self.runners[job] = runner = Runner(self._context, self._finder, self._store, job, self._claims)
         self._running[job] = task = self._tasks.spawn(runner.run(), f"download {job.id}")
         task.add_done_callback(lambda _: self._stopped(job, task))
         return runner
@@ -143,14 +143,8 @@ class Queue:
         if not task.cancelled() and task.exception() and job.state == "running":
             job.state, job.problem = "failed", "an internal error; the daemon's log has the cause"
 
-    @contextlib.asynccontextmanager
-    async def _turn(self, file: str) -> AsyncIterator[None]:
-        """One download at a time for each content: the next then finds it on disk."""
-        async with self._locks.setdefault(file, asyncio.Lock()), self._active:
-            yield
-
     def _forget_old_jobs(self) -> None:
-        for job in [job for job in self.jobs.values() if job.state not in ("running", "paused")][
-            :-ENDED_JOBS_KEPT
-        ]:
+        ended = [job for job in self.jobs.values() if job.state not in ("running", "paused")]
+        for job in ended[:-ENDED_JOBS_KEPT]:
+            self._discard_partials(job)  # since nothing could cancel it any more
             self._store.delete(self.jobs.pop(job.id))

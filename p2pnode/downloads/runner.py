@@ -1,14 +1,14 @@
 """Working through one job: listing its folder, fetching its files, and waiting when nothing can be done."""
 
 import asyncio
-import contextlib
 import logging
 import sqlite3
 from collections import deque
-from collections.abc import Callable
 
 from nodekit.errors import UserError
 from nodekit.text import counted
+from p2pnode.downloads.bundler import Bundler
+from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, JobStore, State
@@ -23,22 +23,22 @@ FILES_AT_ONCE = 8  # of one job
 _FRUITLESS_RETRIES = 64  # in a row end a round, so that a large folder waits as cheaply as a small one
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 3.0
 
-Turn = Callable[[str], contextlib.AbstractAsyncContextManager[None]]
-
 
 class Runner:
-    """`turn` waits until a file may be fetched. `begun` is set at the first sign of how the job will go."""
+    """`begun` is set at the first sign of how the job will go."""
 
-    def __init__(self, context: Context, finder: Finder, store: JobStore, job: Job, turn: Turn) -> None:
+    def __init__(self, context: Context, finder: Finder, store: JobStore, job: Job, claims: Claims) -> None:
         self.downloads: dict[Item, Download] = {}
+        self.bundler = Bundler(context, job)
         self.begun = asyncio.Event()
         self._context = context
         self._finder = finder
         self._store = store
         self._job = job
-        self._turn = turn
+        self._claims = claims
         self._refusal: Refused | None = None
         self._pending: deque[Item] = deque()
+        self._small: deque[Item] = deque()  # those that have yet to be tried in a bundle
         self._fruitless = 0
 
     async def run(self) -> None:
@@ -88,13 +88,18 @@ class Runner:
         """Try the unfinished files, from where the last round stopped, and say whether all have ended."""
         if not self._job.listed:
             await self._list()
-        self._pending = pending = self._pending or deque(item for item in self._job.items if not item.ended)
+        pending, small = self._pending, self._small
+        if not pending and not small:
+            for item in self._job.items:
+                if not item.ended:
+                    (small if self.bundler.suits(item) else pending).append(item)
         self._fruitless = 0
         async with asyncio.TaskGroup() as group:
-            for _ in range(min(FILES_AT_ONCE, len(pending))):
-                group.create_task(self._work(pending), name="download")
+            for _ in range(min(FILES_AT_ONCE, len(pending) + len(small))):
+                group.create_task(self._work(), name="download")
         if self._refusal:
             pending.clear()
+            small.clear()
             raise self._refusal
         return all(item.ended for item in self._job.items)
 
@@ -111,15 +116,18 @@ class Runner:
             job.listed = False
             raise
 
-    async def _work(self, pending: deque[Item]) -> None:
-        while pending and not self._refusal and self._fruitless < _FRUITLESS_RETRIES:
-            item = pending.popleft()
+    async def _work(self) -> None:
+        while (self._pending or self._small) and not self._refusal and self._fruitless < _FRUITLESS_RETRIES:
+            if not self._pending:
+                await self._try_bundle(self.bundler.take(self._small))
+                continue
+            item = self._pending.popleft()
             if item in self.downloads:
                 self._fruitless += 1
             else:
                 self.downloads[item] = Download(self._context, self._job, item)
             try:
-                async with self._turn(item.file):
+                async with self._claims.on(item.file):
                     await self._attempt(item)
                 if item.ended:
                     self._fruitless = 0
@@ -129,6 +137,27 @@ class Runner:
                 log.warning("cannot note the progress of %s: %s", self._job.title, error)
             if not self._context.switch.is_usable and not item.ended:
                 return
+
+    async def _try_bundle(self, items: list[Item]) -> None:
+        try:
+            try:
+                async with self._claims.on(*(item.file for item in items)):
+                    await self.bundler.fetch(items, self._moving)
+            finally:
+                self._pending += (item for item in items if not item.ended)
+                if saved := [item for item in items if item.ended]:
+                    self._note_bundled(saved)
+        except Refused as refusal:
+            self._refusal = refusal
+        except sqlite3.OperationalError as error:
+            log.warning("cannot note the progress of %s: %s", self._job.title, error)
+
+    def _note_bundled(self, items: list[Item]) -> None:
+        self._fruitless = 0
+        for item in items:
+            if (earlier := self.downloads.pop(item, None)) and earlier.swarm.assembly:
+                earlier.release()
+        self._store.save(self._job, items)
 
     async def _attempt(self, item: Item) -> None:
         download = self.downloads[item]

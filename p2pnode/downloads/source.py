@@ -1,7 +1,6 @@
 """Fetching from one provider under one ticket, and judging how that went."""
 
 import asyncio
-import contextlib
 import time
 from enum import Enum, auto
 from functools import partial
@@ -13,17 +12,16 @@ from nodekit.tasks import stop, wait_for_event
 from p2pnode.channel import Channel
 from p2pnode.downloads.assembly import Assembly, CorruptError
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.exchange import Exchange
 from p2pnode.downloads.turns import PARTNER_PATIENCE, Turns
 from p2pnode.market import Stall
 from protocol import messages
-from protocol.addresses import Address
 from protocol.errors import ViolationError
-from protocol.fields import Verdict
 from protocol.files import HASH_SIZE, PIECE_SIZE, piece_count, piece_length
-from protocol.limits import MAP_WAIT, TICKET_LIFETIME
-from protocol.records import Receipt, Signed, Ticket
+from protocol.limits import MAP_WAIT
+from protocol.records import Ticket
 from protocol.trading import Stock
-from protocol.transfers import Denial, Request, Response, span
+from protocol.transfers import Denial, span
 
 # Two connections hide the round trip between requests. Together they stay within MAX_UNRECEIPTED.
 LANES = 2
@@ -56,7 +54,7 @@ _DENIALS: dict[int, Outcome] = {
 }
 
 
-class Source:
+class Source(Exchange):
     """A `partner` is still downloading the file itself."""
 
     def __init__(
@@ -69,17 +67,10 @@ class Source:
         *,
         partner: bool = False,
     ) -> None:
-        self.name = offer.name
-        self.ticket = ticket
+        super().__init__(context, offer, ticket)
         self.partner = partner
-        self.received = 0
         self._stall = stall
-        self._context = context
         self._assembly = assembly
-        self._signed = offer.ticket
-        self._addresses = list(map(Address.parse, offer.addresses))
-        self._timeout = context.settings.stall_timeout
-        self._receipt: tuple[int, Signed | None] = 0, None
 
     async def run(self) -> Outcome:
         """Fetch until the file is complete or this provider fails. Feedback is given however it ends."""
@@ -98,18 +89,12 @@ class Source:
             return Outcome(Ending.BROKEN, f"cannot be reached ({reason(error)})")
         finally:
             self._assembly.release(self.ticket.id)
-            self._give_feedback(corrupt)
-
-    def _give_feedback(self, corrupt: int) -> None:
-        size = min(self.received + corrupt, self.ticket.size)
-        seen: Verdict = "bad" if corrupt else "good" if self._assembly.complete else "neutral"
-        if size and (verdict := self._context.conduct.verdict(self.ticket, seen)):
-            self._context.reports.feedback(self.ticket, size, verdict, corrupt=bool(corrupt))
+            self.give_feedback(corrupt, complete=self._assembly.complete)
 
     async def _fetch(self) -> None:
-        connections, assembly = self._context.connections, self._assembly
+        assembly = self._assembly
         if assembly.picker is None and not self.partner:
-            async with connections.to(self.ticket, self._addresses) as channel:
+            async with self.connection() as channel:
                 hashes = await self._piece_list(channel)
             await assembly.use_piece_list(hashes, self._context.worker)
         await assembly.scouted.wait()
@@ -118,9 +103,9 @@ class Source:
         except Denial:
             if self.partner:  # it only has nothing for us, and an open ticket would hold up everybody's pay
                 assembly.release(self.ticket.id)
-                await self._close_ticket()
+                await self.close_ticket()
             raise
-        await self._close_ticket()
+        await self.close_ticket()
 
     async def _run_lanes(self) -> None:
         assembly = self._assembly
@@ -140,28 +125,22 @@ class Source:
                 if not lane.cancelled():
                     lane.exception()  # only the first failure is raised
 
-    async def _close_ticket(self) -> None:
-        # The feedback carries the same count, so a last receipt that is lost only delays the providers' pay.
-        with contextlib.suppress(OSError, Denial, ViolationError):
-            async with self._context.connections.to(self.ticket, self._addresses) as channel:
-                await self._ask(channel, "receipt", None, 0)
-
     async def _piece_list(self, channel: Channel) -> bytes:
         hashes = memoryview(bytearray(piece_count(self.ticket.size) * HASH_SIZE))
-        await self._ask(channel, "pieces", None, len(hashes))
+        await self.ask(channel, "pieces", None, len(hashes))
         await channel.in_thread(self._context.worker, self._timeout, lambda: channel.read_into(hashes))
         return bytes(hashes)
 
     async def _lane(self) -> None:
-        assembly, connections, ticket = self._assembly, self._context.connections, self.ticket
+        assembly, ticket = self._assembly, self.ticket
         buffer, most = memoryview(bytearray(min(ticket.size, PIECE_SIZE))), 1
         while not assembly.in_crowd and (run := await assembly.claim(ticket.id, most)):
-            async with connections.to(ticket, self._addresses) as channel:
+            async with self.connection() as channel:
                 most = await self._fetch_run(channel, run, buffer, most)
         if assembly.picker is None and not await wait_for_event(assembly.listed, PARTNER_PATIENCE):
             raise Denial(HTTPStatus.CONFLICT)
         if (picker := assembly.picker) and not assembly.complete:
-            async with connections.to(ticket, self._addresses) as channel:
+            async with self.connection() as channel:
                 turns = Turns(assembly, ticket.id, partial(self._stock, channel), partner=self.partner)
                 while run := await turns.next_run(most):
                     began = time.monotonic()
@@ -181,7 +160,7 @@ class Source:
         """Returns the most pieces to ask for next time."""
         size, loop, began = self.ticket.size, asyncio.get_running_loop(), time.monotonic()
         wanted = range(run.start * PIECE_SIZE, min(run.stop * PIECE_SIZE, size))
-        await self._ask(channel, "content", span(wanted), len(wanted))
+        await self.ask(channel, "content", span(wanted), len(wanted))
 
         def receive() -> None:
             for index in run:
@@ -198,30 +177,3 @@ class Source:
         size = self._assembly.arrived(index)
         self.received += size
         self._context.market.received(self.ticket.provider, size)
-
-    async def _ask(self, channel: Channel, part: str, wanted: bytes | None, length: int) -> None:
-        if (offered := await self._request(channel, part, wanted, self._timeout)) != length:
-            raise ViolationError(f"{offered} bytes were offered for a request of {length}")
-
-    async def _request(self, channel: Channel, part: str, wanted: bytes | None, silence: float) -> int:
-        """Send a request with the latest receipt, and wait through the provider's queue for the answer's length."""
-        await channel.write(
-            bytes(Request(self.ticket.file, part, self._signed, self._latest_receipt(), wanted)),
-            self._timeout,
-        )
-        deadline = time.monotonic() + TICKET_LIFETIME
-        while (response := Response.parse(await channel.read_head(silence))).status < HTTPStatus.OK:
-            if time.monotonic() > deadline:
-                raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
-            await asyncio.sleep(0.001)  # a stream of interim responses must not hold the loop
-        if response.status != (HTTPStatus.PARTIAL_CONTENT if wanted else HTTPStatus.OK):
-            raise Denial(response.status)
-        return response.length
-
-    def _latest_receipt(self) -> Signed | None:
-        if self.received > self._receipt[0]:
-            signer = self._context.credentials
-            self._context.reports.progress(self.ticket, self.received)
-            receipt = Receipt(ticket=self.ticket.id, received=self.received)
-            self._receipt = self.received, receipt.sign(signer.network, signer.key)
-        return self._receipt[1]

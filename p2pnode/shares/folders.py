@@ -79,8 +79,8 @@ class Folders:
 
     def holds(self, local: str) -> bool:
         """Whether a scan of the shares would come across this file."""
-        for share in self.by_label.values():
-            if Path(local).is_relative_to(share.root.local):
+        for share in list(self.by_label.values()):  # a copy, since the scanning thread asks too
+            if local.startswith(os.path.join(share.root.local, "")):
                 inside = Path(local).relative_to(share.root.local)
                 folders = [share.root.local / parent for parent in inside.parents]
                 hidden = any(part.startswith(".") for part in inside.parts)

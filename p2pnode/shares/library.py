@@ -4,15 +4,16 @@ import asyncio
 import logging
 import os
 import sqlite3
-from itertools import count
+from collections.abc import Iterator
 from pathlib import Path
 
 from nodekit.errors import UserError
 from nodekit.worker import Worker
 from p2pnode.settings import ShareSettings
+from p2pnode.shares.finished import Finished, Saved
 from p2pnode.shares.folders import Folders, Share
-from p2pnode.shares.places import Place, numbered
-from p2pnode.shares.reading import Hashed, Stamp, inode
+from p2pnode.shares.places import Place
+from p2pnode.shares.reading import Stamp, inode
 from p2pnode.shares.store import SharedFile, ShareStore
 from p2pnode.shares.surveyor import DOWNLOADS, Surveyor
 from p2pnode.uplink import Disconnected, Uplink
@@ -29,7 +30,9 @@ class Library:
     def __init__(self, home: Path, db: sqlite3.Connection, settings: ShareSettings, uplink: Uplink) -> None:
         self.store = ShareStore(home)
         self.folders = Folders(db)
+        self.finished = Finished(db)
         self.surveyor = Surveyor(self.store, self.folders, settings, self._shared_downloads, self._changed)
+        self.surveyor.chores.append(self.finished.forget_missing)
         self.published_entries = 0
         self.revision = 0  # rises with every change to what is offered
         self._db = db
@@ -86,39 +89,28 @@ class Library:
 
     def local_copies(self, file: str) -> list[str]:
         """Where this content may already be on disk, shared or not."""
-        finished = self._db.execute("SELECT local FROM finished WHERE file = ? LIMIT 3", (file,))
-        candidates = [copy.local for copy in self.store.copies(file)] + [
-            os.fsdecode(local) for (local,) in finished
-        ]
-        return list(dict.fromkeys(candidates))
-
-    def add_download(self, saved: Path, status: os.stat_result, name: str, content: Hashed) -> None:
-        """Note a finished download, and share it without hashing it again."""
-        local = os.fsencode(saved)
-        earlier = self._db.execute("SELECT path FROM finished WHERE local = ?", (local,)).fetchone()
-        candidates = (f"{DOWNLOADS_LABEL}/{numbered(name, number)}" for number in count(1))
-        path = (
-            earlier[0]
-            if earlier
-            else next(
-                path
-                for path in candidates
-                if not self._db.execute("SELECT 1 FROM finished WHERE path = ?", (path,)).fetchone()
-            )
+        return list(
+            dict.fromkeys([*(copy.local for copy in self.store.copies(file)), *self.finished.copies(file)])
         )
-        self._db.execute("REPLACE INTO finished VALUES (?, ?, ?)", (local, path, content.file))
-        if self._is_shared_alone(Place(path, str(saved))):
-            self.surveyor.scanner.just_downloaded.add(path)
-            self.store.apply(
-                [SharedFile(path, str(saved), Stamp.of(status), inode(status), content.file, content.hashes)],
-                [],
-            )
+
+    def has_copies(self, small_files: list[str]) -> set[str]:
+        return self.finished.among(small_files).union(self.store.small_copies(small_files))
+
+    def add_downloads(self, downloads: list[Saved]) -> None:
+        """Note finished downloads, and share them without hashing them again."""
+        shared = [
+            SharedFile(*place, Stamp.of(status), inode(status), content.file, content.hashes)
+            for place, (_, status, _, content) in zip(self.finished.add(downloads), downloads, strict=True)
+            if self._is_shared_alone(place)
+        ]
+        if shared:
+            self.surveyor.scanner.just_downloaded.update(each.path for each in shared)
+            self.store.apply(shared, [])
             self._changed()
 
-    def _shared_downloads(self) -> dict[Place, str]:
-        rows = self._db.execute("SELECT path, local, file FROM finished") if self._settings.downloads else ()
-        places = ((Place(path, os.fsdecode(local)), file) for path, local, file in rows)
-        return {place: file for place, file in places if self._is_shared_alone(place)}
+    def _shared_downloads(self) -> Iterator[tuple[Place, str]]:
+        places = self.finished.places() if self._settings.downloads else ()
+        return ((place, file) for place, file in places if self._is_shared_alone(place))
 
     def _is_shared_alone(self, download: Place) -> bool:
         try:

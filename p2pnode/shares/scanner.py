@@ -86,19 +86,20 @@ class Scanner:
             self._flush()
         return survey
 
-    def scan_downloads(self, files: Mapping[Place, str]) -> Survey:
+    def scan_downloads(self, files: Iterable[tuple[Place, str]]) -> Survey:
         """Check the finished downloads, and withdraw whatever else is shared under their label.
 
         One that no longer has its ID holds the user's own bytes, which nobody chose to share.
         """
-        self._survey, self._downloaded = Survey(), files
+        self._survey, self._downloaded = Survey(), dict(files)
         by_folder = defaultdict(list)
-        for place in files:
+        for place in self._downloaded:
             by_folder[place.parent().path].append(place)
         try:
             for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
                 self._compare(folder, by_folder[folder], Skips())
         finally:
+            self._downloaded = {}
             self._flush()
         return self._survey
 

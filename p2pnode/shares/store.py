@@ -1,6 +1,7 @@
 """The hash cache, and what of it the supernode has been told."""
 
 import functools
+import json
 import os
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 from nodekit.database import open_database, transaction
 from p2pnode.shares.reading import Stamp
+from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_BATCH
 from protocol.messages import Entry, ShareUpdate
 from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
@@ -98,6 +100,19 @@ class ShareStore:
 
     def copies(self, file: str) -> list[SharedFile]:
         return self._select("file = ? AND absent_since IS NULL", file)
+
+    def small_copies(self, files: Iterable[str]) -> dict[str, SharedFile]:
+        """One copy of each that is here, by ID. For files of one piece, whose hashes are not worth caching."""
+        with self._lock:
+            rows = self._db.execute(
+                """SELECT path, local, size, modified, changed, inode, file, hashes FROM files INDEXED BY files_by_id
+                   WHERE file IN (SELECT value FROM json_each(?)) AND absent_since IS NULL AND size <= ?""",
+                (json.dumps(list(files)), PIECE_SIZE),
+            ).fetchall()
+        return {
+            file: SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, hashes)
+            for path, local, *stamp, inode, file, hashes in rows
+        }
 
     def _select(self, condition: str, *values: object) -> list[SharedFile]:
         columns = "path, local, size, modified, changed, inode, file"

@@ -5,7 +5,7 @@ import contextlib
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator
 
 from nodekit.tasks import Tasks, to_the_end
 from nodekit.worker import Worker
@@ -33,11 +33,12 @@ class Surveyor:
         store: ShareStore,
         folders: Folders,
         settings: ShareSettings,
-        downloads: Callable[[], dict[Place, str]],
+        downloads: Callable[[], Iterable[tuple[Place, str]]],
         on_change: Callable[[], None],
     ) -> None:
         loop = asyncio.get_running_loop()
         self.scanner = Scanner(store, settings.settle, lambda: loop.call_soon_threadsafe(on_change))
+        self.chores: list[Callable[[], Awaitable[None]]] = []  # done with each periodic rescan
         self._store = store
         self._folders = folders
         self._settings = settings
@@ -212,3 +213,5 @@ class Surveyor:
             offline = [label for label, share in self._folders.by_label.items() if share.offline]
             with self._storing():
                 await self._worker.run(self._store.prune, offline)
+                for chore in self.chores:
+                    await chore()

@@ -41,25 +41,36 @@ class Sending:
                     raise ConnectionError("the file changed while it was sent") from error
         raise Denial(HTTPStatus.GONE)
 
-    def _send(self, file: FileIO, copy: SharedFile) -> None:
-        size, wanted = copy.stamp.size, self._wanted
-        buffer = memoryview(bytearray(min(size, PIECE_SIZE)))
-        for index in pieces_in(wanted):
-            start = index * PIECE_SIZE
+    def send_all(self, copies: list[SharedFile]) -> None:
+        """A bundle's files, end to end. All are read and checked before any is sent."""
+        buffer, start = memoryview(bytearray(len(self._wanted))), 0
+        for copy in copies:
             try:
-                file.seek(start)
-                piece = read_fully(file, buffer[: piece_length(size, index)])
-            except OSError as error:
-                raise ChangedError("unreadable") from error
-            if hash_piece(piece) != copy.hashes[index * HASH_SIZE : (index + 1) * HASH_SIZE]:
-                raise ChangedError("edited in place")
-            part = self._conduct.outgoing(self._ticket, piece)[
-                max(wanted.start - start, 0) : wanted.stop - start
-            ]
-            self._send_head()
-            self.sent += len(part)  # first, or hanging up just before a piece's end would make it free
-            self._channel.send(part, self._pacer)
+                with _opened(copy) as file:
+                    start += len(_checked_piece(file, copy, 0, buffer[start:]))
+            except ChangedError:
+                self.changed.append(copy)
+        if self.changed:
+            raise Denial(HTTPStatus.GONE)
+        body = self._conduct.outgoing(self._ticket, buffer)
+        for start in range(0, len(body), PIECE_SIZE):
+            self._send_part(body[start : start + PIECE_SIZE])
+
+    def _send(self, file: FileIO, copy: SharedFile) -> None:
+        wanted, buffer = self._wanted, memoryview(bytearray(min(copy.stamp.size, PIECE_SIZE)))
+        for index in pieces_in(wanted):
+            start, piece = index * PIECE_SIZE, _checked_piece(file, copy, index, buffer)
+            self._send_part(
+                self._conduct.outgoing(self._ticket, piece)[
+                    max(wanted.start - start, 0) : wanted.stop - start
+                ]
+            )
         self._send_head()
+
+    def _send_part(self, part: memoryview) -> None:
+        self._send_head()
+        self.sent += len(part)  # first, or hanging up just before a piece's end would make it free
+        self._channel.send(part, self._pacer)
 
     def _send_head(self) -> None:
         head, self._head = self._head, b""
@@ -79,3 +90,14 @@ def _opened(copy: SharedFile) -> FileIO:
         file.close()
         raise ChangedError("edited")
     return file
+
+
+def _checked_piece(file: FileIO, copy: SharedFile, index: int, buffer: memoryview) -> memoryview:
+    try:
+        file.seek(index * PIECE_SIZE)
+        piece = read_fully(file, buffer[: piece_length(copy.stamp.size, index)])
+    except OSError as error:
+        raise ChangedError("unreadable") from error
+    if hash_piece(piece) != copy.hashes[index * HASH_SIZE : (index + 1) * HASH_SIZE]:
+        raise ChangedError("edited in place")
+    return piece

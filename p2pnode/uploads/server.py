@@ -162,7 +162,8 @@ class UploadServer:
     async def _send_content(self, visit: _Visit, request: Request, upload: Upload) -> None:
         channel, size = visit.channel, upload.ticket.size
         wanted = request.byte_range(size)
-        copies = self._copies(upload, pieces_in(wanted))
+        bundle = request.bundle
+        copies = self._shelves.bundled(upload, bundle) if bundle else self._copies(upload, pieces_in(wanted))
         status, part = (HTTPStatus.PARTIAL_CONTENT, (wanted, size)) if request.span else (HTTPStatus.OK, None)
         head = Response(status, len(wanted)).head(part)
         sending = Sending(channel, upload, wanted, head, self._pacer, self._conduct)
@@ -174,9 +175,10 @@ class UploadServer:
             slot.lag = lambda: channel.blocked - blocked
             try:
                 self._slots.resize(slot, len(wanted))
-                if size > PIECE_SIZE:
+                if size > PIECE_SIZE and not bundle:
                     self._shelves.note_sending(upload.ticket.file, size, pieces_in(wanted))
-                await channel.in_thread(self._worker, _SEND_TIMEOUT, lambda: sending.send_from(copies))
+                send = sending.send_all if bundle else sending.send_from
+                await channel.in_thread(self._worker, _SEND_TIMEOUT, lambda: send(copies))
             finally:
                 upload.sending -= 1
                 self._slots.give_back(slot, sending.sent)

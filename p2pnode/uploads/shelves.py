@@ -9,6 +9,7 @@ from p2pnode.shares.library import Library
 from p2pnode.shares.reading import Stamp
 from p2pnode.shares.store import SharedFile
 from p2pnode.uploads.tickets import Upload
+from protocol.bundles import Bundle
 from protocol.files import piece_count
 from protocol.limits import MAP_WAIT, MAX_PARTNERS
 from protocol.piecemaps import map_of_run
@@ -32,6 +33,16 @@ class Shelves:
             return []
         upload.path = copies[0].path
         return copies
+
+    def bundled(self, upload: Upload, bundle: Bundle) -> list[SharedFile]:
+        """A copy of each file, in order. Raises Denial."""
+        copies = self._library.store.small_copies(filter(self._library.offers, bundle.sizes))
+        sizes = {file: copy.stamp.size for file, copy in copies.items()}
+        if sizes != bundle.sizes or bundle.size != upload.ticket.size:
+            raise Denial(HTTPStatus.GONE)
+        ordered = [copies[file] for file in bundle.sizes]
+        upload.path = f"{ordered[0].path} and {len(ordered) - 1} more"
+        return ordered
 
     def unfinished(self, upload: Upload, pieces: range) -> SharedFile:
         """The partial file, if it has these pieces. Raises Denial."""

@@ -11,6 +11,7 @@ from p2pnode.downloads.jobs import Item, Job, State
 from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.runner import FILES_AT_ONCE
 from p2pnode.views import LocalText
+from protocol.files import PIECE_SIZE
 from protocol.magnet import Magnet
 from protocol.paths import base_name
 
@@ -100,7 +101,8 @@ def _file(peer: Peer, item: Item, path: str | None, size: int | None) -> SavedFi
 
 def _kept(job: Job) -> int:
     """What a paused job has of its unfinished files. Those that were begun are among the first."""
-    begun = islice((item for item in job.items if not item.ended), 2 * FILES_AT_ONCE)
+    large = (item for item in job.items if not item.ended and (item.size is None or item.size > PIECE_SIZE))
+    begun = islice(large, 2 * FILES_AT_ONCE)
     return sum(Partial(job.destination, item.file).bytes_on_disk() for item in begun)
 
 
@@ -108,7 +110,8 @@ def download(peer: Peer, job: Job) -> DownloadView:
     under_way, done = _under_way(peer, job), [item for item in job.items if item.saved]
     swarms = [each.swarm for item, each in under_way.items() if not item.saved]
     sources: dict[str, SourceView] = {}
-    for source in (source for swarm in swarms for source in swarm.sources.values()):
+    bundles = runner.bundler.exchanges if (runner := peer.queue.runners.get(job)) else ()
+    for source in [*(source for swarm in swarms for source in swarm.sources.values()), *bundles]:
         member = source.ticket.provider
         sources.setdefault(
             member, SourceView(id=member, name=source.name, received=0)
@@ -134,7 +137,7 @@ def download(peer: Peer, job: Job) -> DownloadView:
 
 def download_files(peer: Peer, job: Job) -> DownloadFiles:
     """While a job runs, its unfinished files are listed where they are expected to land."""
-    under_way, files, failed = _under_way(peer, job), [], []
+    under_way, names, files, failed = _under_way(peer, job), saving.Names(job.destination), [], []
     for item in job.items:
         size = _size(item, under_way.get(item))
         if item.failure:
@@ -142,7 +145,7 @@ def download_files(peer: Peer, job: Job) -> DownloadFiles:
         elif item.saved:
             files.append(_file(peer, item, str(item.saved), size))
         elif job.state in ("running", "paused"):
-            expected = item.path and str(next(saving.candidates(job.destination, item.path)))
+            expected = item.path and next(names.candidates(item.path))
             files.append(_file(peer, item, expected, size))
     return DownloadFiles(**dict(download(peer, job)), files=files, failed=failed)
 

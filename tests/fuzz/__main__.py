@@ -4,6 +4,8 @@ python -m tests.fuzz [TARGET...] [--seconds N] [--seed N]
 """
 
 import argparse
+import contextlib
+import io
 import subprocess
 import sys
 import tempfile
@@ -11,7 +13,10 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["protocol", "h11", "tests"]):
+with (
+    contextlib.redirect_stderr(io.StringIO()),
+    atheris.instrument_imports(include=["protocol", "h11", "tests"]),
+):
     from tests.fuzz.targets import TARGETS
 
 

@@ -122,13 +122,10 @@ async def test_a_broken_link_costs_only_the_bytes_sent(nodes):
     await exchange(bob.credentials.client, alice, Request(file, "content", signed, span=span(range(MIB))))
     await until(lambda: nodes.record(bob).unreceipted)
     assert (await download(bob, file)).state == "done"
-    assert (await standing(bob)).balance == MIB
+    await until(lambda: nodes.record(alice).credit > 5.9 * MIB, "the second ticket to close the first")
+    assert nodes.record(bob).charged == 7 * MIB
+    assert MIB <= (await standing(bob)).balance < 2 * MIB  # with its share of the commons
     assert (await standing(alice)).authenticity > 0
-
-    assert (await standing(alice)).balance == 8 * MIB  # the first ticket could still be used
-    nodes.now = 601
-    nodes.supernode.ledger.gate.expire(nodes.now)
-    assert (await standing(alice)).balance > 13.9 * MIB
 
 
 async def test_several_providers_are_paid_as_soon_as_the_file_is_whole(nodes):

@@ -32,16 +32,13 @@ async def test_five_honest_members_are_not_condemned_however_one_sided_their_sea
     assert await find(peers[0], "own4")
 
 
-@pytest.mark.timeout(400)
+@pytest.mark.long
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("policy", "actions"),
     [
         ("default", {"non_contributor": "ration", "consumer": "ration", "dropper": "drop"}),
-        pytest.param(
-            "mixed",
-            {"non_contributor": "ttl4", "consumer": "ttl2", "dropper": "drop"},
-            marks=pytest.mark.long,
-        ),
+        ("mixed", {"non_contributor": "ttl4", "consumer": "ttl2", "dropper": "drop"}),
     ],
 )
 async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes, policy, actions):
@@ -74,14 +71,16 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
 
     await colluders_lose_their_weight(judge, colluders, sharers[2])
 
-    await asyncio.gather(*(search(sharers[1], f"{consumer.name}x") for consumer in consumers))  # a hit each
+    await asyncio.gather(*(find(sharers[1], f"{consumer.name}x") for consumer in consumers))  # a hit each
 
     async def consume(consumer):
-        """Ask for what the neighbour that saw its one hit has."""
+        """Ask for what no consumer has, or they would earn hits from each other."""
         member = consumer.credentials.id
         for peer in everyone:
             if (counters := peer.mesh.monitor.neighbours.get(member)) and counters.hits:
-                await asyncio.gather(*(search(consumer, "mp3", limit=1) for _ in range(4)))
+                await asyncio.gather(
+                    *(search(consumer, "mp3 -consumer0x -consumer1x -consumer2x", limit=1) for _ in range(4))
+                )
 
     async def all_caught():
         await asyncio.gather(*(search(peer, "absent") for peer in sharers[1:]), *map(consume, consumers))

@@ -28,7 +28,7 @@ def test_a_strict_file_system_without_hard_links_gets_a_name_that_it_takes(
     tmp_path, monkeypatch, remote, local
 ):
     def link_as_on_fat(_, target):
-        raise OSError(errno.EINVAL if target.name == remote else errno.EPERM, "no")
+        raise OSError(errno.EINVAL if os.path.basename(target) == remote else errno.EPERM, "no")
 
     monkeypatch.setattr(os, "link", link_as_on_fat)
     for data in (b"first", b"second"):

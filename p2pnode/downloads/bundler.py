@@ -1,0 +1,166 @@
+"""Fetching a folder's small files many to a ticket, since a ticket costs as much as a MiB of bytes.
+
+This is only the quick way. Whatever does not arrive by it is fetched singly, which deals with every failure.
+"""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from nodekit.errors import UserError
+from p2pnode.channel import Channel
+from p2pnode.downloads import saving
+from p2pnode.downloads.assembly import CorruptError
+from p2pnode.downloads.context import Context
+from p2pnode.downloads.exchange import Exchange
+from p2pnode.downloads.jobs import Item, Job
+from p2pnode.downloads.partial import write_whole
+from p2pnode.shares.finished import Saved
+from p2pnode.shares.reading import Hashed
+from p2pnode.standing import Refused
+from protocol.bundles import Bundle, fits_bundle
+from protocol.errors import ViolationError
+from protocol.files import file_id, hash_piece
+from protocol.limits import MAX_AVOIDED, MAX_BUNDLE_BYTES, MAX_BUNDLE_FILES
+from protocol.messages import Release, Want
+from protocol.records import Ticket
+from protocol.transfers import Denial
+
+FEWEST_FILES = 32  # a smaller folder is quick anyway, and each of its files keeps a rating of its own
+_FIRST_ROOM = 512 << 10
+_BUNDLE_SECONDS = 2.0  # bundles are sized to take about this long
+_TRICKLE = 16 << 10  # bytes a second; with a slower provider, tickets are not what takes the time
+
+Arrived = dict[Item, tuple[Hashed, memoryview]]
+
+
+class Bundler:
+    """One job's worth. `exchanges` are those under way."""
+
+    def __init__(self, context: Context, job: Job) -> None:
+        self.exchanges: set[Exchange] = set()
+        self._context = context
+        self._job = job
+        self._room = _FIRST_ROOM
+        self._shunned: set[str] = set()
+
+    def suits(self, item: Item) -> bool:
+        return len(self._job.items) >= FEWEST_FILES and fits_bundle(item.size or 0)
+
+    def take(self, waiting: deque[Item]) -> list[Item]:
+        """The next bundle's worth."""
+        items, size = list[Item](), 0
+        while waiting and len(items) < MAX_BUNDLE_FILES:
+            size += waiting[0].size or 0
+            if size > self._room and len(items) > 1:
+                break
+            items.append(waiting.popleft())
+        return items
+
+    async def fetch(self, items: list[Item], on_start: Callable[[], None]) -> None:
+        """Save what can be had, and note where in the items. Raises Refused."""
+        context = self._context
+        if context.switch.mesh.mode.on_mesh or not context.switch.is_usable:
+            return
+        here = context.library.has_copies([item.file for item in items])
+        wanted = await context.worker.run(
+            self._not_on_disk, [item for item in items if item.file not in here]
+        )
+        if len(wanted) < 2:
+            return
+        bundle, arrived = Bundle.of((item.file, item.size or 0) for item in wanted), Arrived()
+        # No later request would name the same bundle, so it is released even after a crash.
+        with context.reports.releasing(
+            Release(file=bundle.id, size=bundle.size), lambda: len(arrived) < len(wanted)
+        ):
+            if exchange := await self._exchange(bundle):
+                on_start()
+                self.exchanges.add(exchange)
+                try:
+                    await self._receive(exchange, wanted, arrived)
+                finally:
+                    self.exchanges.remove(exchange)
+                    await self._keep(arrived)
+
+    def _not_on_disk(self, items: list[Item]) -> list[Item]:
+        """One for each content, of those whose names are free. None if they might not fit."""
+        try:
+            if shutil.disk_usage(self._job.destination).free < 2 * MAX_BUNDLE_BYTES:
+                return []
+        except OSError:
+            return []
+        names = saving.Names(self._job.destination)
+        free = (item for item in items if not os.path.lexists(next(names.candidates(item.path or ""))))
+        return list({item.file: item for item in free}.values())
+
+    async def _exchange(self, bundle: Bundle) -> Exchange | None:
+        own, avoid = self._context.credentials, list(self._shunned)[:MAX_AVOIDED]
+        want = Want(
+            file=bundle.id, size=bundle.size, folder=self._job.folder, avoid=avoid, bundle=bundle.manifest
+        )
+        try:
+            for offer in (await self._context.grants.ask(want)).sources:
+                ticket = Ticket.signed_by_supernode(own.network, offer.ticket)
+                if (ticket.file, ticket.size, ticket.downloader) == (bundle.id, bundle.size, own.id):
+                    return Exchange(self._context, offer, ticket, bundle)
+        except Refused:
+            raise
+        except (UserError, ViolationError):
+            pass
+        return None
+
+    async def _receive(self, exchange: Exchange, items: list[Item], arrived: Arrived) -> None:
+        context, ticket, corrupt, began = self._context, exchange.ticket, 0, time.monotonic()
+
+        def read(channel: Channel) -> None:
+            buffer = memoryview(bytearray(ticket.size))
+            for item in items:
+                data = buffer[exchange.received : exchange.received + (item.size or 0)]
+                channel.read_into(data, context.pacer)
+                if file_id(len(data), hashes := hash_piece(data)) != item.file:
+                    raise CorruptError(len(data))
+                arrived[item] = Hashed(item.file, len(data), hashes), data
+                exchange.received += len(data)
+
+        try:
+            patience = context.settings.stall_timeout + ticket.size / _TRICKLE
+            async with asyncio.timeout(patience), exchange.connection() as channel:
+                await exchange.ask(channel, "content", None, ticket.size)
+                await channel.in_thread(context.worker, context.settings.stall_timeout, lambda: read(channel))
+        except CorruptError as error:
+            corrupt = error.size
+            self._shunned.add(ticket.provider)
+        except TimeoutError:
+            self._shunned.add(ticket.provider)
+        except (OSError, Denial, ViolationError):
+            pass
+        finally:
+            context.market.received(ticket.provider, exchange.received)
+            exchange.give_feedback(corrupt, complete=len(arrived) == len(items))
+        fitting = exchange.received * _BUNDLE_SECONDS / max(time.monotonic() - began, 1e-3)
+        self._room = int(min(fitting, 4 * max(self._room, ticket.size), MAX_BUNDLE_BYTES))
+        if corrupt or arrived:
+            context.switch.mesh.petitions.transfer_ended(ticket, items[0].path or "", helped=not corrupt)
+        await exchange.close_ticket()
+
+    async def _keep(self, arrived: Arrived) -> None:
+        saved: list[Saved] = []
+        try:
+            await self._context.worker.run(self._write, arrived, saved)
+        finally:
+            self._context.library.add_downloads(saved)
+
+    def _write(self, arrived: Arrived, saved: list[Saved]) -> None:
+        """All are synced before any gets its name, and each folder is synced once."""
+        destination = self._job.destination
+        with contextlib.suppress(OSError), saving.Names(destination) as names:
+            partials = write_whole(destination, {item.file: data for item, (_, data) in arrived.items()})
+            for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
+                local = names.save(partial, item.path or "")
+                saved.append(Saved(local, os.stat(local), item.path or "", content))
+                item.saved = Path(local)
