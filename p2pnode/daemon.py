@@ -131,6 +131,7 @@ class Peer:
             epoch=self.tickets.epoch,
             uptime=self.tickets.uptime,
             record=self.own_record.update.record if self.own_record.update else None,
+            publishing=True,
         )
 
     @contextlib.asynccontextmanager

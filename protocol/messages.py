@@ -110,6 +110,7 @@ class Hello(Message):
     epoch: Token
     uptime: Seconds
     record: Signed | None = None
+    publishing: bool = False  # the supernode may lack some of its files, until a ShareUpdate is `complete`
 
 
 class Welcome(Message):
@@ -163,6 +164,7 @@ class ShareUpdate(Message):
     reset: bool = False
     removed: list[SharePath] = Field(default_factory=list)
     added: list[Entry] = Field(default_factory=list)
+    complete: bool = False
 
 
 class Browse(Message):

@@ -16,7 +16,7 @@ _LISTINGS_PER_INTERVAL = 100
 _GATHERING = 0.01
 _COLLECTION_INTERVAL = 60.0
 _PRUNING_INTERVAL = 3600.0
-_AFTER_FAILURE = 10.0
+_AFTER_FAILURE = 3.0
 
 
 async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
@@ -47,7 +47,7 @@ async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
                 pruned = now
                 await ledger.prune()
         except LedgerError as error:
-            log.error("%s", error)
+            log.warning("%s; trying again", error)
             await asyncio.sleep(_AFTER_FAILURE)
         await wait_for_event(ledger.wants_saving, _SAVE_INTERVAL)
         await asyncio.sleep(_GATHERING)

@@ -37,6 +37,7 @@ class Roster:
     ) -> None:
         self.sessions: dict[str, Session] = {}
         self.away: set[str] = set()  # here earlier in this run, and so still in the search index
+        self.publishing: set[str] = set()  # here, with files that the catalogue may still lack
         self.online: dict[str, Whereabouts] = {}
         self._ledger = ledger
         self._topology = topology
@@ -70,7 +71,10 @@ class Roster:
         missing = set(self._topology.missing)
         last = map(self.last_seen, self._visited.keys() - self.online.keys()) if missing else ()
         return any(
-            seen and seen.supernode in missing and seen.presence.run and seen.presence.files for seen in last
+            seen.presence.publishing
+            or (seen.supernode in missing and seen.presence.run and seen.presence.files)
+            for seen in last
+            if seen
         )
 
     def add(self, session: Session, summary: Summary) -> None:
@@ -83,7 +87,12 @@ class Roster:
         self._state(
             member,
             Presence(
-                self._topology.run, since, self._addresses(session), hello.epoch.hex(), now - hello.uptime
+                self._topology.run,
+                since,
+                self._addresses(session),
+                hello.epoch.hex(),
+                now - hello.uptime,
+                publishing=hello.publishing,
             ),
             summary,
         )
@@ -110,15 +119,17 @@ class Roster:
     def _here(self, member: str) -> Presence:
         return self._ledger.presences[f"{member} {self._topology.id}"]
 
-    def note_shares(self, member: str, summary: Summary) -> None:
+    def note_shares(self, member: str, summary: Summary, *, complete: bool) -> None:
         if member in self.sessions:
-            self._state(member, self._here(member), summary)
+            here = self._here(member)
+            self._state(member, dataclasses.replace(here, publishing=False) if complete else here, summary)
 
     def _state(self, member: str, presence: Presence, summary: Summary | None = None) -> None:
         if summary:
             presence = dataclasses.replace(
                 presence, files=summary.files, size=summary.size, sharing=summary.own_size > 0
             )
+        (self.publishing.add if presence.publishing and presence.run else self.publishing.discard)(member)
         self._ledger.presences.set(f"{member} {self._topology.id}", presence)
         self._ledger.save_soon()
 

@@ -120,8 +120,9 @@ class Sessions:
         return None
 
     async def _share_update(self, member: str, update: ShareUpdate) -> Ack:
-        await self._catalogue.update(member, update)
-        self._roster.note_shares(member, self._catalogue.summary(member))
+        if update.reset or update.removed or update.added:
+            await self._catalogue.update(member, update)
+        self._roster.note_shares(member, self._catalogue.summary(member), complete=update.complete)
         return Ack()
 
     async def _answer_requests(self, session: Session, requests: Tasks) -> None:

@@ -77,12 +77,14 @@ class TicketDesk:
         return Ack()
 
     async def _locate_here(self, asker: str, locate: Locate) -> Locations:
+        is_behind = bool(
+            self._roster.publishing - {asker}
+        )  # before the look, since it may catch up meanwhile
         located = await self._catalogue.locate(locate.wants)
-        return Locations(
-            locations=[self._location(asker, *each) for each in zip(locate.wants, located, strict=True)]
-        )
+        pairs = zip(locate.wants, located, strict=True)
+        return Locations(locations=[self._location(asker, *each, is_behind=is_behind) for each in pairs])
 
-    def _location(self, asker: str, want: Want, located: Located) -> Location:
+    def _location(self, asker: str, want: Want, located: Located, *, is_behind: bool) -> Location:
         roster, unwanted = self._roster, {asker, *want.avoid}
         held = {
             each.member: each
@@ -92,13 +94,14 @@ class TicketDesk:
         best = self._ledger.community.rank(
             roster.providers_for(asker, held), self._ledger.now, self._rng, asker
         )[:MAX_PROVIDERS]
-        # What a member told this supernode before it moved to another is out of date.
-        away = (roster.last_seen(member) for member in held if member not in roster.online)
+        # What a member told this supernode is out of date once it has told another everything.
+        away = filter(None, (roster.last_seen(member) for member in held if member not in roster.sessions))
         return Location(
             holdings=[Holding(member=member, size=held[member].size) for member in best],
             path=held[best[0]].path if best else None,
             in_folder=located.in_folder,
-            others_away=any(seen and seen.supernode == self._credentials.id for seen in away),
+            others_away=is_behind
+            or any(seen.supernode == self._credentials.id or seen.presence.publishing for seen in away),
         )
 
     def _grant(

@@ -21,7 +21,7 @@ from p2pnode.settings import MeshSettings
 from protocol.errors import ViolationError
 from protocol.limits import MAX_HOSTS
 from protocol.mesh import Proof
-from protocol.messages import Contact, Ping, Pong
+from protocol.messages import Contact, Ping, Pong, Sealed
 from protocol.router import MAX_NEIGHBOURS
 
 log = logging.getLogger(__name__)
@@ -175,8 +175,10 @@ class Neighbours:
                 self._mode.take_lease(message.lease or 0.0)
             elif isinstance(message, Proof):
                 self._monitor.proved(other.member, self._proofs.witnesses(other.member, message))
-            else:
+            elif isinstance(message, Sealed):
                 self._floods.receive(other.member, envelope)
+            elif not isinstance(message, Ping):
+                raise ViolationError(f"a neighbour sent {type(message).__name__}")
             await asyncio.sleep(
                 pacer.delay(1 + len(message.testimonies) if isinstance(message, Proof) else 1)
             )

@@ -23,7 +23,7 @@ from protocol.paths import DOWNLOADS_LABEL, check_path
 log = logging.getLogger(__name__)
 
 _GATHERING = 0.05
-_RETRY = 30.0
+_RETRY = 5.0
 
 
 class Library:
@@ -127,6 +127,7 @@ class Library:
     async def _publish(self, welcome: Welcome) -> None:
         """Keep the supernode's catalogue equal to ours. Equal digests mean that nothing need be resent."""
         self._published, in_step = False, welcome.shares_digest == self.store.digest()
+        has_said_so = False
         while True:
             self._news.clear()
             try:
@@ -139,6 +140,9 @@ class Library:
                         await self._uplink.request(changes.update, Ack)
                         self.published_entries += size
                     await self._worker.run(self.store.note_published, changes)
+                if not has_said_so:
+                    await self._uplink.request(ShareUpdate(complete=True), Ack)
+                    has_said_so = True
             except Disconnected:
                 raise
             except (UserError, sqlite3.OperationalError) as error:

@@ -52,3 +52,4 @@ class Presence:
     files: Count = 0
     size: Count = 0
     sharing: bool = False  # files of its own, not only downloads
+    publishing: bool = False  # this supernode has yet to hear of all its files

@@ -43,6 +43,14 @@ class Host:
         _ip("-n", self.namespace, "address", "add", address + suffix[0], "dev", "eth0", *suffix[1:])
         self.address = address
 
+    def add_dead_end(self, device, address):
+        """A further interface, on which nobody else is."""
+        _ip("-n", self.namespace, "link", "add", device, "up", "type", "bridge")
+        _ip("-n", self.namespace, "address", "add", f"{address}/24", "dev", device)
+
+    def block_multicast(self):
+        _ip("-n", self._switch, "link", "set", self._port, "type", "bridge_slave", "mcast_flood", "off")
+
     def isolate(self, isolated=True):
         """Packets vanish, as in a partition. The host's own interface stays up."""
         _ip("-n", self._switch, "link", "set", self._port, *(["nomaster"] if isolated else ["master", "lan"]))

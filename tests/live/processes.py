@@ -2,6 +2,7 @@
 
 import json
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -45,6 +46,15 @@ def command(program, *arguments, host=None):
     return subprocess.run(line, capture_output=True, text=True, cwd=ROOT, timeout=PATIENCE)
 
 
+def under(*prefix):
+    """A command to run a daemon under. The test is skipped where it does not work."""
+    import pytest  # here, since the benchmarks use this module too
+
+    if not shutil.which(prefix[0]) or subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        pytest.skip(f"{prefix[0]} does not work here")
+    return prefix
+
+
 class HostedClient(Client):
     def __init__(self, home, program, host):
         super().__init__(home, program)
@@ -58,9 +68,9 @@ class HostedClient(Client):
 class Daemon:
     """On loopback, or with the default addresses on a `host` that is a network namespace."""
 
-    def __init__(self, program, home, arguments, host=None):
+    def __init__(self, program, home, arguments, host=None, prefix=()):
         self.program, self.home, self.arguments = program, home, arguments
-        self.host = host
+        self.host, self.prefix = host, prefix
         self.api = HostedClient(home, program, host) if host else Client(home, program)
         self.log = home.with_suffix(".log")
         self.process = None
@@ -68,9 +78,10 @@ class Daemon:
     def start(self, *extra):
         line = [sys.executable, "-m", self.program, "run", "--home", self.home]
         line = [*self.host.prefix, *line] if self.host else [*line, "--listen", "127.0.0.1:0"]
+        self.started = time.time()
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                [*line, *self.arguments, *extra], stdout=log, stderr=log, cwd=ROOT
+                [*self.prefix, *line, *self.arguments, *extra], stdout=log, stderr=log, cwd=ROOT
             )
         return self
 
@@ -133,16 +144,18 @@ class Lan:
         self.folder = folder
         self.daemons = []
 
-    def supernode(self, *settings, name="supernode", join=None, host=None):
-        return self._start("supernode", name, ["--join", join] if join else [], settings, host).ready()
+    def supernode(self, *settings, name="supernode", join=None, host=None, prefix=()):
+        return self._start(
+            "supernode", name, ["--join", join] if join else [], settings, host, prefix
+        ).ready()
 
-    def peer(self, name, files=None, *settings, wait=True, join=None, host=None):
+    def peer(self, name, files=None, *settings, wait=True, join=None, host=None, prefix=()):
         arguments = ["--name", name, "--set", "shares.settle=0"]
         if files is not None:
             arguments += ["--share", write_tree(self.share(name), files)]
         if self.daemons:
             arguments += ["--join", join or self.invite()]
-        peer = self._start("p2pnode", name, arguments, settings, host)
+        peer = self._start("p2pnode", name, arguments, settings, host, prefix)
         return peer.ready() if wait else peer
 
     def share(self, name):
@@ -151,9 +164,9 @@ class Lan:
     def invite(self, **terms):
         return self.daemons[0].api.post("/supernode/invites", **terms)["invite"]
 
-    def _start(self, program, name, arguments, settings, host):
+    def _start(self, program, name, arguments, settings, host, prefix):
         arguments += [part for setting in settings for part in ("--set", setting)]
-        self.daemons.append(Daemon(program, self.folder / name, arguments, host).start())
+        self.daemons.append(Daemon(program, self.folder / name, arguments, host, prefix).start())
         return self.daemons[-1]
 
     def close(self):

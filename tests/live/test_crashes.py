@@ -1,7 +1,6 @@
 """What survives kill -9."""
 
 import signal
-import sqlite3
 
 import pytest
 
@@ -89,23 +88,3 @@ def test_a_reconnect_resends_and_rehashes_nothing(lan):
     status = alice.start().ready().status()
     assert (status["published_entries"], status["hashed_bytes"]) == (1, 0)
     assert len(bob.ready().search("txt")) == 28
-
-
-def test_caches_are_rebuilt_but_a_ledger_is_never_overwritten(lan):
-    alice = lan.peer("alice", {"a.txt": b"a"})
-    bob = lan.peer("bob")
-    alice.end(signal.SIGTERM)
-    for cache in ("shares.db", "supernode/catalogue.db"):
-        (alice.home / cache).write_bytes(b"rubbish" * 1000)
-    alice.start().ready()
-    assert len(bob.ready().search("txt")) == 1
-
-    alice.end(signal.SIGTERM)
-    ledger = alice.home / "supernode/ledger.db"
-    with sqlite3.connect(ledger) as db:
-        db.execute("PRAGMA user_version = 999")
-    db.close()
-    for data, words in ((ledger.read_bytes(), "newer version"), (b"rubbish" * 1000, "damaged")):
-        ledger.write_bytes(data)
-        result = alice.run("run")
-        assert (result.returncode, words in result.stderr, ledger.read_bytes()) == (1, True, data)

@@ -2,11 +2,10 @@
 
 import asyncio
 import contextlib
-import struct
 
 import pytest
 
-from nodekit.credentials import Credentials, client_context
+from nodekit.credentials import Credentials
 from nodekit.errors import UserError
 from nodekit.joining import join
 from nodekit.link import Link
@@ -15,16 +14,15 @@ from p2pnode.conduct import Conduct
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, Side, State, encode
-from protocol.identity import JOIN_SERVICE, SUPERNODE_SERVICE, certify
+from protocol.identity import JOIN_SERVICE, SUPERNODE_SERVICE
 from protocol.limits import MAX_UNRECEIPTED
 from protocol.records import Receipt
 from protocol.transfers import Request, span
-from supernode.membership import found_network
 from tests.live.nodes import LOOPBACK, download, exchange, search, ticket_for, until
 from tests.live.processes import MIB, content
+from tests.live.raw import HELLO, frame, strangers
 
 DATA = content(3000)
-HELLO = m.Hello(versions=[1], name="raw", port=1, epoch=bytes(16), uptime=0.0)
 
 
 @pytest.fixture
@@ -107,19 +105,6 @@ async def test_receipts_alone_pay_the_provider(nodes):
     await until(lambda: nodes.record(alice).uploaded == nodes.record(bob).downloaded == len(DATA))
 
 
-def strangers(folder, member):
-    """TLS contexts that trust anybody: with no certificate, another network's, and a member-issued one."""
-    yield client_context(None)
-    key = Credentials.key_for(folder, "stranger").public_key()
-    for issuer in (found_network(folder), member):
-        Credentials.save(
-            folder, "stranger", [certify(key, "member", issuer.key), issuer.certificate, issuer.network.root]
-        )
-        context = client_context(None)
-        context.load_cert_chain(folder / "keys/stranger.crt", folder / "keys/stranger.key")
-        yield context
-
-
 async def test_a_stranger_gets_nothing(nodes, scene, tmp_path):
     alice, bob, file = scene
     signed, _ = await ticket_for(bob, file)
@@ -171,14 +156,6 @@ async def test_a_member_cannot_pose_as_the_supernode(nodes, scene, tmp_path):
         with pytest.raises(UserError, match="not that of a supernode"):
             await join(invite, Credentials.key_for(tmp_path, "new"), "new", LOOPBACK)
     assert set(heard) == {m.RootRequest}
-
-
-def frame(type_code, payload, length=None):
-    return (
-        bytes(16)
-        + struct.pack("<BBBI", type_code, 1, 0, len(payload) if length is None else length)
-        + payload
-    )
 
 
 GREETING = encode(Envelope(bytes(16), HELLO))

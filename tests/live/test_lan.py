@@ -8,6 +8,7 @@ from collections import Counter
 
 import pytest
 
+from protocol.invites import Invite
 from tests.live.campus import Campus
 from tests.live.hosts import Switch
 from tests.live.processes import MIB, command, content, read_tree, wait_until
@@ -90,6 +91,20 @@ def test_a_supernode_is_found_at_its_new_address_and_a_download_outlives_ours(sw
     assert {provider["name"] for provider in carol.search("big")[0]["providers"]} == {"alice", "bob"}
     assert {finding["level"] for finding in carol.json("doctor")} == {"ok"}
     assert alice.status()["connected"]
+
+
+def test_dead_end_interfaces_and_no_multicast_keep_nobody_out(switch, lan):
+    hosts = [switch.host(f"10.77.0.{number}") for number in (1, 2)]
+    for number, host in enumerate(hosts, 1):
+        host.add_dead_end("docker0", "172.17.0.1")  # the same on every host
+        host.add_dead_end("vpn", f"10.8.0.{number}")
+        host.block_multicast()
+    alice = lan.peer("alice", {"hers.txt": b"hers"}, host=hosts[0])
+    bob = lan.peer("bob", {"his.txt": b"his"}, host=hosts[1])
+    assert Invite.parse(lan.invite()).addresses == ["10.77.0.1:6346", "10.8.0.1:6346", "172.17.0.1:6346"]
+    assert bob.fetch("alice:share")[0].read_bytes() == b"hers"
+    assert alice.fetch("bob:share")[0].read_bytes() == b"his"
+    assert ("warning", "mDNS") in [(each["level"], each["check"]) for each in bob.api.get("/doctor")]
 
 
 def test_an_open_network_is_joined_by_name_over_ipv6(switch, lan, tmp_path):

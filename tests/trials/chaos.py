@@ -1,0 +1,196 @@
+"""A busy swarm under SIGKILL, SIGSTOP, cut links and full disks, and then an audit.
+
+python -m tests.trials.chaos [--kills N] [--seed N]
+
+The seed fixes the faults and their order. Where each lands is up to the scheduler. The small disks are
+tmpfs, in a mount namespace of the run's own.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from random import Random
+
+from tests.live.processes import MIB, Daemon, Lan, write_tree
+from tests.trials import audit
+from tests.trials.relay import Relay
+from tests.trials.workload import Member, publish
+
+UNSHARE = ["unshare", "--map-root-user", "--mount"]
+SUPERNODES, PEERS = ["hub1", "hub2"], ["ann", "ben", "cat", "dan", "eve"]
+ON_SMALL_DISKS = ["hub2", "eve"]
+HEALING = 300  # seconds for everything to arrive once the faults have ended
+
+
+class Chaos:
+    def __init__(self, lan, seed):
+        self.lan, self.rng, self.faults = lan, Random(seed), Counter()
+        self.offers, self.daemons, self.relays, self.members = [], {}, {}, {}
+        self.busy = True
+        self._seed = seed
+
+    async def start(self):
+        for name in SUPERNODES + PEERS:
+            disk = self.lan.folder / name
+            disk.mkdir()
+            if name in ON_SMALL_DISKS:
+                subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", disk], check=True)
+            self.relays[name] = await Relay(disk / "home").start()
+            settings = [f"advertise={self.relays[name].address}"]
+            arguments = ["--join", self.lan.invite(supernode=name in SUPERNODES)] if self.daemons else []
+            if name in PEERS:
+                settings += ["shares.settle=0", "transfer.upload_limit=4MiB", "transfer.stall_timeout=3s"]
+                arguments += ["--name", name, "--share", write_tree(self.lan.share(name), {})]
+            else:
+                settings += ["fairness.allowance=1TB"]
+            arguments += [f"--set={each}" for each in settings]
+            daemon = Daemon("p2pnode" if name in PEERS else "supernode", disk / "home", arguments)
+            daemon.log, self.daemons[name] = disk.with_suffix(".log"), daemon
+            self.lan.daemons.append(daemon.start())
+            await asyncio.to_thread(daemon.ready)
+            if name in PEERS:
+                self.members[daemon.status()["id"]] = Member(
+                    name, daemon, self.offers, Random(f"{self._seed} {name}")
+                )
+
+    async def supply(self):
+        for serial in itertools.takewhile(lambda _: self.busy, itertools.count()):
+            owner = PEERS[serial % len(PEERS)]
+            publish(self.offers, owner, self.lan.share(owner))
+            await asyncio.sleep(0.7)
+
+    async def supervise(self):
+        """As systemd would. A daemon may refuse to start on a full disk."""
+        while True:
+            await asyncio.sleep(0.3)
+            for daemon in self.daemons.values():
+                if daemon.process.poll() is not None:
+                    daemon.start()
+
+    async def strike(self, kills):
+        async with asyncio.TaskGroup() as lasting:
+            while self.faults["kills"] < kills:
+                await asyncio.sleep(self.rng.uniform(0.2, 1.2))
+                kind = self.rng.choices(["kills", "freezes", "cuts", "full disks"], [10, 2, 5, 1])[0]
+                name = self.rng.choice(ON_SMALL_DISKS if kind == "full disks" else list(self.daemons))
+                amount = self.rng.random()
+                if kind == "cuts":
+                    self.relays[name].cut_after(int(10 ** (5 * amount)))
+                elif kind == "kills":
+                    await self._kill(name, even_while_starting=amount < 0.1)
+                else:
+                    lasting.create_task(
+                        (self._freeze if kind == "freezes" else self._fill)(name, 1 + 7 * amount)
+                    )
+        self.faults["cuts"] = sum(relay.cuts for relay in self.relays.values())
+
+    async def _kill(self, name, even_while_starting):
+        daemon = self.daemons[name]
+        while daemon.process.poll() is not None or not (even_while_starting or is_up(daemon)):
+            await asyncio.sleep(0.05)
+        daemon.end()
+        self.faults["kills"] += 1
+
+    async def _freeze(self, name, seconds):
+        process = self.daemons[name].process
+        process.send_signal(signal.SIGSTOP)
+        self.faults["freezes"] += 1
+        await asyncio.sleep(seconds)
+        process.send_signal(signal.SIGCONT)
+
+    async def _fill(self, name, seconds):
+        with tempfile.TemporaryFile(dir=self.lan.folder / name, buffering=0) as filler:
+            self.faults["full disks"] += 1
+            for _ in range(int(10 * seconds)):  # again and again, since downloads are deleted meanwhile
+                with contextlib.suppress(OSError):
+                    while True:
+                        filler.write(bytes(MIB))
+                await asyncio.sleep(0.1)
+
+    async def settle(self):
+        """Until nothing has been left to report, and the ledgers have been level, for some seconds."""
+        calm = 0
+        while calm < 4:
+            await asyncio.sleep(1)
+            first, second = (audit.booked_facts(self.daemons[name].home) for name in SUPERNODES)
+            unsent = any(audit.unsent_reports(self.daemons[name].home) for name in PEERS)
+            calm = (
+                calm + 1 if first == second and not unsent and all(map(is_up, self.daemons.values())) else 0
+            )
+
+
+def is_up(daemon):
+    """Whether this run of it has got as far as opening its control port."""
+    contact = daemon.home / "control.json"
+    return contact.exists() and contact.stat().st_mtime >= daemon.started
+
+
+async def run(lan, kills, seed):
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(2 * len(PEERS)))
+    chaos, began = Chaos(lan, seed), time.monotonic()
+    await chaos.start()
+    members = chaos.members.values()
+    try:
+        async with asyncio.timeout(HEALING + 10 * kills), asyncio.TaskGroup() as group:
+            supervisor = group.create_task(chaos.supervise())
+            group.create_task(chaos.supply())
+            working = [group.create_task(member.work(lambda: chaos.busy, 0.3)) for member in members]
+            await chaos.strike(kills)
+            chaos.busy = False
+            async with asyncio.timeout(HEALING):
+                await asyncio.wait(working)
+                await chaos.settle()
+            supervisor.cancel()
+    finally:
+        for daemon in chaos.daemons.values():
+            daemon.end()
+        for relay in chaos.relays.values():
+            await relay.close()
+    tickets, ratings = audit.audit([chaos.daemons[name].home for name in SUPERNODES], chaos.members)
+    files, size = sum(each.finished for each in members), sum(each.received for each in members)
+    assert files, "nothing was downloaded"
+    print(
+        ", ".join(f"{count} {kind}" for kind, count in sorted(chaos.faults.items())),
+        f"in {time.monotonic() - began:.0f} s",
+    )
+    print(
+        f"{files:,} files ({size // MIB:,} MiB) arrived whole; {tickets:,} tickets and {ratings:,} ratings match"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--unshared", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if not options.unshared:
+        os.execvp(UNSHARE[0], [*UNSHARE, *sys.orig_argv, "--unshared"])
+    folder = Path(tempfile.mkdtemp(prefix="p2pnode-chaos-"))
+    lan = Lan(folder)
+    try:
+        with contextlib.closing(lan):
+            asyncio.run(run(lan, options.kills, options.seed))
+    except BaseException:
+        for name in ON_SMALL_DISKS:
+            shutil.copytree(folder / name, folder / f"{name}-copy")
+        print(f"The homes and logs are kept in {folder}.", file=sys.stderr)
+        raise
+    for name in ON_SMALL_DISKS:
+        subprocess.run(["umount", "--lazy", folder / name], check=True)
+    shutil.rmtree(folder)
+
+
+if __name__ == "__main__":
+    main()
