@@ -21,6 +21,10 @@ class RefusedError(UserError):
     exit_code = 3
 
 
+class NotYetError(UserError):
+    """The same request will work in a moment."""
+
+
 class NotOfferedError(UserError):
     """This kind of daemon has no such route."""
 

@@ -22,6 +22,10 @@ from protocol.paths import base_name, check_folder
 _MAX_PAGES = 2 * MAX_SHARED_FILES // 1000  # more than any honest list has
 
 
+class NoSuchFolder(UserError):
+    pass
+
+
 class Finder:
     def __init__(self, switch: Switch) -> None:
         self.partial = False  # whether some supernode's members are missing from the latest search
@@ -68,7 +72,7 @@ class Finder:
             if (after := page.more) is None:
                 break
         if folder.path and not folders and not files:
-            raise UserError(
+            raise NoSuchFolder(
                 f"that member shares no folder {folder.path!r}; 'p2pnode browse PEER' lists its folders"
             )
         return folders, files

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from nodekit.calling import call_supernode, fetch_bulletin
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
-from nodekit.errors import UserError, reason
+from nodekit.errors import NotYetError, UserError, reason
 from nodekit.link import PING_INTERVAL, ByeError, Link
 from nodekit.sockets import is_own
 from nodekit.tasks import Tasks, wait_for_event
@@ -77,11 +77,9 @@ class Uplink:
             return reply
         if isinstance(reply, Refusal):
             raise Refused(reply)
-        raise (
-            UserError(reply.reason)
-            if isinstance(reply, Failure)
-            else Disconnected("the supernode did not answer")
-        )
+        if isinstance(reply, Failure):
+            raise (NotYetError if reply.code == "later" else UserError)(reply.reason)
+        raise Disconnected("the supernode did not answer")
 
     async def _exchange(self, message: Message) -> Message | None:
         if self._link is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from random import Random
 
 from nodekit.catalogue import Catalogue
-from nodekit.errors import UserError
+from nodekit.errors import NotYetError, UserError
 from protocol.limits import MAX_BATCH, MAX_PROVIDERS
 from protocol.messages import (
     Browse,
@@ -116,6 +116,8 @@ class Directory:
     async def browse(self, member: str, request: Browse) -> Listing | Refusal:
         if (where := self._roster.online.get(request.member)) is None:
             raise UserError("that member is not online")
+        if request.recursive and where.presence.publishing:  # a download would take a part for the whole
+            raise NotYetError("that member is still listing its files")
         folder, later_page = (request.member, request.folder), request.after is not None
         decision = self._ledger.gate.browse(member, folder, self._ledger.now, later_page=later_page)
         if not decision.served:

@@ -9,7 +9,7 @@ import time
 
 from nodekit.catalogue import Catalogue
 from nodekit.credentials import Credentials
-from nodekit.errors import UserError
+from nodekit.errors import NotYetError, UserError
 from nodekit.link import Link
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer, Throttle
@@ -135,7 +135,7 @@ class Sessions:
             kind = type(envelope.message)
             if (throttle := self._throttles.get(kind)) and not throttle.allows(session.member):
                 why = f"a member may send {kind.__name__} {throttle.rate} times a second; try again"
-                session.link.send(Failure(code="too-many", reason=why), envelope.guid)
+                session.link.send(Failure(code="later", reason=why), envelope.guid)
             elif kind in self.handlers:
                 await in_hand.acquire()
                 task = requests.spawn(self._answer(session, envelope), "request")
@@ -145,7 +145,10 @@ class Sessions:
         try:
             reply = await self.handlers[type(envelope.message)](session.member, envelope.message)
         except (UserError, sqlite3.OperationalError) as error:
-            reply = Failure(code="failed", reason=str(error)[:MAX_TEXT_CHARS])
+            reply = Failure(
+                code="later" if isinstance(error, NotYetError) else "failed",
+                reason=str(error)[:MAX_TEXT_CHARS],
+            )
         except ViolationError as error:
             log.warning("closed the link of %s: %s", session.hello.name, error)
             session.link.close("violation", str(error))

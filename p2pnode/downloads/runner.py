@@ -5,7 +5,7 @@ import logging
 import sqlite3
 from collections import deque
 
-from nodekit.errors import UserError
+from nodekit.errors import NotYetError, UserError
 from nodekit.text import counted
 from p2pnode.downloads.bundler import Bundler
 from p2pnode.downloads.claims import Claims
@@ -13,7 +13,7 @@ from p2pnode.downloads.context import Context
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, JobStore, State
 from p2pnode.downloads.swarm import Postponed
-from p2pnode.finder import Finder
+from p2pnode.finder import Finder, NoSuchFolder
 from p2pnode.standing import Refused
 from p2pnode.uplink import Disconnected
 
@@ -55,9 +55,12 @@ class Runner:
                 await self._wait(str(refusal), max(refusal.cooldown, _FIRST_PAUSE))
             except (Disconnected, sqlite3.OperationalError) as error:
                 await self._wait(str(error), _LONGEST_PAUSE)
-            except UserError as error:
-                await self.end("failed", str(error))
-                return
+            except UserError as error:  # from listing the folder, whose owner may be away
+                if isinstance(error, NoSuchFolder) or not (job.retry or isinstance(error, NotYetError)):
+                    await self.end("failed", str(error))
+                    return
+                await self._wait(str(error), pause)
+                pause = min(1.5 * pause, _LONGEST_PAUSE)
             else:
                 await self._wait(job.problem, pause)
                 pause = min(1.5 * pause, _LONGEST_PAUSE)

@@ -22,10 +22,9 @@ from collections import deque
 from pathlib import Path
 from random import Random
 
-from testbed.member import Member
 from tests.live.processes import MIB, Lan
 from tests.trials import audit
-from tests.trials.workload import publish
+from tests.trials.workload import Member, publish
 
 RULES = ["fairness.retention=10m", "fairness.half_life=2m", "fairness.allowance=1TB"]
 STAYING, CHURNING = ["ann", "ben", "cat"], ["dan", "eve", "fay"]
