@@ -1,11 +1,15 @@
-"""What the benchmarks share: daemons on loopback, test files, and readings of memory."""
+"""What the benchmarks share: daemons on loopback, test files, readings of a process, and alternating runs."""
 
 import contextlib
+import filecmp
 import os
+import socket
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,14 +20,32 @@ MIB = 1 << 20
 PATIENCE = 600.0
 
 
+class Options(NamedTuple):
+    runs: int
+    scale: float  # of every size and count
+    tmpfs: Path
+    disk: Path
+
+
+class Usage(NamedTuple):
+    seconds: float  # of processor time
+    resident: int
+    peak: int
+
+
+def usage(pid: int) -> Usage:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    status = Path(f"/proc/{pid}/status").read_text()
+    resident, peak = (int(status.partition(key)[2].split()[0]) * 1024 for key in ("VmRSS:", "VmHWM:"))
+    return Usage((int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), resident, peak)
+
+
 class Node(NamedTuple):
     api: Client
     pid: int
 
-    def peak_memory(self) -> int:
-        """The most that the process has had resident, in bytes."""
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) * 1024
+    def invite(self) -> str:
+        return self.api.post("/supernode/invites")["invite"]
 
     def fetch(self, target: str, output: Path) -> None:
         job = self.api.post("/downloads", target=target, output=str(output), retry=False)
@@ -32,20 +54,32 @@ class Node(NamedTuple):
         if job["state"] != "done":
             raise RuntimeError(job["problem"])
 
+    def wait_for_scan(self) -> None:
+        wait_until(lambda: not self.api.get("/status")["scanning"])
 
-def wait_until(condition: Callable[[], Any]) -> None:
+
+def wait_until(condition: Callable[[], Any], pause: float = 0.02) -> None:
     deadline = time.monotonic() + PATIENCE
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError
-        time.sleep(0.02)
+        time.sleep(pause)
 
 
 @contextlib.contextmanager
-def peer(home: Path, *arguments: str) -> Iterator[Node]:
+def running(command: list[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def peer(home: Path, *arguments: str, host: str = "127.0.0.1") -> Iterator[Node]:
     """A peer that has connected and scanned its shares."""
-    command = [sys.executable, "-m", "p2pnode", "run", "--home", str(home), "--listen", "127.0.0.1:0"]
-    quiet = ["--set", "log.level=error", "--name", home.name]
+    command = [sys.executable, "-m", "p2pnode", "run", "--home", str(home), "--listen", f"{host}:0"]
+    quiet = ["--set", "log.level=error", "--set", "discovery=false", "--name", home.name]
     api = Client(home, "p2pnode")
 
     def is_ready() -> bool:
@@ -56,17 +90,64 @@ def peer(home: Path, *arguments: str) -> Iterator[Node]:
             return bool(state["connected"] and not state["scanning"])
         return False
 
-    with subprocess.Popen([*command, *quiet, *arguments], stdout=subprocess.DEVNULL) as process:
-        try:
-            wait_until(is_ready)
-            yield Node(api, process.pid)
-        finally:
-            process.terminate()
+    with running([*command, *quiet, *arguments]) as process:
+        wait_until(is_ready)
+        yield Node(api, process.pid)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as sock:
+        return sock.getsockname()[1]
+
+
+@contextlib.contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(dir=folder, prefix="p2pnode-bench-") as name:
+        yield Path(name)
 
 
 def random_file(path: Path, size: int) -> Path:
+    """Dated in the past, so that no scan waits for it to settle."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         for start in range(0, size, MIB):
             file.write(os.urandom(min(MIB, size - start)))
+    os.utime(path, (time.time() - 60,) * 2)
     return path
+
+
+def random_tree(folder: Path, count: int, size: int) -> Path:
+    """A hundred files to a folder."""
+    for number in range(count):
+        random_file(folder / f"set {number // 10_000}/album {number // 100}/track {number}.bin", size)
+    return folder
+
+
+def check(copy: Path, original: Path) -> None:
+    for file in filter(Path.is_file, [original, *original.rglob("*")]):
+        if not filecmp.cmp(copy / file.relative_to(original), file, shallow=False):
+            raise RuntimeError(f"the copy of {file} differs")
+
+
+def timed(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def alternate(title: str, unit: str, runs: int, contenders: Mapping[str, Callable[[], float]]) -> None:
+    """Print each contender's median and range, and the first one's ratio to each of the others."""
+    figures: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(runs):
+        for name, measure in contenders.items():
+            figures[name].append(measure())
+    report(title, unit, figures)
+
+
+def report(title: str, unit: str, figures: Mapping[str, list[float]]) -> None:
+    print(title)
+    ours = statistics.median(next(iter(figures.values())))
+    for place, (name, each) in enumerate(figures.items()):
+        median = statistics.median(each)
+        ratio = f"  ratio {ours / median:.2f}" if place and median else ""
+        print(f"  {name:<18}{median:9.4g} {unit}  ({min(each):.4g} to {max(each):.4g}){ratio}", flush=True)

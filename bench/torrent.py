@@ -1,4 +1,4 @@
-"""libtorrent on loopback, unencrypted, with every kind of discovery off."""
+"""libtorrent on loopback or in a namespace, unencrypted, with every kind of discovery off."""
 
 import contextlib
 import multiprocessing
@@ -29,7 +29,7 @@ SETTINGS = {
 
 
 def make_torrent(path: Path) -> bytes:
-    """A v2 torrent with 1 MiB pieces, as p2pnode's are."""
+    """A v2 torrent of a file or a folder, with 1 MiB pieces as p2pnode's are."""
     files = libtorrent.file_storage()
     libtorrent.add_files(files, str(path))
     torrent = libtorrent.create_torrent(files, MIB, flags=libtorrent.create_torrent.v2_only)
@@ -37,9 +37,10 @@ def make_torrent(path: Path) -> bytes:
     return libtorrent.bencode(torrent.generate())
 
 
-def _session():
+def _session(host: str):
     """The library's own preset for fast links."""
-    return libtorrent.session(libtorrent.high_performance_seed() | SETTINGS)
+    bound = {"listen_interfaces": f"{host}:0", "outgoing_interfaces": host}
+    return libtorrent.session(libtorrent.high_performance_seed() | SETTINGS | bound)
 
 
 def _add(session, torrent: bytes, folder: Path):
@@ -49,8 +50,8 @@ def _add(session, torrent: bytes, folder: Path):
     return session.add_torrent(parameters)
 
 
-def _seed(torrent: bytes, folder: Path, pipe) -> None:
-    session = _session()
+def _seed(torrent: bytes, folder: Path, host: str, pipe) -> None:
+    session = _session(host)
     handle = _add(session, torrent, folder)
     wait_until(lambda: handle.status().is_seeding)
     pipe.send(session.listen_port())
@@ -58,24 +59,24 @@ def _seed(torrent: bytes, folder: Path, pipe) -> None:
 
 
 @contextlib.contextmanager
-def seeding(torrent: bytes, folder: Path) -> Iterator[int]:
-    """A seed in a process of its own. Yields its port."""
+def seeding(torrent: bytes, folder: Path, host: str) -> Iterator[tuple[str, int]]:
+    """A seed in a process of its own. Yields its address."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_seed, args=(torrent, folder, theirs), daemon=True)
+    process = context.Process(target=_seed, args=(torrent, folder, host, theirs), daemon=True)
     process.start()
     try:
-        yield ours.recv()
+        yield host, ours.recv()
     finally:
         process.kill()
         process.join()
 
 
-def download(torrent: bytes, folder: Path, port: int) -> float:
+def download(torrent: bytes, folder: Path, seed: tuple[str, int], host: str) -> float:
     """Seconds from the first byte to a verified file, which spares libtorrent its start-up timers."""
-    session = _session()
+    session = _session(host)
     handle = _add(session, torrent, folder)
-    handle.connect_peer(("127.0.0.1", port))
+    handle.connect_peer(seed)
     wait_until(lambda: handle.status().total_payload_download)
     began = time.perf_counter()
     wait_until(lambda: handle.status().is_seeding)

@@ -1,75 +1,117 @@
-"""One large file between two processes on loopback: p2pnode beside libtorrent, in alternating runs.
+"""Moving files: one large one, the same over a distance, and a folder of small ones."""
 
-python -m bench.transfer [--size MIB] [--runs N] [--folder DIR]
-"""
-
-import argparse
-import filecmp
-import shutil
-import statistics
-import tempfile
-import time
+import contextlib
+import os
+from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 
-from bench import torrent
-from bench.harness import MIB, Node, peer, random_file
+from bench import nginx, torrent
+from bench.delay import distant_hosts
+from bench.harness import (
+    MIB,
+    Options,
+    Usage,
+    alternate,
+    check,
+    peer,
+    random_file,
+    random_tree,
+    scratch_in,
+    timed,
+    usage,
+)
+from bench.syncthing import Syncthing
 
-
-def fetch(provider: Node, scratch: Path, original: Path) -> tuple[float, int]:
-    """A new member's seconds from request to verified file, and its peak memory."""
-    invite = provider.api.post("/supernode/invites")["invite"]
-    with (
-        tempfile.TemporaryDirectory(dir=scratch) as folder,
-        peer(Path(folder) / "taker", "--join", invite) as taker,
-    ):
-        (result,) = taker.api.post("/search", text=original.name)["results"]
-        began = time.perf_counter()
-        taker.fetch(result["id"], Path(folder))
-        seconds = time.perf_counter() - began
-        check(Path(folder) / original.name, original)
-        return seconds, taker.peak_memory()
-
-
-def check(copy: Path, original: Path) -> None:
-    if not filecmp.cmp(copy, original, shallow=False):
-        raise RuntimeError(f"{copy} differs from the original")
+HERE = SimpleNamespace(address="127.0.0.1", entered=contextlib.nullcontext)
+GENEROUS = "--set", "fairness.allowance=1TB"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=2048, help="in MiB")
-    parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--folder", default="/dev/shm" if Path("/dev/shm").is_dir() else None)
-    options = parser.parse_args()
+def fetch(invite: str, original: Path, folder: Path, host=HERE) -> tuple[float, Usage]:
+    """A new member's seconds from request to verified and synced, and what it has used by then."""
+    with host.entered(), peer(folder / "taker", "--join", invite, host=host.address) as taker:
+        seconds = timed(lambda: taker.fetch(f"giver:share/{original.name}", folder))
+        return seconds, usage(taker.pid)
 
-    with tempfile.TemporaryDirectory(dir=options.folder) as name:
-        scratch, size = Path(name), options.size * MIB
-        large = random_file(scratch / "share/large.bin", size)
-        small = random_file(scratch / "share/small.bin", size // 16)
-        metadata = torrent.make_torrent(large)
-        ours, theirs = [], []
+
+def checked(original: Path, amount: float, download: Callable[[Path], float]) -> Callable[[], float]:
+    """A measurement of `amount` a second, into a new folder each time. The copy is compared with the original."""
+
+    def measure() -> float:
+        os.sync()
+        with scratch_in(original.parents[1]) as folder:
+            seconds = download(folder)
+            check(folder / original.name, original)
+        return amount / seconds
+
+    return measure
+
+
+def _one_file(title: str, place: Path, size: int, runs: int, near=HERE, far=HERE) -> None:
+    with scratch_in(place) as scratch, contextlib.ExitStack() as stack:
+        original = random_file(scratch / "share/large.bin", size)
+        metadata = torrent.make_torrent(original)
+        with far.entered():
+            giver = peer(scratch / "giver", "--share", str(original.parent), *GENEROUS, host=far.address)
+            invite = stack.enter_context(giver).invite()
+            seed = stack.enter_context(torrent.seeding(metadata, original.parent, far.address))
+
+        def by_libtorrent(folder: Path) -> float:
+            with near.entered():
+                return torrent.download(metadata, folder, seed, near.address)
+
+        downloads = {
+            "p2pnode": lambda folder: fetch(invite, original, folder, near)[0],
+            "libtorrent": by_libtorrent,
+        }
+        if far is HERE:
+            downloads["nginx to curl"] = stack.enter_context(nginx.serving(original, scratch / "nginx"))
+        contenders = {name: checked(original, size / 1e6, download) for name, download in downloads.items()}
+        alternate(f"One file of {size // MIB:,} MiB, {title}", "MB/s", runs, contenders)
+
+
+def large(options: Options) -> None:
+    _one_file("on tmpfs", options.tmpfs, int(2048 * options.scale) * MIB, options.runs)
+
+
+def large_on_disk(options: Options) -> None:
+    _one_file("on disk", options.disk, int(2048 * options.scale) * MIB, options.runs)
+
+
+def distant(options: Options) -> None:
+    if os.geteuid():
+        print("The link with a 20 ms round trip is left out: making it needs root.")
+        return
+    with distant_hosts(0.020) as hosts:
+        _one_file(
+            "over a 20 ms round trip", options.tmpfs, int(1024 * options.scale) * MIB, options.runs, *hosts
+        )
+
+
+def _many_files(title: str, place: Path, count: int, runs: int) -> None:
+    with scratch_in(place) as scratch:
+        original = random_tree(scratch / "share/music", count, 16 << 10)
         with (
-            peer(scratch / "giver", "--share", str(large.parent)) as giver,
-            torrent.seeding(metadata, large.parent) as port,
+            peer(scratch / "giver", "--share", str(original.parent), *GENEROUS) as giver,
+            Syncthing(scratch / "source").started() as source,
         ):
-            memory = {small: (fetch(giver, scratch, small)[1], giver.peak_memory())}
-            for _ in range(options.runs):
-                seconds, peak = fetch(giver, scratch, large)
-                ours.append(size / seconds / 1e6)
-                memory[large] = peak, giver.peak_memory()
-                theirs.append(size / torrent.download(metadata, scratch / "copy", port) / 1e6)
-                check(scratch / "copy" / large.name, large)
-                shutil.rmtree(scratch / "copy")
 
-        for label, speeds in (("p2pnode", ours), ("libtorrent", theirs)):
-            print(
-                f"{label:<11}{statistics.median(speeds):6.0f} MB/s  ({min(speeds):.0f} to {max(speeds):.0f})"
-            )
-        print(f"{'ratio':<11}{statistics.median(ours) / statistics.median(theirs):6.2f}")
-        for file, (taker, provider) in memory.items():
-            label = f"peak memory, {file.stat().st_size // MIB} MiB file"
-            print(f"{label}: downloader {taker // MIB} MiB, provider {provider // MIB} MiB")
+            def by_syncthing(folder: Path) -> float:
+                with Syncthing(folder / "taker").started() as taker:
+                    return taker.download(source, original, folder / original.name, count)
+
+            contenders = {
+                "p2pnode": checked(
+                    original, count, lambda folder: fetch(giver.invite(), original, folder)[0]
+                ),
+                "Syncthing": checked(original, count, by_syncthing),
+            }
+            alternate(f"A folder of {count:,} files of 16 KiB, {title}", "files/s", runs, contenders)
 
 
-if __name__ == "__main__":
-    main()
+def folder(options: Options) -> None:
+    _many_files("on tmpfs", options.tmpfs, int(10_000 * options.scale), options.runs)
+
+
+def folder_on_disk(options: Options) -> None:
+    _many_files("on disk", options.disk, int(10_000 * options.scale), options.runs)
