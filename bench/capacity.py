@@ -73,9 +73,8 @@ async def run(folder: Path, supernodes: int, size: int, files: int) -> None:
                 taker, giver = rng.sample(range(size), 2)
                 await transfer(members[taker], rng.choice(shares[giver])[1], by_id)
     ledger, catalogue = ((hubs[0].home / name).stat().st_size for name in ("ledger.db", "catalogue.db"))
-    print(
-        f"  on disk: {ledger / TRANSFERS / 1000:.1f} kB a transfer, {catalogue * supernodes / size / files:.0f} B a file"
-    )
+    per_file = catalogue * supernodes / size / files
+    print(f"  on disk: {ledger / TRANSFERS / 1000:.1f} kB a transfer, {per_file:.0f} B a file")
 
 
 def main() -> None:

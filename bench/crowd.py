@@ -21,8 +21,7 @@ from typing import NamedTuple
 import uvloop
 
 from bench import torrent
-from bench.harness import MIB, PATIENCE, random_file
-from bench.transfer import check
+from bench.harness import MIB, PATIENCE, check, random_file
 from fairness.scheduling import SCHEDULERS
 from nodekit.config import apply_overrides, validate
 from p2pnode.settings import PeerSettings, TransferSettings

@@ -36,7 +36,9 @@ def _quietly(*command: object) -> float:
 def scan(options: Options) -> None:
     size = int(1024 * options.scale) * MIB
     with scratch_in(options.tmpfs) as scratch:
-        folder = [random_file(scratch / f"share/{number}.bin", size) for number in range(4)][0].parent
+        folder = scratch / "share"
+        for number in range(4):
+            random_file(folder / f"{number}.bin", size)
 
         def ours() -> float:
             with scratch_in(scratch) as home, peer(home / "node") as node:

@@ -48,8 +48,10 @@ class Marks:
 
     def accusers(self, file: str, now: float) -> int:
         """How many credible members call the file fake, or 0 if those who took it for good outweigh them."""
+        if file not in self._accused:
+            return 0
         community, accusers, lead = self._community, 0, 0.0
-        for rater in sorted(self._raters[file]) if file in self._accused else ():
+        for rater in sorted(self._raters[file]):
             if community.votes.credibility(rater) < CREDIBLE:
                 continue
             opinion = community.opinions[file, rater]

@@ -1,6 +1,8 @@
 """The search index: a cache in memory, rebuilt from each member's catalogue when it first connects."""
 
+import json
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import tantivy
@@ -9,7 +11,6 @@ from tantivy import Query as Match
 
 from protocol.messages import Query
 from protocol.names import Terms, extension, fold, name_terms
-from protocol.paths import base_name
 
 _WRITER_HEAP = 32_000_000
 # Copies of one file can fill a round's hits; each further round leaves out the files already found.
@@ -23,6 +24,15 @@ class Indexed(NamedTuple):
     path: str
     file: str
     size: int
+
+
+def short_id(file: str) -> int:
+    """60 bits of a file's ID. To make another file share them gains no more than to claim that file's ID."""
+    return int(file[-15:], 16)
+
+
+def _spaced_terms(name: str) -> str:
+    return " ".join(name_terms(name))
 
 
 class SearchIndex:
@@ -44,17 +54,15 @@ class SearchIndex:
         self._committed = True
 
     def add(self, owner: str, entries: Iterable[Indexed]) -> None:
-        self._committed = False
-        for entry in entries:
-            document = tantivy.Document()
-            document.add_text("name", " ".join(name_terms(base_name(entry.path))))
-            document.add_text("path", " ".join(name_terms(entry.path)))
-            document.add_text("extension", extension(entry.path))
-            document.add_text("owner", owner)
-            document.add_integer("row", entry.row)
-            document.add_integer("file", int(entry.file[-15:], 16) ^ entry.size)
-            document.add_integer("size", entry.size)
-            self._writer.add_document(document)
+        self._committed, folder_terms = False, lru_cache(64)(_spaced_terms)
+        for row, path, file, size in entries:
+            folder, _, name = path.rpartition("/")
+            terms, suffix = _spaced_terms(name), extension(name)
+            # Terms are letters, digits and symbols, none of which JSON escapes. One call costs a third of seven.
+            self._writer.add_json(
+                f'{{"name":"{terms}","path":"{folder_terms(folder)} {terms}","extension":{json.dumps(suffix)},'
+                f'"owner":"{owner}","row":{row},"file":{short_id(file) ^ size},"size":{size}}}'
+            )
 
     def remove(self, rows: Collection[int]) -> None:
         if rows:
@@ -77,7 +85,8 @@ class SearchIndex:
     def search(self, query: Query, hidden_owners: Collection[str]) -> list[int]:
         """The row of each matching file's best entry, best first. Raises ValueError for a query with no words."""
         clauses = self._clauses(query)
-        clauses.append((Occur.MustNot, Match.term_set_query(self._schema, "owner", list(hidden_owners))))
+        if hidden_owners:
+            clauses.append((Occur.MustNot, Match.term_set_query(self._schema, "owner", list(hidden_owners))))
         searcher, wanted = self._index.searcher(), 2 * query.limit
         best: dict[object, int] = {}
         for _ in range(_MAX_ROUNDS):

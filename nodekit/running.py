@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import signal
 import sqlite3
@@ -15,6 +16,9 @@ from nodekit.errors import UserError
 from nodekit.logs import formatter
 
 Result = TypeVar("Result")
+
+# The longest that a thread which indexes or scans keeps the event loop waiting, each time that it has let go.
+_SWITCH_INTERVAL = 0.0005
 
 
 def start_logging(level: str, form: str = "plain") -> None:
@@ -35,6 +39,8 @@ def _is_our_failure(record: logging.LogRecord) -> bool:
 def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Result | None:
     """Run `main`. Ctrl-C or SIGTERM cancels it once, so that it can clean up; the result is then None."""
     _allow_many_sockets()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.freeze()  # what the imports have made is never garbage, and need not be looked at again and again
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         loop = runner.get_loop()
         task = loop.create_task(main())

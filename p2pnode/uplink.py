@@ -30,6 +30,7 @@ CLOCK_TOLERANCE = 3600.0
 _WELCOME_TIMEOUT = 120.0  # a supernode that has just started indexes its members' shares in turn
 _CONNECTION_WAIT = 3.0
 _FIRST_RETRY, _LAST_RETRY = 0.2, 3.0
+_PAUSES_WHEN_TOO_FAST = (0.05, 0.2, 1.0, 0.0)
 _TICK = 1.0
 _SILENT_TICKS = 3  # after a Ping, before another supernode is tried
 _LONELY_TICKS = 6  # with no other known, before mDNS is asked whether this one has moved
@@ -72,13 +73,17 @@ class Uplink:
 
     async def request(self, message: Message, expected: type[Reply]) -> Reply:
         """Raises Refused, Disconnected, or UserError with the supernode's reason. Outlives one failover."""
-        reply = await self._exchange(message) or await self._exchange(message)
+        for pause in _PAUSES_WHEN_TOO_FAST:
+            reply = await self._exchange(message) or await self._exchange(message)
+            if not isinstance(reply, Failure) or reply.code != "too-many":
+                break
+            await asyncio.sleep(pause)
         if isinstance(reply, expected):
             return reply
         if isinstance(reply, Refusal):
             raise Refused(reply)
         if isinstance(reply, Failure):
-            raise (NotYetError if reply.code == "later" else UserError)(reply.reason)
+            raise (NotYetError if reply.code in ("later", "too-many") else UserError)(reply.reason)
         raise Disconnected("the supernode did not answer")
 
     async def _exchange(self, message: Message) -> Message | None:

@@ -90,7 +90,7 @@ class Connection:
 
     def send(self, envelope: Envelope) -> bytes:
         data = encode(envelope)
-        if not self._advance(self._ours, type(envelope.message)):
+        if not self._advance(self._ours, m.MESSAGE_TYPES[envelope.message.type_code]):
             raise LocalProtocolError(f"cannot send {type(envelope.message).__name__} in {self.state.name}")
         return data
 

@@ -1,7 +1,8 @@
 """Every message of a link. A reply carries the GUID of its request."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import msgpack
 from pydantic import Field
 
 from protocol import limits
@@ -246,6 +247,22 @@ class QueryHit(Sealed):
     partial: bool = False  # some supernode did not answer in time
     supernode: MemberId | None = None  # between supernodes: the one that answers
     addresses: Endpoints | None = None  # in the mesh: the provider's
+
+
+class PackedHit(QueryHit):
+    """A QueryHit to send, from plain values that are known to be valid. Its models cost more than the search."""
+
+    payload: bytes
+
+    @classmethod
+    def of(
+        cls, results: list[dict[str, Any]], *, partial: bool = False, supernode: str | None = None
+    ) -> "PackedHit":
+        fields = {"results": results, "partial": partial} | ({"supernode": supernode} if supernode else {})
+        return cls(results=[], payload=msgpack.packb(fields))
+
+    def pack(self) -> bytes:
+        return self.payload
 
 
 class Notify(Sealed):

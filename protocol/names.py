@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 
 from protocol.limits import MAX_QUERY_TERMS, MAX_TERM_CHARS
@@ -20,7 +21,8 @@ _PLAIN_LETTERS = str.maketrans(
 _UNSPACED = re.compile(
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a3\U00020000-\U0003ffff]"
 )
-_ASCII_WORD = re.compile("[a-z0-9]+")
+# For ASCII, one table lowers the letters and turns all else but digits into spaces.
+_ASCII_WORDS = bytes(byte if chr(byte).isalnum() else 32 for byte in range(256)).lower()
 
 
 def fold(text: str) -> str:
@@ -31,6 +33,7 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFC", _OPTIONAL_MARKS.sub("", decomposed).translate(_PLAIN_LETTERS))
 
 
+@lru_cache(4096)
 def _kind(character: str) -> str:
     category = unicodedata.category(character)
     if category == "So":
@@ -40,10 +43,15 @@ def _kind(character: str) -> str:
     return "unspaced" if _UNSPACED.match(character) else "word"
 
 
+def _ascii_terms(text: str) -> list[str]:
+    words = text.encode().translate(_ASCII_WORDS).decode().split()
+    return [word[:MAX_TERM_CHARS] for word in words] if len(text) > MAX_TERM_CHARS else words
+
+
 def _terms(folded: str, *, for_index: bool) -> Iterator[str]:
     """Words; and of unspaced text, each pair of characters. A name also gives each single character."""
     if folded.isascii():
-        yield from (word[:MAX_TERM_CHARS] for word in _ASCII_WORD.findall(folded))
+        yield from _ascii_terms(folded)
         return
     for kind, characters in groupby(folded, _kind):
         run = "".join(characters)
@@ -57,6 +65,8 @@ def _terms(folded: str, *, for_index: bool) -> Iterator[str]:
 
 def name_terms(name: str) -> list[str]:
     """The terms by which a name or path is found. `don't` is found by `dont` too."""
+    if name.isascii() and "'" not in name:
+        return list(dict.fromkeys(_ascii_terms(name)))
     folded = fold(name)
     terms = list(_terms(folded, for_index=True))
     if "'" in folded:
@@ -97,6 +107,7 @@ class Terms:
     def relevance(self, path: str) -> float:
         """How well a matching file's own name fits. Every node reckons it alike, so results can be merged."""
         terms = name_terms(base_name(path))
-        whole = sum(term in terms for term in (*self.whole, self.prefix))
-        fitting = whole + any(term.startswith(self.prefix) for term in terms)
+        fitting = (self.prefix in terms) + (f" {self.prefix}" in " " + " ".join(terms))
+        for term in self.whole:
+            fitting += term in terms
         return fitting and fitting + 1 / (1 + len(terms))

@@ -145,6 +145,7 @@ class Supernode:
             await stack.enter_async_context(self._listener.offering(services))
             tasks.spawn(keep_books(self.credentials.id, self.ledger, self.roster), "bookkeeping")
             tasks.spawn(keep_scores(self.ledger.community), "scoring")
+            tasks.spawn(self._sessions.set_aside_the_absent(), "absent members")
             tasks.spawn(self.statements.run(), "statements")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")

@@ -1,26 +1,24 @@
 """Answers to Query, Browse and PeersRequest, gathered from every supernode."""
 
-from collections.abc import Iterable
 from random import Random
 
 from nodekit.catalogue import Catalogue
 from nodekit.errors import NotYetError, UserError
-from protocol.limits import MAX_BATCH, MAX_PROVIDERS
+from protocol.limits import MAX_BATCH
 from protocol.messages import (
     Browse,
-    Entry,
     Listing,
+    PackedHit,
     Peers,
     PeersRequest,
     Presence,
-    Provider,
     Query,
     QueryHit,
     Refusal,
-    Result,
 )
 from protocol.names import Terms
 from supernode.federation.errands import Errands
+from supernode.hits import Hit, HitRanker
 from supernode.ledger import Ledger
 from supernode.roster import Roster
 from supernode.statements import Statements
@@ -45,70 +43,44 @@ class Directory:
         self._roster = roster
         self._statements = statements
         self._errands = errands
-        self._rng = rng
-        errands.handlers |= {Query: self._search_here, Browse: lambda _, request: catalogue.browse(request)}
+        self._ranker = HitRanker(ledger, rng)
+        errands.handlers |= {
+            Query: self._answer_supernode,
+            Browse: lambda _, request: catalogue.browse(request),
+        }
 
     async def query(self, member: str, query: Query) -> QueryHit | Refusal:
         terms = _terms(query)
         decision = self._ledger.gate.search(member, self._ledger.now)
         if not decision.served:
             return self._statements.refusal(member, decision)
-        hits, partial = await self._errands.search(
-            query.model_copy(update={"asker": member, "covered": None})
-        )
-        results = hits[0].results
-        if len(hits) > 1:
-            found = [(result, result.providers) for hit in hits for result in hit.results]
-            results = self._ranked(member, terms, found)[: query.limit]
-        self._ledger.gate.found(member, (result.file for result in results), ())
-        return QueryHit(results=results, partial=partial)
+        with self._errands.flooding(member, query) as answers:
+            hits = await self._search_here(member, query, terms)
+            others, partial = await answers()
+        if others:
+            hits += [result.model_dump() for answer in others for result in answer.results]
+            hits = self._ranker.merged(member, terms, hits)[: query.limit]
+        self._ledger.gate.found(member, [hit["file"] for hit in hits], ())
+        return PackedHit.of(hits, partial=partial)
 
-    async def _search_here(self, asker: str, query: Query) -> QueryHit:
+    async def _answer_supernode(self, asker: str, query: Query) -> QueryHit:
+        return PackedHit.of(await self._search_here(asker, query, _terms(query)), supernode=self._id)
+
+    async def _search_here(self, asker: str, query: Query, terms: Terms) -> list[Hit]:
         """Each supernode lists its own members, and credits them with being available."""
-        terms, community, now = _terms(query), self._ledger.community, self._ledger.now
-        found = await self._catalogue.search(query, [asker, *self._roster.away])
-        holders = self._roster.providers_for(
-            asker, sorted({holder for match in found for holder in match.holders})
+        found, members = (
+            await self._catalogue.search(query, [asker, *self._roster.away]),
+            self._catalogue.members,
         )
-        providers = {
-            member: Provider(
-                id=member, name=self._ledger.members[member].name, authenticity=self._authenticity(member)
-            )
-            for member in community.listable(holders, now)
-        }
-        community.credit_search(providers)
+        owners = {members[owner]: owner for *_, holders in found for owner in holders}
+        cards = self._ranker.cards(asker, self._roster.providers_for(asker, sorted(owners)))
+        self._ledger.community.credit_search(cards)
+        by_owner = {owners[member]: card for member, card in cards.items()}
         listed = [
-            (entry, [providers[each] for each in members if each in providers]) for entry, members in found
+            (path, file, size, [by_owner[owner] for owner in set(holders) if owner in by_owner])
+            for path, file, size, holders in found
         ]
-        return QueryHit(results=self._ranked(asker, terms, listed), supernode=self._id)
-
-    def _ranked(
-        self, asker: str, terms: Terms, found: Iterable[tuple[Entry, list[Provider]]]
-    ) -> list[Result]:
-        """One result a file, by relevance and then by best provider. Distrusted ones go late, and fakes last."""
-        community, now = self._ledger.community, self._ledger.now
-        files: dict[tuple[str, int], tuple[float, str, dict[str, Provider]]] = {}
-        for entry, providers in found:
-            relevance, path, known = files.get((entry.file, entry.size), (-1.0, "", {}))
-            best = max((relevance, path), (terms.relevance(entry.path), entry.path))
-            files[entry.file, entry.size] = *best, known | {provider.id: provider for provider in providers}
-        ranking = community.rank(
-            sorted({member for *_, known in files.values() for member in known}), now, self._rng, asker
-        )
-        place = {member: number for number, member in enumerate(ranking)}
-        ranked = []
-        for (file, size), (relevance, path, known) in files.items():
-            if best_first := sorted(known.keys() & place.keys(), key=place.__getitem__)[:MAX_PROVIDERS]:
-                accusers, providers = (
-                    community.marks.accusers(file, now),
-                    [known[each] for each in best_first],
-                )
-                distrusted = community.policy.distrusts(community, best_first[0], now)
-                order = bool(accusers), distrusted, -relevance, place[best_first[0]], path
-                ranked.append(
-                    (order, Result(path=path, file=file, size=size, providers=providers, rated_fake=accusers))
-                )
-        return [result for _, result in sorted(ranked, key=lambda pair: pair[0])]
+        return self._ranker.ranked(terms, listed)
 
     def _authenticity(self, member: str) -> float:
         return self._ledger.community.policy.authenticity(self._ledger.community, member, self._ledger.now)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -36,7 +37,9 @@ class Roster:
         self, ledger: Ledger, topology: Topology, sees: Callable[[str, str], bool] | None = None
     ) -> None:
         self.sessions: dict[str, Session] = {}
-        self.away: set[str] = set()  # here earlier in this run, and so still in the search index
+        self.away: dict[
+            str, float
+        ] = {}  # since when; they were here lately, and are still in the search index
         self.publishing: set[str] = set()  # here, with files that the catalogue may still lack
         self.online: dict[str, Whereabouts] = {}
         self._ledger = ledger
@@ -81,7 +84,7 @@ class Roster:
         member, now, hello = session.member, self._ledger.now, session.hello
         self.dismiss(member, "replaced", "this member connected again from elsewhere")
         self.sessions[member] = session
-        self.away.discard(member)
+        self.away.pop(member, None)
         earlier = self.last_seen(member)
         since = max(now, math.nextafter(earlier.presence.since, math.inf)) if earlier else now
         self._state(
@@ -136,7 +139,7 @@ class Roster:
     def remove(self, session: Session) -> None:
         if self.sessions.get(member := session.member) is session:
             del self.sessions[member]
-            self.away.add(member)
+            self.away[member] = time.monotonic()
             self._state(member, dataclasses.replace(self._here(member), run=""))
 
     def dismiss(self, member: str, code: str, reason: str) -> None:

@@ -6,6 +6,7 @@ import logging
 import socket
 import sqlite3
 import time
+from collections import Counter
 
 from nodekit.catalogue import Catalogue
 from nodekit.credentials import Credentials
@@ -32,8 +33,13 @@ log = logging.getLogger(__name__)
 # Past either limit the supernode reads that link more slowly; nothing is dropped.
 MAX_REQUESTS_IN_HAND = 8
 MAX_REQUESTS_PER_SECOND = 2000
+_AWAY_IN_INDEX = 60.0  # seconds
 # Of the requests that cost most, so many a second after so many at once. Further ones get Failure.
-RATES: dict[type[Message], tuple[int, int]] = {Query: (50, 1000), Browse: (50, 4000), ShareUpdate: (50, 4000)}
+RATES: dict[type[Message], tuple[int, int]] = {
+    Query: (100, 1000),
+    Browse: (50, 4000),
+    ShareUpdate: (50, 4000),
+}
 
 
 class Sessions:
@@ -55,6 +61,7 @@ class Sessions:
         self._statements = statements
         self._bulletins = bulletins
         self._charters = charters
+        self._arriving: Counter[str] = Counter()
         self._throttles = {kind: Throttle(*rate) for kind, rate in RATES.items()}
 
     async def serve(self, sock: socket.socket) -> None:
@@ -72,12 +79,33 @@ class Sessions:
                 self._roster.remove(session)
                 await requests.close()
 
+    async def set_aside_the_absent(self) -> None:
+        """Every search would otherwise have to leave out each member that has ever been here."""
+        away = self._roster.away
+
+        async def set_aside(member: str, since: float) -> None:
+            if away.get(member) == since and member not in self._arriving:
+                await self._catalogue.set_aside(member)
+                if away.get(member) == since:
+                    del away[member]
+
+        while True:
+            await asyncio.sleep(_AWAY_IN_INDEX / 2)
+            limit = time.monotonic() - _AWAY_IN_INDEX
+            await asyncio.gather(
+                *(set_aside(member, since) for member, since in away.items() if since < limit)
+            )
+
     async def _greet(self, link: Link) -> Session | None:
         guid, hello, *_ = await link.receive(HANDSHAKE_TIMEOUT)
         key = certified_key(link.certificate)
         member, members = key_id(key), self._ledger.members
         if isinstance(hello, Hello) and not self._objection(member, link):
-            await self._catalogue.make_searchable(member)
+            self._arriving[member] += 1
+            try:
+                await self._catalogue.make_searchable(member)
+            finally:
+                self._arriving -= Counter([member])
         # Asked again after the wait, since a ban may have come meanwhile.
         if (objection := self._objection(member, link)) not in (None, REVOKED):
             link.close(*objection or ())
@@ -135,7 +163,7 @@ class Sessions:
             kind = type(envelope.message)
             if (throttle := self._throttles.get(kind)) and not throttle.allows(session.member):
                 why = f"a member may send {kind.__name__} {throttle.rate} times a second; try again"
-                session.link.send(Failure(code="later", reason=why), envelope.guid)
+                session.link.send(Failure(code="too-many", reason=why), envelope.guid)
             elif kind in self.handlers:
                 await in_hand.acquire()
                 task = requests.spawn(self._answer(session, envelope), "request")

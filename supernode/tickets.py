@@ -4,8 +4,9 @@ import secrets
 from random import Random
 
 from fairness import Decision
-from nodekit.catalogue import Catalogue, Located
+from nodekit.catalogue import Catalogue
 from nodekit.credentials import Credentials
+from nodekit.entries import Located
 from protocol.federation import Holding, Locate, Location, Locations
 from protocol.files import piece_count
 from protocol.limits import MAX_PROVIDERS, TICKET_LIFETIME
@@ -87,9 +88,10 @@ class TicketDesk:
     def _location(self, asker: str, want: Want, located: Located, *, is_behind: bool) -> Location:
         roster, unwanted = self._roster, {asker, *want.avoid}
         held = {
-            each.member: each
+            member: each
             for each in located.holdings
-            if each.member not in unwanted and in_good_order(self._ledger, each.member)
+            if (member := self._catalogue.members[each.owner]) not in unwanted
+            and in_good_order(self._ledger, member)
         }
         best = self._ledger.community.rank(
             roster.providers_for(asker, held), self._ledger.now, self._rng, asker

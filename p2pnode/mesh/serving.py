@@ -40,7 +40,6 @@ class Serving:
         self._shelf = shelf
         self._granting = granting
         self._visitors: list[str] = []
-        self._totals: tuple[int, tuple[int, int]] | None = None  # at a revision of the library
 
     async def _clear(self, member: str) -> None:
         """A peer that goes by a supernode shows its files only to those whom the supernode would serve."""
@@ -58,9 +57,7 @@ class Serving:
         return None
 
     async def roll_call(self, _asker: str, _request: RollCall) -> Present:
-        if self._totals is None or self._totals[0] != self._library.revision:
-            self._totals = self._library.revision, self._library.totals()
-        files, size = self._totals[1]
+        files, size = self._library.totals()
         return Present(name=self._doorway.name, addresses=self._doorway.addresses, files=files, size=size)
 
     async def visit(self, visitor: Acquaintance) -> None:

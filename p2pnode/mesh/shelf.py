@@ -42,7 +42,10 @@ class Shelf:
         """Raises ValueError for a query with no words."""
         catalogue = await self._current()
         if query.file is None:
-            return [found.entry for found in await catalogue.search(query, ())]
+            return [
+                Entry(path=path, file=file, size=size)
+                for path, file, size, _ in await catalogue.search(query, ())
+            ]
         (located,) = await catalogue.locate([Want(file=query.file)])
         return [Entry(path=each.path, file=query.file, size=each.size) for each in located.holdings]
 

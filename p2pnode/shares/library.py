@@ -35,6 +35,7 @@ class Library:
         self.surveyor.chores.append(self.finished.forget_missing)
         self.published_entries = 0
         self.revision = 0  # rises with every change to what is offered
+        self._totals: dict[str, tuple[int, int]] = {}  # of this revision
         self._db = db
         self._settings = settings
         self._uplink = uplink
@@ -65,7 +66,9 @@ class Library:
 
     def totals(self, label: str = "") -> tuple[int, int]:
         """The number and size of the files in one share, or in all."""
-        return self.store.totals(label, without=self._fakes)
+        if label not in self._totals:
+            self._totals[label] = self.store.totals(label, without=self._fakes)
+        return self._totals[label]
 
     def offers(self, file: str) -> bool:
         return file not in self._fakes
@@ -121,6 +124,7 @@ class Library:
 
     def _changed(self) -> None:
         self.revision += 1
+        self._totals.clear()
         self._published = False
         self._news.set()
 

@@ -2,13 +2,18 @@
 
 import os
 import stat
+import threading
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from io import FileIO
 from typing import NamedTuple
 
-from protocol.files import PIECE_SIZE, file_id, hash_piece
+from protocol.files import HASH_SIZE, PIECE_SIZE, file_id, hash_piece, piece_count, piece_length
 
 _PIECES_BETWEEN_CHECKS = 64
+_HASHERS = min(os.cpu_count() or 1, 4)
+_PIECES_FOR_A_HASHER = 8  # fewer are not worth starting a thread for
 # No link is followed, and a FIFO put in a file's place cannot make the open hang.
 _CAREFULLY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 
@@ -61,16 +66,38 @@ def read_fully(file: FileIO, buffer: memoryview) -> memoryview:
 
 
 def hash_file(file: FileIO, on_piece: Callable[[memoryview], object]) -> Hashed:
-    """Hash an open file from its start. `on_piece` sees each piece, and may raise to give up."""
+    """Hash an open file from its start. `on_piece` sees each piece in order, and may raise to give up.
+
+    Threads take turns at reading, so that the disk sees one reader, and hash side by side.
+    """
     before = Stamp.of(os.fstat(file.fileno()))
-    buffer = memoryview(bytearray(min(before.size, PIECE_SIZE)))
-    hashes, size = bytearray(), 0
-    while size < before.size and (piece := read_fully(file, buffer)):
-        on_piece(piece)
-        hashes += hash_piece(piece)
-        size += len(piece)
-        if size % (_PIECES_BETWEEN_CHECKS * PIECE_SIZE) == 0 and Stamp.of(os.fstat(file.fileno())) != before:
-            break
-    if size != before.size or Stamp.of(os.fstat(file.fileno())) != before:
-        raise ChangedError("changed while it was read")
-    return Hashed(file_id(size, bytes(hashes)), size, bytes(hashes))
+    count, turn = piece_count(before.size), threading.Lock()
+    hashes, left = bytearray(count * HASH_SIZE), deque([range(count)])
+
+    def check_stamp() -> None:
+        if Stamp.of(os.fstat(file.fileno())) != before:
+            raise ChangedError("changed while it was read")
+
+    def work() -> None:
+        buffer = memoryview(bytearray(min(before.size, PIECE_SIZE)))
+        while True:
+            with turn:
+                if not left or not (rest := left.pop()):  # it stays empty if this turn fails
+                    return
+                index, piece = rest[0], buffer[: piece_length(before.size, rest[0])]
+                if len(read_fully(file, piece)) < len(piece):
+                    raise ChangedError("cut short while it was read")
+                on_piece(piece)
+                if (index + 1) % _PIECES_BETWEEN_CHECKS == 0:
+                    check_stamp()
+                left.append(rest[1:])
+            hashes[index * HASH_SIZE : (index + 1) * HASH_SIZE] = hash_piece(piece)
+
+    if (threads := min(_HASHERS, count // _PIECES_FOR_A_HASHER)) > 1:
+        with ThreadPoolExecutor(threads, "hash") as pool:
+            for each in [pool.submit(work) for _ in range(threads)]:
+                each.result()
+    else:
+        work()
+    check_stamp()
+    return Hashed(file_id(before.size, bytes(hashes)), before.size, bytes(hashes))

@@ -86,7 +86,7 @@ class Watcher:
             worker.close()
 
     async def _watch(self, folders: frozenset[Place], worker: Worker, started: asyncio.Event) -> None:
-        loop, has_begun, ending = asyncio.get_running_loop(), threading.Event(), threading.Event()
+        loop, ending = asyncio.get_running_loop(), threading.Event()
         by_local: dict[str, list[Place]] = {}
         for place in folders:
             by_local.setdefault(place.local, []).append(place)
@@ -105,8 +105,7 @@ class Watcher:
                 force_polling=False,  # its default under WSL, where it would read every folder thrice a second
                 raise_interrupt=False,
             ):
-                if not has_begun.is_set():
-                    has_begun.set()
+                if not started.is_set():
                     loop.call_soon_threadsafe(started.set)
                 # An event on a watched folder itself means that it was replaced, and its watch with it.
                 touched = {local for _, path in changes for local in (os.path.dirname(path), path)}
@@ -123,12 +122,13 @@ class Watcher:
         try:
             await asyncio.shield(work)
         except (OSError, RuntimeError) as error:
-            # A folder went away just now, or a name that is not UTF-8 broke a watch that had begun.
-            is_passing = isinstance(error, FileNotFoundError | PermissionError) or has_begun.is_set()
-            if not is_passing:
+            # watchfiles tells the system's limits from its other errors by their words alone.
+            if type(error) is OSError or "Error creating" in str(error):
                 self._give_way(error, len(folders))
                 return
-            self._lost.update(folders)
+            self._lost.update(
+                folders
+            )  # a folder went away just now, or a name that is not UTF-8 broke the watch
         finally:
             ending.set()
             started.set()

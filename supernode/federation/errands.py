@@ -78,19 +78,28 @@ class Errands:
             for other in others:
                 other.cancel()
 
-    async def search(self, query: Query) -> tuple[list[QueryHit], bool]:
-        """Every supernode's hit, and whether some supernode gave none."""
+    @contextlib.contextmanager
+    def flooding(
+        self, asker: str, query: Query
+    ) -> Iterator[Callable[[], Awaitable[tuple[list[QueryHit], bool]]]]:
+        """Send a query on. Yields a function that awaits the others' hits, and says whether some gave none."""
         topology, hits = self._topology, dict[str, QueryHit]()
-        with self._awaiting() as (guid, inbox), contextlib.suppress(TimeoutError):
-            deadline, awaited = asyncio.get_running_loop().time() + ANSWER_TIME, set(topology.next_hop)
-            self._flood(Envelope(guid, query, MAX_TTL), query)
-            hits[topology.id] = await self.ask(topology.id, query.asker or "", query, QueryHit)
-            while awaited - set(hits) or not inbox.empty():
-                async with asyncio.timeout_at(deadline):
-                    hit = await inbox.get()
-                if isinstance(hit, QueryHit) and hit.supernode in awaited:
-                    hits[hit.supernode] = hit
-        return list(hits.values()), not set(topology.others) <= set(hits)
+        deadline, awaited = asyncio.get_running_loop().time() + ANSWER_TIME, set(topology.next_hop)
+
+        async def answers() -> tuple[list[QueryHit], bool]:
+            with contextlib.suppress(TimeoutError):
+                while awaited - set(hits):
+                    async with asyncio.timeout_at(deadline):
+                        hit = await inbox.get()
+                    if isinstance(hit, QueryHit) and hit.supernode in awaited:
+                        hits[hit.supernode] = hit
+            return list(hits.values()), not set(topology.others) <= set(hits)
+
+        with self._awaiting() as (guid, inbox):
+            if topology.links:
+                query = query.model_copy(update={"asker": asker, "covered": None})
+                self._flood(Envelope(guid, query, MAX_TTL), query)
+            yield answers
 
     @contextlib.contextmanager
     def _awaiting(self) -> Iterator[tuple[bytes, asyncio.Queue[Message]]]:

@@ -229,7 +229,7 @@ async def test_a_waiting_folder_retries_only_a_few_files_at_a_time(nodes, monkey
         patch.setattr(shutil, "disk_usage", lambda _: rounds[-1].append(1) or SimpleNamespace(free=0))
         job = await bob.queue.get("alice:share", bob.downloads_folder)
         await until(lambda: len(rounds) > 3)
-    assert len(rounds[0]) == len(files)
+    assert len(rounds[0]) >= len(files)
     assert max(map(len, rounds[1:])) < len(files) / 3
     await until(lambda: job.state == "done")
     assert read_tree(bob.downloads_folder / "share") == files

@@ -179,8 +179,8 @@ async def test_too_many_requests_fail_and_a_new_link_does_not_help(scene, reques
                 if failures := [reply for reply in replies if isinstance(reply, m.Failure)]:
                     break
                 served += 100
-            assert "times a second" in failures[0].reason
-            await scene.serves_bob()
+            assert failures[0].code == "too-many"
+    await scene.serves_bob()
     assert served < burst
 
 

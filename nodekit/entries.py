@@ -1,0 +1,113 @@
+"""Reading the catalogue's entries. Members are known here by their numbers in it."""
+
+import json
+import sqlite3
+from typing import NamedTuple
+
+from nodekit.index import short_id
+from protocol.bundles import Bundle
+from protocol.limits import MAX_BATCH
+from protocol.messages import Browse, Entry, Listing, Subfolder, Want
+from protocol.paths import paths_under
+
+_BETWEEN = "owner = ? AND path > ? AND path < ?"
+
+Found = tuple[str, str, int, list[int]]  # an entry's path, file and size, and all who have that content
+
+
+class Holding(NamedTuple):
+    owner: int
+    size: int
+    path: str
+
+
+class Located(NamedTuple):
+    holdings: list[Holding]
+    in_folder: bool
+
+
+class EntryReader:
+    """One connection, for one thread at a time."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def close(self) -> None:
+        self._db.close()
+
+    def found(self, rows: list[int]) -> list[Found]:
+        """As one value, since Python takes its interpreter lock back for each row that it reads."""
+        (text,) = self._db.execute(
+            """SELECT json_group_array(json_array(e.path, file, size, json((
+                   SELECT json_group_array(owner) FROM entries INDEXED BY entries_by_file
+                   WHERE short_id = e.short_id AND size = e.size))))
+               FROM json_each(?) CROSS JOIN entries e ON row = value""",
+            (json.dumps(rows),),
+        ).fetchone()
+        found: list[Found] = json.loads(text)
+        return found
+
+    def locate(self, want: Want, folder_owner: int) -> Located:
+        """Who has the file, or every file of the bundle; and whether all that is in the wanted folder."""
+        sizes: dict[str, int | None] = {want.file: want.size}
+        if bundle := want.bundle and Bundle(want.bundle):
+            if (bundle.id, bundle.size) != (want.file, want.size):
+                return Located([], False)
+            sizes = dict(bundle.sizes)
+        rows = self._db.execute(
+            """SELECT owner, coalesce(?5, size), min(e.path),
+                      count(DISTINCT CASE WHEN e.path > ?2 AND e.path < ?3 THEN file END)
+               FROM json_each(?1) CROSS JOIN entries e ON short_id = json_extract(value, '$[0]')
+               WHERE file = key AND size = coalesce(json_extract(value, '$[1]'), size)
+               GROUP BY 2, 1 HAVING count(DISTINCT file) = ?4""",
+            (
+                json.dumps({file: [short_id(file), size] for file, size in sizes.items()}),
+                *paths_under(want.folder.path if want.folder else ""),
+                len(sizes),
+                want.size,
+            ),
+        ).fetchall()
+        inside = any((owner, count) == (folder_owner, len(sizes)) for owner, *_, count in rows)
+        return Located([Holding(*row[:3]) for row in rows], inside and want.size is not None)
+
+    def _entries(self, owner: int, after: str, before: str, limit: int) -> list[Entry]:
+        rows = self._db.execute(
+            f"SELECT path, file, size FROM entries WHERE {_BETWEEN} ORDER BY path LIMIT ?",
+            (owner, after, before, limit),
+        )
+        return [Entry(path=path, file=file, size=size) for path, file, size in rows]
+
+    def whole_tree(self, owner: int, request: Browse) -> Listing:
+        start, end = paths_under(request.folder)
+        files = self._entries(owner, max(start, request.after or ""), end, MAX_BATCH)
+        if not files and request.after is None:  # the path may be that of one file
+            files = [
+                Entry(path=request.folder, file=file, size=size)
+                for file, size in self._db.execute(
+                    "SELECT file, size FROM entries WHERE owner = ? AND path = ?",
+                    (owner, request.folder),
+                )
+            ]
+        return Listing(folders=[], files=files, more=files[-1].path if len(files) == MAX_BATCH else None)
+
+    def one_level(self, owner: int, request: Browse) -> Listing:
+        start, end = paths_under(request.folder)
+        cursor = max(start, request.after or "")
+        folders: list[Subfolder] = []
+        files: list[Entry] = []
+        while len(folders) + len(files) < MAX_BATCH:
+            following = self._entries(owner, cursor, end, 1)
+            if not following:
+                return Listing(folders=folders, files=files)
+            name, is_folder, _ = following[0].path[len(start) :].partition("/")
+            if not is_folder:
+                files += following
+                cursor = following[0].path
+                continue
+            count, size, cursor = self._db.execute(
+                f"SELECT count(*), sum(size), max(path) FROM entries WHERE {_BETWEEN}",
+                (owner, *paths_under(start + name)),
+            ).fetchone()
+            folders.append(Subfolder(path=start + name, files=count, size=size or 0))
+            cursor = cursor or following[0].path
+        return Listing(folders=folders, files=files, more=cursor)
