@@ -1,7 +1,7 @@
 """What the benchmarks share: daemons on loopback, test files, readings of a process, and alternating runs."""
 
 import contextlib
-import filecmp
+import mmap
 import os
 import socket
 import statistics
@@ -12,6 +12,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from blake3 import blake3
 
 from nodekit.client import Client
 from nodekit.errors import NoDaemonError
@@ -111,7 +113,7 @@ def random_file(path: Path, size: int) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         for start in range(0, size, MIB):
-            file.write(os.urandom(min(MIB, size - start)))
+            file.write(blake3(os.urandom(16)).digest(min(MIB, size - start)))
     os.utime(path, (time.time() - 60,) * 2)
     return path
 
@@ -125,8 +127,16 @@ def random_tree(folder: Path, count: int, size: int) -> Path:
 
 def check(copy: Path, original: Path) -> None:
     for file in filter(Path.is_file, [original, *original.rglob("*")]):
-        if not filecmp.cmp(copy / file.relative_to(original), file, shallow=False):
+        with file.open("rb") as ours, (copy / file.relative_to(original)).open("rb") as theirs:
+            while (data := ours.read(MIB)) == (same := theirs.read(MIB)) and data:
+                pass
+        if data != same:
             raise RuntimeError(f"the copy of {file} differs")
+
+
+def warm_memory(size: int) -> None:
+    """A virtual machine hands free pages back to its host, and whoever touches one next pays for that."""
+    mmap.mmap(-1, size + (256 << 20), mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
 
 
 def timed(work: Callable[[], object]) -> float:

@@ -5,7 +5,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench.harness import free_port, running, timed, wait_until
+from bench.harness import free_port, running, timed, wait_until, warm_memory
 from supernode.membership import found_network
 
 CONFIG = """daemon off; master_process off; pid {home}/pid; events {{}}
@@ -38,4 +38,9 @@ def serving(original: Path, home: Path) -> Iterator[Callable[[Path], float]]:
     ]
     with running(["nginx", "-e", "stderr", "-c", str(home / "nginx.conf")]):
         wait_until((home / "pid").exists)
-        yield lambda folder: timed(lambda: subprocess.run([*curl, "-o", folder / original.name], check=True))
+
+        def fetch(folder: Path) -> float:
+            warm_memory(original.stat().st_size)
+            return timed(lambda: subprocess.run([*curl, "-o", folder / original.name], check=True))
+
+        yield fetch

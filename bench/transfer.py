@@ -20,6 +20,7 @@ from bench.harness import (
     scratch_in,
     timed,
     usage,
+    warm_memory,
 )
 from bench.syncthing import Syncthing
 
@@ -30,6 +31,7 @@ GENEROUS = "--set", "fairness.allowance=1TB"
 def fetch(invite: str, original: Path, folder: Path, host=HERE) -> tuple[float, Usage]:
     """A new member's seconds from request to verified and synced, and what it has used by then."""
     with host.entered(), peer(folder / "taker", "--join", invite, host=host.address) as taker:
+        warm_memory(original.stat().st_size)
         seconds = timed(lambda: taker.fetch(f"giver:share/{original.name}", folder))
         return seconds, usage(taker.pid)
 
@@ -57,6 +59,7 @@ def _one_file(title: str, place: Path, size: int, runs: int, near=HERE, far=HERE
             seed = stack.enter_context(torrent.seeding(metadata, original.parent, far.address))
 
         def by_libtorrent(folder: Path) -> float:
+            warm_memory(size)
             with near.entered():
                 return torrent.download(metadata, folder, seed, near.address)
 

@@ -9,6 +9,7 @@ import contextlib
 import math
 import socket
 import ssl
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -29,8 +30,9 @@ from protocol.limits import MAX_HTTP_HEAD
 
 # A buffer, which is a piece at most, must pass within this time: about 2 KiB/s. Slower is a trickle.
 MAX_BUFFER_TIME = 600.0
+_MIN_RTT = slice(148, 152)  # in struct tcp_info
 _PACED_CHUNKS_PER_SECOND = 12
-_SEND_CHUNK = 256 << 10  # small enough to stay in the processor's cache between cipher and socket
+_CHUNK = 256 << 10  # small enough to stay in the processor's cache between cipher and socket
 
 Result = TypeVar("Result")
 
@@ -44,6 +46,7 @@ class Channel:
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         self._tls = context.wrap_bio(self._incoming, self._outgoing, service is None, service)
         self._unread = b""
+        self._cipher_text = memoryview(b"")
         self._aborted = threading.Event()
         self._blocked, self._blocked_since = 0.0, math.inf
 
@@ -72,6 +75,16 @@ class Channel:
     def blocked(self) -> float:
         """Seconds that `send` has spent so far in waiting for the socket to take its bytes."""
         return self._blocked + max(time.monotonic() - self._blocked_since, 0.0)
+
+    @property
+    def round_trip(self) -> float:
+        """The shortest that Linux has seen, in seconds. Infinite where that is not known."""
+        info = (
+            self._sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 256)
+            if sys.platform == "linux"
+            else b""
+        )
+        return int.from_bytes(info[_MIN_RTT], sys.byteorder) / 1e6 if info[_MIN_RTT] else math.inf
 
     def close(self) -> None:
         self._sock.close()
@@ -147,8 +160,8 @@ class Channel:
 
     async def write(self, data: bytes, timeout: float) -> None:
         async with asyncio.timeout(timeout):
-            for start in range(0, len(data), _SEND_CHUNK):
-                self._tls.write(data[start : start + _SEND_CHUNK])
+            for start in range(0, len(data), _CHUNK):
+                self._tls.write(data[start : start + _CHUNK])
                 await self._flush()
 
     async def in_thread(self, worker: Worker, stall_timeout: float, work: Callable[[], Result]) -> Result:
@@ -170,26 +183,25 @@ class Channel:
     def read_into(self, buffer: memoryview, pacer: Pacer | None = None) -> None:
         filled, size = min(len(self._unread), len(buffer)), len(buffer)
         buffer[:filled], self._unread = self._unread[:filled], self._unread[filled:]
-        read, deadline = self._tls.read, time.monotonic() + MAX_BUFFER_TIME
+        read: Callable[[int, memoryview], int] = self._tls.read  # type: ignore[assignment]
+        deadline, paced = time.monotonic() + MAX_BUFFER_TIME, filled
         while filled < size:
             try:
-                count: int = read(size - filled, buffer[filled:])  # type: ignore[assignment]
+                while filled < size and (count := read(size - filled, buffer[filled:])):  # a record at a time
+                    filled += count
+                if filled < size:
+                    raise ConnectionError("the connection was closed")
             except ssl.SSLWantReadError:
-                # The part of the buffer that is still empty holds the cipher text on its way in.
-                rest = buffer[filled:]
-                self._feed(
-                    rest[: self._sock.recv_into(rest)]
-                    if len(rest) > MAX_HTTP_HEAD
-                    else self._sock.recv(MAX_HTTP_HEAD)
-                )
                 if time.monotonic() > deadline:
                     raise TimeoutError from None
-                continue
-            if not count:
-                raise ConnectionError("the connection was closed")
-            filled += count
+                self._receive_more(pacer.rate if pacer else 0)
             if pacer and pacer.rate:
-                deadline += self._pace(pacer, count)  # our own limit is no trickle of the provider's
+                deadline += self._pace(pacer, filled - paced)  # our own limit is no trickle of the provider's
+            paced = filled
+
+    def _receive_more(self, rate: float) -> None:
+        self._cipher_text = self._cipher_text or memoryview(bytearray(_CHUNK))
+        self._feed(self._cipher_text[: self._sock.recv_into(self._cipher_text, _chunk_at(rate))])
 
     def _pace(self, pacer: Pacer, size: int) -> float:
         if (delay := pacer.delay(size)) and self._aborted.wait(delay):
@@ -197,11 +209,7 @@ class Channel:
         return delay
 
     def send(self, data: memoryview, pacer: Pacer) -> None:
-        step = (
-            min(max(int(pacer.rate / _PACED_CHUNKS_PER_SECOND), 256), _SEND_CHUNK)
-            if pacer.rate
-            else _SEND_CHUNK
-        )
+        step = _chunk_at(pacer.rate)
         for start in range(0, len(data), step):
             chunk = data[start : start + step]
             self._pace(pacer, len(chunk))
@@ -209,6 +217,10 @@ class Channel:
             self._blocked_since = time.monotonic()
             self._sock.sendall(self._outgoing.read())
             self._blocked, self._blocked_since = self.blocked, math.inf
+
+
+def _chunk_at(rate: float) -> int:
+    return min(max(int(rate / _PACED_CHUNKS_PER_SECOND), 256), _CHUNK) if rate else _CHUNK
 
 
 async def call_member(

@@ -130,7 +130,7 @@ class Bundler:
         try:
             patience = context.settings.stall_timeout + ticket.size / _TRICKLE
             async with asyncio.timeout(patience), exchange.connection() as channel:
-                await exchange.ask(channel, "content", None, ticket.size)
+                await exchange.ask(channel, "content", ticket.size)
                 await channel.in_thread(context.worker, context.settings.stall_timeout, lambda: read(channel))
         except CorruptError as error:
             corrupt = error.size

@@ -27,4 +27,5 @@ class Context:
     grants: Grants
     connections: Connections
     worker: Worker
+    storer: Worker  # for checking and writing the pieces that `worker` reads
     market: Market

@@ -48,23 +48,29 @@ class Exchange:
         # The feedback carries the same count, so a last receipt that is lost only delays the providers' pay.
         with contextlib.suppress(OSError, Denial, ViolationError):
             async with self.connection() as channel:
-                await self.ask(channel, "receipt", None, 0)
+                await self.ask(channel, "receipt", 0)
 
-    async def ask(self, channel: Channel, part: str, wanted: bytes | None, length: int) -> None:
-        if (offered := await self._request(channel, part, wanted, self._timeout)) != length:
-            raise ViolationError(f"{offered} bytes were offered for a request of {length}")
+    async def ask(self, channel: Channel, part: str, length: int) -> None:
+        await self.send_request(channel, part)
+        await self.expect(channel, length)
 
-    async def _request(self, channel: Channel, part: str, wanted: bytes | None, silence: float) -> int:
-        """Send a request with the latest receipt, and wait through the provider's queue for the answer's length."""
+    async def send_request(self, channel: Channel, part: str, wanted: bytes | None = None) -> None:
         bundle = self._bundle if part == "content" else None
         request = Request(self.ticket.file, part, self._signed, self._latest_receipt(), wanted, bundle)
         await channel.write(bytes(request), self._timeout)
+
+    async def expect(self, channel: Channel, length: int, status: int = HTTPStatus.OK) -> None:
+        if (offered := await self._offered(channel, self._timeout, status)) != length:
+            raise ViolationError(f"{offered} bytes were offered for a request of {length}")
+
+    async def _offered(self, channel: Channel, silence: float, status: int = HTTPStatus.OK) -> int:
+        """Wait through the provider's queue for the length of its next answer."""
         deadline = time.monotonic() + TICKET_LIFETIME
         while (response := Response.parse(await channel.read_head(silence))).status < HTTPStatus.OK:
             if time.monotonic() > deadline:
                 raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
             await asyncio.sleep(0.001)  # a stream of interim responses must not hold the loop
-        if response.status != (HTTPStatus.PARTIAL_CONTENT if wanted else HTTPStatus.OK):
+        if response.status != status:
             raise Denial(response.status)
         return response.length
 

@@ -1,7 +1,9 @@
 """Fetching from one provider under one ticket, and judging how that went."""
 
 import asyncio
+import os
 import time
+from concurrent.futures import Future
 from enum import Enum, auto
 from functools import partial
 from http import HTTPStatus
@@ -23,9 +25,14 @@ from protocol.records import Ticket
 from protocol.trading import Stock
 from protocol.transfers import Denial, span
 
-# Two connections hide the round trip between requests. Together they stay within MAX_UNRECEIPTED.
+# A second connection doubles the bytes in flight and the cores that decrypt. Nearby, with few cores, it only
+# makes threads fight over them.
 LANES = 2
-MAX_REQUEST_PIECES = 12
+_FAR = 0.002  # seconds of round trip
+_FEW_CORES = (os.cpu_count() or 1) <= 2
+# Each connection has two requests out at most. Together they stay within MAX_UNRECEIPTED.
+MAX_REQUEST_PIECES = 14
+_QUICK_PIECES = 4  # once requests are this large, the next is sent before the last is answered
 _REQUEST_SECONDS = 0.5  # requests are sized to take about this long
 
 
@@ -71,6 +78,8 @@ class Source(Exchange):
         self.partner = partner
         self._stall = stall
         self._assembly = assembly
+        self._is_far = False
+        self._largest = MAX_REQUEST_PIECES
 
     async def run(self) -> Outcome:
         """Fetch until the file is complete or this provider fails. Feedback is given however it ends."""
@@ -96,6 +105,7 @@ class Source(Exchange):
         if assembly.picker is None and not self.partner:
             async with self.connection() as channel:
                 hashes = await self._piece_list(channel)
+                self._is_far = channel.round_trip > _FAR
             await assembly.use_piece_list(hashes, self._context.worker)
         await assembly.scouted.wait()
         try:
@@ -109,7 +119,9 @@ class Source(Exchange):
 
     async def _run_lanes(self) -> None:
         assembly = self._assembly
-        count = LANES if piece_count(assembly.size) > MAX_REQUEST_PIECES and not self.partner else 1
+        is_large = piece_count(assembly.size) > MAX_REQUEST_PIECES and not self.partner
+        count = LANES if is_large and (self._is_far or not _FEW_CORES) else 1
+        self._largest = MAX_REQUEST_PIECES // count
         lanes = [asyncio.create_task(self._lane(), name="lane") for _ in range(count)]
         whole = asyncio.create_task(assembly.whole.wait(), name="whole")
         try:
@@ -127,16 +139,16 @@ class Source(Exchange):
 
     async def _piece_list(self, channel: Channel) -> bytes:
         hashes = memoryview(bytearray(piece_count(self.ticket.size) * HASH_SIZE))
-        await self.ask(channel, "pieces", None, len(hashes))
+        await self.ask(channel, "pieces", len(hashes))
         await channel.in_thread(self._context.worker, self._timeout, lambda: channel.read_into(hashes))
         return bytes(hashes)
 
     async def _lane(self) -> None:
         assembly, ticket = self._assembly, self.ticket
-        buffer, most = memoryview(bytearray(min(ticket.size, PIECE_SIZE))), 1
+        buffer, most = memoryview(bytearray(min(ticket.size, 2 * PIECE_SIZE))), 1
         while not assembly.in_crowd and (run := await assembly.claim(ticket.id, most)):
             async with self.connection() as channel:
-                most = await self._fetch_run(channel, run, buffer, most)
+                most = await self._stream(channel, run, buffer, most)
         if assembly.picker is None and not await wait_for_event(assembly.listed, PARTNER_PATIENCE):
             raise Denial(HTTPStatus.CONFLICT)
         if (picker := assembly.picker) and not assembly.complete:
@@ -144,34 +156,60 @@ class Source(Exchange):
                 turns = Turns(assembly, ticket.id, partial(self._stock, channel), partner=self.partner)
                 while run := await turns.next_run(most):
                     began = time.monotonic()
-                    most = await self._fetch_run(channel, run, buffer, most)
+                    await self.send_request(channel, "content", span(self._bytes_of(run)))
+                    most = await self._receive_run(channel, run, buffer, most)
                     picker.note_pace((time.monotonic() - began) / len(run))
 
     async def _stock(self, channel: Channel, part: str) -> Stock:
         pieces = piece_count(self.ticket.size)
-        length = await self._request(channel, part, None, self._timeout + MAP_WAIT)
+        await self.send_request(channel, part)
+        length = await self._offered(channel, self._timeout + MAP_WAIT)
         if length > Stock.longest(pieces):
             raise ViolationError(f"{length} bytes were offered for a piece map")
         stock = Stock.unpack(await channel.read(length, self._timeout), pieces)
         self._stall.note_leads(stock.leads)
         return stock
 
-    async def _fetch_run(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
-        """Returns the most pieces to ask for next time."""
-        size, loop, began = self.ticket.size, asyncio.get_running_loop(), time.monotonic()
-        wanted = range(run.start * PIECE_SIZE, min(run.stop * PIECE_SIZE, size))
-        await self.ask(channel, "content", span(wanted), len(wanted))
+    def _bytes_of(self, run: range) -> range:
+        return range(run.start * PIECE_SIZE, min(run.stop * PIECE_SIZE, self.ticket.size))
+
+    async def _stream(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
+        """Fetch a run and, while the provider is quick, further ones with no pause between them."""
+        assembly = self._assembly
+        await self.send_request(channel, "content", span(self._bytes_of(run)))
+        while run:
+            is_quick = most >= _QUICK_PIECES and assembly.unclaimed and not assembly.in_crowd
+            if following := await assembly.claim(self.ticket.id, most) if is_quick else range(0):
+                await self.send_request(channel, "content", span(self._bytes_of(following)))
+            most, run = await self._receive_run(channel, run, buffer, most), following
+        return most
+
+    async def _receive_run(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
+        """Returns the most pieces to ask for next time. `buffer` has room for two."""
+        context, loop, began = self._context, asyncio.get_running_loop(), time.monotonic()
+        await self.expect(channel, len(self._bytes_of(run)), HTTPStatus.PARTIAL_CONTENT)
+
+        def store(index: int, piece: memoryview) -> None:
+            self._assembly.store(index, piece)
+            loop.call_soon_threadsafe(self._arrived, index)
 
         def receive() -> None:
-            for index in run:
-                piece = buffer[: piece_length(size, index)]
-                channel.read_into(piece, self._context.pacer)
-                self._assembly.store(index, piece)
-                loop.call_soon_threadsafe(self._arrived, index)
+            """Each piece is checked and written in another thread, while the next one is read."""
+            storing: Future[None] | None = None
+            try:
+                for number, index in enumerate(run):
+                    piece = buffer[number % 2 * PIECE_SIZE :][: piece_length(self.ticket.size, index)]
+                    channel.read_into(piece, context.pacer)
+                    if storing:
+                        storing.result()
+                    storing = context.storer.submit(store, index, piece)
+            finally:
+                if storing:
+                    storing.result()
 
-        await channel.in_thread(self._context.worker, self._timeout, receive)
+        await channel.in_thread(context.worker, self._timeout, receive)
         fitting = int(len(run) * _REQUEST_SECONDS / max(time.monotonic() - began, 1e-3))
-        return max(1, min(fitting, 4 * most, MAX_REQUEST_PIECES))
+        return max(1, min(fitting, 4 * most, self._largest))
 
     def _arrived(self, index: int) -> None:
         size = self._assembly.arrived(index)
