@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
 
 from nodekit.tasks import to_the_end
@@ -19,10 +19,6 @@ class Worker:
 
     def start(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> asyncio.Future[Result]:
         return asyncio.get_running_loop().run_in_executor(self._pool, work, *arguments)
-
-    def submit(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Future[Result]:
-        """For other threads."""
-        return self._pool.submit(work, *arguments)
 
     async def run(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         return await to_the_end(self.start(work, *arguments))

@@ -107,7 +107,6 @@ class Peer:
             grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
             Worker("download", MAX_ACTIVE * (MAX_SOURCES * LANES + MAX_PARTNERS)),
-            Worker("store", MAX_ACTIVE),
             self.market,
         )
         self.queue = Queue(self._context, self.finder, db)
@@ -143,7 +142,6 @@ class Peer:
                 self._db,
                 self.library,
                 self._uploads,
-                self._context.storer,
                 self._context.worker,
                 self._context.connections,
             ):

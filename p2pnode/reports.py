@@ -38,6 +38,7 @@ MAX_RATINGS_KEPT = 100_000  # as many as the supernode keeps tickets
 _RATINGS_AT_ONCE = 250  # so many fit a frame, even if each has a manifest
 _PRUNING_INTERVAL = 3600.0
 _GATHERING = 0.1
+_RUNNING_GATHERING = 1.0  # for the receipts of a transfer that goes on
 _RETRY = 5.0
 _FIRST_PATIENCE, _LONGEST_PATIENCE = 0.25, 30.0  # before postponed reports are sent again
 _FLUSH_WAIT = 2.0
@@ -48,6 +49,7 @@ class Reports:
         self._db = db
         self._uplink = uplink
         self._news, self._urgent, self._all_sent = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._later: asyncio.TimerHandle | None = None
         self._postponed: set[bytes] = set()  # tickets that the supernode cannot place yet
         uplink.duties += [self._hand_in, self._forget_old_ratings]
         # Revision 0 marks a transfer in progress. Any that remain were cut off when the peer last stopped.
@@ -113,7 +115,10 @@ class Reports:
         self._store(
             "REPLACE INTO deliveries VALUES (?, ?, ?, ?)", ticket.id, sent, receipt and receipt.pack(), closed
         )
-        self._wake()
+        if closed or not receipt:
+            self._wake()
+        else:
+            self._wake_later()
 
     def pact(self, permit: bytes, pact: Pact) -> None:
         """A transfer that no supernode knows of. Reports on it wait until one does."""
@@ -146,10 +151,16 @@ class Reports:
     def _wake(self) -> None:
         self._all_sent.clear()
         self._news.set()
+        self._later = None
+
+    def _wake_later(self) -> None:
+        self._all_sent.clear()
+        self._later = self._later or asyncio.get_running_loop().call_later(_RUNNING_GATHERING, self._wake)
 
     async def flush(self) -> bool:
         """Wait a moment for the supernode to have everything, and say whether it has."""
         if self._uplink.connected.is_set() and not self._all_sent.is_set():
+            self._news.set()
             self._urgent.set()
             await wait_for_event(self._all_sent, _FLUSH_WAIT)
         return self._all_sent.is_set()

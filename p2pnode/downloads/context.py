@@ -27,5 +27,4 @@ class Context:
     grants: Grants
     connections: Connections
     worker: Worker
-    storer: Worker  # for checking and writing the pieces that `worker` reads
     market: Market

@@ -3,7 +3,6 @@
 import asyncio
 import os
 import time
-from concurrent.futures import Future
 from enum import Enum, auto
 from functools import partial
 from http import HTTPStatus
@@ -145,7 +144,7 @@ class Source(Exchange):
 
     async def _lane(self) -> None:
         assembly, ticket = self._assembly, self.ticket
-        buffer, most = memoryview(bytearray(min(ticket.size, 2 * PIECE_SIZE))), 1
+        buffer, most = memoryview(bytearray(min(ticket.size, PIECE_SIZE))), 1
         while not assembly.in_crowd and (run := await assembly.claim(ticket.id, most)):
             async with self.connection() as channel:
                 most = await self._stream(channel, run, buffer, most)
@@ -185,27 +184,16 @@ class Source(Exchange):
         return most
 
     async def _receive_run(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
-        """Returns the most pieces to ask for next time. `buffer` has room for two."""
+        """Returns the most pieces to ask for next time."""
         context, loop, began = self._context, asyncio.get_running_loop(), time.monotonic()
         await self.expect(channel, len(self._bytes_of(run)), HTTPStatus.PARTIAL_CONTENT)
 
-        def store(index: int, piece: memoryview) -> None:
-            self._assembly.store(index, piece)
-            loop.call_soon_threadsafe(self._arrived, index)
-
         def receive() -> None:
-            """Each piece is checked and written in another thread, while the next one is read."""
-            storing: Future[None] | None = None
-            try:
-                for number, index in enumerate(run):
-                    piece = buffer[number % 2 * PIECE_SIZE :][: piece_length(self.ticket.size, index)]
-                    channel.read_into(piece, context.pacer)
-                    if storing:
-                        storing.result()
-                    storing = context.storer.submit(store, index, piece)
-            finally:
-                if storing:
-                    storing.result()
+            for index in run:
+                piece = buffer[: piece_length(self.ticket.size, index)]
+                channel.read_into(piece, context.pacer)
+                self._assembly.store(index, piece)
+                loop.call_soon_threadsafe(self._arrived, index)
 
         await channel.in_thread(context.worker, self._timeout, receive)
         fitting = int(len(run) * _REQUEST_SECONDS / max(time.monotonic() - began, 1e-3))
