@@ -8,10 +8,12 @@ import contextlib
 import gc
 import statistics
 import time
-from collections.abc import AsyncIterator, Iterator
-from itertools import cycle, islice
+from collections.abc import AsyncIterator, Callable, Iterator
+from itertools import chain, cycle, islice
 from random import Random
 from typing import NamedTuple
+
+import tantivy
 
 from bench.harness import MIB, Options, report, scratch_in, timed, usage
 from bench.members import Hub, Member, attached
@@ -19,6 +21,7 @@ from bench.paths import Library, Row
 from nodekit.index import Indexed, SearchIndex
 from nodekit.running import run_until_signalled
 from protocol import messages as m
+from protocol.names import Terms, name_terms
 
 QUERIES, IN_FLIGHT = 3000, 16
 
@@ -91,15 +94,53 @@ def _bare_index(shares: list[list[Row]]) -> SearchIndex:
     return index
 
 
+class PlainIndex:
+    """tantivy as one would first use it: a field of words, the last word as a prefix, and the paths stored."""
+
+    def __init__(self, shares: list[list[Row]]) -> None:
+        builder = tantivy.SchemaBuilder()
+        builder.add_text_field("words", tokenizer_name="whitespace", index_option="freq")
+        builder.add_bytes_field("path", stored=True)
+        self._schema = builder.build()
+        index = tantivy.Index(self._schema)
+        with index.writer() as writer:
+            for path, *_ in chain.from_iterable(shares):
+                writer.add_document(tantivy.Document(words=" ".join(name_terms(path)), path=path.encode()))
+        index.reload()
+        self._searcher = index.searcher()
+
+    def search(self, query: m.Query) -> list[bytes]:
+        terms = Terms.parse(query.text)
+        parts = [tantivy.Query.term_query(self._schema, "words", term, "freq") for term in terms.whole]
+        parts.append(
+            tantivy.Query.fuzzy_term_query(self._schema, "words", terms.prefix, distance=0, prefix=True)
+        )
+        match = tantivy.Query.boolean_query([(tantivy.Occur.Must, part) for part in parts])
+        hits = self._searcher.search(match, query.limit, count=False).hits
+        return [self._searcher.doc(address).get_first("path") for _, address in hits]
+
+
+async def _rate_of(search: Callable[[m.Query], object], queries: list[m.Query]) -> float:
+    return len(queries) / await asyncio.to_thread(timed, lambda: [bool(search(query)) for query in queries])
+
+
 async def _search(options: Options) -> None:
     library, shares, queries = _workload(options)
     bare, additions = _bare_index(shares), library.share(int(100_000 * options.scale))
-    rates, waits, seconds = {"p2pnode": [], "bare index": []}, {"while adding": [], "otherwise": []}, []
+    alone = {
+        "plain tantivy": PlainIndex(shares).search,
+        "our index, rows": lambda query: bare.search(query, ()),
+    }
+    rates, waits, seconds = (
+        {name: [] for name in ("p2pnode", *alone)},
+        {"while adding": [], "otherwise": []},
+        [],
+    )
     async with network(options, shares) as net:
         for _ in range(options.runs):
             rates["p2pnode"].append(await net.rate(queries))
-            alone = await asyncio.to_thread(timed, lambda: [bare.search(query, ()) for query in queries])
-            rates["bare index"].append(len(queries) / alone)
+            for name, search in alone.items():
+                rates[name].append(await _rate_of(search, queries))
         report(f"Search of {sum(map(len, shares)):,} paths from {len(shares)} members", "queries/s", rates)
         half = statistics.median(rates["p2pnode"]) / 2
         for member in net.members[: options.runs]:

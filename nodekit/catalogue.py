@@ -29,7 +29,7 @@ _MIGRATIONS = [
     )
     """
 ]
-_READERS = 3  # so that a slow search or a large browse holds up no other
+_READERS = 2  # so that a slow search or a large browse does not hold up all others
 _LOG_PAGES = (
     8192  # an update touches a page of the index for nearly each entry, and a longer log merges those
 )

@@ -1,7 +1,11 @@
 """The search index: a cache in memory, rebuilt from each member's catalogue when it first connects."""
 
 import json
+import os
+import sys
+from collections import Counter
 from collections.abc import Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,8 +17,13 @@ from protocol.messages import Query
 from protocol.names import Terms, extension, fold, name_terms
 
 _WRITER_HEAP = 32_000_000
-# Copies of one file can fill a round's hits; each further round leaves out the files already found.
+# Copies of one file can fill a round's hits; each further round takes more, and leaves such files out.
 _MAX_ROUNDS = 4
+_FEW_WORDS = 12
+_NICENESS = 5
+_SHORTEST_LISTED = 3  # bytes of a prefix; a shorter one starts too many words to list
+
+Clause = tuple[Occur, Match]
 
 
 class Indexed(NamedTuple):
@@ -31,6 +40,12 @@ def short_id(file: str) -> int:
     return int(file[-15:], 16)
 
 
+def _lower_priority() -> None:
+    """Searches come first. Only Linux gives each thread a priority of its own."""
+    if sys.platform == "linux":
+        os.nice(_NICENESS)
+
+
 def _spaced_terms(name: str) -> str:
     return " ".join(name_terms(name))
 
@@ -45,12 +60,16 @@ class SearchIndex:
         builder.add_text_field("extension", tokenizer_name="raw", index_option="basic")
         builder.add_text_field("owner", tokenizer_name="raw", index_option="basic")
         builder.add_integer_field("row", indexed=True, fast=True)
-        builder.add_integer_field("file", indexed=True, fast=True)
+        builder.add_integer_field(
+            "file", fast=True
+        )  # not indexed: random terms would double the cost of indexing
         builder.add_integer_field("size", fast=True)
         self._schema = builder.build()
         self._index = tantivy.Index(self._schema)
         self._index.config_reader("manual")
-        self._writer = self._index.writer(_WRITER_HEAP, 1)
+        # tantivy starts its indexing and merging threads from whichever thread opens or commits the writer.
+        self._humble = ThreadPoolExecutor(1, "index", initializer=_lower_priority)
+        self._writer = self._humble.submit(self._index.writer, _WRITER_HEAP, 1).result()
         self._committed = True
 
     def add(self, owner: str, entries: Iterable[Indexed]) -> None:
@@ -75,57 +94,90 @@ class SearchIndex:
 
     def commit(self) -> None:
         if not self._committed:
-            self._writer.commit()
+            self._humble.submit(self._writer.commit).result()
             self._index.reload()
             self._committed = True
 
     def close(self) -> None:
+        self._humble.shutdown()
         self._writer.wait_merging_threads()
 
     def search(self, query: Query, hidden_owners: Collection[str]) -> list[int]:
-        """The row of each matching file's best entry, best first. Raises ValueError for a query with no words."""
-        clauses = self._clauses(query)
-        if hidden_owners:
-            clauses.append((Occur.MustNot, Match.term_set_query(self._schema, "owner", list(hidden_owners))))
-        searcher, wanted = self._index.searcher(), 2 * query.limit
-        best: dict[object, int] = {}
+        """The row of each matching file's best entry, best first. Raises ValueError for a query with no words.
+
+        Names that have every word whole rank first. They are quick to find, and for common words they are enough.
+        """
+        terms, searcher = Terms.parse(query.text), self._index.searcher()
+        filters = self._filters(query, terms, hidden_owners)
+        in_name = [(Occur.Must, self._term("name", term)) for term in (*terms.whole, terms.prefix)]
+        rows = self._best(searcher, in_name + filters, query.limit)
+        if len(rows) == query.limit:
+            return rows
+        return self._best(searcher, self._anywhere(searcher, terms) + filters, query.limit)
+
+    def _best(self, searcher: tantivy.Searcher, clauses: list[Clause], limit: int) -> list[int]:
+        wanted, best = 2 * limit, dict[object, int]()
         for _ in range(_MAX_ROUNDS):
             hits = searcher.search(Match.boolean_query(clauses), wanted, count=False).hits
             addresses = [address for _, address in hits]
-            rows = searcher.fast_field_values("row", addresses)
-            files = searcher.fast_field_values("file", addresses)
+            rows = searcher.fast_field_values("row", addresses) if hits else []
+            files = searcher.fast_field_values("file", addresses) if hits else []
             for row, file in zip(rows, files, strict=True):
                 best.setdefault(file, int(row or 0))
-            if len(hits) < wanted or len(best) >= query.limit:
+            if len(hits) < wanted or len(best) >= limit:
                 break
-            clauses.append((Occur.MustNot, Match.term_set_query(self._schema, "file", list(set(files)))))
+            crowding = [file for file, copies in Counter(files).items() if copies > wanted // 8]
+            clauses += [(Occur.MustNot, self._between("file", file, file)) for file in crowding]
             wanted *= 4
-        return list(best.values())[: query.limit]
+        return list(best.values())[:limit]
 
-    def _clauses(self, query: Query) -> list[tuple[Occur, Match]]:
+    def _anywhere(self, searcher: tantivy.Searcher, terms: Terms) -> list[Clause]:
         """The whole path must match, but the name alone scores: equal names tie wherever they are kept."""
-        terms = Terms.parse(query.text)
-        required = [self._term("path", term) for term in terms.whole]
-        required.append(self._prefix("path", terms.prefix))
+        words = None
+        if len(terms.prefix.encode()) >= _SHORTEST_LISTED:
+            words = [
+                word for word, _ in searcher.terms_with_prefix("path", terms.prefix, limit=_FEW_WORDS + 1)
+            ]
+        required = [
+            *(self._term("path", term) for term in terms.whole),
+            self._prefix("path", terms.prefix, words),
+        ]
+        scoring = [self._term("name", term) for term in (*terms.whole, terms.prefix)]
+        scoring.append(Match.const_score_query(self._prefix("name", terms.prefix, words), 1.0))
+        return [*map(_required, required), *((Occur.Should, match) for match in scoring)]
+
+    def _filters(self, query: Query, terms: Terms, hidden_owners: Collection[str]) -> list[Clause]:
+        clauses = []
         if query.extensions:
             extensions = [fold(suffix).lstrip("*.") for suffix in query.extensions]
-            required.append(Match.term_set_query(self._schema, "extension", extensions))
+            clauses.append(_required(self._any_of("extension", extensions)))
         if query.min_size is not None or query.max_size is not None:
-            required.append(
-                Match.range_query(
-                    self._schema, "size", tantivy.FieldType.Integer, query.min_size, query.max_size
-                )
-            )
-        clauses = [(Occur.Must, Match.const_score_query(match, 0.0)) for match in required]
-        clauses += [(Occur.Should, self._term("name", term)) for term in (*terms.whole, terms.prefix)]
-        clauses.append((Occur.Should, self._prefix("name", terms.prefix)))
+            clauses.append(_required(self._between("size", query.min_size, query.max_size)))
         for group in terms.excluded:
             all_of = Match.boolean_query([(Occur.Must, self._term("path", term)) for term in group])
             clauses.append((Occur.MustNot, all_of))
+        if hidden_owners:
+            clauses.append((Occur.MustNot, self._any_of("owner", hidden_owners)))
         return clauses
 
     def _term(self, field: str, term: str) -> Match:
         return Match.term_query(self._schema, field, term, "freq" if field == "name" else "basic")
 
-    def _prefix(self, field: str, prefix: str) -> Match:
+    def _between(self, field: str, least: float | None, most: float | None) -> Match:
+        return Match.range_query(self._schema, field, tantivy.FieldType.Integer, least, most)
+
+    def _any_of(self, field: str, words: Collection[str]) -> Match:
+        """A set, like a prefix, costs an automaton and a bitmap of every segment. A few terms cost less."""
+        if len(words) > _FEW_WORDS:
+            return Match.term_set_query(self._schema, field, list(words))
+        return Match.boolean_query([(Occur.Should, self._term(field, word)) for word in words])
+
+    def _prefix(self, field: str, prefix: str, words: list[str] | None) -> Match:
+        """`words` are some that start with it: all of them, if they are few."""
+        if words is not None and len(words) <= _FEW_WORDS:
+            return self._any_of(field, words)
         return Match.fuzzy_term_query(self._schema, field, prefix, distance=0, prefix=True)
+
+
+def _required(match: Match) -> Clause:
+    return Occur.Must, Match.const_score_query(match, 0.0)

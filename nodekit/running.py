@@ -14,6 +14,7 @@ from aiohttp.http import HttpProcessingError
 
 from nodekit.errors import UserError
 from nodekit.logs import formatter
+from nodekit.memory import keep_memory_small
 
 Result = TypeVar("Result")
 
@@ -43,7 +44,8 @@ def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Resu
     gc.freeze()  # what the imports have made is never garbage, and need not be looked at again and again
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         loop = runner.get_loop()
-        task = loop.create_task(main())
+        trimming, task = loop.create_task(keep_memory_small()), loop.create_task(main())
+        task.add_done_callback(lambda _: trimming.cancel())
 
         def cancel() -> None:
             if not task.cancelling():

@@ -42,6 +42,7 @@ async def keep_books(own_id: str, ledger: Ledger, roster: Roster) -> None:
             ledger.community.collect(ledger.now, roster.sessions)
             ledger.gate.expire(ledger.now)
         try:
+            await ledger.cut_gradually()
             await ledger.save()
             if now - pruned >= min(_PRUNING_INTERVAL, ledger.community.rules.retention / 10):
                 pruned = now

@@ -26,6 +26,7 @@ from supernode.books.transfers import Transfers
 
 LEDGER_FILE = "ledger.db"
 MAX_TICKETS_KEPT = 100_000  # for each downloader
+_CUT_AT_A_TIME = 5  # about a millisecond's worth
 _OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
 
 
@@ -60,7 +61,7 @@ class Ledger:
         self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
         self.transfers = Transfers(*where, community)
         self._relics: Registers[Fact] = Registers(*where, "relic", Fact)
-        self._sums: list[Book[Any]] = [
+        self._sums: list[Sums[Any]] = [
             Sums(
                 *where, "record", Record, community, community.records, community.changed, community.restore
             ),
@@ -128,6 +129,13 @@ class Ledger:
     def cut(self) -> None:
         for book in self._books.values():
             book.cut()
+
+    async def cut_gradually(self) -> None:
+        """Do most of the next save's work in steps, between which requests are answered."""
+        for book in self._sums:
+            for _ in range(book.uncut // _CUT_AT_A_TIME):
+                book.cut(_CUT_AT_A_TIME)
+                await asyncio.sleep(0)
 
     def own_share(self, member: str) -> Fact | None:
         self.count_listings([member])

@@ -17,6 +17,7 @@ from supernode.roster import Roster
 
 _GATHERING = 0.25  # seconds; a running transfer sends a few records a second, not one for each receipt
 _PERIOD = 60.0  # availability alone is not worth a record more often
+_PERIODIC_AT_ONCE = 25
 
 
 class Statements:
@@ -86,20 +87,24 @@ class Statements:
 
     async def run(self) -> None:
         """Send members their records: soon after a transfer, and periodically after any other change."""
-        round_due = time.monotonic() + _PERIOD
+        round_due, turn = time.monotonic() + _PERIOD, list[str]()
         while True:
-            await wait_for_event(self._wake, round_due - time.monotonic())
+            await wait_for_event(self._wake, 0 if turn else round_due - time.monotonic())
             await asyncio.sleep(_GATHERING)
             self._wake.clear()
             due, self._due = self._due, set()
             if time.monotonic() >= round_due:
                 round_due = time.monotonic() + _PERIOD
-                due.update(member for member in self._roster.sessions if not self._is_current(member))
-            drafts = [
-                (session, self._draft(member))
-                for member in due
-                if (session := self._roster.sessions.get(member))
-            ]
+                turn = turn or list(self._roster.sessions)
+            # The periodic records go out a few at a time, or a large network would hold up every search.
+            due.update(member for member in turn[-_PERIODIC_AT_ONCE:] if not self._is_current(member))
+            del turn[-_PERIODIC_AT_ONCE:]
+            await self._ledger.cut_gradually()
+            drafts = []
+            for member in due:
+                if session := self._roster.sessions.get(member):
+                    drafts.append((session, self._draft(member)))
+                    await asyncio.sleep(0)
             try:
                 await self._ledger.save()
             except LedgerError:

@@ -1,6 +1,7 @@
 """Records, pairs and opinions: each supernode counts its own share, and the shares add up."""
 
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any, Generic
 
 from fairness import Community
@@ -30,8 +31,13 @@ class Sums(Book[Entry], Generic[Entry]):
         self._changed = changed
         self._restore: Callable[[Any, Entry], None] = restore
 
-    def cut(self) -> None:
-        for key in self._changed:
+    @property
+    def uncut(self) -> int:
+        return len(self._changed)
+
+    def cut(self, most: int | None = None) -> None:
+        for key in list(islice(self._changed, most)):
+            self._changed.remove(key)
             if key not in self._totals:  # faded away; its facts are pruned by age
                 continue
             text = key if isinstance(key, str) else " ".join(key)
@@ -43,7 +49,6 @@ class Sums(Book[Entry], Generic[Entry]):
             )
             if others:  # so that every supernode has the same total, down to its rounding
                 self.take_in(text, self._store.about(self.kind, text))
-        self._changed.clear()
 
     def take_in(self, key: str, facts: list[Fact]) -> None:
         self._restore(
