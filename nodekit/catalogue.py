@@ -63,11 +63,14 @@ class Catalogue:
         db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
         db.execute(f"PRAGMA journal_size_limit = {2 * 4096 * _LOG_PAGES}")
         db.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
-        self._writing, self._reading = Worker("catalogue-write"), Worker("catalogue-read", _READERS)
+        self._writing, self._reading = (
+            Worker("catalogue-write", humble=True),
+            Worker("catalogue-read", _READERS),
+        )
         self._readers = SimpleQueue[EntryReader]()
         for _ in range(_READERS):
             self._readers.put(EntryReader(connect(path)))
-        self._index = SearchIndex()
+        self._index = self._writing.call(SearchIndex)  # which starts the threads that merge it
         self._summaries: dict[str, Summary] = dict(_SUMMARIES.load(db))
         self.members = {summary.owner: member for member, summary in self._summaries.items()}
         self._last_row: int = db.execute("SELECT coalesce(max(row), 0) FROM entries").fetchone()[0]

@@ -1,11 +1,8 @@
 """The search index: a cache in memory, rebuilt from each member's catalogue when it first connects."""
 
 import json
-import os
-import sys
 from collections import Counter
 from collections.abc import Collection, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,7 +17,6 @@ _WRITER_HEAP = 32_000_000
 # Copies of one file can fill a round's hits; each further round takes more, and leaves such files out.
 _MAX_ROUNDS = 4
 _FEW_WORDS = 12
-_NICENESS = 5
 _SHORTEST_LISTED = 3  # bytes of a prefix; a shorter one starts too many words to list
 
 Clause = tuple[Occur, Match]
@@ -38,12 +34,6 @@ class Indexed(NamedTuple):
 def short_id(file: str) -> int:
     """60 bits of a file's ID. To make another file share them gains no more than to claim that file's ID."""
     return int(file[-15:], 16)
-
-
-def _lower_priority() -> None:
-    """Searches come first. Only Linux gives each thread a priority of its own."""
-    if sys.platform == "linux":
-        os.nice(_NICENESS)
 
 
 def _spaced_terms(name: str) -> str:
@@ -67,9 +57,7 @@ class SearchIndex:
         self._schema = builder.build()
         self._index = tantivy.Index(self._schema)
         self._index.config_reader("manual")
-        # tantivy starts its indexing and merging threads from whichever thread opens or commits the writer.
-        self._humble = ThreadPoolExecutor(1, "index", initializer=_lower_priority)
-        self._writer = self._humble.submit(self._index.writer, _WRITER_HEAP, 1).result()
+        self._writer = self._index.writer(_WRITER_HEAP, 1)
         self._committed = True
 
     def add(self, owner: str, entries: Iterable[Indexed]) -> None:
@@ -94,12 +82,11 @@ class SearchIndex:
 
     def commit(self) -> None:
         if not self._committed:
-            self._humble.submit(self._writer.commit).result()
+            self._writer.commit()
             self._index.reload()
             self._committed = True
 
     def close(self) -> None:
-        self._humble.shutdown()
         self._writer.wait_merging_threads()
 
     def search(self, query: Query, hidden_owners: Collection[str]) -> list[int]:

@@ -1,20 +1,32 @@
-"""Getting the C library to give freed memory back. Only glibc needs telling, so elsewhere this does nothing."""
+"""Keeping a daemon's memory small without long pauses."""
 
 import asyncio
 import ctypes
+import gc
 import platform
+import time
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # options of mallopt
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # options of glibc's mallopt
 _INTERVAL = 20.0
+_REST = 1000  # times a full collection's length before the next, so that it delays one request in as many
 
 
 async def keep_memory_small() -> None:
-    """Left alone, glibc keeps a heap for each busy thread, each as large as a scan or a merge once made it."""
-    if platform.libc_ver()[0] != "glibc":
-        return
-    libc = ctypes.CDLL(None)
-    for option, value in ((_ARENA_MAX, 2), (_MMAP_THRESHOLD, 2 << 20), (_TRIM_THRESHOLD, 8 << 20)):
-        libc.mallopt(option, value)
+    """Left alone, Python stops for a full collection after each few thousand names that it is sent, and glibc
+    keeps a heap for each busy thread, each as large as a scan or a merge once made it.
+    """
+    gc.freeze()  # what the imports have made is never garbage
+    gc.set_threshold(*gc.get_threshold()[:2], 1 << 30)
+    libc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+    if libc:
+        for option, value in ((_ARENA_MAX, 2), (_MMAP_THRESHOLD, 2 << 20), (_TRIM_THRESHOLD, 8 << 20)):
+            libc.mallopt(option, value)
+    collection_due = 0.0
     while True:
         await asyncio.sleep(_INTERVAL)
-        await asyncio.to_thread(libc.malloc_trim, 0)
+        if time.monotonic() >= collection_due:
+            began = time.thread_time()
+            gc.collect()
+            collection_due = time.monotonic() + _REST * (time.thread_time() - began)
+        if libc:
+            await asyncio.to_thread(libc.malloc_trim, 0)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import signal
 import sqlite3
@@ -41,7 +40,6 @@ def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Resu
     """Run `main`. Ctrl-C or SIGTERM cancels it once, so that it can clean up; the result is then None."""
     _allow_many_sockets()
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    gc.freeze()  # what the imports have made is never garbage, and need not be looked at again and again
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         loop = runner.get_loop()
         trimming, task = loop.create_task(keep_memory_small()), loop.create_task(main())
