@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+unexport PYTHONDONTWRITEBYTECODE  # or each daemon that a test starts would compile the sources again
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run demo cheats compare test test-long test-web lint format bench bench-federation bench-trust bench-crowd
+.PHONY: run demo cheats compare test test-long test-web chaos soak fuzz lint format bench bench-federation bench-trust bench-crowd
 .PHONY: wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
@@ -19,8 +20,17 @@ cheats: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
 
-test-long: $(VENV)/.dev  ## the mesh at full size, and a second live mesh of 50
+test-long: $(VENV)/.dev  ## the mesh at full size, and live meshes of 50
 	$(BIN)/pytest -q -m long $(ARGS)
+
+chaos: $(VENV)/.run  ## 200 kills; about 6 minutes
+	$(BIN)/python -m tests.trials.chaos $(ARGS)
+
+soak: $(VENV)/.run  ## 30 minutes
+	$(BIN)/python -m tests.trials.soak $(ARGS)
+
+fuzz: $(VENV)/.fuzz  ## 5 minutes for each of six parsers
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 # The pages in a browser, and what is in deploy/. Needs chromium, promtool and systemd-analyze.
 test-web: $(VENV)/.browser
@@ -36,8 +46,9 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
+# Needs nginx, curl and syncthing, and root for one row. ARGS can name rows.
 bench: $(VENV)/.bench
-	$(BIN)/python -m bench.transfer $(ARGS)
+	$(BIN)/python -m bench $(ARGS)
 
 bench-trust: $(VENV)/.bench
 	$(BIN)/python -m bench.trust $(ARGS)
@@ -85,6 +96,10 @@ $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.browser: $(VENV)/.dev
 	$(INSTALL) -e '.[browser]'
+	@touch $@
+
+$(VENV)/.fuzz: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e '.[fuzz]'
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/pip

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nodekit.client import Client
-from nodekit.console import print_json, say, warn
+from nodekit.terminal import print_json, say, warn
 
 PrintFlag = Annotated[bool, typer.Option("--print", help="Print the page's address, and open nothing.")]
 

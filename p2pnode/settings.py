@@ -9,8 +9,8 @@ from fairness.monitoring import MonitorRules
 from fairness.reciprocity import ReciprocityRules
 from fairness.scheduling import SchedulerName
 from nodekit.config import Section
-from nodekit.console import absolute
 from nodekit.settings import AddressSetting, lowered
+from nodekit.terminal import absolute
 from nodekit.units import Duration, Size, parse_duration
 from p2pnode.embedded import HostSettings
 from protocol.fields import Name

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import platformdirs
 
 from nodekit.config import gather, validate
-from nodekit.console import home_folder, say
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import UserError, reason
@@ -17,6 +16,7 @@ from nodekit.joining import invite_by_name, join, parse_invite
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
 from nodekit.settings import host_name
+from nodekit.terminal import home_folder, say
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.embedded import Embedded

@@ -69,7 +69,7 @@ def _decode(payload: bytes) -> object:
 class Struct(BaseModel):
     """Immutable, and valid once built. Unknown fields are ignored, so that later versions can add some."""
 
-    model_config = ConfigDict(frozen=True, strict=True, extra="ignore")
+    model_config = ConfigDict(frozen=True, strict=True, extra="ignore", defer_build=True)
 
     def pack(self) -> bytes:
         return msgpack.packb(self.model_dump(exclude_none=True))

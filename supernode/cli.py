@@ -9,7 +9,8 @@ import typer
 from nodekit import console
 from nodekit.browser import PrintFlag, open_page
 from nodekit.client import Client
-from nodekit.console import JsonFlag, print_json, print_table, say
+from nodekit.console import JsonFlag
+from nodekit.terminal import absolute, home_folder, print_json, print_table, say
 from nodekit.text import duration_text, size_text
 
 PROGRAM = "supernode"
@@ -25,7 +26,7 @@ MemberArgument = Annotated[str, typer.Argument(help="A name, an ID, or the start
 
 
 def _client(home: Path | None) -> Client:
-    return Client(console.home_folder(home, PROGRAM), PROGRAM)
+    return Client(home_folder(home, PROGRAM), PROGRAM)
 
 
 @app.command()
@@ -42,7 +43,7 @@ def run(
     from supernode import standalone
 
     standalone.run(
-        console.home_folder(home, PROGRAM), console.flags_as_overrides(overrides, listen=listen, ui=ui), join
+        home_folder(home, PROGRAM), console.flags_as_overrides(overrides, listen=listen, ui=ui), join
     )
 
 
@@ -219,7 +220,7 @@ def revoke(
 @app.command()
 def backup(folder: Path, as_json: JsonFlag = False, home: Home = None) -> None:
     """Copy the keys and the ledger to a new folder, which 'supernode run --home' can start from."""
-    _client(home).post("/supernode/backup", path=str(console.absolute(folder)))
+    _client(home).post("/supernode/backup", path=str(absolute(folder)))
     print_json({}) if as_json else say(f"Backed up to {folder}. It holds keys, so keep it private.")
 
 
@@ -235,7 +236,7 @@ def export(
     home: Home = None,
 ) -> None:
     """Copy the root key to a new file. Only adding and revoking supernodes needs it."""
-    _client(home).post("/supernode/root/export", path=str(console.absolute(file)), remove=remove)
+    _client(home).post("/supernode/root/export", path=str(absolute(file)), remove=remove)
     print_json({}) if as_json else say(
         f"The root key is in {file}{', and no longer here' if remove else ''}."
     )
@@ -244,7 +245,7 @@ def export(
 @root_app.command("import")
 def import_key(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
     """Give this supernode the root key."""
-    with console.absolute(file).open(encoding="ascii", errors="replace") as opened:
+    with absolute(file).open(encoding="ascii", errors="replace") as opened:
         _client(home).post("/supernode/root/import", pem=opened.read(_MAX_KEY_SIZE))
     print_json({}) if as_json else say("This supernode has the root key.")
 

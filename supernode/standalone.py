@@ -5,13 +5,13 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from nodekit.config import gather, validate
-from nodekit.console import say
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import UserError
 from nodekit.joining import parse_invite
 from nodekit.premises import Premises, occupy
 from nodekit.running import run_until_signalled, start_logging
+from nodekit.terminal import say
 from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
 from supernode.enrolment import enrol

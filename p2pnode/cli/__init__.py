@@ -1,33 +1,36 @@
 """The `p2pnode` command. All but `run` ask the running daemon, and import little so as to start quickly."""
 
-from nodekit import console
-from p2pnode.cli import fetching, finding, identity, network, node, sharing
-from p2pnode.cli.options import PROGRAM
+import os
+import sys
+from pathlib import Path
 
-app = console.make_app(
-    "File sharing for a LAN in which giving pays. Start with 'p2pnode run --share FOLDER'."
-)
-for command in (node.run, node.invite, node.status, node.standing, network.networks, network.doctor):
-    app.command()(command)
-# `-word` is a search's own syntax, not an option.
-app.command(context_settings={"ignore_unknown_options": True})(finding.search)
-for other in (
-    finding.peers,
-    finding.browse,
-    fetching.get,
-    fetching.transfers,
-    fetching.pause,
-    fetching.resume,
-    fetching.cancel,
-    fetching.limit,
-    fetching.rate,
-    node.stop,
-):
-    app.command()(other)
-app.command("open")(node.open_)
-app.add_typer(sharing.app, name="share")
-app.add_typer(identity.app, name="identity")
+from nodekit.client import Client
+from nodekit.terminal import as_program, home_folder
+from p2pnode.cli.status import show_status
+
+PROGRAM, HOME_VARIABLE = "p2pnode", "P2PNODE_HOME"
+
+
+def daemon(home: Path | None) -> Client:
+    return Client(home_folder(home, PROGRAM), PROGRAM)
 
 
 def main() -> None:
-    console.run_app(app, PROGRAM)
+    """Scripts poll `status`, so its plain forms skip the parser, which takes longer to load than all the rest."""
+    match sys.argv[1:]:
+        case ["status"] | ["status", "--json"]:
+            home = os.environ.get(HOME_VARIABLE)
+        case (
+            ["status", "--home", home]
+            | ["status", "--json", "--home", home]
+            | ["status", "--home", home, "--json"]
+        ) if not home.startswith("-"):
+            pass
+        case _:
+            from nodekit.console import run_app
+            from p2pnode.cli.app import app
+
+            run_app(app, PROGRAM)
+            return
+    with as_program(PROGRAM):
+        show_status(daemon(Path(home) if home else None), as_json="--json" in sys.argv)

@@ -4,10 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from nodekit.console import JsonFlag, print_json, print_table, say, warn
+from nodekit.console import JsonFlag
 from nodekit.errors import UsageError
+from nodekit.terminal import print_json, print_table, say, warn
 from nodekit.text import counted, size_text
-from p2pnode.cli.options import Home, daemon
+from p2pnode.cli import daemon
+from p2pnode.cli.options import Home
 
 _PROVIDERS_SHOWN = 3
 

@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
-from nodekit.console import JsonFlag, absolute, home_folder, make_app, print_json, say
-from p2pnode.cli.options import PROGRAM, Home
+from nodekit.console import JsonFlag, make_app
+from nodekit.terminal import absolute, home_folder, print_json, say
+from p2pnode.cli import PROGRAM
+from p2pnode.cli.options import Home
 
 app = make_app("Move this member, with its standing, to another machine.", epilog=None)
 

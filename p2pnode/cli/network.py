@@ -4,9 +4,11 @@ from typing import Annotated
 
 import typer
 
-from nodekit.console import JsonFlag, print_json, print_table, say
+from nodekit.console import JsonFlag
 from nodekit.errors import UsageError
-from p2pnode.cli.options import Home, daemon
+from nodekit.terminal import print_json, print_table, say
+from p2pnode.cli import daemon
+from p2pnode.cli.options import Home
 
 
 def networks(

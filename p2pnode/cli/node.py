@@ -7,10 +7,13 @@ import typer
 
 from nodekit import console
 from nodekit.browser import PrintFlag, open_page
-from nodekit.console import JsonFlag, print_json, say
+from nodekit.console import JsonFlag
 from nodekit.errors import NotOfferedError, UserError
-from nodekit.text import counted, duration_text, size_text
-from p2pnode.cli.options import PROGRAM, Home, daemon
+from nodekit.terminal import absolute, home_folder, print_json, say
+from nodekit.text import duration_text
+from p2pnode.cli import PROGRAM, daemon
+from p2pnode.cli.options import Home
+from p2pnode.cli.status import show_status
 
 
 def run(
@@ -38,10 +41,10 @@ def run(
 
     settings = console.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui)
     startup.run(
-        console.home_folder(home, PROGRAM),
+        home_folder(home, PROGRAM),
         settings,
         join,
-        [console.absolute(folder) for folder in share or ()],
+        [absolute(folder) for folder in share or ()],
     )
 
 
@@ -61,31 +64,7 @@ def invite(
 
 def status(as_json: JsonFlag = False, home: Home = None) -> None:
     """Show the node's state and standing."""
-    state = daemon(home).get("/status")
-    if as_json:
-        print_json(state)
-        return
-    link = (
-        f"connected to {state['supernode']}" if state["connected"] else f"not connected ({state['problem']})"
-    )
-    shared = f"{counted(state['shared_files'], 'file')}, {size_text(state['shared_bytes'])}"
-    way = (
-        f"the mesh, with {counted(state['neighbours'], 'neighbour')}"
-        if state["mode"] == "mesh"
-        else "the supernode"
-    )
-    say(
-        f"Member     {state['name']} ({state['id']}) on {state['listen']}",
-        f"Supernode  {link}",
-        f"Searching  through {way}",
-        f"Sharing    {shared}{' (scanning)' if state['scanning'] else ''}",
-        f"Saving to  {state['downloads_folder']}",
-    )
-    if standing := state["standing"]:
-        say(
-            f"Standing   {standing['service_probability']:.0%} of requests served; "
-            f"gave {size_text(standing['uploaded'])}, took {size_text(standing['downloaded'])}"
-        )
+    show_status(daemon(home), as_json=as_json)
 
 
 def standing(as_json: JsonFlag = False, home: Home = None) -> None:

@@ -5,16 +5,9 @@ from typing import Annotated
 
 import typer
 
-from nodekit.client import Client
-from nodekit.console import home_folder
-
-PROGRAM = "p2pnode"
+from p2pnode.cli import HOME_VARIABLE
 
 Home = Annotated[
     Path | None,
-    typer.Option(envvar="P2PNODE_HOME", metavar="DIR", help="The node's keys, settings and state."),
+    typer.Option(envvar=HOME_VARIABLE, metavar="DIR", help="The node's keys, settings and state."),
 ]
-
-
-def daemon(home: Path | None) -> Client:
-    return Client(home_folder(home, PROGRAM), PROGRAM)

@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from nodekit.console import JsonFlag, absolute, make_app, print_json, print_table, say
+from nodekit.console import JsonFlag, make_app
+from nodekit.terminal import absolute, print_json, print_table, say
 from nodekit.text import size_text
-from p2pnode.cli.options import Home, daemon
+from p2pnode.cli import daemon
+from p2pnode.cli.options import Home
 
 app = make_app("Choose the folders that you share.", epilog=None)
 

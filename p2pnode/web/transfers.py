@@ -11,8 +11,8 @@ from aiohttp import web
 from pydantic import BaseModel, Field
 
 from nodekit.client import API
-from nodekit.console import absolute
 from nodekit.errors import UsageError, UserError, reason
+from nodekit.terminal import absolute
 from nodekit.units import Size
 from nodekit.web.passes import Passes
 from nodekit.web.routes import Done, Request, route

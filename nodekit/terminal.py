@@ -1,0 +1,71 @@
+"""What the command-line programs print, and how they end. It imports little, so that they start quickly."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from nodekit.errors import UserError, reason
+from nodekit.text import harmless
+
+_INTERRUPTED = 130
+
+
+@contextlib.contextmanager
+def as_program(program: str) -> Iterator[None]:
+    """Turn what can go wrong for a program's user into one line and an exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        yield
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except UserError as error:
+        warn(f"{program}: {error}")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        warn(f"{program}: {f'{error.filename}: ' if error.filename else ''}{reason(error)}")
+        sys.exit(1)
+
+
+def home_folder(given: Path | None, program: str) -> Path:
+    if given:
+        return absolute(given)
+    import platformdirs
+
+    return platformdirs.user_data_path(program, appauthor=False)
+
+
+def absolute(path: Path) -> Path:
+    return Path(os.path.abspath(os.path.expanduser(path)))
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(harmless(line), flush=True)
+
+
+def warn(text: str) -> None:
+    for line in text.split("\n"):
+        print(harmless(line), file=sys.stderr, flush=True)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A header that starts with `>` is aligned right. Cells are never cut, and never read as markup."""
+    from rich.cells import cell_len
+
+    lines = [[header.lstrip(">").upper() for header in headers]]
+    lines += [[harmless(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = []
+        for header, cell, width in zip(headers, line, widths, strict=True):
+            padding = " " * (width - cell_len(cell))
+            cells.append(padding + cell if header.startswith(">") else cell + padding)
+        print("  ".join(cells).rstrip())

@@ -1,0 +1,28 @@
+"""The commands, in the order of the help."""
+
+from nodekit import console
+from p2pnode.cli import fetching, finding, identity, network, node, sharing
+
+app = console.make_app(
+    "File sharing for a LAN in which giving pays. Start with 'p2pnode run --share FOLDER'."
+)
+for command in (node.run, node.invite, node.status, node.standing, network.networks, network.doctor):
+    app.command()(command)
+# `-word` is a search's own syntax, not an option.
+app.command(context_settings={"ignore_unknown_options": True})(finding.search)
+for other in (
+    finding.peers,
+    finding.browse,
+    fetching.get,
+    fetching.transfers,
+    fetching.pause,
+    fetching.resume,
+    fetching.cancel,
+    fetching.limit,
+    fetching.rate,
+    node.stop,
+):
+    app.command()(other)
+app.command("open")(node.open_)
+app.add_typer(sharing.app, name="share")
+app.add_typer(identity.app, name="identity")
