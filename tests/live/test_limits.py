@@ -247,24 +247,25 @@ async def huge_length(request, writer):
     writer.write(Response(200, 1 << 50).head())
 
 
+async def flood(writer, data):
+    while not writer.is_closing():
+        writer.write(data)
+        await writer.drain()
+        await asyncio.sleep(0.001)
+
+
 async def endless_head(request, writer):
     writer.write(b"HTTP/1.1 200 OK\r\n")
-    while True:
-        writer.write(b"x: y\r\n" * 10_000)
-        await writer.drain()
+    await flood(writer, b"x: y\r\n" * 10_000)
 
 
 async def endless_body(request, writer):
     writer.write(Response(200, 16 * 32).head())
-    while True:
-        writer.write(bytes(MIB))
-        await writer.drain()
+    await flood(writer, bytes(MIB))
 
 
 async def endless_waiting(request, writer):
-    while True:
-        writer.write(Response(102).head() * 1000)
-        await writer.drain()
+    await flood(writer, Response(102).head() * 1000)
 
 
 async def trickle(request, writer):

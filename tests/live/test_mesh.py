@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from fairness import Rules
 from nodekit.errors import UserError
 from p2pnode.mesh import floods, mode
 from p2pnode.standing import Refused
@@ -12,7 +13,6 @@ from protocol.connection import Envelope
 from protocol.mesh import Consent, Pacts, Petition
 from protocol.permits import Pact, Permit
 from protocol.routing import MAX_TTL
-from supernode.mesh import PERMIT_WINDOW
 from testbed.live.mesh_conduct import Decoy
 from tests.live.meshes import QUICK, eventually, fetch, find, is_connected, lose_supernode
 from tests.live.nodes import download, search, until
@@ -210,7 +210,7 @@ async def test_invented_transfers_need_both_signatures_and_make_no_credit(nodes)
 
     assert not await hand_in(alice, alice, alice)
     assert not await hand_in(bob, bob, bob)
-    assert not await hand_in(alice, bob, alice, dated=ledger.now + 2 * PERMIT_WINDOW)
+    assert not await hand_in(alice, bob, alice, dated=ledger.now + 2 * Rules().retention / 2)
     rating = m.Rating(ticket=await hand_in(alice, bob, alice), verdict="good", received=huge.size, revision=1)
     await bob.uplink.request(m.Feedback(ratings=[rating]), m.Ack)
     balances = [ledger.community.standing(peer.credentials.id, ledger.now).balance for peer in (alice, bob)]
