@@ -8,7 +8,7 @@ import time
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # options of glibc's mallopt
 _INTERVAL = 20.0
-_REST = 1000  # times a full collection's length before the next, so that it delays one request in as many
+_REST = 1000  # times one clearing-up's length before the next, so that it delays one request in as many
 
 
 async def keep_memory_small() -> None:
@@ -21,12 +21,11 @@ async def keep_memory_small() -> None:
     if libc:
         for option, value in ((_ARENA_MAX, 2), (_MMAP_THRESHOLD, 2 << 20), (_TRIM_THRESHOLD, 8 << 20)):
             libc.mallopt(option, value)
-    collection_due = 0.0
+    pause = 0.0
     while True:
-        await asyncio.sleep(_INTERVAL)
-        if time.monotonic() >= collection_due:
-            began = time.thread_time()
-            gc.collect()
-            collection_due = time.monotonic() + _REST * (time.thread_time() - began)
+        await asyncio.sleep(max(_INTERVAL, _REST * pause))
+        began = time.thread_time()
+        gc.collect()
         if libc:
-            await asyncio.to_thread(libc.malloc_trim, 0)
+            libc.malloc_trim(0)
+        pause = time.thread_time() - began

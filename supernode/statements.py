@@ -17,7 +17,7 @@ from supernode.roster import Roster
 
 _GATHERING = 0.25  # seconds; a running transfer sends a few records a second, not one for each receipt
 _PERIOD = 60.0  # availability alone is not worth a record more often
-_PERIODIC_AT_ONCE = 25
+_PERIODIC_AT_ONCE = 3
 
 
 class Statements:
