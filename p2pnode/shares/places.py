@@ -12,7 +12,8 @@ class Place(NamedTuple):
     local: str
 
     def child(self, name: str) -> "Place":
-        return Place(f"{self.path}/{readable_name(self.local, name)}", os.path.join(self.local, name))
+        readable = name if name.isascii() else readable_name(self.local, name)
+        return Place(f"{self.path}/{readable}", f"{self.local.rstrip(os.sep)}{os.sep}{name}")
 
     def parent(self) -> "Place":
         return Place(self.path.rpartition("/")[0], os.path.dirname(self.local))

@@ -79,7 +79,7 @@ class Scanner:
                 if not is_within(path, kept):
                     survey.vanished.append(path)
                     self._gone += [
-                        file for file, cached in self._store.in_folder(path).items() if cached.present
+                        file for file, (*_, present) in self._store.in_folder(path).items() if present
                     ]
                     self._checkpoint()
         finally:
@@ -132,10 +132,12 @@ class Scanner:
 
     def _compare(self, folder: str, files: list[Place], skipped: Skips) -> None:
         cache = self._store.in_folder(folder)
+        self._checkpoint()
         for place in files:
-            self._checkpoint()
             try:
-                if self._take(place, cache.get(place.path), skipped):
+                status, cached = os.lstat(place.local), cache.get(place.path)
+                is_as_before = cached == (status.st_size, status.st_mtime_ns, status.st_ctime_ns, True)
+                if is_as_before or self._take(place, status, cached, skipped):
                     cache.pop(place.path, None)
             except ChangedError:
                 self._survey.unsettled.add(place)
@@ -144,14 +146,14 @@ class Scanner:
             except OSError:
                 skipped.note(place, "unreadable")
         self._gone += [
-            path for path, cached in cache.items() if cached.present and path not in self.just_downloaded
+            path for path, (*_, present) in cache.items() if present and path not in self.just_downloaded
         ]
 
-    def _take(self, place: Place, cached: Cached | None, skipped: Skips) -> bool:
+    def _take(self, place: Place, status: os.stat_result, cached: Cached | None, skipped: Skips) -> bool:
         """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""
-        status = os.lstat(place.local)
+        self._checkpoint()
         stamp = Stamp.of(status)
-        if cached == (stamp, True):
+        if cached == (*stamp, True):  # with a date that SQLite cannot hold as it is
             return True
         if not stat.S_ISREG(status.st_mode):
             skipped.note(place, "symbolic link" if stat.S_ISLNK(status.st_mode) else "not a regular file")
@@ -161,10 +163,10 @@ class Scanner:
             return False
         if not _fits(place, skipped) or self._edited.get(place) == stamp:
             return False
-        if cached and cached.stamp == stamp:
+        if cached and cached[:3] == stamp:
             earlier = self._store.at_path(place.path)
         else:  # a move changes only a file's ctime; at its old path that would be a sign of an edit
-            stayed = cached and cached.present and cached.stamp[:2] == stamp[:2]
+            stayed = cached and cached[-1] and cached[:2] == stamp[:2]
             earlier = [
                 copy
                 for copy in self._store.with_inode(inode(status), stamp)

@@ -48,9 +48,8 @@ class SharedFile(NamedTuple):
     hashes: bytes
 
 
-class Cached(NamedTuple):
-    stamp: Stamp
-    present: bool
+# A file's stamp, and whether it is there. A plain tuple, since a rescan makes one for every file.
+Cached = tuple[int, int, int, bool]
 
 
 class Changes(NamedTuple):
@@ -79,10 +78,7 @@ class ShareStore:
                 "SELECT path, size, modified, changed, absent_since IS NULL FROM files WHERE folder = ?",
                 (folder,),
             )
-            return {
-                path: Cached(Stamp(size, modified, changed), here)
-                for path, size, modified, changed, here in rows
-            }
+            return {row[0]: row[1:] for row in rows}
 
     def folders_under(self, folder: str) -> set[str]:
         """`folder` and those below it, where they hold shared files."""
