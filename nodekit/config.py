@@ -45,7 +45,7 @@ class Settings(BaseSettings):
 def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterable[str]) -> dict[str, Any]:
     """The home's settings file, overridden by the environment, overridden by `KEY=VALUE` flags."""
     path = home / SETTINGS_FILE
-    data = _with_plain_keys(read_toml(path)) if path.exists() else {}
+    data = read_toml(path) if path.exists() else {}
     try:
         environment = EnvSettingsSource(model, env_prefix=env_prefix, env_nested_delimiter="__")()
     except ValueError as error:
@@ -55,7 +55,7 @@ def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterab
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Read TOML in UTF-8 or UTF-16, with or without a byte-order mark."""
+    """Read TOML in UTF-8 or UTF-16, with or without a byte-order mark, and keys in any letter case."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_SIZE + 1)
@@ -72,7 +72,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if "\0" in text:
         raise UsageError(f"{path} is not UTF-8 text; save the file as UTF-8")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return _with_plain_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), path)
     except (ValueError, RecursionError) as error:
         hint = 'text needs quotes, as in "10 MB"'
         if "\\" in text:
@@ -89,7 +89,7 @@ def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str,
         value: Any = text.strip()
         if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
             value = value[1:-1]
-        for part in reversed(_plain_key(key).split(".")):
+        for part in map(plain_key, reversed(key.split("."))):
             value = {part: value}
         _merge(data, value)
     return data
@@ -134,15 +134,18 @@ def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
         yield from _keys(argument, prefix)
 
 
-def _plain_key(key: str) -> str:
-    return key.strip().lower().replace("-", "_").lstrip("_")
+def plain_key(key: str) -> str:
+    """A key with a colon names a plugin's `module:Class`, which is spelt as Python has it."""
+    return key.strip() if ":" in key else key.strip().lower().replace("-", "_").lstrip("_")
 
 
-def _with_plain_keys(table: dict[str, Any]) -> dict[str, Any]:
-    return {
-        _plain_key(key): _with_plain_keys(value) if isinstance(value, dict) else value
-        for key, value in table.items()
-    }
+def _with_plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := plain_key(key)) in plain:
+            raise UsageError(f"{path} has the key {name} twice, once as {key!r}; keep one")
+        plain[name] = _with_plain_keys(value, path) if isinstance(value, dict) else value
+    return plain
 
 
 def _merge(into: dict[str, Any], other: dict[str, Any]) -> None:

@@ -49,14 +49,7 @@ def sim(
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate a scenario, and write its results as JSON, CSV and an HTML report."""
-    experiment = design(
-        scenario,
-        policies=policies or (),
-        seed=seed,
-        repeats=repeats,
-        overrides=overrides or (),
-        sweeps=sweeps or (),
-    )
+    experiment = design(scenario, policies or (), seed, repeats, overrides or (), sweeps or ())
     folder = report_folder(out, experiment.name)
     present(experiment.results(_simulated(experiment.trials, jobs, scheduler)), folder, as_json)
 
@@ -150,14 +143,7 @@ def swarm(
     """Play a scenario on real daemons on loopback, and write the same results as `sim`."""
     from testbed.live.swarm import play_all
 
-    experiment = design(
-        scenario,
-        policies=policies or (),
-        seed=seed,
-        repeats=repeats,
-        overrides=overrides or (),
-        sweeps=sweeps or (),
-    )
+    experiment = design(scenario, policies or (), seed, repeats, overrides or (), sweeps or ())
     folder = report_folder(out, experiment.name)
     played = play_all(experiment.trials)
     if len(played) == 1 and not as_json:

@@ -56,7 +56,6 @@ class Experiment:
 
 def design(
     source: str,
-    *,
     policies: Sequence[str] = (),
     seed: int | None = None,
     repeats: int = 1,

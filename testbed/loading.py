@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from nodekit.config import apply_overrides, read_toml, validate
+from nodekit.config import apply_overrides, plain_key, read_toml, validate
 from nodekit.errors import UsageError
 from testbed.behaviours import Behaviour, behaviour_named
 from testbed.policies import policy_named
@@ -83,7 +83,7 @@ def _spell_out_behaviours(data: dict[str, Any]) -> None:
         if isinstance(names, str):
             names = names.split(",")
         if isinstance(names, list) and all(isinstance(name, str) for name in names):
-            group["behaviours"] = {name.strip(): {} for name in names}
+            group["behaviours"] = {plain_key(name): {} for name in names}
 
 
 def _build(data: dict[str, Any]) -> Scenario | Study:

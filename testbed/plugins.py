@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from importlib.metadata import entry_points
 from typing import TypeVar
 
+from nodekit.config import plain_key
 from nodekit.errors import UsageError
 
 Base = TypeVar("Base")
@@ -16,8 +17,9 @@ def find_plugin(name: str, base: type[Base], group: str, built_in: Collection[st
     if ":" in name:
         return import_class(name, base)
     installed = entry_points(group=group)
-    if name in installed.names:
-        return import_class(f"{installed[name].module}:{installed[name].attr}", base)
+    for entry in installed:
+        if plain_key(entry.name) == plain_key(name):
+            return import_class(f"{entry.module}:{entry.attr}", base)
     known = [*built_in, *sorted(installed.names)]
     close = difflib.get_close_matches(name.lower(), known, 1)
     hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}, or give module:Class"

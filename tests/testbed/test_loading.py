@@ -29,7 +29,7 @@ GROUP = "[groups.all]\n"
         (GROUP + 'behaviours = ["no_such_module:A"]', "install it, or set PYTHONPATH"),
         (GROUP + "share = 0.9", "groups: the shares add up to 0.9, not 1"),
         (GROUP + "[groups.more]", "groups: only one group can take the rest"),
-        ('[groups."A b"]', "groups: 'A b' is no name for a group"),
+        ('[groups."A b"]', "groups: 'a b' is no name for a group"),
         ("groups.all = 1", "groups.all: expected a section"),
         ("[[groups]]", "groups: expected a section"),
         ("", "groups: field required"),
@@ -44,6 +44,7 @@ GROUP = "[groups.all]\n"
         (GROUP + '[churn]\nonline = "1h"', "churn.offline: field required"),
         (GROUP + '[churn]\nonline = "1h"\noffline = 0', "churn.offline: input should be greater than 0"),
         (GROUP + '[churn]\nonline = "1ms"\noffline = "1h"', "churn: online must be at least"),
+        ("seed = 1\nSeed = 2", "has the key seed twice"),
         ("seed = = 1", "is not valid TOML"),
     ],
 )
@@ -58,6 +59,12 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path):
     path = tmp_path / "demo.toml"
     path.write_bytes(locate("demo").read_text().replace("\n", "\r\n").encode("utf-16"))
     assert load_scenario(str(path)) == load_scenario("demo")
+
+
+def test_keys_and_behaviours_are_read_in_any_letter_case(scenario_file):
+    text = 'Base = "demo"\n[Groups.Liar]\nBehaviours = ["Free-Rider"]\n[FILES]\nPer-Member = 3'
+    scenario = load_scenario(scenario_file(text))
+    assert (list(scenario.groups["liar"].behaviours), scenario.files.per_member) == (["free_rider"], 3)
 
 
 def test_sizes_and_durations_are_read_as_written():
