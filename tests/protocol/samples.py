@@ -6,6 +6,7 @@ from protocol import federation as f
 from protocol import mesh
 from protocol import messages as m
 from protocol import trading as t
+from protocol.bundles import Bundle
 from protocol.files import EMPTY_FILE_ID
 from protocol.identity import Network, certify, key_id
 from protocol.permits import Pact, Permit, Testimony
@@ -148,4 +149,24 @@ MESSAGES = [
     m.Release(file=FILE, size=300),
     m.Receipts(deliveries=[m.Delivery(ticket=TOKEN, sent=300, receipt=SIGNED)]),
     m.Feedback(ratings=[m.Rating(ticket=TOKEN, verdict="good", received=300, revision=1)]),
+]
+
+BUNDLE = Bundle.of([(FILE, 300)])
+
+# The optional fields that those leave out.
+FULLER = [
+    m.Pong(hosts=[CONTACT], lease=120.0, now=9.0),
+    m.Welcome(version=1, shares_digest=TOKEN, time=1.5, retention=600.0),
+    m.Query(text="", file=FILE, asker=WHO, covered=[WHO], seal=SEAL),
+    m.QueryHit(results=[], partial=True, supernode=WHO, addresses=CONTACT.addresses, seal=SEAL),
+    m.Notify(ticket=TOKEN, busy=True, provider=WHO, seal=SEAL),
+    m.TicketRequest(wants=[m.Want(file=BUNDLE.id, size=300, bundle=BUNDLE.manifest)]),
+    m.Tickets(grants=[], refusal=m.Refusal(reason="cooldown", retry_after=30.0, standing=STANDING)),
+    m.Feedback(
+        ratings=[
+            m.Rating(
+                ticket=TOKEN, verdict="bad", received=300, revision=2, bundle=BUNDLE.manifest, fakes=[FILE]
+            )
+        ]
+    ),
 ]

@@ -10,7 +10,7 @@ from protocol.connection import Connection, Envelope, Side, State, encode
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame
 from protocol.limits import MAX_BATCH, MAX_PAYLOAD
-from tests.protocol.samples import FILE, MESSAGES, NETWORK, RECORDS, SUPERNODE, TOKEN
+from tests.protocol.samples import FILE, FULLER, MESSAGES, NETWORK, RECORDS, SUPERNODE, TOKEN
 
 PINNED = dict(line.split() for line in Path(__file__).with_name("pinned.txt").read_text().splitlines())
 
@@ -43,9 +43,17 @@ def test_every_message_has_a_sample_and_a_code_of_its_own():
     )
 
 
-@pytest.mark.parametrize("message", MESSAGES, ids=name)
+def test_every_field_of_a_message_is_in_a_sample():
+    for kind in m.MESSAGE_TYPES.values():
+        sent = {
+            key for each in MESSAGES + FULLER if type(each) is kind for key in msgpack.unpackb(each.pack())
+        }
+        assert sent == set(kind.model_fields), kind
+
+
+@pytest.mark.parametrize("message", MESSAGES + FULLER, ids=name)
 def test_pinned_message_bytes(message):
-    pinned = bytes.fromhex(PINNED[name(message)])
+    pinned = bytes.fromhex(PINNED[name(message) + "+" * (message in FULLER)])
     assert encode(Envelope(TOKEN, message)) == pinned
     assert type(message).unpack(pinned[23:]) == message
 
