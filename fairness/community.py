@@ -239,6 +239,7 @@ class Community:
         *,
         fake: bool = False,
         marked: Iterable[str] = (),
+        vouched: Iterable[str] = (),
     ) -> None:
         """Take in the downloader's verdict in place of any with a lower revision."""
         if revision <= transfer.revision:
@@ -252,6 +253,7 @@ class Community:
         transfer.verdict, transfer.revision = verdict if transfer.received else "neutral", revision
         transfer.fake = fake and transfer.verdict == "bad"
         transfer.marked = tuple(marked) if transfer.fake else ()
+        transfer.vouched = tuple(vouched)
         if transfer.rated:
             # Equation 5 of the reputation paper: feedback against the provider's reputation is suspicious.
             expected = self.policy.authenticity(self, transfer.provider, now)

@@ -159,9 +159,12 @@ class Gate:
         *,
         fake: bool = False,
         marked: Sequence[str] = (),
+        vouched: Sequence[str] = (),
     ) -> None:
         before = _counts(transfer)
-        self.community.feedback(transfer, verdict, received, now, revision, fake=fake, marked=marked)
+        self.community.feedback(
+            transfer, verdict, received, now, revision, fake=fake, marked=marked, vouched=vouched
+        )
         self._arrived(transfer, before, now)
 
     def close(self, transfer: Transfer, now: float) -> None:

@@ -35,11 +35,12 @@ class Marks:
         """Add `scale` times a transfer's rating. Corrupt bytes say nothing about the file."""
         if not transfer.rated or (transfer.verdict == "bad" and not transfer.fake):
             return
-        community, weight = self._community, scale if transfer.marked else scale * transfer.share
-        for file in transfer.marked or (transfer.file,):
+        named = dict.fromkeys(transfer.vouched, False) | dict.fromkeys(transfer.marked, True)
+        community, weight = self._community, scale if named else scale * transfer.share
+        for file, is_fake in (named or {transfer.file: transfer.fake}).items():
             opinion = community.opinions.setdefault(key := (file, transfer.downloader), Opinion())
             age(opinion, now, community.rules)
-            if transfer.fake:
+            if is_fake:
                 opinion.fake += weight
             else:
                 opinion.genuine += weight

@@ -25,6 +25,7 @@ class Transfer:
     notified: bool = False
     fake: bool = False  # the bad verdict is on the file itself, and not on corrupt bytes
     marked: tuple[str, ...] = ()  # where the ticket was for a bundle of files: those that are the fakes
+    vouched: tuple[str, ...] = ()  # and those that the user has rated good
 
     serial: int = 0  # tells the tickets of one download apart
     partial: bool = False  # the provider was still downloading the file, and promised no piece of it

@@ -8,9 +8,9 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from nodekit.database import connect, open_database, transaction
-from nodekit.entries import EntryReader, Found, Located
+from nodekit.entries import EntryReader, Found, Located, short_id
 from nodekit.errors import UserError
-from nodekit.index import Indexed, SearchIndex, short_id
+from nodekit.index import Indexed, SearchIndex
 from nodekit.tables import Table
 from nodekit.worker import Worker
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
@@ -30,9 +30,8 @@ _MIGRATIONS = [
     """
 ]
 _READERS = 2  # so that a slow search or a large browse does not hold up all others
-_LOG_PAGES = (
-    8192  # an update touches a page of the index for nearly each entry, and a longer log merges those
-)
+# An update touches a page of the index for nearly each entry, and a longer log merges those.
+_LOG_PAGES = 8192
 _WRITER_CACHE_KIB = 32 << 10
 
 Result = TypeVar("Result")

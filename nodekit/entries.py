@@ -4,7 +4,8 @@ import json
 import sqlite3
 from typing import NamedTuple
 
-from nodekit.index import short_id
+from blake3 import blake3
+
 from protocol.bundles import Bundle
 from protocol.limits import MAX_BATCH
 from protocol.messages import Browse, Entry, Listing, Subfolder, Want
@@ -13,6 +14,11 @@ from protocol.paths import paths_under
 _BETWEEN = "owner = ? AND path > ? AND path < ?"
 
 Found = tuple[str, str, int, list[int]]  # an entry's path, file and size, and all who have that content
+
+
+def short_id(file: str) -> int:
+    """A hash, since a member can invent an ID that shares any digits with another."""
+    return int.from_bytes(blake3(file.encode()).digest(8), signed=True)
 
 
 class Holding(NamedTuple):

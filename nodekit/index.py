@@ -31,11 +31,6 @@ class Indexed(NamedTuple):
     size: int
 
 
-def short_id(file: str) -> int:
-    """60 bits of a file's ID. To make another file share them gains no more than to claim that file's ID."""
-    return int(file[-15:], 16)
-
-
 def _spaced_terms(name: str) -> str:
     return " ".join(name_terms(name))
 
@@ -50,9 +45,8 @@ class SearchIndex:
         builder.add_text_field("extension", tokenizer_name="raw", index_option="basic")
         builder.add_text_field("owner", tokenizer_name="raw", index_option="basic")
         builder.add_integer_field("row", indexed=True, fast=True)
-        builder.add_integer_field(
-            "file", fast=True
-        )  # not indexed: random terms would double the cost of indexing
+        # Python's hash of ID and size, whose key no member knows. Indexing such terms would double the cost.
+        builder.add_integer_field("file", fast=True)
         builder.add_integer_field("size", fast=True)
         self._schema = builder.build()
         self._index = tantivy.Index(self._schema)
@@ -68,7 +62,7 @@ class SearchIndex:
             # Terms are letters, digits and symbols, none of which JSON escapes. One call costs a third of seven.
             self._writer.add_json(
                 f'{{"name":"{terms}","path":"{folder_terms(folder)} {terms}","extension":{json.dumps(suffix)},'
-                f'"owner":"{owner}","row":{row},"file":{short_id(file) ^ size},"size":{size}}}'
+                f'"owner":"{owner}","row":{row},"file":{hash((file, size))},"size":{size}}}'
             )
 
     def remove(self, rows: Collection[int]) -> None:

@@ -180,11 +180,14 @@ class Channel:
 
     # In the thread
 
-    def read_into(self, buffer: memoryview, pacer: Pacer | None = None) -> None:
+    def read_into(
+        self, buffer: memoryview, pacer: Pacer | None = None, patience: float = MAX_BUFFER_TIME
+    ) -> float:
+        """Returns the seconds of `patience` that are left."""
         filled, size = min(len(self._unread), len(buffer)), len(buffer)
         buffer[:filled], self._unread = self._unread[:filled], self._unread[filled:]
         read: Callable[[int, memoryview], int] = self._tls.read  # type: ignore[assignment]
-        deadline, paced = time.monotonic() + MAX_BUFFER_TIME, filled
+        deadline, paced = time.monotonic() + patience, filled
         while filled < size:
             try:
                 while filled < size and (count := read(size - filled, buffer[filled:])):  # a record at a time
@@ -198,6 +201,7 @@ class Channel:
             if pacer and pacer.rate:
                 deadline += self._pace(pacer, filled - paced)  # our own limit is no trickle of the provider's
             paced = filled
+        return deadline - time.monotonic()
 
     def _receive_more(self, rate: float) -> None:
         self._cipher_text = self._cipher_text or memoryview(bytearray(_CHUNK))

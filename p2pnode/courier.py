@@ -10,7 +10,7 @@ from nodekit.database import transaction
 from nodekit.errors import UserError
 from nodekit.tasks import wait_for_event
 from p2pnode.uplink import Disconnected, Uplink
-from protocol.limits import MAX_BATCH, MAX_BUNDLE_FAKES, MAX_PACTS
+from protocol.limits import MAX_BATCH, MAX_BUNDLE_RATED, MAX_PACTS
 from protocol.mesh import Pacts
 from protocol.messages import (
     MESSAGE_TYPES,
@@ -109,7 +109,8 @@ class Courier:
 
     async def _send_ratings(self) -> bool:
         rows = self._batch(
-            """SELECT ticket, revision, verdict, received, corrupt, iif(fakes = '', NULL, bundle), fakes
+            """SELECT ticket, revision, verdict, received, corrupt,
+                      iif(fakes || genuine = '', NULL, bundle), fakes, genuine
                FROM ratings WHERE revision > acknowledged""",
             _RATINGS_AT_ONCE,
         )
@@ -121,9 +122,10 @@ class Courier:
                 revision=revision,
                 corrupt=bool(corrupt),
                 bundle=manifest,
-                fakes=fakes.split()[:MAX_BUNDLE_FAKES] or None,
+                fakes=fakes.split()[:MAX_BUNDLE_RATED] or None,
+                genuine=genuine.split()[:MAX_BUNDLE_RATED] or None,
             )
-            for ticket, revision, verdict, size, corrupt, manifest, fakes in rows
+            for ticket, revision, verdict, size, corrupt, manifest, fakes, genuine in rows
         ]
         if rows:
             done = "UPDATE ratings SET acknowledged = ?2 WHERE ticket = ?1"

@@ -66,7 +66,7 @@ class Reports:
         bundle: bytes | None = None,
     ) -> None:
         row = ticket.id, ticket.file, received, verdict, revision, corrupt, time.time(), bundle
-        self._store("REPLACE INTO ratings VALUES (?, ?, ?, ?, ?, 0, ?, ?, ?, '')", *row)
+        self._store("REPLACE INTO ratings VALUES (?, ?, ?, ?, ?, 0, ?, ?, ?, '', '')", *row)
 
     def rate(self, file: str, verdict: Verdict) -> int:
         """Replace the feedback on a file, and return on how many tickets. Corrupt bytes stay bad.
@@ -74,20 +74,22 @@ class Reports:
         A bundle is bad for as long as any of its files is rated so.
         """
         rows = self._db.execute(
-            """SELECT ticket, received, bundle, fakes FROM ratings
+            """SELECT ticket, received, bundle, fakes, genuine FROM ratings
                WHERE (file = ? OR instr(bundle, ?)) AND revision AND NOT corrupt""",
             (file, listed_as(file)),
         ).fetchall()
         changes = []
-        for ticket, received, manifest, earlier in rows:
+        for ticket, received, manifest, *earlier in rows:
             if manifest is None:
-                changes.append((verdict, "", ticket))
+                changes.append((verdict, "", "", ticket))
             elif file in Bundle(manifest).files_in(received):
-                fakes = [each for each in earlier.split() if each != file] + [file] * (verdict == "bad")
-                changes.append(("bad" if fakes else verdict, " ".join(fakes), ticket))
+                fakes, genuine = ([each for each in files.split() if each != file] for files in earlier)
+                (fakes if verdict == "bad" else genuine).insert(0, file)
+                changes.append(("bad" if fakes else verdict, " ".join(fakes), " ".join(genuine), ticket))
         with transaction(self._db):
             self._db.executemany(
-                "UPDATE ratings SET verdict = ?, fakes = ?, revision = revision + 1 WHERE ticket = ?", changes
+                "UPDATE ratings SET verdict = ?, fakes = ?, genuine = ?, revision = revision + 1 WHERE ticket = ?",
+                changes,
             )
         self._courier.wake()
         return len(changes)

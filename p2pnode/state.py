@@ -33,7 +33,7 @@ _MIGRATIONS = [
     CREATE TABLE ratings (
         ticket BLOB PRIMARY KEY, file TEXT NOT NULL, received INTEGER NOT NULL, verdict TEXT NOT NULL,
         revision INTEGER NOT NULL, acknowledged INTEGER NOT NULL, corrupt INTEGER NOT NULL,
-        made REAL NOT NULL, bundle BLOB, fakes TEXT NOT NULL DEFAULT ''
+        made REAL NOT NULL, bundle BLOB, fakes TEXT NOT NULL, genuine TEXT NOT NULL
     );
     CREATE INDEX ratings_by_file ON ratings (file);
     CREATE INDEX ratings_unsent ON ratings (revision) WHERE revision > acknowledged;

@@ -16,6 +16,7 @@ MAX_PATH_BYTES = 3072  # leaves room for a download folder within Linux's 4,096
 MAX_PATH_DEPTH = 128
 MAX_FILE_SIZE = 1 << 40  # keeps a piece list within 32 MiB
 MAX_SHARED_FILES = 2_000_000  # for each member
+MAX_SCANNING = 64  # shares that one update names as unread
 
 MAX_QUERY_CHARS = 500
 MAX_QUERY_TERMS = 64
@@ -50,7 +51,7 @@ MAX_PACTS = 200  # in one message, each with two signatures to check
 
 MAX_BUNDLE_FILES = 256  # so that the manifest fits an HTTP head
 MAX_BUNDLE_BYTES = 4 << 20  # a bundle is one request, and holds an upload slot until it ends
-MAX_BUNDLE_FAKES = 16  # named in one rating, so that the ticket still fits a fact
+MAX_BUNDLE_RATED = 16  # files named in one rating, so that the ticket still fits a fact
 
 MAX_HTTP_HEAD = 16 << 10
 # A provider sends no more than this ahead of the downloader's receipts.

@@ -18,7 +18,7 @@ from protocol.bundles import Bundle
 from protocol.errors import ViolationError
 from protocol.federation import Progress
 from protocol.identity import Network
-from protocol.limits import MAX_UNRECEIPTED
+from protocol.limits import MAX_BUNDLE_RATED, MAX_UNRECEIPTED
 from protocol.messages import Ack, Contended, Delivery, Feedback, Message, Notify, Ping, Rating, Receipts
 from protocol.records import Receipt
 from supernode.federation.errands import Errands
@@ -137,8 +137,18 @@ class Accounts:
             bundle = rating.bundle and Bundle(rating.bundle)
             arrived = bundle.files_in(rating.received) if bundle and bundle.id == transfer.file else ()
             marked = sorted(set(rating.fakes or ()).intersection(arrived))
+            vouched = sorted(set(rating.genuine or ()).intersection(arrived))[
+                : MAX_BUNDLE_RATED - len(marked)
+            ]
             self._ledger.gate.feedback(
-                transfer, rating.verdict, rating.received, now, rating.revision, fake=fake, marked=marked
+                transfer,
+                rating.verdict,
+                rating.received,
+                now,
+                rating.revision,
+                fake=fake,
+                marked=marked,
+                vouched=vouched,
             )
 
     def _notify(self, member: str, notify: Notify, transfer: Transfer) -> None:

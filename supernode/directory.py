@@ -88,7 +88,8 @@ class Directory:
     async def browse(self, member: str, request: Browse) -> Listing | Refusal:
         if (where := self._roster.online.get(request.member)) is None:
             raise UserError("that member is not online")
-        if request.recursive and where.presence.publishing:  # a download would take a part for the whole
+        # A download would take a part for the whole.
+        if request.recursive and where.presence.is_listing(request.folder):
             raise NotYetError("that member is still listing its files")
         folder, later_page = (request.member, request.folder), request.after is not None
         decision = self._ledger.gate.browse(member, folder, self._ledger.now, later_page=later_page)

@@ -27,6 +27,7 @@ from supernode.books.transfers import Transfers
 LEDGER_FILE = "ledger.db"
 MAX_TICKETS_KEPT = 100_000  # for each downloader
 _CUT_AT_A_TIME = 5  # about a millisecond's worth
+_REPORTING = 60.0  # seconds for the first report on a ticket that was used at its last moment
 _OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
 
 
@@ -196,7 +197,7 @@ class Ledger:
         await self.save()
         rules = self.community.rules
         lifetimes = {
-            "ticket": rules.retention,
+            "ticket": max(rules.retention, TICKET_LIFETIME + _REPORTING),
             "admission": min(2 * ADMISSION_LIFETIME, rules.retention),
             "opinion": _OPINION_HALF_LIVES * rules.half_life,
         }

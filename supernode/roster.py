@@ -5,15 +5,15 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nodekit.catalogue import Summary
 from nodekit.link import Link
 from protocol.addresses import Address
 from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME
-from protocol.messages import Hello
-from supernode.books.entries import Presence
+from protocol.messages import Hello, ShareUpdate
+from supernode.books.entries import Presence, folder_mark
 from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 
@@ -25,6 +25,7 @@ class Session:
     member: str
     link: Link
     hello: Hello
+    last_update: float = field(default_factory=time.monotonic)  # of its shares
 
 
 class Whereabouts(NamedTuple):
@@ -37,9 +38,8 @@ class Roster:
         self, ledger: Ledger, topology: Topology, sees: Callable[[str, str], bool] | None = None
     ) -> None:
         self.sessions: dict[str, Session] = {}
-        self.away: dict[
-            str, float
-        ] = {}  # since when; they were here lately, and are still in the search index
+        # Since when. They were here lately, and are still in the search index.
+        self.away: dict[str, float] = {}
         self.publishing: set[str] = set()  # here, with files that the catalogue may still lack
         self.online: dict[str, Whereabouts] = {}
         self._ledger = ledger
@@ -122,10 +122,19 @@ class Roster:
     def _here(self, member: str) -> Presence:
         return self._ledger.presences[f"{member} {self._topology.id}"]
 
-    def note_shares(self, member: str, summary: Summary, *, complete: bool) -> None:
-        if member in self.sessions:
-            here = self._here(member)
-            self._state(member, dataclasses.replace(here, publishing=False) if complete else here, summary)
+    def note_shares(self, member: str, summary: Summary, update: ShareUpdate) -> None:
+        if session := self.sessions.get(member):
+            session.last_update, here = time.monotonic(), self._here(member)
+            publishing, scanning = (
+                here.publishing and not update.complete,
+                tuple(map(folder_mark, update.scanning)),
+            )
+            self._state(member, dataclasses.replace(here, publishing=publishing, scanning=scanning), summary)
+
+    def stop_waiting(self, since: float) -> None:
+        """For members that are publishing, but have had no update taken since then. Others' downloads wait on them."""
+        for member in [member for member in self.publishing if self.sessions[member].last_update < since]:
+            self._state(member, dataclasses.replace(self._here(member), publishing=False))
 
     def _state(self, member: str, presence: Presence, summary: Summary | None = None) -> None:
         if summary:

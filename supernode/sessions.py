@@ -92,6 +92,7 @@ class Sessions:
         while True:
             await asyncio.sleep(_AWAY_IN_INDEX / 2)
             limit = time.monotonic() - _AWAY_IN_INDEX
+            self._roster.stop_waiting(limit)
             await asyncio.gather(
                 *(set_aside(member, since) for member, since in away.items() if since < limit)
             )
@@ -106,6 +107,8 @@ class Sessions:
                 await self._catalogue.make_searchable(member)
             finally:
                 self._arriving -= Counter([member])
+                if member not in self._roster.sessions:  # in case it is turned away after all
+                    self._roster.away[member] = time.monotonic()
         # Asked again after the wait, since a ban may have come meanwhile.
         if (objection := self._objection(member, link)) not in (None, REVOKED):
             link.close(*objection or ())
@@ -150,7 +153,7 @@ class Sessions:
     async def _share_update(self, member: str, update: ShareUpdate) -> Ack:
         if update.reset or update.removed or update.added:
             await self._catalogue.update(member, update)
-        self._roster.note_shares(member, self._catalogue.summary(member), complete=update.complete)
+        self._roster.note_shares(member, self._catalogue.summary(member), update)
         return Ack()
 
     async def _answer_requests(self, session: Session, requests: Tasks) -> None:

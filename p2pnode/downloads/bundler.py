@@ -117,20 +117,22 @@ class Bundler:
     async def _receive(self, exchange: Exchange, items: list[Item], arrived: Arrived) -> None:
         context, ticket, corrupt, began = self._context, exchange.ticket, 0, time.monotonic()
 
+        patience = context.settings.stall_timeout + ticket.size / _TRICKLE
+
         def read(channel: Channel) -> None:
-            buffer = memoryview(bytearray(ticket.size))
+            buffer, left = memoryview(bytearray(ticket.size)), patience
             for item in items:
                 data = buffer[exchange.received : exchange.received + (item.size or 0)]
-                channel.read_into(data, context.pacer)
+                left = channel.read_into(data, context.pacer, left)
                 if file_id(len(data), hashes := hash_piece(data)) != item.file:
                     raise CorruptError(len(data))
                 arrived[item] = Hashed(item.file, len(data), hashes), data
                 exchange.received += len(data)
 
         try:
-            patience = context.settings.stall_timeout + ticket.size / _TRICKLE
-            async with asyncio.timeout(patience), exchange.connection() as channel:
-                await exchange.ask(channel, "content", ticket.size)
+            async with exchange.connection() as channel:
+                async with asyncio.timeout(patience):
+                    await exchange.ask(channel, "content", ticket.size)
                 await channel.in_thread(context.worker, context.settings.stall_timeout, lambda: read(channel))
         except CorruptError as error:
             corrupt = error.size
@@ -161,6 +163,7 @@ class Bundler:
         with contextlib.suppress(OSError), saving.Names(destination) as names:
             partials = write_whole(destination, {item.file: data for item, (_, data) in arrived.items()})
             for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
-                local = names.save(partial, item.path or "")
-                saved.append(Saved(local, os.stat(local), item.path or "", content))
-                item.saved = Path(local)
+                with contextlib.suppress(OSError):  # its single try finds the partial file, and says why
+                    local = names.save(partial, item.path or "")
+                    saved.append(Saved(local, os.stat(local), item.path or "", content))
+                    item.saved = Path(local)

@@ -20,6 +20,7 @@ from p2pnode.downloads.partial import Abandoned, DiskError, Partial
 from p2pnode.downloads.swarm import Postponed, Swarm
 from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
+from protocol.bundles import fits_bundle
 from protocol.files import EMPTY_FILE_ID
 from protocol.messages import Release
 from protocol.paths import base_name
@@ -88,6 +89,9 @@ class Download:
                     return Path(target), content
         if item.file == EMPTY_FILE_ID:
             return None, Hashed(EMPTY_FILE_ID, 0, b"")
+        # A file of one piece has no piece list for a swarm to check its partial file against.
+        if fits_bundle(item.size or 0) and (content := self.partial.same_as(self.partial.path, item.size)):
+            return None, content
         self._check_room()
         return None, next(filter(None, (self.partial.copy_from(copy, item.size) for copy in copies)), None)
 

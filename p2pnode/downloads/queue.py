@@ -4,19 +4,22 @@ import asyncio
 import contextlib
 import os
 import sqlite3
+from collections.abc import Collection
 from pathlib import Path
 
 from nodekit.errors import UsageError, UserError, reason
 from nodekit.tasks import Tasks, stop, wait_for_event
 from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
-from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore
+from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore, State
 from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.runner import Runner
 from p2pnode.finder import Finder
 from protocol.messages import FolderRef
 
 _FIRST_NEWS = 3.0
+_UNDER_WAY: tuple[State, ...] = ("running", "paused")
+_GIVEN_UP: tuple[State, ...] = ("failed", "refused")
 
 
 class Queue:
@@ -121,13 +124,18 @@ class Queue:
             await runner.end("cancelled", "")
         elif job.state != "done":
             job.state = "cancelled"
-        self._discard_partials(job)
+        self._discard_partials(job, unless_for=_UNDER_WAY)
         with contextlib.suppress(sqlite3.OperationalError):
             self._store.save(job, [])  # again, since a full disk may have room only now
 
-    def _discard_partials(self, job: Job) -> None:
-        others = [other for other in (*self.runners, *self._paused) if other.destination == job.destination]
-        in_use = {item.file for other in others for item in other.items if not item.ended}
+    def _beside(self, job: Job, states: Collection[State]) -> list[Job]:
+        """Other jobs with the same destination, which share a partial file with it if they want the same content."""
+        others = (other for other in self.jobs.values() if other is not job and other.state in states)
+        return [other for other in others if other.destination == job.destination]
+
+    def _discard_partials(self, job: Job, unless_for: Collection[State]) -> None:
+        others = self._beside(job, unless_for)
+        in_use = {item.file for other in others for item in other.items if item.saved is None}
         for item in job.items:
             if item.saved is None and item.file not in in_use:
                 Partial(job.destination, item.file).discard()
@@ -144,7 +152,12 @@ class Queue:
             job.state, job.problem = "failed", "an internal error; the daemon's log has the cause"
 
     def _forget_old_jobs(self) -> None:
-        ended = [job for job in self.jobs.values() if job.state not in ("running", "paused")]
+        ended = [job for job in self.jobs.values() if job.state not in _UNDER_WAY]
         for job in ended[:-ENDED_JOBS_KEPT]:
-            self._discard_partials(job)  # since nothing could cancel it any more
+            if job.state in _GIVEN_UP:
+                if not all(other.listed for other in self._beside(job, _UNDER_WAY)):
+                    continue  # that one may be a new try at the same folder
+                self._discard_partials(
+                    job, unless_for=_UNDER_WAY + _GIVEN_UP
+                )  # nothing could cancel it any more
             self._store.delete(self.jobs.pop(job.id))

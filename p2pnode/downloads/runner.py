@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sqlite3
+import time
 from collections import deque
 
 from nodekit.errors import NotYetError, UserError
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 FILES_AT_ONCE = 8  # of one job
 _FRUITLESS_RETRIES = 64  # in a row end a round, so that a large folder waits as cheaply as a small one
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 3.0
+_BRIEF_WAIT = 30.0  # seconds that even a job with no retries gives an owner to list its files
 
 
 class Runner:
@@ -39,10 +41,11 @@ class Runner:
         self._refusal: Refused | None = None
         self._pending: deque[Item] = deque()
         self._small: deque[Item] = deque()  # those that have yet to be tried in a bundle
+        self._workers: list[asyncio.Task[None]] = []
         self._fruitless = 0
 
     async def run(self) -> None:
-        job, pause = self._job, _FIRST_PAUSE
+        job, pause, began = self._job, _FIRST_PAUSE, time.monotonic()
         while True:
             self._refusal = None
             try:
@@ -56,7 +59,8 @@ class Runner:
             except (Disconnected, sqlite3.OperationalError) as error:
                 await self._wait(str(error), _LONGEST_PAUSE)
             except UserError as error:  # from listing the folder, whose owner may be away
-                if isinstance(error, NoSuchFolder) or not (job.retry or isinstance(error, NotYetError)):
+                is_brief = isinstance(error, NotYetError) and time.monotonic() < began + _BRIEF_WAIT
+                if isinstance(error, NoSuchFolder) or not (job.retry or is_brief):
                     await self.end("failed", str(error))
                     return
                 await self._wait(str(error), pause)
@@ -98,8 +102,7 @@ class Runner:
                     (small if self.bundler.suits(item) else pending).append(item)
         self._fruitless = 0
         async with asyncio.TaskGroup() as group:
-            for _ in range(min(FILES_AT_ONCE, len(pending) + len(small))):
-                group.create_task(self._work(), name="download")
+            self._hire(group)
         if self._refusal:
             pending.clear()
             small.clear()
@@ -119,10 +122,16 @@ class Runner:
             job.listed = False
             raise
 
-    async def _work(self) -> None:
+    def _hire(self, group: asyncio.TaskGroup) -> None:
+        self._workers = [worker for worker in self._workers if not worker.done()]
+        for _ in range(min(FILES_AT_ONCE - len(self._workers), len(self._pending) + len(self._small))):
+            self._workers.append(group.create_task(self._work(group), name="download"))
+
+    async def _work(self, group: asyncio.TaskGroup) -> None:
         while (self._pending or self._small) and not self._refusal and self._fruitless < _FRUITLESS_RETRIES:
             if not self._pending:
                 await self._try_bundle(self.bundler.take(self._small))
+                self._hire(group)  # for the files that it leaves
                 continue
             item = self._pending.popleft()
             if item in self.downloads:

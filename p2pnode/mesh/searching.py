@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from typing import NamedTuple
 
-from nodekit.errors import UserError, reason
+from nodekit.errors import NotYetError, UserError, reason
 from p2pnode.mesh.floods import Floods
 from p2pnode.mesh.hosts import Hosts
 from p2pnode.mesh.visits import Visits, ask
@@ -134,6 +134,8 @@ class Searching:
                 reply = await ask(host, request)
         except (OSError, ViolationError) as error:
             raise UserError(f"that member cannot be reached ({reason(error)})") from error
+        if isinstance(reply, Failure):
+            raise (NotYetError if reply.code == "later" else UserError)(reply.reason)
         if not isinstance(reply, Listing):
-            raise UserError(reply.reason if isinstance(reply, Failure) else "that member sent no listing")
+            raise UserError("that member sent no listing")
         return reply

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import sqlite3
 
-from nodekit.errors import UserError
+from nodekit.errors import NotYetError, UserError
 from nodekit.pacing import Pacer
 from p2pnode.mesh.doorway import Acquaintance, Doorway
 from p2pnode.mesh.granting import Granting
@@ -89,4 +89,4 @@ class Serving:
             await self._clear(member)
             return await self._shelf.browse(request)
         except (UserError, OSError, sqlite3.OperationalError) as error:
-            return Failure(code="failed", reason=str(error))
+            return Failure(code="later" if isinstance(error, NotYetError) else "failed", reason=str(error))

@@ -6,7 +6,7 @@ import sqlite3
 from pathlib import Path
 
 from nodekit.catalogue import Catalogue
-from nodekit.errors import UserError
+from nodekit.errors import NotYetError, UserError
 from nodekit.home import make_private_folder
 from nodekit.tasks import Tasks
 from nodekit.worker import Worker
@@ -31,6 +31,7 @@ class Shelf:
         self._tasks = Tasks()
         self._filling: asyncio.Task[None] | None = None
         self._revision: int | None = None  # of the library, when the catalogue last equalled it
+        self._whole: set[str] = set()  # the shares that had been read to the end by then
 
     async def close(self) -> None:
         await self._tasks.close()
@@ -50,7 +51,11 @@ class Shelf:
         return [Entry(path=each.path, file=query.file, size=each.size) for each in located.holdings]
 
     async def browse(self, request: Browse) -> Listing:
-        return await (await self._current()).browse(request)
+        catalogue, shares = await self._current(), self._library.folders.by_label.keys()
+        asked = shares & {request.folder.partition("/")[0]} if request.folder else shares
+        if request.recursive and (self._revision is None or not asked <= self._whole):
+            raise NotYetError("that member is still listing its files")
+        return await catalogue.browse(request)
 
     def catch_up(self) -> None:
         if self._revision != self._library.revision and (self._filling is None or self._filling.done()):
@@ -73,6 +78,7 @@ class Shelf:
 
     async def _fill(self) -> None:
         library, revision = self._library, self._library.revision
+        whole = library.folders.by_label.keys() - library.surveyor.unread
         try:
             catalogue = self._catalogue or await self._worker.run(self._open)
             if self._revision is None:
@@ -80,7 +86,7 @@ class Shelf:
                 await self._worker.run(library.store.begin_shelving)
             while update := await self._worker.run(library.store.unshelved, library.offers):
                 await catalogue.update(self._id, update)
-            self._revision = revision
+            self._revision, self._whole = revision, whole
         except (UserError, OSError, sqlite3.OperationalError) as error:
             log.warning("cannot index the shares for the mesh: %s", error)
             self._revision = None

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from nodekit.errors import UserError
@@ -17,6 +17,7 @@ from p2pnode.shares.reading import Stamp, inode
 from p2pnode.shares.store import SharedFile, ShareStore
 from p2pnode.shares.surveyor import DOWNLOADS, Surveyor
 from p2pnode.uplink import Disconnected, Uplink
+from protocol.limits import MAX_SCANNING
 from protocol.messages import Ack, ShareUpdate, Welcome
 from protocol.paths import DOWNLOADS_LABEL, check_path
 
@@ -56,7 +57,9 @@ class Library:
 
     def add(self, folder: Path) -> Share:
         share = self.folders.add(folder)
+        self.surveyor.unread.add(share.root.path)
         self.surveyor.look_at([share.root, DOWNLOADS])
+        self._changed()
         return share
 
     def remove(self, label: str, folder: Path) -> Share:
@@ -128,25 +131,30 @@ class Library:
         self._published = False
         self._news.set()
 
+    async def _send(self, update: ShareUpdate, unread: Iterable[str]) -> None:
+        await self._uplink.request(update.model_copy(update={"scanning": sorted(unread)[:MAX_SCANNING]}), Ack)
+
     async def _publish(self, welcome: Welcome) -> None:
         """Keep the supernode's catalogue equal to ours. Equal digests mean that nothing need be resent."""
         self._published, in_step = False, welcome.shares_digest == self.store.digest()
-        has_said_so = False
+        told: set[str] | None = None  # the unread shares, as of the last update that was complete
         while True:
             self._news.clear()
+            unread = set(self.surveyor.unread)  # the others are in the store by now, and go out in this round
             try:
                 if not in_step:
-                    await self._uplink.request(ShareUpdate(reset=True), Ack)
+                    await self._send(ShareUpdate(reset=True), unread)
                     await self._worker.run(self.store.forget_published)
                     in_step = True
                 while changes := await self._worker.run(self.store.changes, self.offers):
                     if size := len(changes.update.added) + len(changes.update.removed):
-                        await self._uplink.request(changes.update, Ack)
+                        unread |= self.surveyor.unread
+                        await self._send(changes.update, unread | (told or set()))
                         self.published_entries += size
                     await self._worker.run(self.store.note_published, changes)
-                if not has_said_so:
-                    await self._uplink.request(ShareUpdate(complete=True), Ack)
-                    has_said_so = True
+                if told != unread:
+                    await self._send(ShareUpdate(complete=True), unread)
+                    told = unread
             except Disconnected:
                 raise
             except (UserError, sqlite3.OperationalError) as error:

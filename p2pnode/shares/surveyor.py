@@ -39,6 +39,7 @@ class Surveyor:
         loop = asyncio.get_running_loop()
         self.scanner = Scanner(store, settings.settle, lambda: loop.call_soon_threadsafe(on_change))
         self.chores: list[Callable[[], Awaitable[None]]] = []  # done with each periodic rescan
+        self.unread = set(folders.by_label)  # shares whose first scan of this run has not ended
         self._store = store
         self._folders = folders
         self._settings = settings
@@ -118,6 +119,9 @@ class Surveyor:
                     with self._storing():
                         await self._scan(folder, complete=self._due.pop(folder))
                     self._current = None
+                    if folder.path in self.unread:
+                        self.unread.remove(folder.path)
+                        self._on_change()
                 self._take_stock()
         finally:
             await self._tasks.close()

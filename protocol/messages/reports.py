@@ -45,9 +45,10 @@ class Rating(Struct):
     received: FileSize
     revision: Annotated[int, Field(ge=1, lt=1 << 31)]
     corrupt: bool = False  # the bytes failed their hashes; otherwise a bad verdict calls the file a fake
-    # Of a bundle that is called a fake: its manifest, and the files that are meant.
+    # Of a bundle in which the user has rated files: its manifest, and those files.
     bundle: Manifest | None = None
-    fakes: Annotated[list[FileId], Field(max_length=limits.MAX_BUNDLE_FAKES)] | None = None
+    fakes: Annotated[list[FileId], Field(max_length=limits.MAX_BUNDLE_RATED)] | None = None
+    genuine: Annotated[list[FileId], Field(max_length=limits.MAX_BUNDLE_RATED)] | None = None
 
 
 class Feedback(Message):

@@ -33,6 +33,8 @@ class ShareUpdate(Message):
     removed: list[SharePath] = Field(default_factory=list)
     added: list[Entry] = Field(default_factory=list)
     complete: bool = False
+    # Top folders that the member has yet to read to the end. Each update states all of them.
+    scanning: list[SharePath] = Field(default_factory=list, max_length=limits.MAX_SCANNING)
 
 
 class Browse(Message):

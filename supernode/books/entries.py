@@ -1,5 +1,6 @@
 """What the ledger's registers hold."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,3 +54,13 @@ class Presence:
     size: Count = 0
     sharing: bool = False  # files of its own, not only downloads
     publishing: bool = False  # this supernode has yet to hear of all its files
+    scanning: tuple[Count, ...] = ()  # top folders that the member is still reading, by `folder_mark`
+
+    def is_listing(self, folder: str) -> bool:
+        """Whether the catalogue may have only a part of what is below this path."""
+        return self.publishing or (folder_mark(folder) in self.scanning if folder else bool(self.scanning))
+
+
+def folder_mark(path: str) -> int:
+    """Stands for a path's top folder, since names could make a presence too large for a fact."""
+    return zlib.crc32(path.partition("/")[0].encode())

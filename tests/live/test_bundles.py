@@ -1,12 +1,14 @@
 """A folder of small files: few tickets, and every promise that holds for single files."""
 
 import contextlib
+import errno
 import os
 import sqlite3
 
 import pytest
 
 from p2pnode.conduct import Conduct
+from p2pnode.downloads import bundler
 from protocol import messages as m
 from protocol.bundles import Bundle
 from protocol.transfers import Request
@@ -59,6 +61,40 @@ async def test_a_fake_in_a_bundle_is_marked_and_its_neighbours_are_not(nodes):
     assert (await marked(), nodes.record(alice).bad_uploads) == ({second}, SIZE)
     bob.rate(second, is_fake=False)
     assert (await marked(), nodes.record(alice).good_uploads) == (set(), SIZE)
+
+
+async def test_good_ratings_of_a_file_in_a_bundle_outweigh_a_slander(nodes):
+    await nodes.peer("alice", FILES)
+    raters = [await nodes.peer(f"rater{n}", None, "shares.downloads=false") for n in range(4)]
+    file, marks = (await search(raters[0], "file7x"))[0].file, []
+    for rater in raters:
+        await download(rater, "alice:share")
+    for rater in raters:
+        rater.rate(file, is_fake=rater is raters[0])
+        assert await rater.reports.flush()
+        marks.append((await search(rater, "file7x"))[0].rated_fake)
+    assert (marks[0], marks[-1]) == (1, 0)
+
+
+async def test_a_file_that_cannot_be_saved_costs_nobody_a_second_copy(nodes, monkeypatch):
+    def link(source, target, link=os.link):  # root could write to any folder
+        if "/d0/" in str(target):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        link(source, target)
+
+    await nodes.peer("alice", FILES)
+    bob = await nodes.peer("bob")
+    monkeypatch.setattr(os, "link", link)
+    assert (await download(bob, "alice:share")).problem == "34 of 100 files failed"
+    assert (len(arrived(bob)), nodes.record(bob).downloaded) == (66, SIZE)
+
+
+async def test_our_own_rate_limit_is_no_trickle(nodes, monkeypatch):
+    monkeypatch.setattr(bundler, "_TRICKLE", MIB)
+    await nodes.peer("alice", FILES)
+    bob = await nodes.peer("bob", None, "transfer.download_limit=20kB", "transfer.stall_timeout=4s")
+    assert (await download(bob, "alice:share")).state == "done"
+    assert (nodes.record(bob).charged, nodes.record(bob).feedbacks) == (SIZE, 1)
 
 
 async def test_a_bundle_does_not_outrun_the_allowance(nodes):

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from p2pnode.conduct import Conduct
-from p2pnode.downloads import runner
+from p2pnode.downloads import queue, runner
 from p2pnode.downloads.jobs import JobStore
 from p2pnode.downloads.partial import Partial
 from p2pnode.web import transfer_views
@@ -251,3 +251,20 @@ async def test_a_download_that_resumes_from_unsigned_pieces_ends_its_admission(n
     await until(lambda: nodes.record(alice).credit > 0, "the provider's pay")
     assert (nodes.record(bob).promised, nodes.record(bob).unreceipted) == (0, MIB)
     assert nodes.record(alice).credit == pytest.approx(len(BIG) - MIB, rel=1e-3)
+
+
+async def test_forgetting_an_old_failure_spares_the_pieces_of_its_next_try(nodes, monkeypatch):
+    monkeypatch.setattr(queue, "ENDED_JOBS_KEPT", 1)
+    data = content(3 * MIB)
+    await nodes.peer("alice", {"big.bin": data, "small.txt": b"small"})
+    bob = await nodes.peer("bob")
+    file = (await search(bob, "big"))[0].file
+    await nodes.stop("alice")
+    failed = await download(bob, file, retry=False)
+    Partial(failed.destination, file).path.write_bytes(data[: 2 * MIB])
+    await nodes.peer("alice")
+    await download(bob, (await search(bob, "small"))[0].file)
+
+    assert (await download(bob, file)).state == "done"
+    assert failed.id not in bob.queue.jobs
+    assert nodes.record(bob).downloaded == MIB + len(b"small")

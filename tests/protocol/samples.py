@@ -86,7 +86,7 @@ MESSAGES = [
     m.Root(certificate=b"root"),
     m.Join(secret=TOKEN, name="alice", request=b"request"),
     m.Admitted(chain=[b"member", b"supernode"], supernodes=[CONTACT]),
-    m.ShareUpdate(reset=True, removed=["a/b"], added=[m.Entry(**ENTRY)]),
+    m.ShareUpdate(reset=True, removed=["a/b"], added=[m.Entry(**ENTRY)], scanning=["music"]),
     m.Browse(member=WHO, folder="music", recursive=True, after="music/a"),
     m.Listing(folders=[m.Subfolder(path="music", files=1, size=300)], files=[m.Entry(**ENTRY)], more="z"),
     m.PeersRequest(after=WHO),
@@ -165,7 +165,13 @@ FULLER = [
     m.Feedback(
         ratings=[
             m.Rating(
-                ticket=TOKEN, verdict="bad", received=300, revision=2, bundle=BUNDLE.manifest, fakes=[FILE]
+                ticket=TOKEN,
+                verdict="bad",
+                received=300,
+                revision=2,
+                bundle=BUNDLE.manifest,
+                fakes=[FILE],
+                genuine=[FILE],
             )
         ]
     ),

@@ -1,0 +1,62 @@
+"""What others see of a member's shares while it is still telling of them, or when it lies."""
+
+import threading
+
+import pytest
+
+from protocol import messages as m
+from supernode import sessions
+from tests.live.nodes import download, search, settled, until
+from tests.live.processes import PATIENCE, content, write_tree
+from tests.live.raw import HELLO
+
+
+@pytest.mark.parametrize("mode", ["supernode", "mesh"])
+async def test_a_folder_is_fetched_only_once_its_share_has_been_read(nodes, monkeypatch, mode):
+    alice = await nodes.peer("alice", {"old.txt": b"old"}, f"search.mode={mode}")
+    bob = await nodes.peer("bob", None, f"search.mode={mode}")
+    scanner, go_on = alice.library.surveyor.scanner, threading.Event()
+    folder = write_tree(nodes.folder / "films", {"first.txt": b"first"})
+
+    def slow_scan(place, known, scan=scanner.scan):
+        scan(place, known)
+        go_on.wait(PATIENCE)
+        write_tree(folder, {"second.txt": b"second"})
+        return scan(place, known)
+
+    monkeypatch.setattr(scanner, "scan", slow_scan)
+    try:
+        alice.library.add(folder)
+        await until(lambda: alice.library.published_entries == 2)
+        job = await bob.queue.get("alice:films", bob.downloads_folder)
+        await until(lambda: "still listing" in job.problem)
+        assert (await download(bob, "alice:share")).state == "done"
+    finally:
+        go_on.set()
+    await until(lambda: job.state != "running")
+    assert (job.state, len(job.items)) == ("done", 2)
+
+
+async def test_a_member_that_never_finishes_publishing_holds_nobody_up_for_long(nodes, monkeypatch):
+    monkeypatch.setattr(sessions, "_AWAY_IN_INDEX", 1.0)
+    bob, eve = await nodes.peer("bob"), await nodes.peer("eve")
+    await nodes.stop("eve")
+    async with await nodes.link(eve.credentials) as link:
+        link.send(HELLO.model_copy(update={"publishing": True}))
+        await link.receive()
+        assert (await download(bob, "b3:" + "1" * 64)).state == "failed"
+        assert eve.credentials.id in nodes.supernode.roster.sessions
+
+
+async def test_an_invented_id_that_resembles_a_real_one_neither_hides_it_nor_borrows_its_providers(nodes):
+    await settled(await nodes.peer("alice", {"take five live.flac": content(5000)}))
+    bob, eve = await nodes.peer("bob"), await nodes.peer("eve")
+    (real,) = await search(bob, "take five")
+    forged = real.file[:30] + ("0" if real.file[30] != "0" else "1") + real.file[31:]
+    await eve.uplink.request(
+        m.ShareUpdate(added=[m.Entry(path="take five.flac", file=forged, size=real.size)]), m.Ack
+    )
+    found = {
+        result.file: [each.name for each in result.providers] for result in await search(bob, "take five")
+    }
+    assert found == {real.file: ["alice"], forged: ["eve"]}
