@@ -77,6 +77,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = 'text needs quotes, as in "10 MB"'
         if "\\" in text:
             hint += ", and single ones if it has a backslash, as in 'C:\\Films'"
+        if "\u00a0" in text or "“" in text:
+            hint += "; retype any no-break space or curly quote that was pasted in"
         raise UsageError(f"{path} is not valid TOML: {error}; {hint}") from error
 
 

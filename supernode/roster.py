@@ -70,12 +70,11 @@ class Roster:
 
     @property
     def anybody_cut_off(self) -> bool:
-        """Whether a member with files may be online at a supernode that cannot be reached."""
+        """Whether some member's files may be known only to a supernode that cannot be reached."""
         missing = set(self._topology.missing)
         last = map(self.last_seen, self._visited.keys() - self.online.keys()) if missing else ()
         return any(
-            seen.presence.publishing
-            or (seen.supernode in missing and seen.presence.run and seen.presence.files)
+            seen.presence.publishing or (seen.supernode in missing and seen.presence.files)
             for seen in last
             if seen
         )

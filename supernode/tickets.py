@@ -53,14 +53,14 @@ class TicketDesk:
         errands.handlers[Locate] = self._locate_here
 
     async def request(self, member: str, request: TicketRequest) -> Tickets:
+        cut_off = self._roster.anybody_cut_off  # before the look too, since they may arrive meanwhile
         replies = await self._errands.ask_all(member, Locate(wants=request.wants), Locations)
         answers = [
             reply.locations for reply in replies if reply and len(reply.locations) == len(request.wants)
         ]
+        all_heard = len(answers) == len(replies) and not cut_off
         outcomes = [
-            self._grant(
-                member, want, [answer[number] for answer in answers], all_heard=len(answers) == len(replies)
-            )
+            self._grant(member, want, [answer[number] for answer in answers], all_heard=all_heard)
             for number, want in enumerate(request.wants)
         ]
         refused = next((outcome for outcome in outcomes if isinstance(outcome, Decision)), None)
@@ -78,9 +78,8 @@ class TicketDesk:
         return Ack()
 
     async def _locate_here(self, asker: str, locate: Locate) -> Locations:
-        is_behind = bool(
-            self._roster.publishing - {asker}
-        )  # before the look, since it may catch up meanwhile
+        # Before the look, since it may catch up meanwhile.
+        is_behind = bool(self._roster.publishing - {asker})
         located = await self._catalogue.locate(locate.wants)
         pairs = zip(locate.wants, located, strict=True)
         return Locations(locations=[self._location(asker, *each, is_behind=is_behind) for each in pairs])

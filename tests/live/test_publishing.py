@@ -60,3 +60,22 @@ async def test_an_invented_id_that_resembles_a_real_one_neither_hides_it_nor_bor
         result.file: [each.name for each in result.providers] for result in await search(bob, "take five")
     }
     assert found == {real.file: ["alice"], forged: ["eve"]}
+
+
+async def test_a_download_waits_for_an_absent_member_whose_supernode_is_down_too(nodes):
+    first, second = await nodes.start_supernode(), await nodes.add_supernode("second")
+    alice, bob = (
+        await nodes.peer("alice", {"song.mp3": b"song"}, at=second),
+        await nodes.peer("bob", at=first),
+    )
+    await until(lambda: alice.credentials.id in first.roster.online)
+    file = (await search(bob, "song"))[0].file
+    await nodes.stop("alice")
+    await until(lambda: alice.credentials.id not in first.roster.online)
+    await nodes.stop("second")
+    await until(lambda: first.topology.missing)
+    job = await bob.queue.get(file, bob.downloads_folder)
+    await until(lambda: job.problem)
+    assert job.state == "running"
+    await nodes.peer("alice", at=first)
+    await until(lambda: job.state == "done")

@@ -56,6 +56,7 @@ def test_mistakes_name_their_cause(tmp_path, override, words):
     ("data", "words"),
     [
         (CLEAN.encode("cp1252"), "line 1: not UTF-8"),
+        ('name =\u00a0"a"'.encode(), "no-break space"),
         (b"name = 10 MB", "not valid TOML"),
         (rb'downloads = "C:\Users"', "backslash"),
         pytest.param(b"name = " + b"9" * 5000, "not valid TOML", id="endless number"),
