@@ -40,11 +40,14 @@ class Tasks:
 
 
 async def stop(*tasks: asyncio.Task[Any]) -> None:
-    """Cancel tasks, and wait until they have cleaned up."""
+    """Cancel tasks, and wait until they have cleaned up, even if the caller is cancelled meanwhile.
+
+    Their errors are not raised, and count as retrieved.
+    """
     for task in tasks:
         task.cancel()
     if tasks:
-        await asyncio.wait(tasks)
+        await to_the_end(asyncio.gather(*tasks, return_exceptions=True))
 
 
 async def wait_for_event(event: asyncio.Event, seconds: float | None) -> bool:
@@ -56,7 +59,7 @@ async def wait_for_event(event: asyncio.Event, seconds: float | None) -> bool:
 
 
 async def to_the_end(work: asyncio.Future[Result]) -> Result:
-    """Await a thread's work. Cancellation waits for it, so that nothing it uses is closed under it."""
+    """Await a thread's work, or a clean-up. Cancellation waits for it, so that nothing it uses is closed under it."""
     try:
         return await asyncio.shield(work)
     except asyncio.CancelledError:

@@ -132,9 +132,6 @@ class Source(Exchange):
                     task.result()
         finally:
             await stop(*lanes, whole)
-            for lane in lanes:
-                if not lane.cancelled():
-                    lane.exception()  # only the first failure is raised
 
     async def _piece_list(self, channel: Channel) -> bytes:
         hashes = memoryview(bytearray(piece_count(self.ticket.size) * HASH_SIZE))

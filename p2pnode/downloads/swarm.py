@@ -88,9 +88,6 @@ class Swarm:
             await self.partners.stop_seeking()
             await stop(*self.sources)
             self._partial.abandon.clear()
-            for task in self.sources:
-                if not task.cancelled():
-                    task.exception()  # the same disk error that ended the fetch
             self.reported += sum(source.received for source in self.sources.values())
             self.sources.clear()
 

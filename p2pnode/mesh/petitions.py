@@ -92,8 +92,8 @@ class Petitions:
             raise NeedsTicket(f"{each.offer.name} {each.why}")
         if each := by_code.get(REFUSED):
             raise Unreciprocated(each.offer.name, each.why)
-        # Silence cannot tell a file that nobody has from one whose holders are away.
-        is_hopeless = bool(setbacks or want.avoid) and by_code.keys() <= {NOT_SHARED}
+        # Silence cannot tell a file that nobody has from one whose holders are away. A folder's owner can.
+        is_hopeless = bool(owner or want.avoid) and by_code.keys() <= {NOT_SHARED}
         return Grant(outcome="unknown" if is_hopeless else "offline")
 
     async def _try(self, want: Want, offers: list[Offer], setbacks: list[_Setback]) -> Grant | None:

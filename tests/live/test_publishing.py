@@ -79,3 +79,17 @@ async def test_a_download_waits_for_an_absent_member_whose_supernode_is_down_too
     assert job.state == "running"
     await nodes.peer("alice", at=first)
     await until(lambda: job.state == "done")
+
+
+async def test_on_the_mesh_one_former_holder_does_not_speak_for_the_absent(nodes):
+    bob, carol = [
+        await nodes.peer(name, files, "search.mode=mesh")
+        for name, files in [("bob", None), ("carol", {"song.mp3": b"song"})]
+    ]
+    await until(lambda: bob.mesh.floods.neighbours)
+    while not (found := await search(bob, "song")):
+        await until(lambda: bob.mesh.floods.neighbours)
+    carol.library.mark_fake(found[0].file, True)
+    job = await bob.queue.get(found[0].file, bob.downloads_folder)
+    await until(lambda: job.problem)
+    assert job.state == "running"
