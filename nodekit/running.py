@@ -36,12 +36,24 @@ def _is_our_failure(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
+def is_abandoned_handshake(context: dict[str, Any]) -> bool:
+    """uvloop reports a future of its own as never retrieved when a TLS call is cancelled at its very start."""
+    is_reset = isinstance(context.get("exception"), ConnectionResetError)
+    return is_reset and type(context.get("future")) is asyncio.Future
+
+
+def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    if not is_abandoned_handshake(context):
+        loop.default_exception_handler(context)
+
+
 def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Result | None:
     """Run `main`. Ctrl-C or SIGTERM cancels it once, so that it can clean up; the result is then None."""
     _allow_many_sockets()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         loop = runner.get_loop()
+        loop.set_exception_handler(_report)
         trimming, task = loop.create_task(keep_memory_small()), loop.create_task(main())
         task.add_done_callback(lambda _: trimming.cancel())
 

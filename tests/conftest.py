@@ -5,6 +5,8 @@ import pytest
 import uvloop
 from hypothesis import settings
 
+from nodekit.running import is_abandoned_handshake
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -25,4 +27,4 @@ async def strict_loop():
     failures = []
     asyncio.get_running_loop().set_exception_handler(lambda _, context: failures.append(context))
     yield
-    assert not failures
+    assert not [context for context in failures if not is_abandoned_handshake(context)]
