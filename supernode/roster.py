@@ -17,6 +17,8 @@ from supernode.books.entries import Presence, folder_mark
 from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 
+_AWAITED_FOR = 3600.0  # seconds; a member that left in the middle of publishing
+
 
 @dataclass(eq=False)
 class Session:
@@ -40,7 +42,7 @@ class Roster:
         self.sessions: dict[str, Session] = {}
         # Since when. They were here lately, and are still in the search index.
         self.away: dict[str, float] = {}
-        self.publishing: set[str] = set()  # here, with files that the catalogue may still lack
+        self._publishing: set[str] = set()  # or they were, when they left this supernode
         self.online: dict[str, Whereabouts] = {}
         self._ledger = ledger
         self._topology = topology
@@ -130,17 +132,26 @@ class Roster:
             )
             self._state(member, dataclasses.replace(here, publishing=publishing, scanning=scanning), summary)
 
+    def is_behind(self, asker: str) -> bool:
+        """Whether the catalogue may lack files of another member, which is publishing them or was cut short."""
+        return any(
+            (seen := self.last_seen(member)) and seen.supernode == self._topology.id
+            for member in self._publishing
+            if member != asker
+        )
+
     def stop_waiting(self, since: float) -> None:
         """For members that are publishing, but have had no update taken since then. Others' downloads wait on them."""
-        for member in [member for member in self.publishing if self.sessions[member].last_update < since]:
-            self._state(member, dataclasses.replace(self._here(member), publishing=False))
+        for member in list(self._publishing):
+            session, here = self.sessions.get(member), self._here(member)
+            if session.last_update < since if session else here.since < self._ledger.now - _AWAITED_FOR:
+                self._state(member, dataclasses.replace(here, publishing=False))
 
     def _state(self, member: str, presence: Presence, summary: Summary | None = None) -> None:
         if summary:
             presence = dataclasses.replace(
                 presence, files=summary.files, size=summary.size, sharing=summary.own_size > 0
             )
-        (self.publishing.add if presence.publishing and presence.run else self.publishing.discard)(member)
         self._ledger.presences.set(f"{member} {self._topology.id}", presence)
         self._ledger.save_soon()
 
@@ -164,6 +175,8 @@ class Roster:
     def _presence_changed(self, key: str) -> None:
         member, _, supernode = key.partition(" ")
         self._visited[member].add(supernode)
+        if supernode == self._topology.id:
+            (self._publishing.add if self._here(member).publishing else self._publishing.discard)(member)
         self._place(member)
 
     def _place_all(self) -> None:

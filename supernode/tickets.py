@@ -79,7 +79,7 @@ class TicketDesk:
 
     async def _locate_here(self, asker: str, locate: Locate) -> Locations:
         # Before the look, since it may catch up meanwhile.
-        is_behind = bool(self._roster.publishing - {asker})
+        is_behind = self._roster.is_behind(asker)
         located = await self._catalogue.locate(locate.wants)
         pairs = zip(locate.wants, located, strict=True)
         return Locations(locations=[self._location(asker, *each, is_behind=is_behind) for each in pairs])

@@ -93,3 +93,20 @@ async def test_on_the_mesh_one_former_holder_does_not_speak_for_the_absent(nodes
     job = await bob.queue.get(found[0].file, bob.downloads_folder)
     await until(lambda: job.problem)
     assert job.state == "running"
+
+
+async def test_a_download_waits_for_a_member_that_left_in_the_middle_of_publishing(nodes):
+    alice, bob = await nodes.peer("alice", {"song.mp3": b"song"}), await nodes.peer("bob")
+    file = (await search(bob, "song"))[0].file
+    await nodes.stop("alice")
+    async with await nodes.link(alice.credentials) as link:
+        link.send(HELLO.model_copy(update={"publishing": True}))
+        await link.receive()
+        link.send(m.ShareUpdate(reset=True))
+        await until(lambda: not nodes.supernode.catalogue.summary(alice.credentials.id).files)
+    await until(lambda: alice.credentials.id not in nodes.supernode.roster.online)
+    job = await bob.queue.get(file, bob.downloads_folder)
+    await until(lambda: job.problem)
+    assert job.state == "running"
+    await nodes.peer("alice")
+    await until(lambda: job.state == "done")
