@@ -36,14 +36,16 @@ def _is_our_failure(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
-def is_abandoned_handshake(context: dict[str, Any]) -> bool:
-    """uvloop reports a future of its own as never retrieved when a TLS call is cancelled at its very start."""
-    is_reset = isinstance(context.get("exception"), ConnectionResetError)
-    return is_reset and type(context.get("future")) is asyncio.Future
+def is_ended_link(context: dict[str, Any]) -> bool:
+    """uvloop reports as errors a TLS call that is cancelled as it is reset, and a last write to a closed one."""
+    error, transport = context.get("exception"), context.get("transport")
+    if context["message"] == "Fatal error on SSL protocol":
+        return isinstance(error, RuntimeError) and transport is not None and transport.is_closing()
+    return isinstance(error, ConnectionResetError) and type(context.get("future")) is asyncio.Future
 
 
 def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    if not is_abandoned_handshake(context):
+    if not is_ended_link(context):
         loop.default_exception_handler(context)
 
 

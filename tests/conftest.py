@@ -5,7 +5,7 @@ import pytest
 import uvloop
 from hypothesis import settings
 
-from nodekit.running import is_abandoned_handshake
+from nodekit.running import is_ended_link
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -27,4 +27,4 @@ async def strict_loop():
     failures = []
     asyncio.get_running_loop().set_exception_handler(lambda _, context: failures.append(context))
     yield
-    assert not [context for context in failures if not is_abandoned_handshake(context)]
+    assert not [context for context in failures if not is_ended_link(context)]

@@ -86,9 +86,10 @@ class Library:
 
     def found_changed(self, copy: SharedFile) -> None:
         """Withdraw a file that turned out not to match its hashes, and have it looked at again."""
-        if os.path.lexists(copy.local):  # otherwise it may only have moved, or its drive may come back
-            self.store.distrust(copy)
-        self.store.apply([], [copy.path])
+        with self.surveyor.storing():
+            if os.path.lexists(copy.local):  # otherwise it may only have moved, or its drive may come back
+                self.store.distrust(copy)
+            self.store.apply([], [copy.path])
         self._changed()
         place = Place(copy.path, copy.local)
         self.surveyor.look_at([DOWNLOADS if place.label == DOWNLOADS_LABEL else place.parent()])

@@ -89,13 +89,13 @@ class Surveyor:
         label = share.root.path
         if self._current and self._current.label == label:
             self.scanner.interrupt.set()
-        with self._storing():
+        with self.storing():
             self._store.withdraw(label)
         self._visited = {path: visit for path, visit in self._visited.items() if visit[0].label != label}
         self._on_change()
 
     @contextlib.contextmanager
-    def _storing(self) -> Iterator[None]:
+    def storing(self) -> Iterator[None]:
         """What a full disk keeps out of the store is made up for at a later checkup."""
         try:
             yield
@@ -116,7 +116,7 @@ class Surveyor:
                 self._take_stock()
                 while self._due:
                     self._current = folder = next(iter(self._due))
-                    with self._storing():
+                    with self.storing():
                         await self._scan(folder, complete=self._due.pop(folder))
                     self._current = None
                     if folder.path in self.unread:
@@ -137,7 +137,7 @@ class Surveyor:
         labels = {path.partition("/")[0] for path in await self._worker.run(self._store.folders_under, "")}
         online = [label for label, share in self._folders.by_label.items() if not share.offline]
         for label in labels - {"", DOWNLOADS_LABEL, *online}:
-            with self._storing():
+            with self.storing():
                 self._store.withdraw(label)
             self._on_change()
 
@@ -215,7 +215,7 @@ class Surveyor:
             await asyncio.sleep(self._settings.rescan)
             self.rescan()
             offline = [label for label, share in self._folders.by_label.items() if share.offline]
-            with self._storing():
+            with self.storing():
                 await self._worker.run(self._store.prune, offline)
                 for chore in self.chores:
                     await chore()
