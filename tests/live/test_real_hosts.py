@@ -189,7 +189,7 @@ async def test_old_tickets_and_ratings_go_and_their_totals_stay(nodes, monkeypat
     await until(lambda: nodes.record(alice).credit > 8.9)
     await nodes.stop("alice")
     await nodes.stop("bob")
-    nodes.now, later = 601, time.time() + 601
+    nodes.now, later = 661, time.time() + 661
     await supernode.ledger.prune()
     stored = {
         kind: len(list(supernode.ledger.store.stored(kind))) for kind in ("ticket", "admission", "pair")
