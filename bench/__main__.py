@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from bench import growth, search, shares, transfer
-from bench.harness import Options
+from bench.harness import Options, ticks
 
 # Each with the programs that it needs.
 ROWS = {
@@ -42,7 +42,10 @@ def main() -> None:
     if missing := {program for _, programs in rows for program in programs if not shutil.which(program)}:
         parser.error(f"install {', '.join(sorted(missing))} first, or name other rows")
     for measure, _ in rows:
+        before = ticks()
         measure(Options(options.runs, options.scale, options.tmpfs, options.disk))
+        passed, stolen = (now - then for now, then in zip(ticks(), before, strict=True))
+        print(f"  the host took {stolen / max(passed, 1):.0%} of the processors' time", flush=True)
 
 
 if __name__ == "__main__":

@@ -42,6 +42,12 @@ def usage(pid: int) -> Usage:
     return Usage((int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), resident, peak)
 
 
+def ticks() -> tuple[int, int]:
+    """All processors' time so far, and how much of it a virtual machine's host gave to others."""
+    counts = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
+    return sum(counts), counts[-1]
+
+
 class Node(NamedTuple):
     api: Client
     pid: int
