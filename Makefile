@@ -20,7 +20,7 @@ cheats: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
 
-test-long: $(VENV)/.dev  ## the mesh at full size, and live meshes of 50
+test-long: $(VENV)/.dev  ## the mesh at full size, live meshes of 50, and 30 members through a failover
 	$(BIN)/pytest -q -m long $(ARGS)
 
 chaos: $(VENV)/.run  ## 200 kills; about 6 minutes

@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from functools import partial
 
 from nodekit.errors import reason
-from nodekit.sockets import Arrival, descriptor_limit, local_address, ready, remote_address
+from nodekit.sockets import Arrival, descriptor_limit, local_address, ready, remote_address, tcp_info
 from nodekit.tasks import Tasks, stop
 from protocol.errors import ViolationError
 from protocol.identity import FILES_SERVICE
@@ -25,6 +25,8 @@ MAX_CONNECTIONS_PER_HOST = 512  # loopback is exempt: a whole swarm may run ther
 MAX_STRANGERS = 1024  # connections that have shown no certificate yet
 _STRANGERS_GRACE = 2.0  # after this long, a stranger makes way for the next when there are too many
 _OWN_DESCRIPTORS = 256  # kept for databases, shared files and outgoing connections
+_LONGEST_IN_BACKLOG = 6.0
+_SILENT_MS = slice(52, 56)  # in struct tcp_info: since the caller connected or last sent
 _MAX_CLIENT_HELLO = 16 << 10
 
 Service = Callable[[socket.socket], Awaitable[None]]
@@ -72,7 +74,7 @@ class Listener:
             await ready(self._sock)
             await self._make_room()
             try:
-                sock, _ = self._sock.accept()
+                sock = self._next_caller()
             except (BlockingIOError, ConnectionError):
                 continue
             except OSError as error:
@@ -80,6 +82,14 @@ class Listener:
                 await asyncio.sleep(1)
                 continue
             self._take_in(Arrival(fileno=sock.detach()))
+
+    def _next_caller(self) -> socket.socket:
+        """Those who have waited long would give up in mid-handshake. In a rush, that work would crowd out all other."""
+        while True:
+            sock, _ = self._sock.accept()
+            if (tcp_info(sock, _SILENT_MS) or 0) < 1000 * _LONGEST_IN_BACKLOG:
+                return sock
+            sock.close()
 
     async def _make_room(self) -> None:
         """Callers wait in the backlog meanwhile. So idle strangers delay members, but never keep them out."""

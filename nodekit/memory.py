@@ -9,6 +9,9 @@ import time
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # options of glibc's mallopt
 _INTERVAL = 20.0
 _REST = 1000  # times one clearing-up's length before the next, so that it delays one request in as many
+# Python looks at young objects only once their number has grown. Links that replace theirs at a steady rate never
+# set that off, and then make one look take 50 ms. So they are looked at often enough for each look to be short.
+_YOUNG_PAUSE, _OFTEN, _SELDOM = 0.001, 0.05, 2.0
 
 
 async def keep_memory_small() -> None:
@@ -21,11 +24,16 @@ async def keep_memory_small() -> None:
     if libc:
         for option, value in ((_ARENA_MAX, 2), (_MMAP_THRESHOLD, 2 << 20), (_TRIM_THRESHOLD, 8 << 20)):
             libc.mallopt(option, value)
-    pause = 0.0
+    interval, due = _SELDOM, time.monotonic() + _INTERVAL
     while True:
-        await asyncio.sleep(max(_INTERVAL, _REST * pause))
+        await asyncio.sleep(interval)
         began = time.thread_time()
+        if time.monotonic() < due:
+            gc.collect(1)
+            fitting = interval * _YOUNG_PAUSE / max(time.thread_time() - began, 1e-6)
+            interval = min(max(fitting, _OFTEN), 2 * interval, _SELDOM)
+            continue
         gc.collect()
         if libc:
             libc.malloc_trim(0)
-        pause = time.thread_time() - began
+        due = time.monotonic() + max(_INTERVAL, _REST * (time.thread_time() - began))

@@ -6,6 +6,7 @@ import errno
 import ipaddress
 import os
 import socket
+import sys
 from collections.abc import Callable
 
 import ifaddr
@@ -140,3 +141,9 @@ async def ready(sock: socket.socket, *, to_write: bool = False) -> None:
 def descriptor_limit() -> int:
     """How many files and sockets this process may have open."""
     return os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else 512
+
+
+def tcp_info(sock: socket.socket, field: slice) -> int | None:
+    """A field of Linux's `struct tcp_info`, by its place. None elsewhere."""
+    info = sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 256) if sys.platform == "linux" else b""
+    return int.from_bytes(info[field], sys.byteorder) if info[field] else None

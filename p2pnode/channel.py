@@ -9,7 +9,6 @@ import contextlib
 import math
 import socket
 import ssl
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -20,7 +19,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from nodekit.credentials import Credentials
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
-from nodekit.sockets import Arrival, dial, ready
+from nodekit.sockets import Arrival, dial, ready, tcp_info
 from nodekit.tasks import to_the_end
 from nodekit.worker import Worker
 from protocol.addresses import Address
@@ -79,12 +78,8 @@ class Channel:
     @property
     def round_trip(self) -> float:
         """The shortest that Linux has seen, in seconds. Infinite where that is not known."""
-        info = (
-            self._sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 256)
-            if sys.platform == "linux"
-            else b""
-        )
-        return int.from_bytes(info[_MIN_RTT], sys.byteorder) / 1e6 if info[_MIN_RTT] else math.inf
+        microseconds = tcp_info(self._sock, _MIN_RTT)
+        return math.inf if microseconds is None else microseconds / 1e6
 
     def close(self) -> None:
         self._sock.close()

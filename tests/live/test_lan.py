@@ -33,6 +33,7 @@ def switch(switch_if_allowed):
 
 
 @pytest.mark.timeout(400)
+@pytest.mark.long
 def test_thirty_busy_members_outlive_the_founder_and_a_partition(switch_if_allowed, lan):
     with contextlib.closing(Campus(lan, switch_if_allowed)) as campus:
         founder, _, third = campus.supernodes
