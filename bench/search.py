@@ -18,7 +18,8 @@ import tantivy
 from bench.harness import MIB, Options, report, scratch_in, timed, usage
 from bench.members import Hub, Member, attached
 from bench.paths import Library, Row
-from nodekit.index import Indexed, SearchIndex
+from nodekit.entries import Indexed
+from nodekit.index import SearchIndex
 from nodekit.running import run_until_signalled
 from protocol import messages as m
 from protocol.names import Terms, name_terms

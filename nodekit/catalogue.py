@@ -8,9 +8,8 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from nodekit.database import connect, open_database, transaction
-from nodekit.entries import EntryReader, Found, Located, short_id
+from nodekit.entries import EntryReader, Found, Indexed, Located, short_id
 from nodekit.errors import UserError
-from nodekit.index import Indexed, SearchIndex
 from nodekit.tables import Table
 from nodekit.worker import Worker
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
@@ -57,6 +56,8 @@ class Catalogue:
     """One thread writes and others read, so a large update holds up no search. `members` is by number."""
 
     def __init__(self, home: Path) -> None:
+        from nodekit.index import SearchIndex  # only now, since most peers never need tantivy's 4 MiB
+
         path = home / "catalogue.db"
         self._db = db = open_database(path, _MIGRATIONS, cache=True)
         db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")

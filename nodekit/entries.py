@@ -21,6 +21,15 @@ def short_id(file: str) -> int:
     return int.from_bytes(blake3(file.encode()).digest(8), signed=True)
 
 
+class Indexed(NamedTuple):
+    """`row` is the entry's number in the caller's own store."""
+
+    row: int
+    path: str
+    file: str
+    size: int
+
+
 class Holding(NamedTuple):
     owner: int
     size: int

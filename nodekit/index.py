@@ -4,12 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import lru_cache
-from typing import NamedTuple
 
 import tantivy
 from tantivy import Occur
 from tantivy import Query as Match
 
+from nodekit.entries import Indexed
 from protocol.messages import Query
 from protocol.names import Terms, extension, fold, name_terms
 
@@ -20,15 +20,6 @@ _FEW_WORDS = 12
 _SHORTEST_LISTED = 3  # bytes of a prefix; a shorter one starts too many words to list
 
 Clause = tuple[Occur, Match]
-
-
-class Indexed(NamedTuple):
-    """`row` is the entry's number in the caller's own store."""
-
-    row: int
-    path: str
-    file: str
-    size: int
 
 
 def _spaced_terms(name: str) -> str:

@@ -1,6 +1,7 @@
 import pytest
 
-from nodekit.index import Indexed, SearchIndex
+from nodekit.entries import Indexed
+from nodekit.index import SearchIndex
 from protocol.files import file_id
 from protocol.messages import Query
 
