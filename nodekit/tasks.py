@@ -47,7 +47,9 @@ async def stop(*tasks: asyncio.Task[Any]) -> None:
     for task in tasks:
         task.cancel()
     if tasks:
-        await to_the_end(asyncio.gather(*tasks, return_exceptions=True))
+        ended = asyncio.gather(*tasks, return_exceptions=True)
+        # If all had ended already, Python 3.12 would go on before their callbacks have run.
+        await (asyncio.sleep(0) if ended.done() else to_the_end(ended))
 
 
 async def wait_for_event(event: asyncio.Event, seconds: float | None) -> bool:
