@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 from nodekit.calling import call_supernode, fetch_bulletin
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
-from nodekit.errors import NotYetError, UserError, reason
+from nodekit.errors import UserError, reason
+from nodekit.failures import as_error
 from nodekit.link import PING_INTERVAL, ByeError, Link
 from nodekit.sockets import is_own
 from nodekit.tasks import Tasks, wait_for_event
@@ -83,7 +84,7 @@ class Uplink:
         if isinstance(reply, Refusal):
             raise Refused(reply)
         if isinstance(reply, Failure):
-            raise (NotYetError if reply.code in ("later", "too-many") else UserError)(reply.reason)
+            raise as_error(reply)
         raise Disconnected("the supernode did not answer")
 
     async def _exchange(self, message: Message) -> Message | None:

@@ -10,7 +10,8 @@ from collections import Counter
 
 from nodekit.catalogue import Catalogue
 from nodekit.credentials import Credentials
-from nodekit.errors import NotYetError, UserError
+from nodekit.errors import UserError
+from nodekit.failures import as_failure
 from nodekit.link import Link
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer, Throttle
@@ -18,7 +19,6 @@ from nodekit.tasks import Tasks
 from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, issuer_id, key_id
-from protocol.limits import MAX_TEXT_CHARS
 from protocol.messages import VERSIONS, Ack, Browse, Failure, Hello, Message, Query, ShareUpdate, Welcome
 from supernode.books.entries import Member
 from supernode.bulletins import BANNED, REVOKED, Bulletins
@@ -176,10 +176,7 @@ class Sessions:
         try:
             reply = await self.handlers[type(envelope.message)](session.member, envelope.message)
         except (UserError, sqlite3.OperationalError) as error:
-            reply = Failure(
-                code="later" if isinstance(error, NotYetError) else "failed",
-                reason=str(error)[:MAX_TEXT_CHARS],
-            )
+            reply = as_failure(error)
         except ViolationError as error:
             log.warning("closed the link of %s: %s", session.hello.name, error)
             session.link.close("violation", str(error))

@@ -4,7 +4,8 @@ import time
 from collections import defaultdict
 from typing import NamedTuple
 
-from nodekit.errors import NotYetError, UserError, reason
+from nodekit.errors import UserError, reason
+from nodekit.failures import as_error
 from p2pnode.mesh.floods import Floods
 from p2pnode.mesh.hosts import Hosts
 from p2pnode.mesh.visits import Visits, ask
@@ -135,7 +136,7 @@ class Searching:
         except (OSError, ViolationError) as error:
             raise UserError(f"that member cannot be reached ({reason(error)})") from error
         if isinstance(reply, Failure):
-            raise (NotYetError if reply.code == "later" else UserError)(reply.reason)
+            raise as_error(reply)
         if not isinstance(reply, Listing):
             raise UserError("that member sent no listing")
         return reply

@@ -4,7 +4,8 @@ import asyncio
 import contextlib
 import sqlite3
 
-from nodekit.errors import NotYetError, UserError
+from nodekit.errors import UserError
+from nodekit.failures import as_failure
 from nodekit.pacing import Pacer
 from p2pnode.mesh.doorway import Acquaintance, Doorway
 from p2pnode.mesh.granting import Granting
@@ -14,7 +15,7 @@ from p2pnode.shares.library import Library
 from p2pnode.uplink import Uplink
 from protocol.errors import ViolationError
 from protocol.mesh import Inquiry, Petition, Present, RollCall
-from protocol.messages import Ack, Browse, Failure, Message, Provider, Query, QueryHit, Result
+from protocol.messages import Ack, Browse, Message, Provider, Query, QueryHit, Result
 
 MAX_VISITS = 256
 MAX_VISITS_PER_MEMBER = 4
@@ -89,4 +90,4 @@ class Serving:
             await self._clear(member)
             return await self._shelf.browse(request)
         except (UserError, OSError, sqlite3.OperationalError) as error:
-            return Failure(code="later" if isinstance(error, NotYetError) else "failed", reason=str(error))
+            return as_failure(error)
