@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import lru_cache
+from typing import cast
 
 import tantivy
 from tantivy import Occur
@@ -35,10 +36,12 @@ class SearchIndex:
         builder.add_text_field("path", tokenizer_name="whitespace", index_option="basic")
         builder.add_text_field("extension", tokenizer_name="raw", index_option="basic")
         builder.add_text_field("owner", tokenizer_name="raw", index_option="basic")
-        builder.add_integer_field("row", indexed=True, fast=True)
+        builder.add_integer_field("row", indexed=True)
         # Python's hash of ID and size, whose key no member knows. Indexing such terms would double the cost.
         builder.add_integer_field("file", fast=True)
         builder.add_integer_field("size", fast=True)
+        # The row XOR that hash. A column that rises steadily is stored in blocks, all of which each read decodes.
+        builder.add_integer_field("masked", fast=True)
         self._schema = builder.build()
         self._index = tantivy.Index(self._schema)
         self._index.config_reader("manual")
@@ -49,11 +52,11 @@ class SearchIndex:
         self._committed, folder_terms = False, lru_cache(64)(_spaced_terms)
         for row, path, file, size in entries:
             folder, _, name = path.rpartition("/")
-            terms, suffix = _spaced_terms(name), extension(name)
+            terms, suffix, content = _spaced_terms(name), extension(name), hash((file, size))
             # Terms are letters, digits and symbols, none of which JSON escapes. One call costs a third of seven.
             self._writer.add_json(
                 f'{{"name":"{terms}","path":"{folder_terms(folder)} {terms}","extension":{json.dumps(suffix)},'
-                f'"owner":"{owner}","row":{row},"file":{hash((file, size))},"size":{size}}}'
+                f'"owner":"{owner}","row":{row},"file":{content},"masked":{row ^ content},"size":{size}}}'
             )
 
     def remove(self, rows: Collection[int]) -> None:
@@ -82,20 +85,25 @@ class SearchIndex:
         terms, searcher = Terms.parse(query.text), self._index.searcher()
         filters = self._filters(query, terms, hidden_owners)
         in_name = [(Occur.Must, self._term("name", term)) for term in (*terms.whole, terms.prefix)]
-        rows = self._best(searcher, in_name + filters, query.limit)
+        rows = self._best(searcher, in_name + filters, query.limit, least=query.limit)
         if len(rows) == query.limit:
             return rows
         return self._best(searcher, self._anywhere(searcher, terms) + filters, query.limit)
 
-    def _best(self, searcher: tantivy.Searcher, clauses: list[Clause], limit: int) -> list[int]:
-        wanted, best = 2 * limit, dict[object, int]()
+    def _best(
+        self, searcher: tantivy.Searcher, clauses: list[Clause], limit: int, least: int = 1
+    ) -> list[int]:
+        """May find nothing where there are fewer than `least`."""
+        wanted, best = 2 * limit, dict[int, int]()
         for _ in range(_MAX_ROUNDS):
             hits = searcher.search(Match.boolean_query(clauses), wanted, count=False).hits
+            if len(best) + len(hits) < least:
+                break
             addresses = [address for _, address in hits]
-            rows = searcher.fast_field_values("row", addresses) if hits else []
-            files = searcher.fast_field_values("file", addresses) if hits else []
-            for row, file in zip(rows, files, strict=True):
-                best.setdefault(file, int(row or 0))
+            files = cast(list[int], searcher.fast_field_values("file", addresses))
+            for file, masked in zip(files, searcher.fast_field_values("masked", addresses), strict=True):
+                if file not in best:
+                    best[file] = cast(int, masked) ^ file
             if len(hits) < wanted or len(best) >= limit:
                 break
             crowding = [file for file, copies in Counter(files).items() if copies > wanted // 8]
