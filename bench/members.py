@@ -15,7 +15,7 @@ from bench.paths import Row
 from nodekit.client import CONTROL_FILE, Client
 from nodekit.credentials import Credentials
 from nodekit.joining import join
-from nodekit.link import PING_INTERVAL
+from nodekit.link import ping_pause
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.tasks import Tasks, wait_for_event
 from protocol import messages as m
@@ -96,7 +96,7 @@ class Member(asyncio.Protocol):
                     await self.exchange(HostsRequest.type_code, HostsRequest().pack(), m.Pong)
                     self.attached.set()
                     pause = 0.2
-                    while not await wait_for_event(self._lost, PING_INTERVAL):
+                    while not await wait_for_event(self._lost, ping_pause()):
                         await self.exchange(m.Ping.type_code, b"\x80", m.Pong)
             await asyncio.sleep(pause * random.uniform(0.1, 1))
             pause = min(2 * pause, 3.0)

@@ -133,7 +133,9 @@ class Catalogue:
             owner, after = self.summary(member).owner, ""
             while rows := json.loads(self._db.execute(sql, (owner, after, MAX_BATCH)).fetchone()[0]):
                 self._index.add(member, rows)
-                after = max(path for _, path, *_ in rows)
+                if len(rows) < MAX_BATCH:
+                    break
+                after = max(row[1] for row in rows)
             self._indexed.add(member)
 
     def _unload(self, member: str) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import random
 import socket
 import ssl
 import time
@@ -23,6 +24,11 @@ MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped r
 MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
 _READ_SIZE = 256 << 10
 _GOODBYE_TIMEOUT = 1.0
+
+
+def ping_pause() -> float:
+    """Uneven, or members that came back together would ping together ever after, and hold up searches."""
+    return PING_INTERVAL * random.uniform(0.75, 1.25)
 
 
 class ByeError(ConnectionError):
@@ -125,8 +131,9 @@ class Link:
 
     async def drain(self) -> None:
         """Wait while the other side is slow to read."""
-        async with asyncio.timeout(SILENCE_TIMEOUT):
-            await self._writer.drain()
+        if self._writer.is_closing() or self._writer.transport.get_write_buffer_size():
+            async with asyncio.timeout(SILENCE_TIMEOUT):
+                await self._writer.drain()
 
     def close(self, code: str = "closing", reason: str = "the other side is stopping") -> None:
         self.send(Bye(code=code, reason=reason[:MAX_TEXT_CHARS]))

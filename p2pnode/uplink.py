@@ -13,7 +13,7 @@ from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import UserError, reason
 from nodekit.failures import as_error
-from nodekit.link import PING_INTERVAL, ByeError, Link
+from nodekit.link import ByeError, Link, ping_pause
 from nodekit.sockets import is_own
 from nodekit.tasks import Tasks, wait_for_event
 from nodekit.text import duration_text
@@ -183,7 +183,7 @@ class Uplink:
 
     async def _watch(self, _welcome: Welcome) -> None:
         """Drop a link that has lost its address, or that is silent while another supernode could serve."""
-        pinged, unanswered = time.monotonic(), 0
+        pinged, unanswered, pause = time.monotonic(), 0, ping_pause()
         while link := self._link:
             await asyncio.sleep(_TICK)
             unanswered = unanswered + 1 if unanswered and link.heard < pinged else 0
@@ -191,8 +191,8 @@ class Uplink:
             has_other = unanswered > _SILENT_TICKS and len(self._supernodes.contacts) > 1
             if lost_address or has_other or (unanswered > _LONELY_TICKS and self._discovery.enabled):
                 link.abort()
-            elif not unanswered and time.monotonic() - pinged > (_TICK if self._waiting else PING_INTERVAL):
-                pinged, unanswered = time.monotonic(), 1
+            elif not unanswered and time.monotonic() - pinged > (_TICK if self._waiting else pause):
+                pinged, unanswered, pause = time.monotonic(), 1, ping_pause()
                 link.send(Ping())
 
     async def _look_around(self, _welcome: Welcome) -> None:

@@ -35,8 +35,8 @@ class MeshDesk:
 
     async def hosts(self, member: str, _request: HostsRequest) -> Pong:
         online = self._roster.online
-        others = [other for other in online if other != member]
-        chosen = self._rng.sample(others, min(len(others), MAX_HOSTS))
+        drawn = self._rng.sample(list(online), min(len(online), MAX_HOSTS + 1))
+        chosen = [other for other in drawn if other != member][:MAX_HOSTS]
         hosts = [Contact(id=other, addresses=online[other].presence.addresses) for other in chosen]
         return Pong(hosts=hosts, now=self._ledger.now)
 

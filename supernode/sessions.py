@@ -84,7 +84,7 @@ class Sessions:
         away = self._roster.away
 
         async def set_aside(member: str, since: float) -> None:
-            if away.get(member) == since and member not in self._arriving:
+            if away.get(member) == since and not self._arriving[member]:
                 await self._catalogue.set_aside(member)
                 if away.get(member) == since:
                     del away[member]
@@ -106,7 +106,7 @@ class Sessions:
             try:
                 await self._catalogue.make_searchable(member)
             finally:
-                self._arriving -= Counter([member])
+                self._arriving[member] -= 1
                 if member not in self._roster.sessions:  # in case it is turned away after all
                     self._roster.away[member] = time.monotonic()
         # Asked again after the wait, since a ban may have come meanwhile.

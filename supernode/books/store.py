@@ -2,6 +2,7 @@
 
 import secrets
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
@@ -40,7 +41,7 @@ class FactStore:
         self._writer = open_database(path, _MIGRATIONS, durable=True)
         self._reader = connect(path)
         self._worker = Worker("ledger")
-        self._unwritten: dict[tuple[str, str], dict[str, Fact]] = {}
+        self._unwritten = defaultdict[str, dict[str, dict[str, Fact]]](dict)  # by kind, key and origin
         self.progress: dict[str, int] = dict(self._reader.execute("SELECT origin, version FROM progress"))
         self.durable = dict(self.progress)
         origin, inode, now = self._reader.execute("SELECT origin, inode, now FROM local").fetchone() or (
@@ -66,7 +67,7 @@ class FactStore:
     def about(self, kind: str, key: str) -> list[Fact]:
         """Every origin's fact, in order of origin."""
         rows = self._reader.execute(f"{_SELECT} WHERE kind = ? AND key = ?", (kind, key))
-        by_origin = {fact.origin: fact for fact in map(_fact, rows)} | self._unwritten.get((kind, key), {})
+        by_origin = {fact.origin: fact for fact in map(_fact, rows)} | self._unwritten[kind].get(key, {})
         return [by_origin[origin] for origin in sorted(by_origin)]
 
     def stored(self, kind: str) -> Iterator[tuple[str, list[Fact]]]:
@@ -75,10 +76,12 @@ class FactStore:
 
     def recent_keys(self, kind: str, subject: str, since: float) -> set[str]:
         sql = "SELECT key FROM facts WHERE kind = ? AND subject = ? AND subject != '' AND at >= ?"
-        waiting = (fact for facts in self._unwritten.values() for fact in facts.values())
         return {key for (key,) in self._reader.execute(sql, (kind, subject, since))} | {
-            fact.key for fact in waiting if (fact.kind, fact.subject) == (kind, subject)
+            fact.key for fact in self._waiting(kind) if fact.subject == subject
         }
+
+    def _waiting(self, kind: str) -> Iterator[Fact]:
+        return (fact for facts in self._unwritten[kind].values() for fact in facts.values())
 
     async def keys_where(self, kind: str, clauses: str, *values: object) -> list[str]:
         """A search that may read the whole table, and so runs in the writer's thread."""
@@ -90,14 +93,14 @@ class FactStore:
         fact = Fact(
             kind=kind, key=key, origin=self.origin, version=version, at=now, subject=subject, value=value
         )
-        self._unwritten.setdefault((kind, key), {})[self.origin] = fact
+        self._unwritten[kind].setdefault(key, {})[self.origin] = fact
 
     def merge(self, fact: Fact) -> bool:
         """Keep another origin's fact if it is news, and say whether it was."""
         known = next((each for each in self.about(fact.kind, fact.key) if each.origin == fact.origin), None)
         if known and not fact.supersedes(known):
             return False
-        self._unwritten.setdefault((fact.kind, fact.key), {})[fact.origin] = fact
+        self._unwritten[fact.kind].setdefault(fact.key, {})[fact.origin] = fact
         return True
 
     def after(self, origin: str, version: int) -> tuple[list[Fact], int]:
@@ -112,7 +115,7 @@ class FactStore:
 
     async def write(self, now: float) -> bool:
         """Write what waits, and say whether anything did. One call at a time. Raises sqlite3.Error."""
-        facts = [fact for facts in self._unwritten.values() for fact in facts.values()]
+        facts = [fact for kind in self._unwritten for fact in self._waiting(kind)]
         progress, origin = dict(self.progress), self.origin
         if not facts and progress == self.durable:
             return False
@@ -126,11 +129,11 @@ class FactStore:
         await self._in_transaction(store)
         self.durable = progress
         for fact in facts:
-            waiting = self._unwritten[fact.kind, fact.key]
+            waiting = self._unwritten[fact.kind][fact.key]
             if waiting[fact.origin] is fact:
                 del waiting[fact.origin]
                 if not waiting:
-                    del self._unwritten[fact.kind, fact.key]
+                    del self._unwritten[fact.kind][fact.key]
         return True
 
     async def prune(self, kind: str, before: float, quota: int, now: float) -> None:
