@@ -11,7 +11,7 @@ from nodekit.database import connect, open_database, transaction
 from nodekit.entries import EntryReader, Found, Indexed, Located, short_id
 from nodekit.errors import UserError
 from nodekit.tables import Table
-from nodekit.worker import Worker
+from nodekit.worker import RightOfWay, Worker
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
 from protocol.messages import Browse, Listing, Query, ShareUpdate, Want
 from protocol.paths import DOWNLOADS_LABEL, EMPTY_DIGEST, toggle_in_digest
@@ -67,6 +67,7 @@ class Catalogue:
             Worker("catalogue-write", humble=True),
             Worker("catalogue-read", _READERS),
         )
+        self._searches = RightOfWay()
         self._readers = SimpleQueue[EntryReader]()
         for _ in range(_READERS):
             self._readers.put(EntryReader(connect(path)))
@@ -106,7 +107,8 @@ class Catalogue:
             await self._writing.run(self._index.commit)
 
     async def search(self, query: Query, hidden_owners: Collection[str]) -> list[Found]:
-        return await self._read(lambda reader: reader.found(self._index.search(query, hidden_owners)))
+        with self._searches:
+            return await self._read(lambda reader: reader.found(self._index.search(query, hidden_owners)))
 
     async def browse(self, request: Browse) -> Listing:
         listing = EntryReader.whole_tree if request.recursive else EntryReader.one_level
@@ -132,7 +134,7 @@ class Catalogue:
                      (SELECT * FROM entries WHERE owner = ? AND path > ? ORDER BY path LIMIT ?)"""
             owner, after = self.summary(member).owner, ""
             while rows := json.loads(self._db.execute(sql, (owner, after, MAX_BATCH)).fetchone()[0]):
-                self._index.add(member, rows)
+                self._index.add(member, self._searches.yielding(rows))
                 if len(rows) < MAX_BATCH:
                     break
                 after = max(row[1] for row in rows)
@@ -143,7 +145,7 @@ class Catalogue:
         self._indexed.discard(member)
 
     def _update(self, member: str, update: ShareUpdate) -> None:
-        db, before = self._db, self.summary(member)
+        db, before, yielding = self._db, self.summary(member), self._searches.yielding
         owner = before.owner if before.owner >= 0 else max(self.members, default=-1) + 1
         before = Summary() if update.reset else before
         entries = {entry.path: entry for entry in update.added}
@@ -164,11 +166,16 @@ class Catalogue:
             fields = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(5))
             db.execute(
                 f"INSERT INTO entries (owner, row, path, file, size, short_id) SELECT ?, {fields} FROM json_each(?)",
-                (owner, json.dumps([[*entry, short_id(entry.file)] for entry in new], ensure_ascii=False)),
+                (
+                    owner,
+                    json.dumps(
+                        [[*entry, short_id(entry.file)] for entry in yielding(new)], ensure_ascii=False
+                    ),
+                ),
             )
             after = Summary(
                 owner,
-                toggle_in_digest(before.digest, (entry[1:] for entry in gone + new)),
+                toggle_in_digest(before.digest, (entry[1:] for entry in yielding(gone + new))),
                 before.files + len(new) - len(gone),
                 before.size + sum(entry.size for entry in new) - sum(entry.size for entry in gone),
                 before.own_size + _own_size(new) - _own_size(gone),
@@ -182,4 +189,4 @@ class Catalogue:
         if update.reset:
             self._index.remove_owner(member)
         self._index.remove([entry.row for entry in gone])
-        self._index.add(member, new)
+        self._index.add(member, yielding(new))

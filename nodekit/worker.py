@@ -3,17 +3,19 @@
 import asyncio
 import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
 
 from nodekit.tasks import to_the_end
 
 Result = TypeVar("Result")
+Item = TypeVar("Item")
 Arguments = TypeVarTuple("Arguments")
 
-
 _NICENESS = 10
+_ITEMS_A_TURN, _LONGEST_WAIT = 50, 0.003
 
 
 def _lower_priority() -> None:
@@ -40,3 +42,31 @@ class Worker:
 
     def close(self) -> None:
         self._pool.shutdown()
+
+
+class RightOfWay:
+    """Urgent work runs inside `with`, on the event loop. A thread's long job then stands back for it.
+
+    Work that lets go of the interpreter lock often would otherwise wait for that thread each time.
+    """
+
+    def __init__(self) -> None:
+        self._in_hand = 0
+        self._clear = threading.Event()
+        self._clear.set()
+
+    def __enter__(self) -> None:
+        self._in_hand += 1
+        self._clear.clear()
+
+    def __exit__(self, *_: object) -> None:
+        self._in_hand -= 1
+        if not self._in_hand:
+            self._clear.set()
+
+    def yielding(self, items: Iterable[Item]) -> Iterator[Item]:
+        """`items`, with a short wait between every few while urgent work is in hand. So the job never starves."""
+        for count, item in enumerate(items):
+            if not count % _ITEMS_A_TURN:
+                self._clear.wait(_LONGEST_WAIT)
+            yield item
