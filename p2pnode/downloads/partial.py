@@ -5,7 +5,9 @@ its pieces are checked again, which is right after any kind of crash.
 """
 
 import contextlib
+import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from io import FileIO
@@ -14,6 +16,10 @@ from pathlib import Path
 from nodekit.errors import reason
 from p2pnode.shares.reading import Hashed, Stamp, hash_file, open_regular, read_fully
 from protocol.files import PIECE_SIZE, PieceList, piece_count, piece_length
+
+_WRITEBACK_EVERY = 16 << 20
+_SYNC_FILE_RANGE_WRITE = 2
+_sync_file_range = getattr(ctypes.CDLL(None), "sync_file_range", None) if sys.platform == "linux" else None
 
 
 class DiskError(Exception):
@@ -30,6 +36,12 @@ class Abandoned(Exception):
 
 def _name(file: str) -> str:
     return f".p2pnode-{file.removeprefix('b3:')}.part1"
+
+
+def _start_writeback(file: FileIO) -> None:
+    """So that the disk works during the transfer, and not only in the sync after it, which reports any error."""
+    if _sync_file_range:
+        _sync_file_range(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), _SYNC_FILE_RANGE_WRITE)
 
 
 def write_whole(destination: Path, contents: Mapping[str, memoryview]) -> list[str]:
@@ -59,6 +71,7 @@ class Partial:
         self._id = file
         self._file: FileIO | None = None
         self._left: Stamp | None = None
+        self._unflushed = 0
         self._lock = threading.Lock()
 
     @contextlib.contextmanager
@@ -110,8 +123,12 @@ class Partial:
     def write(self, offset: int, data: memoryview) -> None:
         with self._opened() as file:
             file.seek(offset)
+            self._unflushed += len(data)
             while data:
                 data = data[file.write(data) :]
+            if self._unflushed >= _WRITEBACK_EVERY:
+                self._unflushed = 0
+                _start_writeback(file)
 
     def verified_pieces(self, pieces: PieceList) -> set[int]:
         if not self.bytes_on_disk():
