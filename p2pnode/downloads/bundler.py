@@ -151,13 +151,15 @@ class Bundler:
         await exchange.close_ticket()
 
     async def _keep(self, arrived: Arrived) -> None:
-        saved: list[Saved] = []
+        saved: dict[Item, Saved] = {}
         try:
             await self._context.worker.run(self._write, arrived, saved)
         finally:
-            self._context.library.add_downloads(saved)
+            for item, each in saved.items():
+                self._job.note_saved(item, Path(each.local), each.content.size)
+            self._context.library.add_downloads(list(saved.values()))
 
-    def _write(self, arrived: Arrived, saved: list[Saved]) -> None:
+    def _write(self, arrived: Arrived, saved: dict[Item, Saved]) -> None:
         """All are synced before any gets its name, and each folder is synced once."""
         destination = self._job.destination
         with contextlib.suppress(OSError), saving.Names(destination) as names:
@@ -165,5 +167,4 @@ class Bundler:
             for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
                 with contextlib.suppress(OSError):  # its single try finds the partial file, and says why
                     local = names.save(partial, item.path or "")
-                    saved.append(Saved(local, os.stat(local), item.path or "", content))
-                    item.saved = Path(local)
+                    saved[item] = Saved(local, os.stat(local), item.path or "", content)

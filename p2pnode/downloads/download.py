@@ -72,7 +72,7 @@ class Download:
             content = Hashed(item.file, assembly.size, assembly.pieces.hashes)
         item.path = item.path or item.file.replace(":", "-")
         saved, status = await self._blocking(lambda: self._finish(saved, content))
-        item.saved, item.size = saved, content.size
+        self._job.note_saved(item, saved, content.size)
         if self.swarm.reported < content.size:  # the rest was on disk, and no receipt will ever cover it
             self.release()
         self._context.library.add_downloads([Saved(str(saved), status, item.path, content)])

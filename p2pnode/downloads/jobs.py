@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -42,7 +43,23 @@ class Job:
     listed: bool = False
     state: State = "running"
     problem: str = ""  # why it waits, or how it ended
-    items: list[Item] = field(default_factory=list)
+    items: list[Item] = field(default_factory=list, init=False)
+    # Running totals, since progress is asked for several times a second however many files there are.
+    known_size: int = field(default=0, init=False)
+    saved_files: int = field(default=0, init=False)
+    saved_size: int = field(default=0, init=False)
+
+    def set_items(self, items: Iterable[Item]) -> None:
+        self.items = list(items)
+        saved = [item.size or 0 for item in self.items if item.saved]
+        self.known_size = sum(item.size or 0 for item in self.items)
+        self.saved_files, self.saved_size = len(saved), sum(saved)
+
+    def note_saved(self, item: Item, where: Path, size: int) -> None:
+        self.known_size += size - (item.size or 0)
+        self.saved_files += 1
+        self.saved_size += size
+        item.saved, item.size = where, size
 
 
 class JobStore:
@@ -65,11 +82,11 @@ class JobStore:
                 state,
                 problem,
             )
-        for job, number, file, size, path, saved, failure in self._db.execute(
-            "SELECT * FROM items ORDER BY job, number"
-        ):
-            jobs[job].items.append(
+        sql = "SELECT number, file, size, path, saved, failure FROM items WHERE job = ? ORDER BY number"
+        for job in jobs.values():
+            job.set_items(
                 Item(number, file, size, path, saved and Path(os.fsdecode(saved)), failure)
+                for number, file, size, path, saved, failure in self._db.execute(sql, (job.id,))
             )
         return jobs
 
@@ -88,7 +105,8 @@ class JobStore:
             number = self._db.execute(
                 "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, 'running', '')", row
             ).lastrowid
-            job = Job(number or 0, title, destination, folder, retry, listed=bool(items), items=items)
+            job = Job(number or 0, title, destination, folder, retry, listed=bool(items))
+            job.set_items(items)
             self._put_items(job, items)
         return job
 

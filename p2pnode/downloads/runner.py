@@ -114,7 +114,7 @@ class Runner:
         assert job.folder is not None
         _, entries = await self._finder.browse(job.folder, recursive=True)
         above = job.folder.path[: job.folder.path.rfind("/") + 1]
-        job.items = [Item(n, e.file, e.size, e.path.removeprefix(above)) for n, e in enumerate(entries)]
+        job.set_items(Item(n, e.file, e.size, e.path.removeprefix(above)) for n, e in enumerate(entries))
         job.listed = True
         try:
             self._store.save(job, job.items)

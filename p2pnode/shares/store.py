@@ -5,7 +5,7 @@ import json
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -66,6 +66,8 @@ class ShareStore:
     def __init__(self, home: Path) -> None:
         self._db = open_database(home / "shares.db", _MIGRATIONS, cache=True)
         self._lock = threading.Lock()
+        # By label. Once counted they are kept up, since a first scan is watched while it goes on.
+        self._totals: dict[str, tuple[int, int]] = {}
         # Each request for a few pieces needs the whole list, which never changes for one ID.
         self._hashes = functools.lru_cache(_PIECE_LISTS_KEPT)(self._read_hashes)
 
@@ -126,26 +128,49 @@ class ShareStore:
         hashes: bytes = self._db.execute(sql, (file,)).fetchone()[0]
         return hashes
 
-    def totals(self, folder: str, without: Iterable[str]) -> tuple[int, int]:
-        """The number and size of the files below a folder, leaving out those with some IDs."""
+    def totals(self, label: str, without: Iterable[str]) -> tuple[int, int]:
+        """The number and size of the files in one share, or in all, leaving out those with some IDs."""
         with self._lock:
-            sql = f"SELECT count(*), total(size) FROM files INDEXED BY files_present WHERE {_PRESENT_UNDER}"
-            count, size = self._db.execute(sql, paths_under(folder)).fetchone()
+            if label not in self._totals:
+                self._totals[label] = self._count(label)
+            count, size = self._totals[label]
             for file in without:
                 sql = f"SELECT size FROM files INDEXED BY files_by_id WHERE file = ? AND {_PRESENT_UNDER}"
-                for (left_out,) in self._db.execute(sql, (file, *paths_under(folder))):
+                for (left_out,) in self._db.execute(sql, (file, *paths_under(label))):
                     count, size = count - 1, size - left_out
+        return count, size
+
+    def _count(self, label: str) -> tuple[int, int]:
+        sql = f"SELECT count(*), total(size) FROM files INDEXED BY files_present WHERE {_PRESENT_UNDER}"
+        count, size = self._db.execute(sql, paths_under(label)).fetchone()
         return count, int(size)
 
-    def apply(self, found: Iterable[SharedFile], gone: Iterable[str]) -> None:
-        with self._lock, transaction(self._db):
-            for path in gone:
-                self._db.execute("UPDATE files SET absent_since = ? WHERE path = ?", (time.time(), path))
-                self._db.execute(_MARK + "VALUES (?)", (path,))
-            for path, local, stamp, inode, file, hashes in found:
-                row = path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, hashes
-                self._db.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?)", row)
-                self._db.execute(_MARK + "VALUES (?)", (path,))
+    def apply(self, found: Sequence[SharedFile], gone: Sequence[str]) -> None:
+        db, now = self._db, time.time()
+        sizes, paths = {each.path: each.stamp.size for each in found}, [*gone, *(each.path for each in found)]
+        rows = [
+            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, hashes)
+            for path, local, stamp, inode, file, hashes in found
+        ]
+        listed = (json.dumps(paths, ensure_ascii=False),)
+        with self._lock:
+            with transaction(db):
+                before = db.execute(
+                    """SELECT path, size FROM files INDEXED BY files_present
+                       WHERE absent_since IS NULL AND path IN (SELECT value FROM json_each(?))""",
+                    listed,
+                ).fetchall()
+                db.executemany("UPDATE files SET absent_since = ? WHERE path = ?", [(now, p) for p in gone])
+                db.executemany("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?)", rows)
+                db.execute(_MARK + "SELECT value FROM json_each(?)", listed)
+            self._recount(before, -1)
+            self._recount(sizes.items(), 1)
+
+    def _recount(self, files: Iterable[tuple[str, int]], sign: int) -> None:
+        for path, size in files:
+            for label in ("", path.partition("/")[0]):
+                if total := self._totals.get(label):
+                    self._totals[label] = total[0] + sign, total[1] + sign * size
 
     def distrust(self, copy: SharedFile) -> None:
         """The file's bytes no longer match its hashes, whatever the stamps under any of its names say."""
@@ -158,6 +183,7 @@ class ShareStore:
     def withdraw(self, folder: str) -> None:
         """Stop sharing everything below a folder, but keep its hashes."""
         with self._lock, transaction(self._db):
+            self._totals.clear()
             self._db.execute(_MARK + f"SELECT path FROM files WHERE {_PRESENT_UNDER}", paths_under(folder))
             self._db.execute(
                 f"UPDATE files SET absent_since = ? WHERE {_PRESENT_UNDER}",

@@ -107,8 +107,9 @@ def _kept(job: Job) -> int:
 
 
 def download(peer: Peer, job: Job) -> DownloadView:
-    under_way, done = _under_way(peer, job), [item for item in job.items if item.saved]
-    swarms = [each.swarm for item, each in under_way.items() if not item.saved]
+    under_way = {item: each for item, each in _under_way(peer, job).items() if not item.saved}
+    swarms = [each.swarm for each in under_way.values()]
+    only = job.items[0] if len(job.items) == job.saved_files == 1 else None
     sources: dict[str, SourceView] = {}
     bundles = runner.bundler.exchanges if (runner := peer.queue.runners.get(job)) else ()
     for source in [*(source for swarm in swarms for source in swarm.sources.values()), *bundles]:
@@ -122,16 +123,15 @@ def download(peer: Peer, job: Job) -> DownloadView:
         destination=str(job.destination),
         state=job.state,
         problem=job.problem,
-        size=sum(_size(item, under_way.get(item)) or 0 for item in job.items),
-        received=sum(item.size or 0 for item in done)
+        size=job.known_size
+        + sum((_size(item, each) or 0) - (item.size or 0) for item, each in under_way.items()),
+        received=job.saved_size
         + sum(s.assembly.verified_bytes for s in swarms if s.assembly)
         + (_kept(job) if job.state == "paused" else 0),
         file_count=len(job.items),
-        files_done=len(done),
+        files_done=job.saved_files,
         sources=list(sources.values()),
-        file=_file(peer, done[0], str(done[0].saved), done[0].size)
-        if len(job.items) == len(done) == 1
-        else None,
+        file=only and _file(peer, only, str(only.saved), only.size),
     )
 
 
