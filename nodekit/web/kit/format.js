@@ -1,6 +1,7 @@
 // Numbers as the commands show them.
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
+const ROUNDS_UP = 1023.95 / 1024; // of the next unit
 
 export const number = (value) => Math.round(value).toLocaleString("en");
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -14,7 +15,7 @@ export const sentence = (text) =>
 
 export function size(bytes) {
   if (bytes <= -1) return `−${size(-bytes)}`;
-  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), UNITS.length - 1);
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes / ROUNDS_UP, 1)) / 10), UNITS.length - 1);
   return `${(Math.abs(bytes) / 1024 ** power).toFixed(power ? 1 : 0)} ${UNITS[power]}`;
 }
 
