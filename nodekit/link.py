@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
-from nodekit.sockets import Arrival, remote_address
+from nodekit.sockets import Arrival, local_address, remote_address
+from nodekit.tls import TlsStream
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, State
 from protocol.errors import ViolationError
@@ -22,8 +23,6 @@ PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
 MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
 MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
-_READ_SIZE = 256 << 10
-_GOODBYE_TIMEOUT = 1.0
 
 
 def ping_pause() -> float:
@@ -40,21 +39,14 @@ class ByeError(ConnectionError):
 
 
 class Link:
-    def __init__(
-        self,
-        connection: Connection,
-        reader: asyncio.StreamReader,
-        writer: asyncio.StreamWriter,
-        remote: Address,
-    ) -> None:
+    def __init__(self, connection: Connection, stream: TlsStream, local: Address, remote: Address) -> None:
         self.remote = remote
-        self.local = Address(*writer.get_extra_info("sockname")[:2])
+        self.local = local
         self.heard = time.monotonic()
-        self.certificate: bytes = writer.get_extra_info("ssl_object").getpeercert(binary_form=True) or b""
+        self.certificate = stream.certificate
         self.pong: Callable[[], Pong] = Pong
         self._connection = connection
-        self._reader = reader
-        self._writer = writer
+        self._stream = stream
         self._unknown = Pacer(MAX_UNKNOWN_PER_SECOND, burst=MAX_UNKNOWN_PER_SECOND)
 
     @classmethod
@@ -62,40 +54,20 @@ class Link:
         cls, sock: socket.socket, context: ssl.SSLContext, connection: Connection, service: str | None = None
     ) -> "Link":
         """Shake hands over `sock`: as the caller of `service`, or with None as the side that was called."""
-        loop, reader = asyncio.get_running_loop(), asyncio.StreamReader(_READ_SIZE)
-        protocol = asyncio.StreamReaderProtocol(reader)
         with sock:
-            remote = remote_address(sock)
-            owned = socket.socket(fileno=sock.detach())  # from here on the transport closes it
-        if service:
-            transport, _ = await loop.create_connection(
-                lambda: protocol,
-                sock=owned,
-                ssl=context,
-                server_hostname=service,
-                ssl_handshake_timeout=HANDSHAKE_TIMEOUT,
-                ssl_shutdown_timeout=_GOODBYE_TIMEOUT,
-            )
-        else:
-            transport, _ = await loop.connect_accepted_socket(
-                lambda: protocol,
-                owned,
-                ssl=context,
-                ssl_handshake_timeout=HANDSHAKE_TIMEOUT,
-                ssl_shutdown_timeout=_GOODBYE_TIMEOUT,
-            )
-        link = cls(connection, reader, asyncio.StreamWriter(transport, protocol, reader, loop), remote)
+            ends = local_address(sock), remote_address(sock)
+            link = cls(connection, await TlsStream.open(sock, context, service, HANDSHAKE_TIMEOUT), *ends)
         if link.certificate and isinstance(sock, Arrival):
             sock.on_certificate()
         return link
 
     @property
     def is_open(self) -> bool:
-        return not (self._writer.is_closing() or self._reader.at_eof())
+        return self._stream.is_open
 
     @property
     def unsent(self) -> int:
-        return self._writer.transport.get_write_buffer_size() if self.is_open else 0
+        return self._stream.unsent
 
     def send(self, message: Message, guid: bytes | None = None) -> bytes:
         """Queue a message and return its GUID. A closed link drops it, and `receive` says so."""
@@ -104,12 +76,12 @@ class Link:
         return guid
 
     def pass_on(self, envelope: Envelope) -> None:
-        if self._connection.state is State.CLOSED or self._writer.is_closing():
+        if self._connection.state is State.CLOSED or not self.is_open:
             return
-        if self._writer.transport.get_write_buffer_size() > MAX_UNSENT:
-            self._writer.transport.abort()
+        if self.unsent > MAX_UNSENT:
+            self.abort()
         else:
-            self._writer.write(self._connection.send(envelope))
+            self._stream.write(self._connection.send(envelope))
 
     async def receive(self, timeout: float = SILENCE_TIMEOUT) -> Envelope:
         """The next message. Pings are answered here. Raises OSError when the link ends or falls silent."""
@@ -118,10 +90,7 @@ class Link:
                 if unknown := self._connection.passed_over:
                     self._connection.passed_over = 0
                     await asyncio.sleep(self._unknown.delay(unknown))
-                data = await self._reader.read(_READ_SIZE)
-                if not data:
-                    raise ConnectionError("the link was closed")
-                self._connection.feed(data)
+                self._connection.feed(await self._stream.read())
                 self.heard = time.monotonic()
         if isinstance(envelope.message, Bye):
             raise ByeError(envelope.message)
@@ -131,17 +100,17 @@ class Link:
 
     async def drain(self) -> None:
         """Wait while the other side is slow to read."""
-        if self._writer.is_closing() or self._writer.transport.get_write_buffer_size():
+        if self.unsent or not self.is_open:
             async with asyncio.timeout(SILENCE_TIMEOUT):
-                await self._writer.drain()
+                await self._stream.drain()
 
     def close(self, code: str = "closing", reason: str = "the other side is stopping") -> None:
         self.send(Bye(code=code, reason=reason[:MAX_TEXT_CHARS]))
-        self._writer.close()
+        self._stream.close()
 
     def abort(self) -> None:
         """Drop a link whose other side cannot be reached to be told."""
-        self._writer.transport.abort()
+        self._stream.abort()
 
     async def __aenter__(self) -> "Link":
         return self
@@ -150,10 +119,4 @@ class Link:
         if isinstance(error, ViolationError):
             self.close("violation", str(error))
         self.close()
-        try:
-            async with asyncio.timeout(_GOODBYE_TIMEOUT):
-                await self._writer.wait_closed()
-        except OSError:
-            pass
-        finally:
-            self._writer.transport.abort()
+        await self._stream.wait_closed()

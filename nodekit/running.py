@@ -36,26 +36,12 @@ def _is_our_failure(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
-def is_ended_link(context: dict[str, Any]) -> bool:
-    """uvloop reports as errors a TLS call that is cancelled as it is reset, and a last write to a closed one."""
-    error, transport = context.get("exception"), context.get("transport")
-    if context["message"] == "Fatal error on SSL protocol":
-        return isinstance(error, RuntimeError) and transport is not None and transport.is_closing()
-    return isinstance(error, ConnectionResetError) and type(context.get("future")) is asyncio.Future
-
-
-def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    if not is_ended_link(context):
-        loop.default_exception_handler(context)
-
-
 def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Result | None:
     """Run `main`. Ctrl-C or SIGTERM cancels it once, so that it can clean up; the result is then None."""
     _allow_many_sockets()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         loop = runner.get_loop()
-        loop.set_exception_handler(_report)
         trimming, task = loop.create_task(keep_memory_small()), loop.create_task(main())
         task.add_done_callback(lambda _: trimming.cancel())
 

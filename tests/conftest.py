@@ -5,8 +5,6 @@ import pytest
 import uvloop
 from hypothesis import settings
 
-from nodekit.running import is_ended_link
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -21,10 +19,18 @@ def pytest_asyncio_loop_factories(config, item):
     return {"uvloop": uvloop.new_event_loop}
 
 
+def _is_ended_call(context):
+    """Tests' raw callers use uvloop's TLS, which reports a call cancelled as it is reset, and a last write."""
+    error, transport = context.get("exception"), context.get("transport")
+    if context["message"] == "Fatal error on SSL protocol":
+        return isinstance(error, RuntimeError) and transport is not None and transport.is_closing()
+    return isinstance(error, ConnectionResetError) and type(context.get("future")) is asyncio.Future
+
+
 @pytest.fixture
 async def strict_loop():
     """Fails the test if any background task does."""
     failures = []
     asyncio.get_running_loop().set_exception_handler(lambda _, context: failures.append(context))
     yield
-    assert not [context for context in failures if not is_ended_link(context)]
+    assert not [context for context in failures if not _is_ended_call(context)]
