@@ -1,35 +1,54 @@
 """Time and memory at the usual size of a job and at ten times that, once each."""
 
-from bench.harness import MIB, Options, peer, random_file, random_tree, scratch_in, timed, usage
-from bench.shares import share
-from bench.transfer import GENEROUS, fetch
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from bench.harness import (
+    MIB,
+    Node,
+    Options,
+    peer,
+    random_file,
+    random_tree,
+    scratch_in,
+    timed,
+    usage,
+    warm_memory,
+)
+from bench.shares import rescan_all, share
+from bench.transfer import GENEROUS
 
 
-def _row(job: str, seconds: float, *peaks: int) -> None:
-    print(f"  {job:<34}{seconds:8.2f} s", *(f"{peak // MIB:6} MiB" for peak in peaks), flush=True)
+def _row(job: str, work: Callable[[], object], *nodes: Node) -> None:
+    before = sum(usage(node.pid).seconds for node in nodes)
+    seconds, after = timed(work), [usage(node.pid) for node in nodes]
+    spent = sum(each.seconds for each in after) - before
+    peaks = (f"{each.peak // MIB:6} MiB" for each in after)
+    print(f"  {job:<34}{seconds:8.2f} s{spent:8.2f} s", *peaks, flush=True)
+
+
+def _download(job: str, original: Path) -> None:
+    scratch = original.parents[1]
+    with (
+        peer(scratch / "giver", "--share", str(original.parent), *GENEROUS) as giver,
+        peer(scratch / "taker", "--join", giver.invite()) as taker,
+    ):
+        warm_memory(original.stat().st_size)
+        _row(job, partial(taker.fetch, f"giver:share/{original.name}", scratch), taker, giver)
 
 
 def growth(options: Options) -> None:
-    print("Growth: time, and peak memory of the peer and of the founder, which is supernode and provider")
+    print("Growth: time, both daemons' processor time, and peak memory of the peer and of the founder")
     for times in (options.scale, 10 * options.scale):
         with scratch_in(options.tmpfs) as scratch:
-            file = random_file(scratch / "share/large.bin", int(512 * times) * MIB)
-            with peer(scratch / "giver", "--share", str(file.parent), *GENEROUS) as giver:
-                seconds, used = fetch(giver.invite(), file, scratch)
-                _row(f"a file of {int(512 * times):,} MiB", seconds, used.peak, usage(giver.pid).peak)
+            size = int(512 * times)
+            _download(f"a file of {size:,} MiB", random_file(scratch / "share/large.bin", size * MIB))
         with scratch_in(options.tmpfs) as scratch:
-            folder = random_tree(scratch / "share/music", int(10_000 * times), 16 << 10)
-            with peer(scratch / "giver", "--share", str(folder.parent), *GENEROUS) as giver:
-                seconds, used = fetch(giver.invite(), folder, scratch)
-                _row(f"a folder of {int(10_000 * times):,} files", seconds, used.peak, usage(giver.pid).peak)
+            count = int(10_000 * times)
+            _download(f"a folder of {count:,} files", random_tree(scratch / "share/music", count, 16 << 10))
         with scratch_in(options.tmpfs) as scratch, peer(scratch / "founder") as founder:
             folder = random_tree(scratch / "share", count := int(100_000 * times), 100)
             with peer(scratch / "node", "--join", founder.invite()) as node:
-                _row(
-                    f"sharing {count:,} files",
-                    share(node, folder),
-                    usage(node.pid).peak,
-                    usage(founder.pid).peak,
-                )
-                seconds = timed(lambda: (node.api.post("/shares/rescan"), node.wait_for_scan()))
-                _row("rescanning them", seconds, usage(node.pid).peak)
+                _row(f"sharing {count:,} files", partial(share, node, folder), node, founder)
+                _row("rescanning them", partial(rescan_all, node), node, founder)

@@ -29,6 +29,10 @@ def share(node: Node, folder: Path) -> float:
     return timed(lambda: (node.api.post("/shares", folder=str(folder)), node.wait_for_scan()))
 
 
+def rescan_all(node: Node) -> float:
+    return timed(lambda: (node.api.post("/shares/rescan"), node.wait_for_scan()))
+
+
 def _quietly(*command: object) -> float:
     return timed(lambda: subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL))
 
@@ -63,7 +67,7 @@ def rescan(options: Options) -> None:
 
             before = work_done()
             contenders = {
-                "p2pnode": lambda: timed(lambda: (node.api.post("/shares/rescan"), node.wait_for_scan())),
+                "p2pnode": lambda: rescan_all(node),
                 "find": lambda: _quietly("find", folder, "-printf", "%s %T@ %p\n"),
             }
             alternate(f"Rescan of {count:,} unchanged files", "s", options.runs, contenders)

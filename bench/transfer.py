@@ -11,7 +11,6 @@ from bench.delay import distant_hosts
 from bench.harness import (
     MIB,
     Options,
-    Usage,
     alternate,
     check,
     peer,
@@ -19,7 +18,6 @@ from bench.harness import (
     random_tree,
     scratch_in,
     timed,
-    usage,
     warm_memory,
 )
 from bench.syncthing import Syncthing
@@ -28,12 +26,11 @@ HERE = SimpleNamespace(address="127.0.0.1", entered=contextlib.nullcontext)
 GENEROUS = "--set", "fairness.allowance=1TB"
 
 
-def fetch(invite: str, original: Path, folder: Path, host=HERE) -> tuple[float, Usage]:
-    """A new member's seconds from request to verified and synced, and what it has used by then."""
+def fetch(invite: str, original: Path, folder: Path, host=HERE) -> float:
+    """A new member's seconds from request to verified and synced."""
     with host.entered(), peer(folder / "taker", "--join", invite, host=host.address) as taker:
         warm_memory(original.stat().st_size)
-        seconds = timed(lambda: taker.fetch(f"giver:share/{original.name}", folder))
-        return seconds, usage(taker.pid)
+        return timed(lambda: taker.fetch(f"giver:share/{original.name}", folder))
 
 
 def checked(original: Path, amount: float, download: Callable[[Path], float]) -> Callable[[], float]:
@@ -64,7 +61,7 @@ def _one_file(title: str, place: Path, size: int, runs: int, near=HERE, far=HERE
                 return torrent.download(metadata, folder, seed, near.address)
 
         downloads = {
-            "p2pnode": lambda folder: fetch(invite, original, folder, near)[0],
+            "p2pnode": lambda folder: fetch(invite, original, folder, near),
             "libtorrent": by_libtorrent,
         }
         if far is HERE:
@@ -104,9 +101,7 @@ def _many_files(title: str, place: Path, count: int, runs: int) -> None:
                     return taker.download(source, original, folder / original.name, count)
 
             contenders = {
-                "p2pnode": checked(
-                    original, count, lambda folder: fetch(giver.invite(), original, folder)[0]
-                ),
+                "p2pnode": checked(original, count, lambda folder: fetch(giver.invite(), original, folder)),
                 "Syncthing": checked(original, count, by_syncthing),
             }
             alternate(f"A folder of {count:,} files of 16 KiB, {title}", "files/s", runs, contenders)
