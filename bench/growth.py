@@ -20,9 +20,10 @@ from bench.shares import rescan_all, share
 from bench.transfer import GENEROUS
 
 
-def _row(job: str, work: Callable[[], object], *nodes: Node) -> None:
+def _row(job: str, work: Callable[[], float], *nodes: Node) -> None:
+    """`work` returns the seconds that it took."""
     before = sum(usage(node.pid).seconds for node in nodes)
-    seconds, after = timed(work), [usage(node.pid) for node in nodes]
+    seconds, after = work(), [usage(node.pid) for node in nodes]
     spent = sum(each.seconds for each in after) - before
     peaks = (f"{each.peak // MIB:6} MiB" for each in after)
     print(f"  {job:<34}{seconds:8.2f} s{spent:8.2f} s", *peaks, flush=True)
@@ -35,7 +36,7 @@ def _download(job: str, original: Path) -> None:
         peer(scratch / "taker", "--join", giver.invite()) as taker,
     ):
         warm_memory(original.stat().st_size)
-        _row(job, partial(taker.fetch, f"giver:share/{original.name}", scratch), taker, giver)
+        _row(job, partial(timed, lambda: taker.fetch(f"giver:share/{original.name}", scratch)), taker, giver)
 
 
 def growth(options: Options) -> None:
