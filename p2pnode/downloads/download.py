@@ -22,7 +22,6 @@ from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
 from protocol.bundles import fits_bundle
 from protocol.files import EMPTY_FILE_ID
-from protocol.messages import Release
 from protocol.paths import base_name
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -33,7 +32,7 @@ Result = TypeVar("Result")
 class Download:
     def __init__(self, context: Context, job: Job, item: Item) -> None:
         self.partial = Partial(job.destination, item.file)
-        self.swarm = Swarm(context, item.file, item.size, job.folder, self.partial, item.path)
+        self.swarm = Swarm(context, item.file, item.size, job.folder, self.partial, item.path, self._room_for)
         self._context = context
         self._job = job
         self._item = item
@@ -51,9 +50,7 @@ class Download:
             self.partial.close()
 
     def release(self) -> None:
-        """Tell the supernode that what has not arrived need no longer count against the allowance."""
-        if size := self.swarm.assembly.size if self.swarm.assembly else self._item.size:
-            self._context.reports.post(Release(file=self._item.file, size=size))
+        self.swarm.release()
 
     async def _attempt(self, on_start: Callable[[], None]) -> None:
         item, copies = self._item, self._context.library.local_copies(self._item.file)
@@ -92,20 +89,22 @@ class Download:
         # A file of one piece has no piece list for a swarm to check its partial file against.
         if fits_bundle(item.size or 0) and (content := self.partial.same_as(self.partial.path, item.size)):
             return None, content
-        self._check_room()
+        if copies:
+            self._check_room(item.size or 1)
         return None, next(filter(None, (self.partial.copy_from(copy, item.size) for copy in copies)), None)
 
-    def _check_room(self) -> None:
+    async def _room_for(self, size: int) -> None:
+        await self._blocking(lambda: self._check_room(size))
+
+    def _check_room(self, size: int) -> None:
         """Before asking for a ticket, since bytes that cannot be written are charged all the same."""
-        destination, assembly = self._job.destination, self.swarm.assembly
+        destination = self._job.destination
         try:
             destination.mkdir(parents=True, exist_ok=True)
             free = shutil.disk_usage(destination).free
         except OSError as error:
             raise DiskError(error, destination) from error
-        needed = (
-            self._item.size or (assembly.size if assembly and assembly.pieces else 1)
-        ) - self.partial.bytes_on_disk()
+        needed = size - self.partial.bytes_on_disk()
         if needed > free:
             raise Postponed(f"the disk of {destination} is full: {size_text(needed - free)} more is needed")
 

@@ -113,6 +113,10 @@ class Partial:
         with contextlib.suppress(OSError):
             self.path.unlink()
 
+    @property
+    def begun(self) -> bool:
+        return bool(self.bytes_on_disk())
+
     def bytes_on_disk(self) -> int:
         try:
             status = self.path.stat()

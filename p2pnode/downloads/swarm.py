@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from nodekit.errors import UserError
 from nodekit.tasks import stop
@@ -16,7 +16,7 @@ from p2pnode.mesh.petitions import PermitSource
 from p2pnode.standing import Refused
 from protocol.errors import ViolationError
 from protocol.limits import MAX_AVOIDED, MAX_SOURCES
-from protocol.messages import FolderRef, Grant, Notify, Want
+from protocol.messages import FolderRef, Grant, Notify, Release, Want
 from protocol.records import Ticket
 
 _LOOK_AROUND = 2.0  # seconds between looks for further providers while a download runs
@@ -48,7 +48,9 @@ class Swarm:
         folder: FolderRef | None,
         partial: Partial,
         name: str | None,
+        check_room: Callable[[int], Awaitable[None]],
     ) -> None:
+        """`check_room` raises Postponed or UserError if a file of the given size cannot be saved now."""
         self.assembly: Assembly | None = None
         self.remote_path: str | None = None
         self.reported = 0  # good bytes, from the sources that have ended
@@ -59,6 +61,7 @@ class Swarm:
         self._folder = folder
         self._partial = partial
         self._name = name
+        self._check_room = check_room
         self._shunned: set[str] = set()
         self._resting: dict[str, float] = {}
         self._strikes: Counter[str] = Counter()
@@ -69,6 +72,8 @@ class Swarm:
 
     async def fetch(self, on_start: Callable[[], None]) -> Assembly:
         """Raises Postponed, Refused, DiskError, or UserError when no provider is left to try."""
+        confirmed = self.assembly.size if self.assembly and self.assembly.pieces else 1
+        await self._check_room(self._size or confirmed)
         try:
             while not (self.assembly and self.assembly.complete):
                 await self._recruit()
@@ -90,6 +95,11 @@ class Swarm:
             self._partial.abandon.clear()
             self.reported += sum(source.received for source in self.sources.values())
             self.sources.clear()
+
+    def release(self) -> None:
+        """Tell the supernode that what has not arrived need no longer count against the allowance."""
+        if size := self.assembly.size if self.assembly else self._size:
+            self._context.reports.post(Release(file=self._file, size=size))
 
     async def _recruit(self) -> None:
         """Start as many further sources as are wanted. Returns only with at least one running."""
@@ -173,7 +183,7 @@ class Swarm:
             return Postponed(
                 self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
             )
-        begun = bool(self._partial.bytes_on_disk())
+        begun = self._partial.begun
         if grant.outcome == "offline":
             return Postponed("the members that have this file are offline", hopeful=begun)
         why = self._trouble if self._shunned else "nobody shares this file now"
