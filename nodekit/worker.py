@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar, TypeVarTuple
+from typing import Protocol, TypeVar, TypeVarTuple
 
 from nodekit.tasks import to_the_end
 
@@ -18,9 +18,19 @@ _NICENESS = 10
 _ITEMS_A_TURN, _LONGEST_WAIT = 50, 0.003
 
 
-def _lower_priority() -> None:
+def lower_priority() -> None:
     if sys.platform == "linux":  # elsewhere it would be the whole process's
         os.nice(_NICENESS)
+
+
+class Threads(Protocol):
+    """Whatever runs blocking calls for the event loop."""
+
+    def start(
+        self, work: Callable[[*Arguments], Result], *arguments: *Arguments
+    ) -> asyncio.Future[Result]: ...
+
+    async def run(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result: ...
 
 
 class Worker:
@@ -28,7 +38,7 @@ class Worker:
 
     def __init__(self, name: str, threads: int = 1, *, humble: bool = False) -> None:
         """A `humble` one gets the processor after the others, as do the threads that it starts."""
-        self._pool = ThreadPoolExecutor(threads, name, _lower_priority if humble else None)
+        self._pool = ThreadPoolExecutor(threads, name, lower_priority if humble else None)
 
     def start(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> asyncio.Future[Result]:
         return asyncio.get_running_loop().run_in_executor(self._pool, work, *arguments)

@@ -21,7 +21,8 @@ from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
 from nodekit.sockets import Arrival, dial, ready, tcp_info
 from nodekit.tasks import to_the_end
-from nodekit.worker import Worker
+from nodekit.worker import Threads
+from p2pnode.drives.monitor import DriveAway
 from protocol.addresses import Address
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, key_id
@@ -159,7 +160,7 @@ class Channel:
                 self._tls.write(data[start : start + _CHUNK])
                 await self._flush()
 
-    async def in_thread(self, worker: Worker, stall_timeout: float, work: Callable[[], Result]) -> Result:
+    async def in_thread(self, worker: Threads, stall_timeout: float, work: Callable[[], Result]) -> Result:
         """Run `work`, which may call `read_into` and `send`. Cancelling it ends the connection."""
         self._sock.settimeout(stall_timeout)
         running = worker.start(work)
@@ -169,6 +170,9 @@ class Channel:
             self.abort()
             with contextlib.suppress(Exception):
                 await to_the_end(running)
+            raise
+        except DriveAway:  # the thread lives on, and must find the connection ended when it wakes up
+            self.abort()
             raise
         finally:
             self._sock.setblocking(False)

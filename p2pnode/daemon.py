@@ -9,15 +9,13 @@ from nodekit.discovery import Discovery
 from nodekit.errors import UserError
 from nodekit.premises import Premises
 from nodekit.tasks import Tasks
-from nodekit.worker import Worker
 from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
-from p2pnode.downloads.claims import MAX_ACTIVE
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.grants import Grants
 from p2pnode.downloads.queue import Queue
-from p2pnode.downloads.source import LANES
+from p2pnode.drives.monitor import Drives
 from p2pnode.finder import Finder
 from p2pnode.limits import Limits
 from p2pnode.market import Market
@@ -35,7 +33,6 @@ from p2pnode.uploads.pushing import Pusher
 from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketBook
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
-from protocol.limits import MAX_PARTNERS, MAX_SOURCES
 from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
 
 
@@ -49,7 +46,9 @@ class Peer:
         credentials: Credentials,
         supernodes: Supernodes,
         conduct: Conduct,
+        drives: Drives,
     ) -> None:
+        self.drives = drives
         self.premises = premises
         self.settings = settings
         self.credentials = credentials
@@ -66,7 +65,7 @@ class Peer:
         self.discovery = Discovery(listening, settings.discovery)
         self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self.hello)
         self.reports = Reports(db, self.uplink)
-        self.library = Library(premises.home, db, settings.shares, self.uplink)
+        self.library = Library(premises.home, db, settings.shares, drives, self.uplink)
         self.mesh = Mesh(
             premises,
             settings,
@@ -95,6 +94,7 @@ class Peer:
             self.blocklist,
             conduct,
             self.market,
+            drives,
         )
         self._context = Context(
             credentials,
@@ -106,7 +106,8 @@ class Peer:
             self.library,
             grants,
             Connections(credentials, listening, self.uplink, self.blocklist),
-            Worker("download", MAX_ACTIVE * (MAX_SOURCES * LANES + MAX_PARTNERS)),
+            drives,
+            drives.worker(),
             self.market,
         )
         self.queue = Queue(self._context, self.finder, db)
@@ -141,8 +142,6 @@ class Peer:
             for part in (
                 self._db,
                 self.library,
-                self._uploads,
-                self._context.worker,
                 self._context.connections,
             ):
                 stack.callback(part.close)
@@ -161,6 +160,7 @@ class Peer:
             link.spawn(self.uplink.run(), "uplink")
             work.spawn(self.library.surveyor.run(), "shares")
             work.spawn(self.queue.run(), "downloads")
+            work.spawn(self.drives.keep_track_of(self.downloads_folder), "download drive")
             yield
 
     def rate(self, file: str, *, is_fake: bool) -> int:

@@ -19,6 +19,8 @@ from nodekit.settings import host_name
 from nodekit.terminal import home_folder, say
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
+from p2pnode.downloads.destination import Destination, DiskError
+from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.embedded import Embedded
 from p2pnode.identity import KEY_NAME
 from p2pnode.settings import PeerSettings
@@ -55,6 +57,9 @@ async def open_node(
             raise UserError(
                 f"{home} is a supernode's home; start it with 'supernode run', or choose another --home"
             )
+        drives = Drives(home, premises.remembered)
+        if settings.downloads:
+            await _make_downloads_folder(drives, settings.downloads)
         name, is_member = _remember_choices(premises, settings), Credentials.exist(home, KEY_NAME)
         if not is_member and (home / STATE_FILE).exists():
             raise UserError(
@@ -75,7 +80,7 @@ async def open_node(
         supernodes.own = embedded.address
         if not supernodes.candidates(()):
             raise UserError("this member knows no address of a supernode; give it an invite with --join")
-        peer = Peer(premises, settings, credentials, supernodes, conduct or Conduct())
+        peer = Peer(premises, settings, credentials, supernodes, conduct or Conduct(), drives)
 
         def move_in() -> None:
             supernodes.own = embedded.address
@@ -86,21 +91,26 @@ async def open_node(
         )
         await stack.enter_async_context(peer.running())
         for folder in shares:
-            peer.library.add(folder)
+            await peer.library.add(folder)
         premises.listener.start()
         await stack.enter_async_context(premises.control.serving(peer_site(peer, embedded.site())))
         yield Node(peer, embedded, founding)
+
+
+async def _make_downloads_folder(drives: Drives, folder: Path) -> None:
+    try:
+        destination = Destination(drives, await drives.resolve(folder))
+        await destination.worker.start(destination.prepare)
+    except DriveAway as away:
+        log.warning("downloads wait for %s: %s", folder, away)
+    except DiskError as error:
+        raise UserError(f"cannot use {folder} for downloads: {reason(error.__cause__ or error)}") from error
 
 
 def _remember_choices(premises: Premises, settings: PeerSettings) -> str:
     remembered = premises.remembered
     name: str = settings.name or remembered.get("name") or host_name()
     downloads = settings.downloads or Path(remembered.get("downloads") or _default_downloads(premises.home))
-    if settings.downloads:
-        try:
-            downloads.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UserError(f"cannot use {downloads} for downloads: {reason(error)}") from error
     remembered.set(name=name, downloads=str(downloads))
     return name
 
@@ -146,7 +156,8 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
         Invite.looks_like_one(invite_text) or not 0 < len(invite_text) <= MAX_NAME_BYTES
     ):
         invite = parse_invite(invite_text, for_supernode=False)
-    for folder in shares:
+    # A mistyped folder must not found a network. Later it may be a known share, whose drive is only unplugged.
+    for folder in () if (home / STATE_FILE).exists() else shares:
         check_shareable(folder)
     start_logging(settings.log.level, settings.log.format)
 

@@ -42,7 +42,11 @@ _MIGRATIONS = [
     CREATE TABLE pacts (ticket BLOB PRIMARY KEY, pact BLOB NOT NULL);
     CREATE TABLE mesh (key TEXT PRIMARY KEY, value BLOB NOT NULL);
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, ticket BLOB, type_code INTEGER NOT NULL, payload BLOB NOT NULL)
+    """,
     """
+    ALTER TABLE finished ADD COLUMN job INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE unshared (folder BLOB PRIMARY KEY, last_job INTEGER NOT NULL)
+    """,
 ]
 
 

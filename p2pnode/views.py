@@ -95,6 +95,7 @@ class ShareView(BaseModel):
     name: str
     path: LocalText | None
     offline: bool
+    problem: LocalText  # why it is offline
     scanning: bool
     files: int
     size: int
@@ -119,7 +120,7 @@ def status(peer: Peer) -> Status:
         scanning=peer.library.scanning,
         shared_files=files,
         shared_bytes=size,
-        hashed_bytes=peer.library.surveyor.scanner.hashed_bytes,
+        hashed_bytes=peer.library.surveyor.hashed_bytes,
         published_entries=peer.library.published_entries,
         downloads_folder=str(peer.downloads_folder),
         ui_url=peer.premises.control.browser_url(),
@@ -150,16 +151,18 @@ def shares(peer: Peer) -> list[ShareView]:
     library, views = peer.library, []
     for label in [*library.folders.by_label, DOWNLOADS_LABEL]:
         share, (files, size) = library.folders.by_label.get(label), library.totals(label)
+        scans = library.surveyor.shares.get(label)
         if share or files:
             views.append(
                 ShareView(
                     name=label,
                     path=share.root.local if share else None,
                     offline=bool(share and share.offline),
-                    scanning=library.surveyor.is_scanning(label),
+                    problem=share.problem if share else "",
+                    scanning=(scans or library.surveyor.downloads).busy,
                     files=files,
                     size=size,
-                    skipped=library.surveyor.skipped(label),
+                    skipped=scans.skipped() if scans else {},
                 )
             )
     return views

@@ -20,6 +20,7 @@ for other in (
     fetching.cancel,
     fetching.limit,
     fetching.rate,
+    sharing.forget_drive,
     node.stop,
 ):
     app.command()(other)

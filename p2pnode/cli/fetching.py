@@ -30,7 +30,7 @@ def get(
         str, typer.Argument(metavar="ID|NUMBER|MAGNET|PEER:FOLDER", help="NUMBER is from the latest search.")
     ],
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Save here instead.")
+        str | None, typer.Option("-o", "--output", metavar="DIR", help="Save here instead.")
     ] = None,
     no_wait: Annotated[bool, typer.Option("--no-wait", help="Queue it and return.")] = False,
     no_retry: Annotated[
@@ -42,7 +42,10 @@ def get(
     """Download a file or a folder, and show progress until it ends."""
     client = daemon(home)
     job = client.post(
-        "/downloads", target=target, output=output and str(absolute(output)), retry=not no_retry
+        "/downloads",
+        target=target,
+        output=None if output is None else str(absolute(Path(output))),
+        retry=not no_retry,
     )
     if not no_wait:
         try:
@@ -172,7 +175,8 @@ def limit(upload: Rate = None, download: Rate = None, as_json: JsonFlag = False,
 def cancel(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
     """Stop a download, and delete its unfinished files."""
     job = daemon(home).post(f"/downloads/{number}/cancel")
-    print_json(job) if as_json else say(f"{job['title']}: {job['state']}; no unfinished file is left.")
+    left = job["problem"] if "unfinished files" in job["problem"] else "no unfinished file is left"
+    print_json(job) if as_json else say(f"{job['title']}: {job['state']}; {left}.")
 
 
 class Rating(StrEnum):

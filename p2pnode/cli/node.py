@@ -17,9 +17,10 @@ from p2pnode.cli.status import show_status
 
 
 def run(
+    # Folders are taken as text, since the parser would look at a Path, and wait for ever if its drive hangs.
     share: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="DIR", help="A folder to share from now on. Repeatable.", readable=False),
+        list[str] | None,
+        typer.Option(metavar="DIR", help="A folder to share from now on. Repeatable."),
     ] = None,
     join: Annotated[
         str | None, typer.Option(metavar="INVITE", help="An invite, or the name of an open network.")
@@ -27,7 +28,7 @@ def run(
     name: Annotated[
         str | None, typer.Option(help="What others see. Default: as last time, or the host's name.")
     ] = None,
-    downloads: Annotated[Path | None, typer.Option(metavar="DIR", help="Where downloads are saved.")] = None,
+    downloads: Annotated[str | None, typer.Option(metavar="DIR", help="Where downloads are saved.")] = None,
     listen: console.ListenOption = None,
     ui: console.UiOption = None,
     overrides: console.SetOption = None,
@@ -44,7 +45,7 @@ def run(
         home_folder(home, PROGRAM),
         settings,
         join,
-        [absolute(folder) for folder in share or ()],
+        [absolute(Path(folder)) for folder in share or ()],
     )
 
 

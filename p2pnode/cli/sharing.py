@@ -15,12 +15,11 @@ app = make_app("Choose the folders that you share.", epilog=None)
 
 
 @app.command()
-def add(
-    folder: Annotated[Path, typer.Argument(readable=False)], as_json: JsonFlag = False, home: Home = None
-) -> None:
+def add(folder: str, as_json: JsonFlag = False, home: Home = None) -> None:
     """Share a folder from now on, without its hidden files and links."""
-    share = daemon(home).post("/shares", folder=str(absolute(folder)))
-    print_json(share) if as_json else say(f"Sharing {share['path']} as {share['name']}.")
+    share = daemon(home).post("/shares", folder=str(absolute(Path(folder))))
+    note = f" It is offline for now: {share['problem']}" if share["offline"] else ""
+    print_json(share) if as_json else say(f"Sharing {share['path']} as {share['name']}.{note}")
 
 
 @app.command()
@@ -48,7 +47,7 @@ def list_shares(as_json: JsonFlag = False, home: Home = None) -> None:
 
 def _row(share: dict[str, Any]) -> tuple[str, ...]:
     skipped = ", ".join(f"{count} {why}" for why, count in share["skipped"].items())
-    note = "offline" if share["offline"] else skipped and f"skipped: {skipped}"
+    note = f"offline: {share['problem']}" if share["offline"] else skipped and f"skipped: {skipped}"
     return (
         share["name"],
         f"{share['files']:,}",
@@ -63,3 +62,16 @@ def rescan(as_json: JsonFlag = False, home: Home = None) -> None:
     """Look for changes now, as is needed on network drives."""
     daemon(home).post("/shares/rescan")
     print_json({}) if as_json else say("Scanning. 'p2pnode status' shows when it is done.")
+
+
+def forget_drive(
+    folder: Annotated[str, typer.Argument(metavar="MOUNT-POINT")],
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Stop waiting for a drive that is gone for good.
+
+    The folder where it was mounted counts as a plain folder again, so its shares and downloads go on there.
+    """
+    daemon(home).post("/drives/forget", folder=str(absolute(Path(folder))))
+    print_json({}) if as_json else say(f"No longer waiting for a drive at {folder}.")

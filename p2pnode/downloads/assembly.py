@@ -4,7 +4,7 @@ import asyncio
 import time
 
 from nodekit.tasks import wait_for_event
-from nodekit.worker import Worker
+from nodekit.worker import Threads
 from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.picker import PATIENCE, Picker
 from protocol.errors import ViolationError
@@ -54,7 +54,7 @@ class Assembly:
         """The map of the verified pieces, for somebody who takes the file to have this size."""
         return self.picker.have if self.picker and self.pieces and size == self.size else 0
 
-    async def use_piece_list(self, hashes: bytes, worker: Worker) -> None:
+    async def use_piece_list(self, hashes: bytes, worker: Threads) -> None:
         """Check a provider's piece list, and with the first good one find what is on disk already."""
         pieces = self._checked(hashes, len(hashes))
         async with self._resuming:

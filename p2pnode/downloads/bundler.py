@@ -6,7 +6,6 @@ This is only the quick way. Whatever does not arrive by it is fetched singly, wh
 import asyncio
 import contextlib
 import os
-import shutil
 import time
 from collections import deque
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from p2pnode.channel import Channel
 from p2pnode.downloads import saving
 from p2pnode.downloads.assembly import CorruptError
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.destination import Destination, DiskError
 from p2pnode.downloads.exchange import Exchange
 from p2pnode.downloads.jobs import Item, Job
 from p2pnode.downloads.partial import write_whole
@@ -49,6 +49,10 @@ class Bundler:
         self._room = _FIRST_ROOM
         self._shunned: set[str] = set()
 
+    @property
+    def _destination(self) -> Destination:
+        return Destination(self._context.drives, self._job.destination)
+
     def suits(self, item: Item) -> bool:
         return len(self._job.items) >= FEWEST_FILES and fits_bundle(item.size or 0)
 
@@ -63,12 +67,12 @@ class Bundler:
         return items
 
     async def fetch(self, items: list[Item], on_start: Callable[[], None]) -> None:
-        """Save what can be had, and note where in the items. Raises Refused."""
+        """Save what can be had, and note where in the items. Raises Refused or DriveAway."""
         context = self._context
         if context.switch.mesh.mode.on_mesh or not context.switch.is_usable:
             return
         here = context.library.has_copies([item.file for item in items])
-        wanted = await context.worker.run(
+        wanted = await self._destination.worker.run(
             self._not_on_disk, [item for item in items if item.file not in here]
         )
         if len(wanted) < 2:
@@ -90,12 +94,12 @@ class Bundler:
     def _not_on_disk(self, items: list[Item]) -> list[Item]:
         """One for each content, of those whose names are free. None if they might not fit."""
         try:
-            if shutil.disk_usage(self._job.destination).free < 2 * MAX_BUNDLE_BYTES:
+            if self._destination.lacking(2 * MAX_BUNDLE_BYTES):
                 return []
-        except OSError:
+        except (DiskError, UserError):
             return []
         names = saving.Names(self._job.destination)
-        free = (item for item in items if not os.path.lexists(next(names.candidates(item.path or ""))))
+        free = (item for item in items if not any(names.taken(item.path or "")))
         return list({item.file: item for item in free}.values())
 
     async def _exchange(self, bundle: Bundle) -> Exchange | None:
@@ -153,18 +157,21 @@ class Bundler:
     async def _keep(self, arrived: Arrived) -> None:
         saved: dict[Item, Saved] = {}
         try:
-            await self._context.worker.run(self._write, arrived, saved)
+            await self._destination.worker.run(self._write, arrived, saved)
         finally:
+            saved = dict(saved)  # since a thread that is stuck on the drive may still add to it
             for item, each in saved.items():
                 self._job.note_saved(item, Path(each.local), each.content.size)
             self._context.library.add_downloads(list(saved.values()))
 
     def _write(self, arrived: Arrived, saved: dict[Item, Saved]) -> None:
         """All are synced before any gets its name, and each folder is synced once."""
-        destination = self._job.destination
-        with contextlib.suppress(OSError), saving.Names(destination) as names:
-            partials = write_whole(destination, {item.file: data for item, (_, data) in arrived.items()})
+        job, holds = self._job, self._context.library.folders.holds
+        with contextlib.suppress(OSError, DiskError), saving.Names(job.destination) as names:
+            partials = write_whole(
+                self._destination, {item.file: data for item, (_, data) in arrived.items()}
+            )
             for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
                 with contextlib.suppress(OSError):  # its single try finds the partial file, and says why
                     local = names.save(partial, item.path or "")
-                    saved[item] = Saved(local, os.stat(local), item.path or "", content)
+                    saved[item] = Saved(local, os.stat(local), item.path or "", content, job.id, holds(local))

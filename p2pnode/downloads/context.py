@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from nodekit.credentials import Credentials
 from nodekit.pacing import Pacer
-from nodekit.worker import Worker
+from nodekit.worker import Threads
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.grants import Grants
+from p2pnode.drives.monitor import Drives
 from p2pnode.market import Market
 from p2pnode.mesh.switch import Switch
 from p2pnode.reports import Reports
@@ -26,5 +27,6 @@ class Context:
     library: Library
     grants: Grants
     connections: Connections
-    worker: Worker
+    drives: Drives
+    worker: Threads  # each download puts one for its own drive in this one's place
     market: Market

@@ -2,22 +2,24 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import errno
 import os
-import shutil
 from collections.abc import Callable
-from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
 from nodekit.errors import UserError
 from nodekit.tasks import to_the_end
 from nodekit.text import size_text
+from nodekit.worker import Threads
 from p2pnode.downloads import saving
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.destination import Destination, DiskError
 from p2pnode.downloads.jobs import Item, Job
-from p2pnode.downloads.partial import Abandoned, DiskError, Partial
+from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.swarm import Postponed, Swarm
+from p2pnode.drives.monitor import DriveAway
 from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
 from protocol.bundles import fits_bundle
@@ -25,29 +27,54 @@ from protocol.files import EMPTY_FILE_ID
 from protocol.paths import base_name
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+# A drive that is pulled out gives these until the system unmounts it, and so does a folder that is deleted.
+_MAY_PASS = (errno.EIO, errno.EROFS, errno.ENOENT)
+_TRIES_AFTER_SUCH_ERRORS = 5
 
 Result = TypeVar("Result")
 
 
 class Download:
     def __init__(self, context: Context, job: Job, item: Item) -> None:
-        self.partial = Partial(job.destination, item.file)
+        self._destination = destination = Destination(context.drives, job.destination)
+        self._context = context = dataclasses.replace(context, worker=destination.worker)
+        self.partial = Partial(job.destination, item.file, destination.prepare)
         self.swarm = Swarm(context, item.file, item.size, job.folder, self.partial, item.path, self._room_for)
-        self._context = context
         self._job = job
         self._item = item
+        self._tries_left = _TRIES_AFTER_SUCH_ERRORS
 
     async def attempt(self, on_start: Callable[[], None]) -> None:
-        """Save the file, and note where in the item. Raises Postponed, Refused or UserError."""
+        """Save the file, and note where in the item. Raises Postponed, DriveAway, Refused or UserError."""
+        self.partial.may_open = True
         try:
             with self._context.market.showing(self._item.file, self.swarm.partners.stall):
                 await self._attempt(on_start)
         except DiskError as error:
-            if error.errno in _DISK_FULL:
-                raise Postponed(str(error)) from error
-            raise UserError(str(error)) from error
+            await self._blocking(self._destination.require)
+            raise self._meaning_of(error) from error
         finally:
-            self.partial.close()
+            self.partial.may_open = False
+            if self.partial.is_open:
+                await self._close()
+
+    def _meaning_of(self, error: DiskError) -> Exception:
+        if error.is_disconnected:
+            return DriveAway(str(error))
+        if error.errno in _DISK_FULL:
+            return Postponed(str(error))
+        self._tries_left -= 1
+        return (
+            Postponed(str(error))
+            if error.errno in _MAY_PASS and self._tries_left > 0
+            else UserError(str(error))
+        )
+
+    async def _close(self) -> None:
+        try:
+            await self._context.worker.run(self.partial.close)
+        except DriveAway:
+            self._context.drives.unattended(self.partial.close)
 
     def release(self) -> None:
         self.swarm.release()
@@ -56,74 +83,83 @@ class Download:
         item, copies = self._item, self._context.library.local_copies(self._item.file)
         if item.path is None and copies:
             item.path = os.fsencode(os.path.basename(copies[0])).decode(errors="replace")
-        saved, content = await self._blocking(lambda: self._from_disk(copies))
-        if content is None:
-            if self.swarm.assembly and self.swarm.assembly.verified_bytes and not self.partial.is_as_left():
-                self.swarm.assembly = None  # so that the pieces on disk are checked again
-            try:
-                assembly = await self.swarm.fetch(on_start)
-            finally:
-                if self.swarm.remote_path:
-                    item.path = item.path or base_name(self.swarm.remote_path)
-            assert assembly.pieces is not None
-            content = Hashed(item.file, assembly.size, assembly.pieces.hashes)
+        target, content = await self._blocking(self._from_destination)
+        content = content or await self._from_copies(copies) or await self._from_providers(on_start)
         item.path = item.path or item.file.replace(":", "-")
-        saved, status = await self._blocking(lambda: self._finish(saved, content))
-        self._job.note_saved(item, saved, content.size)
+        saved = await self._blocking(lambda: self._finish(target, content))
+        self._job.note_saved(item, Path(saved.local), content.size)
         if self.swarm.reported < content.size:  # the rest was on disk, and no receipt will ever cover it
             self.release()
-        self._context.library.add_downloads([Saved(str(saved), status, item.path, content)])
+        self._context.library.add_downloads([saved])
 
-    def _from_disk(self, copies: list[str]) -> tuple[Path | None, Hashed | None]:
-        """The file under its final name if it is there, or else in the partial file if it can be copied."""
-        item = self._item
-        if item.path:
-            for target in takewhile(
-                os.path.lexists, saving.Names(self._job.destination).candidates(item.path)
-            ):
-                if content := self.partial.same_as(target, item.size):
-                    self.partial.discard()
-                    return Path(target), content
+    def _from_destination(self) -> tuple[Path | None, Hashed | None]:
+        """The file under its final name if it is there already, or else in the partial file if that is whole."""
+        item, assembly = self._item, self.swarm.assembly
+        self._destination.prepare()
+        for target in saving.Names(self._job.destination).taken(item.path) if item.path else ():
+            if content := self.partial.same_as(target, item.size):
+                self.partial.discard()
+                return Path(target), content
         if item.file == EMPTY_FILE_ID:
             return None, Hashed(EMPTY_FILE_ID, 0, b"")
+        if assembly and assembly.verified_bytes and not self.partial.is_as_left():
+            self.swarm.assembly = None  # so that the pieces on disk are checked again
         # A file of one piece has no piece list for a swarm to check its partial file against.
-        if fits_bundle(item.size or 0) and (content := self.partial.same_as(self.partial.path, item.size)):
-            return None, content
-        if copies:
-            self._check_room(item.size or 1)
-        return None, next(filter(None, (self.partial.copy_from(copy, item.size) for copy in copies)), None)
+        return None, self.partial.same_as(self.partial.path, item.size) if fits_bundle(
+            item.size or 0
+        ) else None
+
+    async def _from_copies(self, copies: list[str]) -> Hashed | None:
+        """Fill the partial file from a copy on this host. One on a drive that is away is passed over."""
+        for copy in copies:
+            with contextlib.suppress(DriveAway):
+                if content := await self._from_copy(copy):
+                    return content
+        return None
+
+    async def _from_copy(self, copy: str) -> Hashed | None:
+        both_drives = self._context.drives.worker(self._job.destination, copy)
+        if content := await self._blocking(lambda: self.partial.same_as(copy, None), both_drives):
+            await self._room_for(content.size)
+            if await self._blocking(lambda: self.partial.copy_from(copy, content), both_drives):
+                return content
+        return None
+
+    async def _from_providers(self, on_start: Callable[[], None]) -> Hashed:
+        try:
+            assembly = await self.swarm.fetch(on_start)
+        finally:
+            if self.swarm.remote_path:
+                self._item.path = self._item.path or base_name(self.swarm.remote_path)
+        assert assembly.pieces is not None
+        return Hashed(self._item.file, assembly.size, assembly.pieces.hashes)
 
     async def _room_for(self, size: int) -> None:
-        await self._blocking(lambda: self._check_room(size))
+        """Bytes that cannot be written are charged all the same, so this comes before any are asked for."""
+        if lacking := await self._blocking(
+            lambda: self._destination.lacking(size, self.partial.bytes_on_disk())
+        ):
+            raise Postponed(
+                f"the disk of {self._job.destination} is full: {size_text(lacking)} more is needed"
+            )
 
-    def _check_room(self, size: int) -> None:
-        """Before asking for a ticket, since bytes that cannot be written are charged all the same."""
-        destination = self._job.destination
-        try:
-            destination.mkdir(parents=True, exist_ok=True)
-            free = shutil.disk_usage(destination).free
-        except OSError as error:
-            raise DiskError(error, destination) from error
-        needed = size - self.partial.bytes_on_disk()
-        if needed > free:
-            raise Postponed(f"the disk of {destination} is full: {size_text(needed - free)} more is needed")
-
-    def _finish(self, saved: Path | None, content: Hashed) -> tuple[Path, os.stat_result]:
+    def _finish(self, target: Path | None, content: Hashed) -> Saved:
         assert self._item.path is not None
         try:
-            if saved is None:
+            if target is None:
                 self.partial.complete(content.size)
-                saved = saving.save(self.partial.path, self._job.destination, self._item.path)
-            return saved, saved.stat()
+                target = saving.save(self.partial.path, self._job.destination, self._item.path)
+            in_share = self._context.library.folders.holds(str(target))
+            return Saved(str(target), target.stat(), self._item.path, content, self._job.id, in_share)
         except OSError as error:
             raise DiskError(error, self._job.destination) from error
 
-    async def _blocking(self, work: Callable[[], Result]) -> Result:
-        running = self._context.worker.start(work)
+    async def _blocking(self, work: Callable[[], Result], worker: Threads | None = None) -> Result:
+        running = (worker or self._context.worker).start(work)
         try:
             return await asyncio.shield(running)
         except asyncio.CancelledError:
             self.partial.abandon.set()
-            with contextlib.suppress(Abandoned, DiskError, Postponed):
+            with contextlib.suppress(Exception):
                 await to_the_end(running)
             raise

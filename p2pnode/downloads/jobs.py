@@ -48,6 +48,7 @@ class Job:
     known_size: int = field(default=0, init=False)
     saved_files: int = field(default=0, init=False)
     saved_size: int = field(default=0, init=False)
+    paused_size: int = field(default=0, init=False)  # what its unfinished files held when it was paused
 
     def set_items(self, items: Iterable[Item]) -> None:
         self.items = list(items)

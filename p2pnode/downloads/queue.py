@@ -2,24 +2,29 @@
 
 import asyncio
 import contextlib
-import os
 import sqlite3
 from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 
 from nodekit.errors import UsageError, UserError, reason
 from nodekit.tasks import Tasks, stop, wait_for_event
 from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.destination import Destination, DiskError
 from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore, State
 from p2pnode.downloads.partial import Partial
-from p2pnode.downloads.runner import Runner
+from p2pnode.downloads.runner import FILES_AT_ONCE, Runner
+from p2pnode.drives.monitor import DriveAway
 from p2pnode.finder import Finder
+from protocol.files import PIECE_SIZE
 from protocol.messages import FolderRef
 
 _FIRST_NEWS = 3.0
 _UNDER_WAY: tuple[State, ...] = ("running", "paused")
 _GIVEN_UP: tuple[State, ...] = ("failed", "refused")
+_DRIVE_WAIT = 3.0  # seconds between two looks at whether a drive is back
+_LEFT_ON_DRIVE = "its unfinished files will be deleted when their drive is back"
 
 
 class Queue:
@@ -38,6 +43,10 @@ class Queue:
         for job in self.jobs.values():
             if job.state == "running" and job not in self.runners:
                 self._start(job)
+            elif job.state == "paused":
+                self._tasks.spawn(self._measure(job), "paused download")
+            elif job.problem == _LEFT_ON_DRIVE:
+                self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY), "clean-up")
         try:
             await self._context.grants.run()
         finally:
@@ -54,11 +63,17 @@ class Queue:
             title, folder = title or target, await self._finder.folder(*target.split(":", 1))
         else:
             raise UsageError(f"{target!r} is not a result's number, a file ID, a magnet link or PEER:FOLDER")
-        try:
-            destination.mkdir(parents=True, exist_ok=True)
-        except (OSError, ValueError) as error:
-            raise UserError(f"cannot save in {destination}: {reason(error)}") from error
-        destination = Path(os.path.realpath(destination))
+        # A job whose drive is away is queued all the same, and says so itself.
+        with contextlib.suppress(DriveAway, TimeoutError):
+            async with asyncio.timeout(_FIRST_NEWS):
+                try:
+                    destination = await self._context.drives.resolve(destination)
+                    place = Destination(self._context.drives, destination)
+                    await place.worker.start(place.prepare)
+                except (DiskError, ValueError) as error:
+                    raise UserError(
+                        f"cannot save in {destination}: {reason(error.__cause__ or error)}"
+                    ) from error
 
         job = self._same_job(destination, folder, items)
         if job and retry != job.retry:  # begin it again, since it may be sitting out a refusal
@@ -96,8 +111,19 @@ class Queue:
         if runner and job.state == "running":
             job.state, job.problem, self._paused[job] = "paused", "", runner
             self._store.save(job, [])
+            await self._measure(job)
         elif job.state != "paused":
             raise UserError(f"download {job.id} is {job.state}, so it cannot be paused")
+
+    async def _measure(self, job: Job) -> None:
+        """Note what a paused job has of its unfinished files. Those that were begun are among the first."""
+        large = (
+            item for item in job.items if not item.ended and (item.size is None or item.size > PIECE_SIZE)
+        )
+        partials = [Partial(job.destination, item.file) for item in islice(large, 2 * FILES_AT_ONCE)]
+        with contextlib.suppress(DriveAway):
+            worker = self._context.drives.worker(job.destination)
+            job.paused_size = await worker.start(lambda: sum(each.bytes_on_disk() for each in partials))
 
     def resume(self, job: Job) -> None:
         if job.state == "done":
@@ -124,7 +150,9 @@ class Queue:
             await runner.end("cancelled", "")
         elif job.state != "done":
             job.state = "cancelled"
-        self._discard_partials(job, unless_for=_UNDER_WAY)
+        if not await self._discard_partials(job, unless_for=_UNDER_WAY) and job.problem != _LEFT_ON_DRIVE:
+            job.problem = _LEFT_ON_DRIVE
+            self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY), "clean-up")
         with contextlib.suppress(sqlite3.OperationalError):
             self._store.save(job, [])  # again, since a full disk may have room only now
 
@@ -133,12 +161,26 @@ class Queue:
         others = (other for other in self.jobs.values() if other is not job and other.state in states)
         return [other for other in others if other.destination == job.destination]
 
-    def _discard_partials(self, job: Job, unless_for: Collection[State]) -> None:
-        others = self._beside(job, unless_for)
+    async def _discard_partials(self, job: Job, unless_for: Collection[State]) -> bool:
+        """Returns False if their drive is away."""
+        others, place = self._beside(job, unless_for), Destination(self._context.drives, job.destination)
         in_use = {item.file for other in others for item in other.items if item.saved is None}
-        for item in job.items:
-            if item.saved is None and item.file not in in_use:
-                Partial(job.destination, item.file).discard()
+        unwanted = [item.file for item in job.items if item.saved is None and item.file not in in_use]
+        try:
+            if unwanted:
+                await place.worker.start(place.require)
+                await place.worker.start(lambda: [Partial(place.folder, file).discard() for file in unwanted])
+        except DriveAway:
+            return False
+        return True
+
+    async def _discard_when_possible(self, job: Job, unless_for: Collection[State]) -> None:
+        while job.state not in _UNDER_WAY and not await self._discard_partials(job, unless_for):
+            await asyncio.sleep(_DRIVE_WAIT)
+        if job.problem == _LEFT_ON_DRIVE:
+            job.problem = ""
+            with contextlib.suppress(sqlite3.OperationalError):
+                self._store.save(job, [])
 
     def _start(self, job: Job) -> Runner:
         self.runners[job] = runner = Runner(self._context, self._finder, self._store, job, self._claims)
@@ -157,7 +199,6 @@ class Queue:
             if job.state in _GIVEN_UP:
                 if not all(other.listed for other in self._beside(job, _UNDER_WAY)):
                     continue  # that one may be a new try at the same folder
-                self._discard_partials(
-                    job, unless_for=_UNDER_WAY + _GIVEN_UP
-                )  # nothing could cancel it any more
+                # Nothing could cancel it any more.
+                self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY + _GIVEN_UP), "clean-up")
             self._store.delete(self.jobs.pop(job.id))

@@ -14,6 +14,7 @@ from p2pnode.downloads.context import Context
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, JobStore, State
 from p2pnode.downloads.swarm import Postponed
+from p2pnode.drives.monitor import DriveAway
 from p2pnode.finder import Finder, NoSuchFolder
 from p2pnode.standing import Refused
 from p2pnode.uplink import Disconnected
@@ -38,7 +39,7 @@ class Runner:
         self._store = store
         self._job = job
         self._claims = claims
-        self._refusal: Refused | None = None
+        self._obstacle: Refused | DriveAway | None = None  # it would stop every other file too
         self._pending: deque[Item] = deque()
         self._small: deque[Item] = deque()  # those that have yet to be tried in a bundle
         self._workers: list[asyncio.Task[None]] = []
@@ -47,7 +48,7 @@ class Runner:
     async def run(self) -> None:
         job, pause, began = self._job, _FIRST_PAUSE, time.monotonic()
         while True:
-            self._refusal = None
+            self._obstacle = None
             try:
                 if await self._round():
                     break
@@ -56,7 +57,7 @@ class Runner:
                     await self.end("refused", str(refusal))
                     return
                 await self._wait(str(refusal), max(refusal.cooldown, _FIRST_PAUSE))
-            except (Disconnected, sqlite3.OperationalError) as error:
+            except (Disconnected, DriveAway, sqlite3.OperationalError) as error:
                 await self._wait(str(error), _LONGEST_PAUSE)
             except UserError as error:  # from listing the folder, whose owner may be away
                 is_brief = isinstance(error, NotYetError) and time.monotonic() < began + _BRIEF_WAIT
@@ -95,6 +96,8 @@ class Runner:
         """Try the unfinished files, from where the last round stopped, and say whether all have ended."""
         if not self._job.listed:
             await self._list()
+        if not self.downloads:  # its links could not be followed if its drive was hanging when it was queued
+            self._job.destination = await self._context.drives.resolve(self._job.destination)
         pending, small = self._pending, self._small
         if not pending and not small:
             for item in self._job.items:
@@ -103,10 +106,10 @@ class Runner:
         self._fruitless = 0
         async with asyncio.TaskGroup() as group:
             self._hire(group)
-        if self._refusal:
+        if self._obstacle:
             pending.clear()
             small.clear()
-            raise self._refusal
+            raise self._obstacle
         return all(item.ended for item in self._job.items)
 
     async def _list(self) -> None:
@@ -128,7 +131,7 @@ class Runner:
             self._workers.append(group.create_task(self._work(group), name="download"))
 
     async def _work(self, group: asyncio.TaskGroup) -> None:
-        while (self._pending or self._small) and not self._refusal and self._fruitless < _FRUITLESS_RETRIES:
+        while (self._pending or self._small) and not self._obstacle and self._fruitless < _FRUITLESS_RETRIES:
             if not self._pending:
                 await self._try_bundle(self.bundler.take(self._small))
                 self._hire(group)  # for the files that it leaves
@@ -159,8 +162,8 @@ class Runner:
                 self._pending += (item for item in items if not item.ended)
                 if saved := [item for item in items if item.ended]:
                     self._note_bundled(saved)
-        except Refused as refusal:
-            self._refusal = refusal
+        except (Refused, DriveAway) as obstacle:
+            self._obstacle = obstacle
         except sqlite3.OperationalError as error:
             log.warning("cannot note the progress of %s: %s", self._job.title, error)
 
@@ -175,8 +178,8 @@ class Runner:
         download = self.downloads[item]
         try:
             await download.attempt(self._moving)
-        except Refused as refusal:
-            self._refusal = refusal
+        except (Refused, DriveAway) as obstacle:
+            self._obstacle = obstacle
         except Postponed as postponed:
             if postponed.hopeful or self._job.retry:
                 self._job.problem = str(postponed)

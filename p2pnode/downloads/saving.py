@@ -3,8 +3,10 @@
 import contextlib
 import errno
 import os
-from collections.abc import Iterator
-from itertools import count
+import re
+import threading
+from collections.abc import Callable, Iterator
+from itertools import count, takewhile
 from pathlib import Path
 
 from pathvalidate import sanitize_filename
@@ -17,6 +19,8 @@ _LONGEST_SUFFIX = 16
 # How file systems with stricter rules than Linux's own, such as FAT, NTFS and SMB, turn a name down.
 _NAME_REFUSED = (errno.EINVAL, errno.EILSEQ, errno.ENAMETOOLONG, errno.ENOENT)
 _SHORT_NAME_BYTES = 140  # fits eCryptfs too
+_SURELY_PORTABLE = re.compile(r"[\w-]{5}[\w .-]{0,120}\w", re.ASCII)  # only spares most names a slower check
+_RENAMING: dict[int, threading.Lock] = {}  # by device
 
 
 def local_name(name: str, number: int = 1, *, portable: bool = False) -> str:
@@ -36,55 +40,82 @@ def local_name(name: str, number: int = 1, *, portable: bool = False) -> str:
     return name
 
 
+def expected_path(destination: Path, path: str) -> str:
+    """Where a file is saved if that name is free, and its drive takes it. This reads no disk."""
+    return os.path.join(destination, *map(local_name, path.split("/")))
+
+
+def _candidates(folder: str, name: str, portable: bool) -> Iterator[str]:
+    """Where something may be saved, in order of preference: `notes.txt`, `notes (2).txt`, and so on."""
+    return (os.path.join(folder, local_name(name, number, portable=portable)) for number in count(1))
+
+
+def _taken(folder: str, name: str) -> Iterator[str]:
+    """Whatever is in the places where this name is saved, on a drive that takes it as it is or on one that does not."""
+    yield from takewhile(os.path.lexists, _candidates(folder, name, portable=False))
+    if not _SURELY_PORTABLE.fullmatch(name) and local_name(name, portable=True) != local_name(name):
+        yield from takewhile(os.path.lexists, _candidates(folder, name, portable=True))
+
+
+def _first_accepted(folder: str, name: str, create: Callable[[str], None]) -> str:
+    """Create something under the first name that is free, and that the drive accepts."""
+
+    def first_free(portable: bool) -> str:
+        for target in _candidates(folder, name, portable):
+            with contextlib.suppress(FileExistsError):
+                create(target)
+                break
+        return target
+
+    try:
+        return first_free(portable=False)
+    except OSError as error:
+        if error.errno not in _NAME_REFUSED:
+            raise
+    return first_free(portable=True)
+
+
 class Names:
-    """Names files below one destination. On leaving, it syncs the folders that it has saved in."""
+    """Names files below one destination, which must exist. On leaving, it syncs the folders that it has saved in."""
 
     def __init__(self, destination: Path) -> None:
-        self._destination = str(destination)
-        self._folders: dict[tuple[str, bool], str] = {}
-        self._used: set[str] = set()
+        self._made = {"": str(destination)}  # by path below the destination
+        self._found = {"": [str(destination)]}
 
     def __enter__(self) -> "Names":
         return self
 
     def __exit__(self, *_: object) -> None:
-        for folder in self._used:
+        for folder in self._made.values():
             sync_folder(Path(folder))
 
-    def candidates(self, path: str, *, portable: bool = False) -> Iterator[str]:
-        """Where a file may be saved, in order of preference: `notes.txt`, `notes (2).txt`, and so on."""
+    def taken(self, path: str) -> Iterator[str]:
+        """What exists in the places where an earlier download of this path may have been saved."""
         above, _, name = path.rpartition("/")
-        folder = self._folder(above, portable)
-        return (os.path.join(folder, local_name(name, number, portable=portable)) for number in count(1))
-
-    def _folder(self, path: str, portable: bool) -> str:
-        if path and (path, portable) not in self._folders:
-            # In this order, since another download may make the folder between the two looks.
-            self._folders[path, portable] = next(
-                each
-                for each in self.candidates(path, portable=portable)
-                if not os.path.lexists(each) or os.path.isdir(each)
-            )
-        return self._folders.get((path, portable), self._destination)
+        if above not in self._found:
+            self._found[above] = list(filter(os.path.isdir, self.taken(above)))
+        return (each for folder in self._found[above] for each in _taken(folder, name))
 
     def save(self, partial: str, path: str) -> str:
         """Move a complete, synced file to the first free name."""
-        try:
-            return self._save(partial, self.candidates(path))
-        except OSError as error:
-            if error.errno not in _NAME_REFUSED:
-                raise
-        return self._save(partial, self.candidates(path, portable=True))
+        above, _, name = path.rpartition("/")
+        return _first_accepted(
+            self._folder(above), name, lambda target: _move_without_replacing(partial, target)
+        )
 
-    def _save(self, partial: str, names: Iterator[str]) -> str:
-        while True:
-            target = next(names)
-            if (folder := os.path.dirname(target)) not in self._used:
-                os.makedirs(folder, exist_ok=True)
-                self._used.add(folder)
-            with contextlib.suppress(FileExistsError):
-                _move_without_replacing(partial, target)
-                return target
+    def _folder(self, path: str) -> str:
+        if path not in self._made:
+            above, _, name = path.rpartition("/")
+            self._made[path] = _first_accepted(self._folder(above), name, _make_folder)
+        return self._made[path]
+
+
+def _make_folder(folder: str) -> None:
+    try:
+        os.mkdir(folder)
+    except FileExistsError:
+        if not os.path.isdir(folder):
+            raise
 
 
 def save(partial: Path, destination: Path, path: str) -> Path:
@@ -99,8 +130,10 @@ def _move_without_replacing(source: str, target: str) -> None:
     except OSError as error:
         if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
             raise
-        if os.path.lexists(target):  # no hard links here, as on FAT
-            raise FileExistsError from error
-        os.rename(source, target)
+        # There are no hard links here, as on FAT. Another download must not take the name between these two steps.
+        with _RENAMING.setdefault(os.stat(source).st_dev, threading.Lock()):
+            if os.path.lexists(target):
+                raise FileExistsError from error
+            os.rename(source, target)
     else:
         os.unlink(source)

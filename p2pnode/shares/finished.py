@@ -1,6 +1,5 @@
 """The finished downloads: where each was saved, and the path that it is shared under."""
 
-import asyncio
 import json
 import os
 import sqlite3
@@ -10,6 +9,8 @@ from itertools import count
 from typing import NamedTuple
 
 from nodekit.database import transaction
+from p2pnode.drives.monitor import Drives
+from p2pnode.drives.mounts import is_below
 from p2pnode.shares.places import Place, numbered
 from p2pnode.shares.reading import Hashed
 from p2pnode.shares.store import ABSENT_RETENTION
@@ -21,11 +22,15 @@ class Saved(NamedTuple):
     status: os.stat_result
     name: str  # with the folders that it came in
     content: Hashed
+    job: int
+    in_share: bool  # a shared folder holds it, and so lists it already
 
 
 class Finished:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
+        # By folder that the user has stopped sharing, the number of the last download that was queued before that.
+        self._unshared = {os.fsdecode(folder): job for folder, job in db.execute("SELECT * FROM unshared")}
 
     def copies(self, file: str) -> list[str]:
         rows = self._db.execute("SELECT local FROM finished WHERE file = ? LIMIT 3", (file,))
@@ -35,36 +40,56 @@ class Finished:
         sql = "SELECT file FROM finished WHERE file IN (SELECT value FROM json_each(?))"
         return {file for (file,) in self._db.execute(sql, (json.dumps(files),))}
 
+    def unshare(self, folder: str) -> None:
+        """Never pass on what was, or is being, downloaded into this folder. An empty name stands for any folder."""
+        (last_job,) = self._db.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()
+        self._db.execute("REPLACE INTO unshared VALUES (?, ?)", (os.fsencode(folder), last_job))
+        self._unshared = self._unshared | {folder: last_job}
+
+    def _is_unshared(self, local: str, job: int) -> bool:
+        return any(job <= last_job and is_below(local, folder) for folder, last_job in self._unshared.items())
+
     def places(self) -> Iterator[tuple[Place, str]]:
-        """With their IDs. The rows are read at once, so the rest can be left to a thread."""
-        rows = self._db.execute("SELECT path, local, file FROM finished").fetchall()
-        return ((Place(path, os.fsdecode(local)), file) for path, local, file in rows)
+        """Those that the user has not unshared, with their IDs. The rows are read at once, so a thread can go on."""
+        rows = self._db.execute("SELECT path, local, file, job FROM finished").fetchall()
+        places = ((Place(path, os.fsdecode(local)), file, job) for path, local, file, job in rows)
+        return ((place, file) for place, file, job in places if not self._is_unshared(place.local, job))
 
-    def add(self, downloads: list[Saved]) -> list[Place]:
+    def add(self, downloads: list[Saved]) -> list[tuple[Place, Saved]]:
+        """Returns those that the user has not unshared."""
         with transaction(self._db):
-            return [Place(self._add(each), each.local) for each in downloads]
+            added = [(*self._add(each), each) for each in downloads]
+        return [
+            (Place(path, each.local), each)
+            for path, job, each in added
+            if not self._is_unshared(each.local, job)
+        ]
 
-    def _add(self, download: Saved) -> str:
-        """One that is saved where an earlier one was keeps that one's path."""
-        sql = """INSERT INTO finished VALUES (?, ?, ?, NULL) ON CONFLICT (local) DO UPDATE
-                 SET file = excluded.file, missing_since = NULL ON CONFLICT DO NOTHING RETURNING path"""
+    def _add(self, download: Saved) -> tuple[str, int]:
+        """One that is saved where an earlier one was keeps that one's path, and its job too if it is the same file."""
+        sql = """INSERT INTO finished VALUES (?, ?, ?, NULL, ?) ON CONFLICT (local) DO UPDATE
+                 SET job = iif(file = excluded.file, job, excluded.job), file = excluded.file, missing_since = NULL
+                 ON CONFLICT DO NOTHING RETURNING path, job"""
         paths = (f"{DOWNLOADS_LABEL}/{numbered(download.name, number)}" for number in count(1))
-        rows = ((os.fsencode(download.local), path, download.content.file) for path in paths)
-        path: str = next(taken for row in rows for (taken,) in self._db.execute(sql, row).fetchall())
-        return path
+        rows = ((os.fsencode(download.local), path, download.content.file, download.job) for path in paths)
+        return next((path, job) for row in rows for path, job in self._db.execute(sql, row).fetchall())
 
-    async def forget_missing(self) -> None:
-        """A file that has been gone for long was deleted, and is not on a drive that will be back."""
+    async def forget_missing(self, drives: Drives) -> None:
+        """Forget files that have been gone for long, unless their drive is away. Raises DriveAway."""
         rows, now = self._db.execute("SELECT local, missing_since FROM finished").fetchall(), time.time()
+        worker = drives.worker()
+
+        def is_missing(local: str) -> bool:
+            return bool(worker.enter(local)) and not drives.unmounted(local) and not os.path.lexists(local)
 
         def look() -> list[tuple[float | None, bytes]]:
             return [
                 (None if since else now, local)
                 for local, since in rows
-                if os.path.lexists(local) == bool(since)
+                if is_missing(os.fsdecode(local)) != bool(since)
             ]
 
-        changes = await asyncio.to_thread(look)
+        changes = await worker.start(look)
         with transaction(self._db):
             self._db.executemany("UPDATE finished SET missing_since = ? WHERE local = ?", changes)
             self._db.execute("DELETE FROM finished WHERE missing_since < ?", (now - ABSENT_RETENTION,))

@@ -8,30 +8,24 @@ from pathlib import Path
 
 from nodekit.errors import UserError, reason
 from nodekit.home import PRIVATE_MARKER
-from p2pnode.shares.places import Place, readable_name
+from p2pnode.drives.mounts import is_below
+from p2pnode.shares.places import Place
 from protocol.paths import DOWNLOADS_LABEL
 
 
 @dataclass
 class Share:
     root: Place
-    device: int
-    offline: bool = False
+    device: int = 0  # that version 1 noted for the folder; 0 once the peer knows which drive holds it
+    problem: str = ""  # why it is offline
 
-    def is_reachable(self) -> bool:
-        """False for a folder that is gone, or is the empty mount point of a drive that was there."""
-        try:
-            with os.scandir(self.root.local) as entries:
-                return next(entries, None) is not None or _device(self.root.local) == self.device
-        except OSError:
-            return False
-
-
-def _device(local: str) -> int:
-    return os.stat(local).st_dev & (1 << 63) - 1
+    @property
+    def offline(self) -> bool:
+        return bool(self.problem)
 
 
 def check_shareable(folder: Path) -> None:
+    """This touches the folder's drive."""
     try:
         os.scandir(folder).close()
     except FileNotFoundError as error:
@@ -54,33 +48,29 @@ class Folders:
             for label, folder, device in db.execute("SELECT label, folder, device FROM shares ORDER BY label")
         }
 
-    def add(self, folder: Path) -> Share:
-        check_shareable(folder)
-        local = os.path.realpath(folder)
-        share = next((share for share in self.by_label.values() if share.root.local == local), None)
-        if share is None:
-            name = readable_name(str(folder.parent), folder.name) or "root"
+    def at(self, folder: Path) -> Share | None:
+        return next((share for share in self.by_label.values() if share.root.local == str(folder)), None)
+
+    def add(self, local: Path, name: str) -> Share:
+        if (share := self.at(local)) is None:
             labels = (name if number == 1 else f"{name} ({number})" for number in count(1))
             label = next(label for label in labels if label not in (*self.by_label, DOWNLOADS_LABEL))
-            share = Share(Place(label, local), _device(local))
-            self._db.execute("INSERT INTO shares VALUES (?, ?, ?)", (label, os.fsencode(local), share.device))
-            self.by_label[label] = share
+            self._db.execute("INSERT INTO shares VALUES (?, ?, 0)", (label, os.fsencode(local)))
+            self.by_label[label] = share = Share(Place(label, str(local)))
         return share
 
-    def remove(self, label: str, folder: Path) -> Share:
-        """Remove the share of this folder or, failing that, the one with this label."""
-        local = os.path.realpath(folder)
-        by_folder = (share for share in self.by_label.values() if share.root.local == local)
-        share = next(by_folder, self.by_label.get(label))
-        if share is None:
-            raise UserError(f"{label} is not shared; 'p2pnode share list' shows what is")
+    def remove(self, share: Share) -> None:
         self._db.execute("DELETE FROM shares WHERE label = ?", (share.root.path,))
-        return self.by_label.pop(share.root.path)
+        del self.by_label[share.root.path]
+
+    def forget_device(self, share: Share) -> None:
+        self._db.execute("UPDATE shares SET device = 0 WHERE label = ?", (share.root.path,))
+        share.device = 0
 
     def holds(self, local: str) -> bool:
-        """Whether a scan of the shares would come across this file."""
+        """Whether a scan of the shares would come across this file. This touches the file's drive."""
         for share in list(self.by_label.values()):  # a copy, since the scanning thread asks too
-            if local.startswith(os.path.join(share.root.local, "")):
+            if is_below(local, share.root.local):
                 inside = Path(local).relative_to(share.root.local)
                 folders = [share.root.local / parent for parent in inside.parents]
                 hidden = any(part.startswith(".") for part in inside.parts)

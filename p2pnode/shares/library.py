@@ -1,21 +1,23 @@
 """Everything that this peer offers: its folders and its finished downloads."""
 
 import asyncio
+import contextlib
 import logging
-import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from nodekit.errors import UserError
 from nodekit.worker import Worker
+from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.finished import Finished, Saved
-from p2pnode.shares.folders import Folders, Share
-from p2pnode.shares.places import Place
+from p2pnode.shares.folders import Folders, Share, check_shareable
+from p2pnode.shares.places import Place, readable_name
 from p2pnode.shares.reading import Stamp, inode
+from p2pnode.shares.scans import ScanContext
 from p2pnode.shares.store import SharedFile, ShareStore
-from p2pnode.shares.surveyor import DOWNLOADS, Surveyor
+from p2pnode.shares.surveyor import Surveyor
 from p2pnode.uplink import Disconnected, Uplink
 from protocol.limits import MAX_SCANNING
 from protocol.messages import Ack, ShareUpdate, Welcome
@@ -25,20 +27,24 @@ log = logging.getLogger(__name__)
 
 _GATHERING = 0.05
 _RETRY = 5.0
+_RESOLVING_TIME = 1.0  # seconds that a removal waits for a drive to say where a link leads
 
 
 class Library:
-    def __init__(self, home: Path, db: sqlite3.Connection, settings: ShareSettings, uplink: Uplink) -> None:
+    def __init__(
+        self, home: Path, db: sqlite3.Connection, settings: ShareSettings, drives: Drives, uplink: Uplink
+    ) -> None:
         self.store = ShareStore(home)
         self.folders = Folders(db)
         self.finished = Finished(db)
-        self.surveyor = Surveyor(self.store, self.folders, settings, self._shared_downloads, self._changed)
-        self.surveyor.chores.append(self.finished.forget_missing)
+        context = ScanContext(self.store, drives, settings, self._changed)
+        self.surveyor = Surveyor(context, self.folders, self.finished, self._is_shared_alone)
         self.published_entries = 0
         self.revision = 0  # rises with every change to what is offered
         self._totals: dict[str, tuple[int, int]] = {}  # of this revision
         self._db = db
         self._settings = settings
+        self._drives = drives
         self._uplink = uplink
         self._fakes = {file for (file,) in db.execute("SELECT file FROM fakes")}
         self._worker = Worker("publish")
@@ -55,17 +61,39 @@ class Library:
         """True until all that is on disk has been hashed and, if there is a supernode, can be searched."""
         return self.surveyor.busy or (self._uplink.connected.is_set() and not self._published)
 
-    def add(self, folder: Path) -> Share:
-        share = self.folders.add(folder)
-        self.surveyor.unread.add(share.root.path)
-        self.surveyor.look_at([share.root, DOWNLOADS])
+    async def add(self, folder: Path) -> Share:
+        """Share a folder. One that is shared already stays so, even while its drive is away."""
+        try:
+            local = folder if self.folders.at(folder) else await self._drives.resolve(folder)
+            share = self.folders.at(local) or self.folders.add(
+                local, await self._drives.worker(local).start(self._name_for, folder, local)
+            )
+        except DriveAway as away:
+            raise UserError(f"cannot share {folder}: {away}") from away
+        self.surveyor.add(share)
         self._changed()
         return share
 
-    def remove(self, label: str, folder: Path) -> Share:
-        share = self.folders.remove(label, folder)
-        self.surveyor.drop(share)
-        return share
+    def _name_for(self, folder: Path, local: Path) -> str:
+        self._drives.require(str(local))
+        check_shareable(folder)
+        return readable_name(str(folder.parent), folder.name) or "root"
+
+    async def remove(self, label: str, folder: Path) -> str:
+        """Remove the share of this folder or, failing that, the one with this label. Returns its label."""
+        if not self.folders.at(folder):
+            with contextlib.suppress(DriveAway, TimeoutError, ValueError):
+                folder = await asyncio.wait_for(self._drives.resolve(folder), _RESOLVING_TIME)
+        if share := self.folders.at(folder) or self.folders.by_label.get(label):
+            self.finished.unshare(share.root.local)
+            self.folders.remove(share)
+            self.surveyor.remove(share)
+            return share.root.path
+        if label != DOWNLOADS_LABEL:
+            raise UserError(f"{label} is not shared; 'p2pnode share list' shows what is")
+        self.finished.unshare("")
+        self.surveyor.downloads.withdraw()
+        return label
 
     def totals(self, label: str = "") -> tuple[int, int]:
         """The number and size of the files in one share, or in all."""
@@ -84,15 +112,17 @@ class Library:
         self.store.reconsider(file)
         self._changed()
 
-    def found_changed(self, copy: SharedFile) -> None:
-        """Withdraw a file that turned out not to match its hashes, and have it looked at again."""
-        with self.surveyor.storing():
-            if os.path.lexists(copy.local):  # otherwise it may only have moved, or its drive may come back
+    def found_changed(self, copy: SharedFile, *, has_other_bytes: bool = True) -> None:
+        """Withdraw a file that could not be sent, and have it looked at again.
+
+        Unless it `has_other_bytes`, its hashes are kept, since it may only have moved or its drive may come back.
+        """
+        with self.surveyor.context.storing():
+            if has_other_bytes:
                 self.store.distrust(copy)
             self.store.apply([], [copy.path])
         self._changed()
-        place = Place(copy.path, copy.local)
-        self.surveyor.look_at([DOWNLOADS if place.label == DOWNLOADS_LABEL else place.parent()])
+        self.surveyor.look_for(Place(copy.path, copy.local))
 
     def local_copies(self, file: str) -> list[str]:
         """Where this content may already be on disk, shared or not."""
@@ -106,25 +136,19 @@ class Library:
     def add_downloads(self, downloads: list[Saved]) -> None:
         """Note finished downloads, and share them without hashing them again."""
         shared = [
-            SharedFile(*place, Stamp.of(status), inode(status), content.file, content.hashes)
-            for place, (_, status, _, content) in zip(self.finished.add(downloads), downloads, strict=True)
-            if self._is_shared_alone(place)
+            SharedFile(
+                *place, Stamp.of(each.status), inode(each.status), each.content.file, each.content.hashes
+            )
+            for place, each in self.finished.add(downloads)
+            if self._settings.downloads and not each.in_share and _fits(place)
         ]
         if shared:
-            self.surveyor.scanner.just_downloaded.update(each.path for each in shared)
+            self.surveyor.downloads.just_added.update(each.path for each in shared)
             self.store.apply(shared, [])
             self._changed()
 
-    def _shared_downloads(self) -> Iterator[tuple[Place, str]]:
-        places = self.finished.places() if self._settings.downloads else ()
-        return ((place, file) for place, file in places if self._is_shared_alone(place))
-
     def _is_shared_alone(self, download: Place) -> bool:
-        try:
-            check_path(download.path)
-        except ValueError:
-            return False
-        return self._settings.downloads and not self.folders.holds(download.local)
+        return _fits(download) and not self.folders.holds(download.local)
 
     def _changed(self) -> None:
         self.revision += 1
@@ -141,7 +165,7 @@ class Library:
         told: set[str] | None = None  # the unread shares, as of the last update that was complete
         while True:
             self._news.clear()
-            unread = set(self.surveyor.unread)  # the others are in the store by now, and go out in this round
+            unread = self.surveyor.unread  # the others are in the store by now, and go out in this round
             try:
                 if not in_step:
                     await self._send(ShareUpdate(reset=True), unread)
@@ -165,3 +189,11 @@ class Library:
             self._published = not self._news.is_set()
             await self._news.wait()
             await asyncio.sleep(_GATHERING)
+
+
+def _fits(download: Place) -> bool:
+    try:
+        check_path(download.path)
+    except ValueError:
+        return False
+    return True

@@ -5,10 +5,11 @@ import stat
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import wait
 from io import FileIO
 from typing import NamedTuple
 
+from p2pnode.drives.threads import in_new_thread
 from protocol.files import HASH_SIZE, PIECE_SIZE, file_id, hash_piece, piece_count, piece_length
 
 _PIECES_BETWEEN_CHECKS = 64
@@ -94,9 +95,8 @@ def hash_file(file: FileIO, on_piece: Callable[[memoryview], object]) -> Hashed:
             hashes[index * HASH_SIZE : (index + 1) * HASH_SIZE] = hash_piece(piece)
 
     if (threads := min(_HASHERS, count // _PIECES_FOR_A_HASHER)) > 1:
-        with ThreadPoolExecutor(threads, "hash") as pool:
-            for each in [pool.submit(work) for _ in range(threads)]:
-                each.result()
+        for each in wait([in_new_thread(work, "hash") for _ in range(threads)]).done:
+            each.result()
     else:
         work()
     check_stamp()

@@ -1,27 +1,29 @@
-"""Bringing the store up to date with the disk. Runs in a thread, and holds one folder's names at a time."""
+"""Brings the store up to date with the disk. A scan runs in a thread, and holds one folder's names at a time.
+
+Cached hashes are used only for the path under which they were read. A file that merely looks like one that has
+gone may be another file, since file systems give out the inode numbers of deleted files again.
+"""
 
 import os
 import stat
-import threading
 import time
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from nodekit.home import PRIVATE_MARKER
+from p2pnode.drives.monitor import DriveWorker
+from p2pnode.shares.hashing import Hasher
 from p2pnode.shares.places import Place, is_within
-from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
+from p2pnode.shares.reading import ChangedError, Stamp, inode
 from p2pnode.shares.skips import Skips
-from p2pnode.shares.store import Cached, SharedFile, ShareStore
+from p2pnode.shares.store import Cached, SharedFile
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
 from protocol.paths import DOWNLOADS_LABEL, check_path, paths_under
 
+QUICKLY_HASHED = 8 << 20  # a moved file of up to this size is simply hashed again
 _FLUSH_INTERVAL = 0.5
-
-
-class Interrupted(Exception):
-    pass
 
 
 @dataclass
@@ -46,61 +48,63 @@ class Known:
 
 
 class Scanner:
-    """`on_change` is called, in the scanning thread, each time the store has changed."""
+    """Makes one scan, which `worker` runs. `is_hashing` turns true when it first has to read a file."""
 
-    def __init__(self, store: ShareStore, settle: float, on_change: Callable[[], object]) -> None:
-        self.interrupt = threading.Event()
-        self.hashed_bytes = 0
-        self.just_downloaded: set[str] = set()  # paths that are newer than the list given to `scan_downloads`
-        self._store = store
+    def __init__(self, hasher: Hasher, worker: DriveWorker, settle: float) -> None:
+        self.is_hashing = False
+        self._hasher = hasher
+        self._store = hasher.store
+        self._worker = worker
         self._settle = settle
-        self._on_change = on_change
         self._found: list[SharedFile] = []
         self._gone: list[str] = []
         self._flushed = time.monotonic()
         self._survey = Survey()
+        self._spared: Container[str] = hasher.moves  # paths that stay listed although no file is found there
         self._downloaded: Mapping[Place, str] = {}
-        self._edited: dict[Place, Stamp] = {}  # downloads that are known to hold other bytes now
+        self._edited: dict[Place, Stamp] = {}
 
     def scan(self, top: Place, known: Known) -> Survey:
         """Scan a folder and those below it. The `known` ones below it are taken to be unchanged."""
-        self._survey = survey = Survey()
-        stack, kept = [top], set()
-        try:
-            while stack:
-                for folder in self._scan_folder(stack.pop()):
-                    if folder.path in known.paths:
-                        kept.add(folder.path)
-                    else:
-                        stack.append(folder)
-            seen = {place.path for place in survey.visited}
-            earlier = self._store.folders_under(top.path).union(known.under(top.path))
-            for path in earlier - seen:
-                if not is_within(path, kept):
-                    survey.vanished.append(path)
-                    self._gone += [
-                        file for file, (*_, present) in self._store.in_folder(path).items() if present
-                    ]
-                    self._checkpoint()
-        finally:
-            self._flush()
+        survey, stack, kept = self._survey, [top], set()
+        while stack:
+            for folder in self._scan_folder(stack.pop()):
+                if folder.path in known.paths:
+                    kept.add(folder.path)
+                else:
+                    stack.append(folder)
+        seen = {place.path for place in survey.visited}
+        for path in self._store.folders_under(top.path).union(known.under(top.path)) - seen:
+            if not is_within(path, kept):
+                survey.vanished.append(path)
+                self._withdraw(self._store.in_folder(path))
+                self._checkpoint()
+        self._flush()
         return survey
 
-    def scan_downloads(self, files: Iterable[tuple[Place, str]]) -> Survey:
-        """Check the finished downloads, and withdraw whatever else is shared under their label.
+    def scan_downloads(
+        self,
+        files: Iterable[tuple[Place, str]],
+        is_shared: Callable[[Place], bool],
+        newer: Container[str],
+        edited: dict[Place, Stamp],
+    ) -> Survey:
+        """Check the finished downloads, and withdraw whatever else is shared under their label but is not `newer`.
 
-        One that no longer has its ID holds the user's own bytes, which nobody chose to share.
+        One that no longer has its ID holds the user's own bytes, which nobody chose to share. It is noted in
+        `edited`, so that the next scan need not read it again.
         """
-        self._survey, self._downloaded = Survey(), dict(files)
+        self._downloaded, self._spared, self._edited = dict(files), newer, edited
         by_folder = defaultdict(list)
         for place in self._downloaded:
             by_folder[place.parent().path].append(place)
-        try:
-            for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
-                self._compare(folder, by_folder[folder], Skips())
-        finally:
-            self._downloaded = {}
-            self._flush()
+        for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
+            # The files of one folder of this label can lie on several drives.
+            places = (
+                place for place in by_folder[folder] if self._worker.enter(place.local) and is_shared(place)
+            )
+            self._compare(folder, places, Skips(), keeps_inodes=False)
+        self._flush()
         return self._survey
 
     def _scan_folder(self, folder: Place) -> list[Place]:
@@ -109,52 +113,62 @@ class Scanner:
         files: list[Place] = []
         folders: list[Place] = []
         try:
-            if "/" in folder.path and not stat.S_ISDIR(os.lstat(folder.local).st_mode):
+            if (mount := self._worker.enter(folder.local)) is None:
+                skipped.note(folder, "on a drive that does not answer")
+            elif "/" in folder.path and not stat.S_ISDIR(os.lstat(folder.local).st_mode):
                 return []
-            with os.scandir(folder.local) as entries:
-                for entry in entries:
-                    if entry.name == PRIVATE_MARKER:
-                        skipped, files, folders = Skips().note(folder, "a node's home"), [], []
-                        break
-                    if entry.name.startswith("."):
-                        skipped.note(folder.child(entry.name), "hidden")
-                    else:
-                        (folders if entry.is_dir(follow_symlinks=False) else files).append(
-                            folder.child(entry.name)
-                        )
+            else:
+                skipped, files, folders = _list(folder)
         except (FileNotFoundError, NotADirectoryError):
             return []
         except OSError:
-            skipped, files, folders = Skips().note(folder, "unreadable"), [], []
+            skipped.note(folder, "unreadable")
         self._survey.visited[folder] = skipped
-        self._compare(folder.path, files, skipped)
+        self._compare(folder.path, files, skipped, keeps_inodes=bool(mount and mount.keeps_inodes))
         return [place for place in folders if _fits(place, skipped)]
 
-    def _compare(self, folder: str, files: list[Place], skipped: Skips) -> None:
+    def _compare(self, folder: str, files: Iterable[Place], skipped: Skips, *, keeps_inodes: bool) -> None:
         cache = self._store.in_folder(folder)
         self._checkpoint()
         for place in files:
             try:
                 status, cached = os.lstat(place.local), cache.get(place.path)
-                is_as_before = cached == (status.st_size, status.st_mtime_ns, status.st_ctime_ns, True)
-                if is_as_before or self._take(place, status, cached, skipped):
+                number = cached[4] if cached and not keeps_inodes else status.st_ino
+                is_as_before = cached == (
+                    status.st_size,
+                    status.st_mtime_ns,
+                    status.st_ctime_ns,
+                    True,
+                    number,
+                )
+                if is_as_before or self._take(place, status, cached, skipped, keeps_inodes=keeps_inodes):
                     cache.pop(place.path, None)
             except ChangedError:
                 self._survey.unsettled.add(place)
+                skipped.note(place, "still being written")
             except FileNotFoundError:
                 pass
             except OSError:
                 skipped.note(place, "unreadable")
+        self._withdraw(cache)
+
+    def _withdraw(self, missing: Mapping[str, Cached]) -> None:
         self._gone += [
-            path for path, (*_, present) in cache.items() if present and path not in self.just_downloaded
+            path for path, (*_, present, _) in missing.items() if present and path not in self._spared
         ]
 
-    def _take(self, place: Place, status: os.stat_result, cached: Cached | None, skipped: Skips) -> bool:
+    def _take(
+        self,
+        place: Place,
+        status: os.stat_result,
+        cached: Cached | None,
+        skipped: Skips,
+        *,
+        keeps_inodes: bool,
+    ) -> bool:
         """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""
         self._checkpoint()
-        stamp = Stamp.of(status)
-        if cached == (*stamp, True):  # with a date that SQLite cannot hold as it is
-            return True
+        stamp, number = Stamp.of(status), inode(status)
         if not stat.S_ISREG(status.st_mode):
             skipped.note(place, "symbolic link" if stat.S_ISLNK(status.st_mode) else "not a regular file")
             return False
@@ -163,40 +177,46 @@ class Scanner:
             return False
         if not _fits(place, skipped) or self._edited.get(place) == stamp:
             return False
-        if cached and cached[:3] == stamp:
-            earlier = self._store.at_path(place.path)
-        else:  # a move changes only a file's ctime; at its old path that would be a sign of an edit
-            stayed = cached and cached[-1] and cached[:2] == stamp[:2]
-            earlier = [
-                copy
-                for copy in self._store.with_inode(inode(status), stamp)
-                if copy.stamp == stamp or (not stayed and _moved(copy, place))
-            ]
-        file, hashes = (earlier[0].file, earlier[0].hashes) if earlier else self._hash(place, status)
-        if self._downloaded.get(place, file) != file:
+        if cached and cached[:3] == stamp and (cached[4] == number or not keeps_inodes):
+            if cached[3]:  # as before, but with a date or an inode that SQLite cannot hold as it is
+                return True
+            copy = self._store.at_path(place.path)[0]._replace(local=place.local, inode=number)
+        elif (earlier := self._before_move(place, stamp, number)) is None:
+            copy = self._hash(place, status)
+        elif keeps_inodes and earlier.stamp == stamp:
+            # Its folder was moved, for a new file would have a later change time. It is read again in any case.
+            copy = earlier._replace(path=place.path, local=place.local, confirmed=False)
+        else:
+            # It stays listed under its old path, for which those hashes are right, until it has been read.
+            self._hasher.moves[earlier.path] = place
+            self._found.append(earlier._replace(local=place.local))
+            return False
+        if self._downloaded.get(place, copy.file) != copy.file:
             self._edited[place] = stamp
             return False
-        self._found.append(SharedFile(place.path, place.local, stamp, inode(status), file, hashes))
+        self._found.append(copy)
         return True
 
-    def _hash(self, place: Place, status: os.stat_result) -> tuple[str, bytes]:
+    def _before_move(self, place: Place, stamp: Stamp, number: int) -> SharedFile | None:
+        """The entry of a large file of this share that has left its path, and that looks like this one."""
+        if stamp.size <= QUICKLY_HASHED or place.label == DOWNLOADS_LABEL:
+            return None
+        for copy in self._store.lookalikes(number, stamp):
+            is_free = self._hasher.moves.get(copy.path, place) == place
+            is_elsewhere = copy.path != place.path and copy.path.startswith(f"{place.label}/")
+            if is_free and is_elsewhere and (copy.local == place.local or not os.path.lexists(copy.local)):
+                return copy
+        return None
+
+    def _hash(self, place: Place, status: os.stat_result) -> SharedFile:
         if 0 <= time.time() - status.st_mtime < self._settle:
             raise ChangedError("written a moment ago")
-        with open_regular(place.local) as file:
-            opened = os.fstat(file.fileno())
-            if (opened.st_ino, Stamp.of(opened)) != (status.st_ino, Stamp.of(status)):
-                raise ChangedError("replaced since it was listed")
-            hashed = hash_file(file, self._count)
-        return hashed.file, hashed.hashes
-
-    def _count(self, piece: memoryview) -> None:
-        self.hashed_bytes += len(piece)
-        self._checkpoint()
+        self.is_hashing = True
+        return self._hasher.read(place, status, self._checkpoint)
 
     def _checkpoint(self) -> None:
         """Stop if asked to, and let what has been found so far be searched."""
-        if self.interrupt.is_set():
-            raise Interrupted
+        self._hasher.check_wanted()
         if (
             len(self._found) + len(self._gone) >= MAX_BATCH
             or time.monotonic() - self._flushed > _FLUSH_INTERVAL
@@ -207,13 +227,21 @@ class Scanner:
         found, gone, self._found, self._gone = self._found, self._gone, [], []
         self._flushed = time.monotonic()
         if found or gone:
-            self._store.apply(found, gone)
-            self._on_change()
+            self._hasher.apply(found, gone)
 
 
-def _moved(copy: SharedFile, place: Place) -> bool:
-    """Whether a cached file with the same inode, size and mtime is the one now at `place`."""
-    return copy.path != place.path and not os.path.lexists(copy.local)
+def _list(folder: Place) -> tuple[Skips, list[Place], list[Place]]:
+    """What is left out of a folder, its files and its subfolders."""
+    skipped, files, folders = Skips(), list[Place](), list[Place]()
+    with os.scandir(folder.local) as entries:
+        for entry in entries:
+            if entry.name == PRIVATE_MARKER:
+                return Skips().note(folder, "a node's home"), [], []
+            if entry.name.startswith("."):
+                skipped.note(folder.child(entry.name), "hidden")
+            else:
+                (folders if entry.is_dir(follow_symlinks=False) else files).append(folder.child(entry.name))
+    return skipped, files, folders
 
 
 def _fits(place: Place, skipped: Skips) -> bool:

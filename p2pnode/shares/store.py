@@ -18,6 +18,7 @@ from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
 
 # A file that vanishes keeps its hashes for this long, in case it was moved or comes back.
 ABSENT_RETENTION = 7 * 86400.0
+_LONGEST_MOVE = 10.0  # seconds between the looks at the folder that a file has left and the one that it is in
 _PIECE_LISTS_KEPT = 16
 
 _MIGRATIONS = [
@@ -33,7 +34,18 @@ _MIGRATIONS = [
     CREATE TABLE published (path TEXT PRIMARY KEY, file TEXT, size INTEGER) WITHOUT ROWID;
     CREATE TABLE unpublished (number INTEGER PRIMARY KEY AUTOINCREMENT, path TEXT UNIQUE);
     CREATE TABLE digest (id INTEGER PRIMARY KEY CHECK (id = 0), digest BLOB)
+    """,
+    # Version 1 gave a new file the hashes of a deleted one that had the same inode, size and date. So all of its
+    # entries are read again, and those that may have borrowed their hashes are not listed until then.
     """
+    ALTER TABLE files ADD COLUMN confirmed INTEGER NOT NULL DEFAULT 0;
+    DROP INDEX files_by_inode;
+    CREATE INDEX files_by_stamp ON files (size, modified, inode);
+    CREATE INDEX files_unconfirmed ON files (path) WHERE NOT confirmed AND absent_since IS NULL;
+    UPDATE files SET modified = -1, absent_since = coalesce(absent_since, strftime('%s', 'now'))
+    WHERE (size, modified, inode) IN (SELECT size, modified, inode FROM files GROUP BY 1, 2, 3 HAVING count(*) > 1);
+    REPLACE INTO unpublished (path) SELECT path FROM files WHERE modified = -1
+    """,
 ]
 _MARK = "REPLACE INTO unpublished (path) "
 _PRESENT_UNDER = "absent_since IS NULL AND path > ? AND path < ?"
@@ -46,10 +58,11 @@ class SharedFile(NamedTuple):
     inode: int
     file: str
     hashes: bytes
+    confirmed: bool = True  # False until the file's content has been read under this path
 
 
-# A file's stamp, and whether it is there. A plain tuple, since a rescan makes one for every file.
-Cached = tuple[int, int, int, bool]
+# A file's stamp, whether it is there, and its inode. A plain tuple, since a rescan makes one for every file.
+Cached = tuple[int, int, int, bool, int]
 
 
 class Changes(NamedTuple):
@@ -72,12 +85,13 @@ class ShareStore:
         self._hashes = functools.lru_cache(_PIECE_LISTS_KEPT)(self._read_hashes)
 
     def close(self) -> None:
-        self._db.close()
+        with self._lock:  # a scan that was stuck on a dead drive may wake up at any time
+            self._db.close()
 
     def in_folder(self, folder: str) -> dict[str, Cached]:
         with self._lock:
             rows = self._db.execute(
-                "SELECT path, size, modified, changed, absent_since IS NULL FROM files WHERE folder = ?",
+                "SELECT path, size, modified, changed, absent_since IS NULL, inode FROM files WHERE folder = ?",
                 (folder,),
             )
             return {row[0]: row[1:] for row in rows}
@@ -90,11 +104,48 @@ class ShareStore:
             )
             return {folder, *(name for (name,) in rows)}
 
+    def knows(self, label: str) -> bool:
+        """Whether the hashes of any file of this share are kept."""
+        with self._lock:
+            sql = "SELECT 1 FROM files WHERE path > ? AND path < ? LIMIT 1"
+            return bool(self._db.execute(sql, paths_under(label)).fetchall())
+
     def at_path(self, path: str) -> list[SharedFile]:
         return self._select("path = ?", path)
 
-    def with_inode(self, inode: int, stamp: Stamp) -> list[SharedFile]:
-        return self._select("inode = ? AND size = ? AND modified = ?", inode, stamp.size, stamp.modified)
+    def lookalikes(self, inode: int, stamp: Stamp) -> list[SharedFile]:
+        """Files with this inode, size and date, which are shared or were until a moment ago."""
+        condition = "size = ? AND modified = ? AND inode = ? AND (absent_since IS NULL OR absent_since > ?)"
+        return self._select(condition, stamp.size, stamp.modified, inode, time.time() - _LONGEST_MOVE)
+
+    def unconfirmed(self, label: str, most: int) -> list[SharedFile]:
+        """The next files whose hashes have yet to be checked against their content. They come without `hashes`."""
+        with self._lock:
+            rows = self._db.execute(
+                f"""SELECT path, local, size, modified, changed, inode, file FROM files INDEXED BY files_unconfirmed
+                    WHERE NOT confirmed AND {_PRESENT_UNDER} LIMIT ?""",
+                (*paths_under(label), most),
+            ).fetchall()
+        return [
+            SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, b"", confirmed=False)
+            for path, local, *stamp, inode, file in rows
+        ]
+
+    def confirm(self, copy: SharedFile) -> None:
+        with self._lock:
+            self._db.execute(
+                "UPDATE files SET confirmed = 1 WHERE path = ? AND file = ?", (copy.path, copy.file)
+            )
+
+    def doubt_twins(self, label: str) -> None:
+        """Have files read again if nothing but their names tells them apart, since they may have swapped those."""
+        with self._lock:
+            self._db.execute(
+                """UPDATE files SET confirmed = 0 WHERE path > ?1 AND path < ?2 AND (size, modified, changed) IN (
+                       SELECT size, modified, changed FROM files WHERE path > ?1 AND path < ?2 AND modified = changed
+                       GROUP BY 1, 2, 3 HAVING min(file) != max(file))""",
+                paths_under(label),
+            )
 
     def copies(self, file: str) -> list[SharedFile]:
         return self._select("file = ? AND absent_since IS NULL", file)
@@ -113,14 +164,16 @@ class ShareStore:
         }
 
     def _select(self, condition: str, *values: object) -> list[SharedFile]:
-        columns = "path, local, size, modified, changed, inode, file"
+        columns = "path, local, size, modified, changed, inode, file, confirmed"
         with self._lock:
             rows = self._db.execute(
                 f"SELECT {columns} FROM files WHERE {condition} LIMIT 3", values
             ).fetchall()
             return [
-                SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, self._hashes(file))
-                for path, local, *stamp, inode, file in rows
+                SharedFile(
+                    path, os.fsdecode(local), Stamp(*stamp), inode, file, self._hashes(file), bool(confirmed)
+                )
+                for path, local, *stamp, inode, file, confirmed in rows
             ]
 
     def _read_hashes(self, file: str) -> bytes:
@@ -145,15 +198,20 @@ class ShareStore:
         count, size = self._db.execute(sql, paths_under(label)).fetchone()
         return count, int(size)
 
-    def apply(self, found: Sequence[SharedFile], gone: Sequence[str]) -> None:
+    def apply(
+        self, found: Sequence[SharedFile], gone: Sequence[str], unless: Callable[[], bool] = bool
+    ) -> None:
+        """`unless` is asked under the lock, so that a scan cannot list the files of a share that was just withdrawn."""
         db, now = self._db, time.time()
         sizes, paths = {each.path: each.stamp.size for each in found}, [*gone, *(each.path for each in found)]
         rows = [
-            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, hashes)
-            for path, local, stamp, inode, file, hashes in found
+            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, hashes, confirmed)
+            for path, local, stamp, inode, file, hashes, confirmed in found
         ]
         listed = (json.dumps(paths, ensure_ascii=False),)
         with self._lock:
+            if unless():
+                return
             with transaction(db):
                 before = db.execute(
                     """SELECT path, size FROM files INDEXED BY files_present
@@ -161,7 +219,7 @@ class ShareStore:
                     listed,
                 ).fetchall()
                 db.executemany("UPDATE files SET absent_since = ? WHERE path = ?", [(now, p) for p in gone])
-                db.executemany("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?)", rows)
+                db.executemany("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)", rows)
                 db.execute(_MARK + "SELECT value FROM json_each(?)", listed)
             self._recount(before, -1)
             self._recount(sizes.items(), 1)
@@ -179,6 +237,14 @@ class ShareStore:
                 "UPDATE files SET modified = -1 WHERE inode = ? AND file = ?", (copy.inode, copy.file)
             )
             self._hashes.cache_clear()
+
+    def distrust_paths(self, paths: Iterable[str]) -> None:
+        """Have the next scan hash these files, and those below these folders, whatever their stamps say."""
+        with self._lock, transaction(self._db):
+            self._db.executemany(
+                "UPDATE files SET modified = -1 WHERE path = ? OR (path > ? AND path < ?)",
+                [(path, *paths_under(path)) for path in paths],
+            )
 
     def withdraw(self, folder: str) -> None:
         """Stop sharing everything below a folder, but keep its hashes."""

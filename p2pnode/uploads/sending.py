@@ -1,6 +1,10 @@
 """Reading pieces from the disk and sending them, in a thread."""
 
+import contextlib
+import math
 import os
+import time
+from collections.abc import Iterator
 from http import HTTPStatus
 from io import FileIO
 
@@ -14,6 +18,10 @@ from protocol.files import HASH_SIZE, PIECE_SIZE, hash_piece, piece_length, piec
 from protocol.transfers import Denial
 
 
+class _OtherBytes(ChangedError):
+    """The file could be read, and does not match its hashes."""
+
+
 class Sending:
     """One response, sent from a thread. Pieces are checked first, so an edit costs no reputation."""
 
@@ -21,7 +29,8 @@ class Sending:
         self, channel: Channel, upload: Upload, wanted: range, head: bytes, pacer: Pacer, conduct: Conduct
     ) -> None:
         self.sent = 0
-        self.changed: list[SharedFile] = []
+        self.changed: list[tuple[SharedFile, bool]] = []  # each with whether it has other bytes
+        self._reading_since = math.inf
         self._channel = channel
         self._ticket = upload.ticket
         self._wanted = wanted
@@ -29,14 +38,29 @@ class Sending:
         self._pacer = pacer
         self._conduct = conduct
 
+    @property
+    def disk_wait(self) -> float:
+        """Seconds for which the read that is under way has lasted."""
+        return max(time.monotonic() - self._reading_since, 0.0)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        self._reading_since = time.monotonic()
+        try:
+            yield
+        finally:
+            self._reading_since = math.inf
+
     def send_from(self, copies: list[SharedFile]) -> None:
         for copy in copies:
             try:
-                with _opened(copy) as file:
+                with self._reading():
+                    file = _opened(copy)
+                with file:
                     self._send(file, copy)
                 return
             except ChangedError as error:
-                self.changed.append(copy)
+                self.changed.append((copy, isinstance(error, _OtherBytes)))
                 if not self._head:
                     raise ConnectionError("the file changed while it was sent") from error
         raise Denial(HTTPStatus.GONE)
@@ -46,10 +70,10 @@ class Sending:
         buffer, start = memoryview(bytearray(len(self._wanted))), 0
         for copy in copies:
             try:
-                with _opened(copy) as file:
+                with self._reading(), _opened(copy) as file:
                     start += len(_checked_piece(file, copy, 0, buffer[start:]))
-            except ChangedError:
-                self.changed.append(copy)
+            except ChangedError as error:
+                self.changed.append((copy, isinstance(error, _OtherBytes)))
         if self.changed:
             raise Denial(HTTPStatus.GONE)
         body = self._conduct.outgoing(self._ticket, buffer)
@@ -59,7 +83,8 @@ class Sending:
     def _send(self, file: FileIO, copy: SharedFile) -> None:
         wanted, buffer = self._wanted, memoryview(bytearray(min(copy.stamp.size, PIECE_SIZE)))
         for index in pieces_in(wanted):
-            start, piece = index * PIECE_SIZE, _checked_piece(file, copy, index, buffer)
+            with self._reading():
+                start, piece = index * PIECE_SIZE, _checked_piece(file, copy, index, buffer)
             self._send_part(
                 self._conduct.outgoing(self._ticket, piece)[
                     max(wanted.start - start, 0) : wanted.stop - start
@@ -99,5 +124,5 @@ def _checked_piece(file: FileIO, copy: SharedFile, index: int, buffer: memoryvie
     except OSError as error:
         raise ChangedError("unreadable") from error
     if hash_piece(piece) != copy.hashes[index * HASH_SIZE : (index + 1) * HASH_SIZE]:
-        raise ChangedError("edited in place")
+        raise _OtherBytes("edited in place")
     return piece

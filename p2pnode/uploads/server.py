@@ -1,6 +1,7 @@
 """The provider's side of a transfer."""
 
 import contextlib
+import os
 import socket
 import time
 from dataclasses import dataclass
@@ -8,10 +9,10 @@ from http import HTTPStatus
 
 from nodekit.credentials import Credentials
 from nodekit.pacing import Pacer
-from nodekit.worker import Worker
 from p2pnode.blocklist import Blocklist
 from p2pnode.channel import Channel
 from p2pnode.conduct import Conduct
+from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.market import Market
 from p2pnode.reports import Reports
 from p2pnode.settings import TransferSettings
@@ -20,7 +21,7 @@ from p2pnode.shares.store import SharedFile
 from p2pnode.uploads.contention import Contention
 from p2pnode.uploads.sending import Sending
 from p2pnode.uploads.shelves import Shelves
-from p2pnode.uploads.slots import MAX_LAGGING, Slot, Slots
+from p2pnode.uploads.slots import Slot, Slots
 from p2pnode.uploads.standings import follow_standings
 from p2pnode.uploads.tickets import TicketBook, Upload
 from protocol.files import PIECE_SIZE, file_id, piece_count, pieces_in
@@ -58,6 +59,7 @@ class UploadServer:
         blocklist: Blocklist,
         conduct: Conduct,
         market: Market,
+        drives: Drives,
     ) -> None:
         self._credentials = credentials
         self._settings = settings
@@ -71,10 +73,7 @@ class UploadServer:
         self._pacer = pacer
         self._slots = Slots(settings.upload_slots, settings.upload_queue, market.scheduler, self._pacer)
         follow_standings(market, self._slots)
-        self._worker = Worker("upload", settings.upload_slots + MAX_LAGGING)
-
-    def close(self) -> None:
-        self._worker.close()
+        self._drives = drives
 
     async def serve(self, sock: socket.socket) -> None:
         await self.serve_channel(await Channel.open(sock, self._credentials.server))
@@ -172,13 +171,17 @@ class UploadServer:
             slot, visit.turn = visit.turn or await self._slot(channel, upload, len(wanted), _KEEPALIVE), None
             upload.sending += 1
             blocked = channel.blocked
-            slot.lag = lambda: channel.blocked - blocked
+            slot.lag = lambda: channel.blocked - blocked + sending.disk_wait
             try:
                 self._slots.resize(slot, len(wanted))
                 if size > PIECE_SIZE and not bundle:
                     self._shelves.note_sending(upload.ticket.file, size, pieces_in(wanted))
                 send = sending.send_all if bundle else sending.send_from
-                await channel.in_thread(self._worker, _SEND_TIMEOUT, lambda: send(copies))
+                worker = self._drives.worker(*{os.path.dirname(copy.local) for copy in copies})
+                await channel.in_thread(worker, _SEND_TIMEOUT, lambda: send(copies))
+            except DriveAway as away:
+                sending.changed += [(copy, False) for copy in copies if self._drives.is_hung(copy.local)]
+                raise ConnectionError(str(away)) from away
             finally:
                 upload.sending -= 1
                 self._slots.give_back(slot, sending.sent)
@@ -188,6 +191,6 @@ class UploadServer:
             upload.touched = self._tickets.uptime
             if sending.sent or upload.ended:
                 self._report(upload)
-            for copy in sending.changed:
+            for copy, has_other_bytes in sending.changed:
                 if copy.path:
-                    self._library.found_changed(copy)
+                    self._library.found_changed(copy, has_other_bytes=has_other_bytes)

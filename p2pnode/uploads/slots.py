@@ -12,8 +12,8 @@ from nodekit.pacing import Pacer
 from protocol.transfers import Denial
 
 MAX_WAITING_PER_MEMBER = 32
-MAX_LAGGING = 32  # requests that go on beside the slots, because their readers are slow
-LAG = 2.0  # seconds of waiting for its reader, after which a request is one of those
+MAX_LAGGING = 32  # requests that go on beside the slots, because their readers or their drives are slow
+LAG = 2.0  # seconds of waiting for its reader or its drive, after which a request is one of those
 _LEAD = 0.1  # seconds before the limit has room, so that the next bytes are ready when it does
 _LONGEST_BOOKING = 4.0  # seconds for which one large request keeps the others waiting
 _IDLE_CHECK = 0.2
@@ -25,7 +25,7 @@ class Slot:
     size: int  # bytes that are counted as sent until it is given back
     asked: float
     granted: asyncio.Future[None]
-    lag: Callable[[], float] = float  # seconds for which its reader has kept it waiting
+    lag: Callable[[], float] = float  # seconds for which its reader or its drive has kept it waiting
 
 
 class Slots:

@@ -18,6 +18,10 @@ class ShareRequest(Request):
     name: str | None = None  # removal only: the share to remove if none has that folder
 
 
+class MountPoint(Request):
+    folder: Path
+
+
 class ShareName(Request):
     name: str
 
@@ -44,15 +48,20 @@ class SharesApi:
     @route("POST", "/shares")
     async def add(self, body: ShareRequest) -> views.ShareView:
         """Share a folder of the node's host."""
-        share = self._library.add(absolute(body.folder))
+        share = await self._library.add(absolute(body.folder))
         return next(view for view in views.shares(self._peer) if view.name == share.root.path)
 
     @route("POST", "/shares/remove")
     async def remove(self, body: ShareRequest) -> Removed:
         """Stop sharing a folder."""
-        return Removed(
-            name=self._library.remove(body.name or str(body.folder), absolute(body.folder)).root.path
-        )
+        return Removed(name=await self._library.remove(body.name or str(body.folder), absolute(body.folder)))
+
+    @route("POST", "/drives/forget")
+    async def forget_drive(self, body: MountPoint) -> Done:
+        """Stop waiting for a drive that was mounted at this folder, and use the folder as it is."""
+        self._peer.drives.forget(absolute(body.folder))
+        self._library.surveyor.rescan()
+        return Done()
 
     @route("POST", "/shares/rescan")
     async def rescan(self) -> Done:
@@ -63,5 +72,6 @@ class SharesApi:
     @route("GET", "/shares/skipped")
     async def skipped(self, query: ShareName) -> list[SkippedFile]:
         """What a share leaves out: up to 20 entries of each folder."""
-        named = islice(self._library.surveyor.skipped_paths(query.name), MAX_SKIPPED_LISTED)
+        scans = self._library.surveyor.shares.get(query.name)
+        named = islice(scans.skipped_paths() if scans else (), MAX_SKIPPED_LISTED)
         return [SkippedFile(path=path, reason=why) for path, why in sorted(named)]

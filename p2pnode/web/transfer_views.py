@@ -1,17 +1,12 @@
 """What the routes about transfers answer with."""
 
-from itertools import islice
-
 from pydantic import BaseModel
 
 from p2pnode.daemon import Peer
 from p2pnode.downloads import saving
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, State
-from p2pnode.downloads.partial import Partial
-from p2pnode.downloads.runner import FILES_AT_ONCE
 from p2pnode.views import LocalText
-from protocol.files import PIECE_SIZE
 from protocol.magnet import Magnet
 from protocol.paths import base_name
 
@@ -99,13 +94,6 @@ def _file(peer: Peer, item: Item, path: str | None, size: int | None) -> SavedFi
     )
 
 
-def _kept(job: Job) -> int:
-    """What a paused job has of its unfinished files. Those that were begun are among the first."""
-    large = (item for item in job.items if not item.ended and (item.size is None or item.size > PIECE_SIZE))
-    begun = islice(large, 2 * FILES_AT_ONCE)
-    return sum(Partial(job.destination, item.file).bytes_on_disk() for item in begun)
-
-
 def download(peer: Peer, job: Job) -> DownloadView:
     under_way = {item: each for item, each in _under_way(peer, job).items() if not item.saved}
     swarms = [each.swarm for each in under_way.values()]
@@ -127,7 +115,7 @@ def download(peer: Peer, job: Job) -> DownloadView:
         + sum((_size(item, each) or 0) - (item.size or 0) for item, each in under_way.items()),
         received=job.saved_size
         + sum(s.assembly.verified_bytes for s in swarms if s.assembly)
-        + (_kept(job) if job.state == "paused" else 0),
+        + (job.paused_size if job.state == "paused" else 0),
         file_count=len(job.items),
         files_done=job.saved_files,
         sources=list(sources.values()),
@@ -137,7 +125,7 @@ def download(peer: Peer, job: Job) -> DownloadView:
 
 def download_files(peer: Peer, job: Job) -> DownloadFiles:
     """While a job runs, its unfinished files are listed where they are expected to land."""
-    under_way, names, files, failed = _under_way(peer, job), saving.Names(job.destination), [], []
+    under_way, files, failed = _under_way(peer, job), [], []
     for item in job.items:
         size = _size(item, under_way.get(item))
         if item.failure:
@@ -145,7 +133,7 @@ def download_files(peer: Peer, job: Job) -> DownloadFiles:
         elif item.saved:
             files.append(_file(peer, item, str(item.saved), size))
         elif job.state in ("running", "paused"):
-            expected = item.path and next(names.candidates(item.path))
+            expected = item.path and saving.expected_path(job.destination, item.path)
             files.append(_file(peer, item, expected, size))
     return DownloadFiles(**dict(download(peer, job)), files=files, failed=failed)
 

@@ -1,6 +1,5 @@
 """The routes about downloads, uploads and their limits."""
 
-import asyncio
 import os
 from io import FileIO
 from pathlib import Path
@@ -18,6 +17,7 @@ from nodekit.web.passes import Passes
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer
 from p2pnode.downloads.jobs import Item
+from p2pnode.drives.monitor import DriveAway
 from p2pnode.shares.reading import open_regular
 from p2pnode.web import transfer_views as views
 from protocol.files import PIECE_SIZE
@@ -116,7 +116,7 @@ class TransfersApi:
         item = next((item for item in self._queue.job(number).items if item.number == file), None)
         if item is None:
             raise UserError(f"download {number} has no file {file}")
-        _open_saved(item).close()
+        self._peer.drives.unattended((await self._open(item)).close)
         return Link(url=f"{API[1:]}/saved/{self._links.issue(item)}")
 
     @route("GET", "/saved/{code}", public=True, media=_BYTES)
@@ -124,20 +124,28 @@ class TransfersApi:
         """The file behind a link."""
         if (item := self._links.redeem(code)) is None:
             raise UserError("this link has been used, or has expired")
-        with _open_saved(item) as file:
-            name, left = quote(os.fsencode(os.path.basename(file.name)), safe=""), item.size or 0
-            headers = {"Content-Type": _BYTES, "Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
-            response = web.StreamResponse(headers=headers)
-            response.content_length = left
-            response.force_close()  # which is how a browser learns that a file was cut short meanwhile
-            try:
-                await response.prepare(request)
-                while left and (piece := await asyncio.to_thread(file.read, min(left, PIECE_SIZE))):
-                    await response.write(piece)
-                    left -= len(piece)
-            except ConnectionError:
-                pass  # the user has cancelled it
+        file, worker = await self._open(item), self._peer.drives.worker(str(item.saved))
+        name, left = quote(os.fsencode(os.path.basename(file.name)), safe=""), item.size or 0
+        headers = {"Content-Type": _BYTES, "Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
+        response = web.StreamResponse(headers=headers)
+        response.content_length = left
+        response.force_close()  # which is how a browser learns that a file was cut short meanwhile
+        try:
+            await response.prepare(request)
+            while left and (piece := await worker.run(file.read, min(left, PIECE_SIZE))):
+                await response.write(piece)
+                left -= len(piece)
+        except (OSError, DriveAway):
+            pass  # the user has cancelled it, or the drive has gone
+        finally:
+            self._peer.drives.unattended(file.close)
         return response
+
+    async def _open(self, item: Item) -> FileIO:
+        try:
+            return await self._peer.drives.worker(str(item.saved)).start(_open_saved, item)
+        except DriveAway as away:
+            raise UserError(f"cannot read {item.saved}: {away}") from away
 
     @route("POST", "/ratings")
     async def rate(self, body: RateRequest) -> views.Rated:

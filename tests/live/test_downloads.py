@@ -180,7 +180,7 @@ async def test_finished_downloads_are_shared_unless_told_not_to(nodes):
         "Downloaded/song.mp3",
         ["sharer"],
     )
-    assert sharer.library.surveyor.scanner.hashed_bytes == 0
+    assert sharer.library.surveyor.hashed_bytes == 0
     assert (await download(carol, result.file)).state == "done"
 
 

@@ -48,7 +48,7 @@ async def test_in_a_small_circle_sharing_is_enough_and_passing_downloads_on_is_n
     assert (await is_served(friend), await is_served(rider)) == (True, False)
     assert "in a network this small" in (await standing(rider)).advice[0]
 
-    rider.library.add(write_tree(nodes.share("rider"), {"gift.txt": b"gift"}))
+    await rider.library.add(write_tree(nodes.share("rider"), {"gift.txt": b"gift"}))
     await settled(rider)
     assert await is_served(rider)
     stranger = await nodes.peer("stranger")
@@ -62,7 +62,7 @@ async def test_a_rider_recovers_by_giving_and_its_waiting_download_starts(nodes)
     await nodes.peer("bob", {"book.bin": content(100)})
     job = await rider.queue.get((await search(alice, "book"))[0].file, rider.downloads_folder)
     assert "1.0 MiB of uploads would do" in job.problem
-    rider.library.add(write_tree(nodes.share("rider"), {"gift.bin": content(3 * MIB // 2, seed=1)}))
+    await rider.library.add(write_tree(nodes.share("rider"), {"gift.bin": content(3 * MIB // 2, seed=1)}))
     await settled(rider)
     await take(alice, "gift")
     await until(lambda: job.state == "done")

@@ -26,7 +26,7 @@ async def test_a_folder_is_fetched_only_once_its_share_has_been_read(nodes, monk
 
     monkeypatch.setattr(scanner, "scan", slow_scan)
     try:
-        alice.library.add(folder)
+        await alice.library.add(folder)
         await until(lambda: alice.library.published_entries == 2)
         job = await bob.queue.get("alice:films", bob.downloads_folder)
         await until(lambda: "still listing" in job.problem)

@@ -108,7 +108,7 @@ async def test_a_share_is_searchable_while_it_is_scanned(nodes, monkeypatch):
         return open_regular(local)
 
     monkeypatch.setattr(scanner, "open_regular", stall_near_the_end)
-    alice.library.add(share)
+    await alice.library.add(share)
     try:
         await until(lambda: alice.library.published_entries)
         assert await search(bob, "txt")

@@ -33,7 +33,7 @@ async def test_free_rider_is_refused_contributor_served_and_rider_recovers(nodes
         with pytest.raises(Refused, match="0% of your requests are served"):
             await search(rider, "film")
 
-    rider.library.add(write_tree(nodes.share("rider"), {"gift.bin": content(2 * MIB, seed=1)}))
+    await rider.library.add(write_tree(nodes.share("rider"), {"gift.bin": content(2 * MIB, seed=1)}))
     await settled(rider)
     await take(giver, "gift")
     assert (await standing(rider)).service_probability == 1

@@ -35,13 +35,13 @@ async def test_changes_are_noticed_and_a_move_is_not_hashed_again(nodes):
     bob, share = await nodes.peer("bob"), nodes.share("alice")
     write_tree(share, {"b/deep/two": content(200)})
     await comes_to_list(bob, ["a/one", "b/deep/two"])
-    hashed = alice.library.surveyor.scanner.hashed_bytes
+    hashed = alice.library.surveyor.hashed_bytes
 
     (share / "a/one").rename(share / "b/deep/renamed")
     await comes_to_list(bob, ["b/deep/renamed", "b/deep/two"])
     (share / "b").rename(share / "c")
     await comes_to_list(bob, ["c/deep/renamed", "c/deep/two"])
-    assert alice.library.surveyor.scanner.hashed_bytes == hashed
+    assert alice.library.surveyor.hashed_bytes == hashed
 
     (share / "c/deep/two").write_bytes(content(300))
     await until(lambda: published(nodes, alice).size == 1300)
@@ -84,7 +84,7 @@ async def test_an_unmounted_share_goes_offline_and_keeps_its_hashes(nodes, caplo
 
     away.rename(share)
     await until(lambda: published(nodes, alice).files == 1)
-    assert alice.library.surveyor.scanner.hashed_bytes == 1000
+    assert alice.library.surveyor.hashed_bytes == 1000
 
 
 async def test_a_file_is_shared_only_once_it_has_settled(nodes):
@@ -103,7 +103,7 @@ async def test_shares_with_one_name_get_two_labels_and_can_be_removed(nodes, tmp
     assert alice.library.add(second) == alice.library.add(second)
     await settled(alice)
     assert await paths(bob) == ["one", "share (2)/two"]
-    alice.library.remove("", nodes.share("alice"))
+    await alice.library.remove("", nodes.share("alice"))
     await settled(alice)
     assert await paths(bob) == ["share (2)/two"]
 
@@ -120,7 +120,7 @@ async def test_a_download_that_its_owner_edits_is_no_longer_shared(nodes):
         bob.library.surveyor.rescan()
         await settled(bob)
         assert published(nodes, bob).files == 0
-    assert bob.library.surveyor.scanner.hashed_bytes <= len(b"Name: Robert")
+    assert bob.library.surveyor.hashed_bytes <= len(b"Name: Robert")
 
     (bob.downloads_folder / "form.txt").write_bytes(b"Name: ____")
     bob.library.surveyor.rescan()
@@ -157,7 +157,7 @@ async def test_a_file_that_is_asked_for_just_after_a_move_is_not_hashed_again(no
     alice, bob = await nodes.peer("alice", {"old": content(1000)}), await nodes.peer("bob")
     (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
     assert (await download(bob, "alice:share")).state == "done"
-    assert alice.library.surveyor.scanner.hashed_bytes == 1000
+    assert alice.library.surveyor.hashed_bytes == 1000
 
 
 async def test_a_download_that_ends_during_a_scan_stays_shared(nodes, monkeypatch):
@@ -191,11 +191,11 @@ async def test_what_happened_while_the_disk_was_full_is_made_up_for(nodes, tmp_p
     alice, bob = await nodes.peer("alice", {"one": b"1"}), await nodes.peer("bob")
     removed, unmounted = (write_tree(tmp_path / name / "share", {name: name.encode()}) for name in "ab")
     for folder in (removed, unmounted):
-        alice.library.add(folder)
+        await alice.library.add(folder)
     await settled(alice)
 
     alice.library.store._db.execute("PRAGMA query_only = ON")
-    alice.library.remove("", removed)
+    await alice.library.remove("", removed)
     unmounted.rename(tmp_path / "away")
     write_tree(nodes.share("alice"), {"two": b"2"})
     alice.library.surveyor.rescan()

@@ -46,7 +46,7 @@ async function remove({ name, path }) {
 function row(share) {
   const skipped = Object.values(share.skipped).reduce((sum, count) => sum + count, 0);
   const state = share.offline
-    ? badge("Offline", "bad", "The folder is out of reach. Its hashes are kept.")
+    ? badge("Offline", "bad", `Not shared for now: ${share.problem}`)
     : share.scanning && badge("Scanning", "warn");
   return [
     icon(share.path ? "folder" : "download"),

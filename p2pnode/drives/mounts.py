@@ -1,0 +1,64 @@
+"""The system's table of mounted drives, and what each kind of file system can do."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import psutil
+
+_FAT = {"vfat", "msdos", "fat", "fat32", "fuse.fusefat"}
+_LARGEST_ON_FAT = (4 << 30) - 1
+# Other kinds, such as FAT, exFAT and many network drives, may number their files afresh at each mount.
+_WITH_LASTING_INODES = {
+    *("ext2", "ext3", "ext4", "xfs", "btrfs", "bcachefs", "zfs", "f2fs", "tmpfs"),
+    *("nfs", "nfs4", "apfs", "hfs", "ntfs", "ntfs3", "refs"),
+}
+
+
+class Mount(NamedTuple):
+    point: str
+    kind: str = ""  # empty for a drive that the table does not list, such as a Windows network path
+
+    @property
+    def keeps_inodes(self) -> bool:
+        """Whether a file keeps its inode number for life, and has a change time that no program can set."""
+        return self.kind in _WITH_LASTING_INODES
+
+    @property
+    def largest_file(self) -> int | None:
+        return _LARGEST_ON_FAT if self.kind in _FAT else None
+
+
+def upwards(local: str) -> Iterator[str]:
+    """A path and then each folder above it. This reads no disk."""
+    yield local
+    while (parent := os.path.dirname(local)) != local:
+        yield (local := parent)
+
+
+def is_below(local: str, folder: str) -> bool:
+    return local.startswith(os.path.join(folder, ""))
+
+
+class Mounts:
+    """The table at one moment. Looking a path up in it touches no drive, and so follows no link."""
+
+    def __init__(self, mounts: Iterable[Mount] = ()) -> None:
+        self.by_point = {mount.point: mount for mount in mounts}
+
+    @classmethod
+    def read(cls) -> "Mounts":
+        """An automounter's placeholder is left out, since it is there whether or not its drive is."""
+        listed = (each for each in psutil.disk_partitions(all=True) if each.fstype != "autofs")
+        return cls(Mount(each.mountpoint, each.fstype.lower()) for each in listed)
+
+    def holding(self, local: str) -> Mount:
+        for folder in upwards(local):
+            if folder in self.by_point:
+                return self.by_point[folder]
+        return Mount(folder)
+
+    def below(self, folder: str) -> list[Mount]:
+        return [
+            mount for point, mount in self.by_point.items() if point != folder and is_below(point, folder)
+        ]

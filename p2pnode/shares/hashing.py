@@ -1,0 +1,110 @@
+"""Reads the files of one share into the store, for its scans and for the checks that run in the background."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from nodekit.worker import lower_priority
+from p2pnode.drives.monitor import DriveWorker
+from p2pnode.drives.threads import in_new_thread
+from p2pnode.shares.places import Place
+from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
+from p2pnode.shares.store import SharedFile, ShareStore
+
+_CHECKED_AT_ONCE = 200
+_STANDING_BACK = 0.05  # seconds that a background check pauses after each piece, while a scan is running
+
+
+class Interrupted(Exception):
+    pass
+
+
+@dataclass
+class Progress:
+    hashed_bytes: int = 0
+
+
+class Hasher:
+    """Serves a share until it is `retired`, as when its drive hangs. A thread that wakes up later changes nothing.
+
+    `on_change` is called in a thread, each time that the store has changed.
+    """
+
+    def __init__(self, store: ShareStore, progress: Progress, on_change: Callable[[], object]) -> None:
+        self.store = store
+        self.retired = threading.Event()
+        self.moves: dict[
+            str, Place
+        ] = {}  # by old path: where a file seems to have gone, until it has been read
+        self._progress = progress
+        self._on_change = on_change
+
+    def check_wanted(self) -> None:
+        if self.retired.is_set():
+            raise Interrupted
+
+    def apply(self, found: Sequence[SharedFile], gone: Sequence[str]) -> None:
+        self.store.apply(found, gone, unless=self.retired.is_set)
+        self.check_wanted()
+        self._on_change()
+
+    def read(self, place: Place, listed: os.stat_result, after_piece: Callable[[], None]) -> SharedFile:
+        """Hash a file. Raises ChangedError if it is no longer the one that was `listed`."""
+
+        def count(piece: memoryview) -> None:
+            self._progress.hashed_bytes += len(piece)
+            after_piece()
+
+        with open_regular(place.local) as file:
+            opened = os.fstat(file.fileno())
+            if (opened.st_ino, Stamp.of(opened)) != (listed.st_ino, Stamp.of(listed)):
+                raise ChangedError("replaced since it was listed")
+            hashed = hash_file(file, count)
+        return SharedFile(*place, Stamp.of(listed), inode(listed), hashed.file, hashed.hashes)
+
+    def has_doubts(self, label: str) -> bool:
+        return bool(self.moves or self.store.unconfirmed(label, 1))
+
+    def check_some(self, label: str, worker: DriveWorker, is_scanning: Callable[[], bool]) -> list[Place]:
+        """Read a moved file, or some whose hashes are unconfirmed. Returns the files that a scan must look at."""
+
+        def stand_back() -> None:
+            self.check_wanted()
+            if is_scanning():
+                time.sleep(_STANDING_BACK)
+
+        def read(place: Place) -> SharedFile | None:
+            try:
+                return (
+                    self.read(place, os.lstat(place.local), stand_back) if worker.enter(place.local) else None
+                )
+            except OSError:
+                return None
+
+        def check() -> list[Place]:
+            lower_priority()
+            for old_path, place in list(self.moves.items())[:1]:
+                return self._finish_move(old_path, place, read(place))
+            copies = self.store.unconfirmed(label, _CHECKED_AT_ONCE)
+            return [place for copy in copies for place in self._judge(copy, read(Place(*copy[:2])))]
+
+        return in_new_thread(check, "check").result()  # since a thread cannot take its priority back
+
+    def _finish_move(self, old_path: str, place: Place, copy: SharedFile | None) -> list[Place]:
+        stand_ins = [each for each in self.store.at_path(old_path) if each.local == place.local]
+        if copy is None:  # so that the next scan does not take it for a move again
+            self.store.distrust_paths(each.path for each in stand_ins)
+        self.apply([copy] if copy else [], [each.path for each in stand_ins])
+        del self.moves[old_path]
+        return [place]
+
+    def _judge(self, cached: SharedFile, read: SharedFile | None) -> list[Place]:
+        self.check_wanted()
+        if read and read.file == cached.file:
+            self.store.confirm(cached)
+            return []
+        self.store.distrust_paths([cached.path])
+        self.apply([], [cached.path])
+        return [Place(cached.path, cached.local)]

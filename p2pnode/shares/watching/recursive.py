@@ -1,0 +1,96 @@
+"""Watches each share with one recursive watch, on systems other than Linux."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import Callable, Collection
+
+import watchfiles
+
+from nodekit.errors import reason
+from p2pnode.drives.monitor import DriveWorker
+from p2pnode.drives.threads import in_new_thread
+from p2pnode.shares.places import Place
+from p2pnode.shares.watching import GATHERING, Change
+
+log = logging.getLogger(__name__)
+
+_FLOOD = 1000  # changes at once; the system's queue may have overflowed, and watchfiles would not say so
+_STEP_MS = int(GATHERING * 1000)
+
+
+class RecursiveWatcher:
+    def watch(
+        self, root: Place, on_change: Callable[[Change], None], on_loss: Callable[[], None]
+    ) -> "TreeWatch":
+        return TreeWatch(root, on_change, on_loss)
+
+    def close(self) -> None:
+        """Each watch has a thread of its own, which ends with it."""
+
+
+class TreeWatch:
+    def __init__(self, root: Place, on_change: Callable[[Change], None], on_loss: Callable[[], None]) -> None:
+        self._root = root
+        self._on_change = on_change
+        self._on_loss = on_loss
+        self._loop = asyncio.get_running_loop()
+        self._folders: dict[str, Place] = {}  # by local path
+        self._ending: threading.Event | None = None
+        self._warned = False
+
+    async def follow(
+        self, folders: Collection[Place], renewed: Collection[Place], worker: DriveWorker
+    ) -> Collection[Place]:
+        earlier, self._folders = self._folders, {place.local: place for place in folders}
+        if self._ending and not self._ending.is_set():
+            return [place for local, place in self._folders.items() if local not in earlier]
+        self._ending, started = threading.Event(), threading.Event()
+        ending = self._ending
+        listening = in_new_thread(lambda: self._listen(started, ending), "watch")
+        worker.enter(self._root.local)
+        await worker.start(started.wait)
+        if ending.is_set() and (error := await worker.start(listening.exception)):
+            if not self._warned:
+                log.warning(
+                    "cannot watch %s (%s), so changes show at the next rescan",
+                    self._root.local,
+                    reason(error),
+                )
+            self._warned = True
+            return ()
+        return folders
+
+    def end(self) -> None:
+        if self._ending:
+            self._ending.set()
+
+    def _listen(self, started: threading.Event, ending: threading.Event) -> None:
+        try:
+            for changes in watchfiles.watch(
+                self._root.local,
+                watch_filter=lambda _, path: not os.path.basename(path).startswith("."),
+                step=_STEP_MS,
+                rust_timeout=_STEP_MS,
+                yield_on_timeout=True,
+                stop_event=ending,
+                force_polling=False,
+                raise_interrupt=False,
+            ):
+                started.set()
+                if changes:
+                    self._loop.call_soon_threadsafe(self._hear, changes)
+        finally:
+            ending.set()
+            started.set()
+
+    def _hear(self, changes: set[tuple[watchfiles.Change, str]]) -> None:
+        if len(changes) >= _FLOOD:
+            self._on_loss()
+        for kind, path in changes:
+            if folder := self._folders.get(os.path.dirname(path)):
+                is_folder, is_write = path in self._folders, kind is watchfiles.Change.modified
+                if not (is_folder and is_write):  # which says only that something inside it has changed
+                    is_rewritten = kind is not watchfiles.Change.deleted
+                    self._on_change(Change(folder, os.path.basename(path), is_folder, is_rewritten, is_write))
