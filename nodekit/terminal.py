@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from nodekit.errors import UserError, reason
+from nodekit.streams import OutputError, output_failure, secure_streams
 from nodekit.text import harmless
 
 _INTERRUPTED = 130
@@ -15,19 +16,28 @@ _INTERRUPTED = 130
 
 @contextlib.contextmanager
 def as_program(program: str) -> Iterator[None]:
-    """Turn what can go wrong for a program's user into one line and an exit code."""
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    """Run the block and exit. What can go wrong for a program's user becomes one line and an exit code."""
+    secure_streams()
+    code: int | str | None = 0
     try:
         yield
+    except SystemExit as stop:
+        code = stop.code
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        code = _INTERRUPTED
+    except OutputError:
+        code = 1
     except UserError as error:
         warn(f"{program}: {error}")
-        sys.exit(error.exit_code)
+        code = error.exit_code
     except OSError as error:
         warn(f"{program}: {f'{error.filename}: ' if error.filename else ''}{reason(error)}")
-        sys.exit(1)
+        code = 1
+    if failure := output_failure():
+        if not isinstance(failure, BrokenPipeError):  # a reader such as `head` leaves on purpose
+            warn(f"{program}: cannot write to standard output: {reason(failure)}")
+        code = code or 1
+    sys.exit(code)
 
 
 def home_folder(given: Path | None, program: str) -> Path:
