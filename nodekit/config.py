@@ -2,6 +2,8 @@
 
 import codecs
 import difflib
+import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,10 +13,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
+from nodekit.environment import NESTING, unused_variables
 from nodekit.errors import UsageError, reason
+from nodekit.lookalikes import QUOTES, invisible_in, named, retyping_advice, suspects_in
 
 MAX_FILE_SIZE = 1 << 20
 SETTINGS_FILE = "settings.toml"
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*+"|'[^']*+'|#""")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -42,19 +47,57 @@ class Settings(BaseSettings):
         return (init_settings,)
 
 
-def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterable[str]) -> dict[str, Any]:
+class Given(dict[str, Any]):
+    """Settings that are not yet checked, with the texts they came from, so that a message can point to one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.texts: list[tuple[str, str]] = []  # each place and its text; later ones override earlier ones
+        self.warnings: list[str] = []
+
+    def place_of(self, fragment: str) -> str | None:
+        places = (place for place, text in reversed(self.texts) if _as_key(fragment) in _as_key(text))
+        return next(places, None)
+
+
+def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterable[str]) -> Given:
     """The home's settings file, overridden by the environment, overridden by `KEY=VALUE` flags."""
-    path = home / SETTINGS_FILE
-    data = read_toml(path) if path.exists() else {}
+    path, overrides = home / SETTINGS_FILE, list(overrides)
+    given = read_toml(path) if path.exists() else Given()
+    given.warnings += unused_variables(env_prefix, list(_keys(model)))
+    variables = {name: value for name, value in os.environ.items() if name.upper().startswith(env_prefix)}
     try:
-        environment = EnvSettingsSource(model, env_prefix=env_prefix, env_nested_delimiter="__")()
+        _merge(given, EnvSettingsSource(model, env_prefix=env_prefix, env_nested_delimiter=NESTING)())
     except ValueError as error:
-        raise UsageError(f"an environment variable starting with {env_prefix} is wrong: {error}") from error
-    _merge(data, environment)
-    return apply_overrides(data, overrides)
+        advice = "".join(_blame(name, suspects_in(value)) for name, value in variables.items())
+        raise UsageError(
+            f"an environment variable starting with {env_prefix} is wrong: {error}{advice}"
+        ) from error
+    apply_overrides(given, overrides)
+    given.texts += [*variables.items(), *(("the command line", override) for override in overrides)]
+    return given
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def doubts(settings: BaseModel, given: Given) -> list[str]:
+    """Warnings about settings that are valid, but are probably not what the user meant."""
+    return [*given.warnings, *_pasted_values(settings, given, given)]
+
+
+def _pasted_values(section: BaseModel, data: dict[str, Any], given: Given, prefix: str = "") -> Iterator[str]:
+    """A folder's name may really hold an invisible character or curly quotes, so these are not errors."""
+    for key, value in data.items():
+        if isinstance(setting := getattr(section, key), BaseModel):
+            yield from _pasted_values(setting, value, given, f"{prefix}{key}.")
+        elif isinstance(value, str) and isinstance(setting, str | Path):
+            quoted = [value[0]] if len(value) > 1 and value[0] in QUOTES and value[-1] in QUOTES else []
+            if kept := [each for each in invisible_in(value) + quoted if each in str(setting)]:
+                yield (
+                    f"setting {prefix}{key}: {given.place_of(value) or 'the value'} has {named(kept[0])}, "
+                    "which is used as part of the value; type the value again if you did not mean that"
+                )
+
+
+def read_toml(path: Path) -> Given:
     """Read TOML in UTF-8 or UTF-16, with or without a byte-order mark, and keys in any letter case."""
     try:
         with path.open("rb") as file:
@@ -71,15 +114,48 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from error
     if "\0" in text:
         raise UsageError(f"{path} is not UTF-8 text; save the file as UTF-8")
+    given, lines = Given(), re.split(r"\r\n|\r|\n", text)
     try:
-        return _with_plain_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), path)
+        given.update(_with_plain_keys(tomllib.loads("\n".join(lines)), path))
     except (ValueError, RecursionError) as error:
-        hint = 'text needs quotes, as in "10 MB"'
-        if "\\" in text:
-            hint += ", and single ones if it has a backslash, as in 'C:\\Films'"
-        if "\u00a0" in text or "“" in text:
-            hint += "; retype any no-break space or curly quote that was pasted in"
-        raise UsageError(f"{path} is not valid TOML: {error}; {hint}") from error
+        raise UsageError(f"{path} is not valid TOML: {error}{_syntax_advice(lines, str(error))}") from error
+    given.texts = [
+        (f"line {number} of {path}", _without_comment(line)) for number, line in enumerate(lines, 1)
+    ]
+    return given
+
+
+def _without_comment(line: str) -> str:
+    return next((line[: part.start()] for part in _STRING_OR_COMMENT.finditer(line) if part[0] == "#"), line)
+
+
+def _syntax_advice(lines: list[str], error: str) -> str:
+    """Name the pasted character on the line where tomllib stopped, or else the usual mistakes."""
+    if position := re.search(r"at line (\d+), column (\d+)", error):
+        number, column = int(position[1]), int(position[2])
+    else:  # a string that is never closed is noticed only at the end of the file
+        unclosed = (n for n, line in enumerate(lines, 1) if re.search("[\"']", _outside_strings(line)))
+        number, column = next(unclosed, len(lines)), 0
+    line = lines[number - 1]
+    suspects = invisible_in(line[column - 1 : column]) + suspects_in(_outside_strings(line))
+    if suspects:
+        later = [
+            str(n) for n, each in enumerate(lines, 1) if n > number and suspects[0] in _outside_strings(each)
+        ]
+        also = f" (also on line{'s' * (len(later) > 1)} {', '.join(later[:20])})" if later else ""
+        return _blame(f"line {number}", list(dict.fromkeys(suspects))) + also
+    advice = '; text needs quotes, as in "10 MB"'
+    if any("\\" in each for each in lines):
+        advice += ", and single ones if it has a backslash, as in 'C:\\Films'"
+    return advice
+
+
+def _outside_strings(line: str) -> str:
+    return _STRING_OR_COMMENT.sub("", _without_comment(line))
+
+
+def _blame(place: str, suspects: list[str]) -> str:
+    return f"; {retyping_advice(place, suspects)}" if suspects else ""
 
 
 def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
@@ -87,7 +163,8 @@ def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str,
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals or not key.strip():
-            raise UsageError(f"--set takes KEY=VALUE, as in fairness.cooldown=30s, not {override!r}")
+            advice = _blame("it", suspects_in(override))
+            raise UsageError(f"--set takes KEY=VALUE, as in fairness.cooldown=30s, not {override!r}{advice}")
         value: Any = text.strip()
         if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
             value = value[1:-1]
@@ -105,15 +182,26 @@ def validate(model: type[Model], data: dict[str, Any], source: str = "setting") 
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"])
         if first["type"] == "extra_forbidden":
-            raise UsageError(f"{source} {_unknown(model, first['loc'], first['input'])}") from error
+            raise UsageError(f"{source} {_unknown(model, first['loc'], first['input'], data)}") from error
         problem = first["msg"].removeprefix("Value error, ")
         if first["type"] in ("model_type", "dict_type"):
             problem = "expected a section with keys of its own"
         got = "" if isinstance(first["input"], dict | list) else f" (got {first['input']!r})"
-        raise UsageError(f"{source} {key}: {problem[:1].lower()}{problem[1:]}{got}") from error
+        advice = _blame_any(first["input"] if isinstance(first["input"], list) else [first["input"]], data)
+        raise UsageError(f"{source} {key}: {problem[:1].lower()}{problem[1:]}{got}{advice}") from error
 
 
-def _unknown(model: type[BaseModel], location: Sequence[int | str], value: object) -> str:
+def _blame_any(texts: Iterable[object], data: dict[str, Any]) -> str:
+    """Name the pasted characters in the first of these keys or values that has any, and where it was given."""
+    for text in texts:
+        if isinstance(text, str) and (suspects := suspects_in(text)):
+            return _blame((isinstance(data, Given) and data.place_of(text)) or "it", suspects)
+    return ""
+
+
+def _unknown(
+    model: type[BaseModel], location: Sequence[int | str], value: object, data: dict[str, Any]
+) -> str:
     parts = list(location)
     while isinstance(value, dict) and value:
         part, value = next(iter(value.items()))
@@ -124,7 +212,9 @@ def _unknown(model: type[BaseModel], location: Sequence[int | str], value: objec
     close = difflib.get_close_matches(".".join(names), close, 1, 0) or difflib.get_close_matches(
         ".".join(names), known, 1
     )
-    return f"{'.'.join(map(str, parts))}: no such key" + (f"; did you mean {close[0]}?" if close else "")
+    return f"{'.'.join(map(str, parts))}: no such key{_blame_any(names, data)}" + (
+        f"; did you mean {close[0]}?" if close else ""
+    )
 
 
 def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
@@ -138,7 +228,11 @@ def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
 
 def plain_key(key: str) -> str:
     """A key with a colon names a plugin's `module:Class`, which is spelt as Python has it."""
-    return key.strip() if ":" in key else key.strip().lower().replace("-", "_").lstrip("_")
+    return key.strip() if ":" in key else _as_key(key.strip()).lstrip("_")
+
+
+def _as_key(text: str) -> str:
+    return text.lower().replace("-", "_")
 
 
 def _with_plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:

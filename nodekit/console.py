@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from nodekit.terminal import as_program
+from nodekit.errors import UsageError
+from nodekit.lookalikes import retyping_advice, suspects_in
+from nodekit.terminal import as_program, warn
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 ListenOption = Annotated[
@@ -42,7 +44,13 @@ def make_app(description: str, epilog: str | None = EXIT_CODES) -> typer.Typer:
 
 def run_app(app: typer.Typer, program: str) -> None:
     with as_program(program):
-        app(_with_leading_options_last(sys.argv[1:]), prog_name=program)
+        try:
+            app(_with_leading_options_last(sys.argv[1:]), prog_name=program)
+        except SystemExit as stop:
+            # The parser's own message cannot show that a pasted space or dash is not the usual one.
+            if stop.code == UsageError.exit_code and (suspects := suspects_in(" ".join(sys.argv[1:]))):
+                warn(f"{program}: {retyping_advice('the command line', suspects)}")
+            raise
 
 
 def _with_leading_options_last(arguments: list[str]) -> list[str]:

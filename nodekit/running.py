@@ -1,4 +1,4 @@
-"""Running a daemon as a process: its event loop, log and signals."""
+"""Running a daemon as a process: its settings, event loop, log and signals."""
 
 import asyncio
 import contextlib
@@ -6,19 +6,36 @@ import logging
 import signal
 import sqlite3
 import sys
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from aiohttp.http import HttpProcessingError
 
-from nodekit.errors import UserError
+from nodekit.config import doubts, gather, validate
+from nodekit.errors import UserError, reason
 from nodekit.logs import formatter
 from nodekit.memory import keep_memory_small
+from nodekit.settings import DaemonSettings
+from nodekit.streams import surviving_lost_output
+
+log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+Model = TypeVar("Model", bound=DaemonSettings)
 
 # The longest that a thread which indexes or scans keeps the event loop waiting, each time that it has let go.
 _SWITCH_INTERVAL = 0.0005
+
+
+def configure(model: type[Model], home: Path, env_prefix: str, overrides: Iterable[str]) -> Model:
+    """Read a daemon's settings, start the log that they ask for, and warn there of likely mistakes."""
+    given = gather(model, home, env_prefix, overrides)
+    settings = validate(model, given)
+    start_logging(settings.log.level, settings.log.format)
+    for doubt in doubts(settings, given):
+        log.warning("%s", doubt)
+    return settings
 
 
 def start_logging(level: str, form: str = "plain") -> None:
@@ -40,7 +57,7 @@ def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Resu
     """Run `main`. Ctrl-C or SIGTERM cancels it once, so that it can clean up; the result is then None."""
     _allow_many_sockets()
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    with asyncio.Runner(loop_factory=_new_loop) as runner:
+    with surviving_lost_output(_report_lost_output), asyncio.Runner(loop_factory=_new_loop) as runner:
         loop = runner.get_loop()
         trimming, task = loop.create_task(keep_memory_small()), loop.create_task(main())
         task.add_done_callback(lambda _: trimming.cancel())
@@ -60,6 +77,10 @@ def run_until_signalled(main: Callable[[], Coroutine[Any, Any, Result]]) -> Resu
             return None
         except sqlite3.OperationalError as error:  # as when it starts on a full disk
             raise UserError(f"cannot write to the node's home: {error}") from error
+
+
+def _report_lost_output(error: OSError) -> None:
+    log.warning("cannot write to standard output (%s); the daemon goes on without it", reason(error))
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

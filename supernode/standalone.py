@@ -4,13 +4,12 @@ import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from nodekit.config import gather, validate
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import UserError
 from nodekit.joining import parse_invite
 from nodekit.premises import Premises, occupy
-from nodekit.running import run_until_signalled, start_logging
+from nodekit.running import configure, run_until_signalled
 from nodekit.terminal import say
 from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
@@ -38,9 +37,8 @@ async def open_supernode(
 
 
 def run(home: Path, overrides: list[str], invite_text: str | None) -> None:
-    settings = validate(NetworkSettings, gather(NetworkSettings, home, "SUPERNODE_", overrides))
+    settings = configure(NetworkSettings, home, "SUPERNODE_", overrides)
     invite = None if invite_text is None else parse_invite(invite_text, for_supernode=True)
-    start_logging(settings.log.level, settings.log.format)
 
     async def main() -> None:
         async with open_supernode(home, settings, invite=invite) as (supernode, premises):
