@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from nodekit.errors import UserError
 from nodekit.home import make_private_folder, write_private
+from nodekit.privacy import keep_private
 from protocol.errors import ViolationError
 from protocol.identity import Network, certified_key, key_id
 from protocol.seals import Passport
@@ -34,8 +35,7 @@ def load_or_make_key(path: Path) -> Ed25519PrivateKey:
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )
         write_private(path, pem)
-    if path.stat().st_mode & 0o077:
-        path.chmod(0o600)
+    keep_private(path)
     if (key := read_key(path.read_bytes())) is None:
         raise UserError(f"the key {path} is damaged; {_ADVICE}")
     return key

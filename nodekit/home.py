@@ -26,9 +26,11 @@ def make_private_folder(folder: Path) -> None:
 
 @contextlib.contextmanager
 def locked(home: Path) -> Iterator[None]:
-    lock = FileLock(home / "lock", timeout=0, mode=0o600)
+    lock = FileLock(home / "lock", timeout=0)
     try:
         make_private_folder(home)
+        # Given a mode, FileLock would call chmod, and fail on a drive that has no such call.
+        os.close(os.open(lock.lock_file, os.O_WRONLY | os.O_CREAT, 0o600))
         lock.acquire()
     except Timeout as error:
         raise UserError(f"a daemon already runs in {home}; stop it, or choose another --home") from error
@@ -41,7 +43,10 @@ def locked(home: Path) -> Iterator[None]:
 
 
 def write_private(path: Path, data: bytes) -> None:
-    """Write, sync and rename, so that the file is whole or absent. Only its owner can read it."""
+    """Write, sync and rename, so that the file is whole or absent.
+
+    Only its owner can read it, on a drive that keeps permissions.
+    """
     temporary = path.with_name(f".{path.name}.new")
     temporary.unlink(missing_ok=True)
     with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:

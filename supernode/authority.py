@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from nodekit.credentials import load_or_make_key, read_key
 from nodekit.errors import UserError, reason
 from nodekit.home import Remembered, write_private
+from nodekit.privacy import keep_private
 from protocol.identity import Network, certify, key_id
 from protocol.records import Revocation, Signed
 from supernode.membership import invite_id
@@ -65,6 +66,7 @@ class Authority:
             write_private(file, self._path.read_bytes())
         except OSError as error:
             raise UserError(f"cannot write {file}: {reason(error)}") from error
+        keep_private(file)
         if remove:
             self._check(file.read_bytes())
             self._path.unlink()
@@ -72,6 +74,7 @@ class Authority:
     def import_key(self, pem: bytes) -> None:
         self._check(pem)
         write_private(self._path, pem)
+        keep_private(self._path)
 
     def _check(self, pem: bytes) -> None:
         if (key := read_key(pem)) is None or key_id(key.public_key()) != self._network.id:

@@ -7,6 +7,7 @@ from pathlib import Path
 from nodekit.database import connect
 from nodekit.errors import UserError, reason
 from nodekit.home import make_private_folder, write_private
+from nodekit.privacy import keep_private
 from supernode.ledger import LEDGER_FILE
 
 
@@ -26,6 +27,7 @@ def back_up(home: Path, target: Path) -> None:
             copy.execute("UPDATE local SET inode = ''")  # wherever it is put, it writes as a new origin
         for file in (home / "keys").iterdir():
             write_private(target / "keys" / file.name, file.read_bytes())
+            keep_private(target / "keys" / file.name)
         for file in filter(Path.exists, [home / "settings.toml"]):
             write_private(target / file.name, file.read_bytes())
     except (OSError, sqlite3.Error) as error:

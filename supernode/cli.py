@@ -10,7 +10,8 @@ from nodekit import console
 from nodekit.browser import PrintFlag, open_page
 from nodekit.client import Client
 from nodekit.console import JsonFlag
-from nodekit.terminal import absolute, home_folder, print_json, print_table, say
+from nodekit.privacy import exposure_warning, is_exposed
+from nodekit.terminal import absolute, home_folder, print_json, print_table, say, warn
 from nodekit.text import duration_text, size_text
 
 PROGRAM = "supernode"
@@ -221,6 +222,8 @@ def revoke(
 def backup(folder: Path, as_json: JsonFlag = False, home: Home = None) -> None:
     """Copy the keys and the ledger to a new folder, which 'supernode run --home' can start from."""
     _client(home).post("/supernode/backup", path=str(absolute(folder)))
+    if is_exposed(absolute(folder) / "keys" / "supernode.key"):
+        warn(f"{PROGRAM}: {exposure_warning(f'the keys in {folder}')}")
     print_json({}) if as_json else say(f"Backed up to {folder}. It holds keys, so keep it private.")
 
 
@@ -237,6 +240,8 @@ def export(
 ) -> None:
     """Copy the root key to a new file. Only adding and revoking supernodes needs it."""
     _client(home).post("/supernode/root/export", path=str(absolute(file)), remove=remove)
+    if is_exposed(absolute(file)):
+        warn(f"{PROGRAM}: {exposure_warning(f'the root key in {file}')}")
     print_json({}) if as_json else say(
         f"The root key is in {file}{', and no longer here' if remove else ''}."
     )
