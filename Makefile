@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE  # or each daemon that a test starts would comp
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 .PHONY: run demo cheats compare test test-long test-web chaos soak fuzz lint format bench bench-federation bench-trust bench-crowd
-.PHONY: wheels compose-test clean
+.PHONY: test-lowest wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -35,6 +35,17 @@ fuzz: $(VENV)/.fuzz  ## 5 minutes for each of six parsers
 # The pages in a browser, and what is in deploy/. Needs chromium, promtool and systemd-analyze.
 test-web: $(VENV)/.browser
 	$(BIN)/pytest -q -n 2 --dist loadfile tests/browser tests/deploy $(ARGS)
+
+# The main job on the oldest version of each library that pyproject.toml allows. What those libraries need in
+# turn is as new as possible, as it would be for a user, so the environment is made afresh each time.
+LOWEST := $(VENV)/lowest
+test-lowest: $(VENV)/.uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		-r pyproject.toml --extra testbed
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -c constraints.txt \
+		hypothesis packaging pytest pytest-asyncio pytest-timeout
+	$(LOWEST)/bin/pytest -q tests/lowest $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -96,6 +107,10 @@ $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.browser: $(VENV)/.dev
 	$(INSTALL) -e '.[browser]'
+	@touch $@
+
+$(VENV)/.uv: constraints.txt | $(BIN)/pip
+	$(INSTALL) uv
 	@touch $@
 
 $(VENV)/.fuzz: pyproject.toml constraints.txt | $(BIN)/pip

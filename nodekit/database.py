@@ -11,7 +11,7 @@ from nodekit.home import write_private
 
 log = logging.getLogger(__name__)
 
-_OLDEST_SQLITE = (3, 35)  # for RETURNING
+_OLDEST_SQLITE = (3, 36)  # the first that has `serialize` by default
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _LOG_KEPT = 4 << 20  # or the log would stay as large as the largest transaction made it
 
@@ -46,8 +46,7 @@ def open_database(
 
     A damaged `cache` is made anew. Any other damaged database, or one from a newer version, is left as it is.
     """
-    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
-        raise UserError(f"this Python has SQLite {sqlite3.sqlite_version}, and p2pnode needs 3.35 or later")
+    _check_sqlite()
     try:
         try:
             version = _version(path, len(migrations))
@@ -70,6 +69,20 @@ def open_database(
     except (sqlite3.DatabaseError, OSError) as error:
         raise UserError(f"cannot open {path}: {reason(error)}") from error
     return db
+
+
+def _check_sqlite() -> None:
+    """A build of SQLite that is new enough can still leave out features that we use."""
+    found = f"this Python has SQLite {sqlite3.sqlite_version}"
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise UserError(f"{found}, and p2pnode needs {'.'.join(map(str, _OLDEST_SQLITE))} or later")
+    with contextlib.closing(sqlite3.connect(":memory:")) as db:
+        if not hasattr(db, "serialize"):
+            raise UserError(f"{found} without serialize, which p2pnode needs; use another build of Python")
+        try:
+            db.execute("SELECT value FROM json_each('[]')")
+        except sqlite3.OperationalError as error:
+            raise UserError(f"{found} without JSON, which p2pnode needs; use SQLite 3.38 or later") from error
 
 
 def _version(path: Path, newest: int) -> int:
