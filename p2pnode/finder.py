@@ -79,7 +79,7 @@ class Finder:
 
     def file(self, text: str) -> Magnet | None:
         """The file that a result's number, an ID or a link stands for; None for any other text."""
-        if text.lower().startswith("magnet:?"):
+        if Magnet.looks_like_one(text):
             try:
                 return Magnet.parse(text)
             except ValueError as error:

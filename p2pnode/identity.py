@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from nodekit.credentials import Credentials
 from nodekit.errors import UserError, reason
 from nodekit.home import Remembered, locked, make_private_folder, write_private
+from nodekit.privacy import keep_private
 from p2pnode.state import STATE_FILE
 from protocol.fields import Endpoints, MemberId, Name
 
@@ -63,6 +64,7 @@ def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str
         write_private(file, identity.model_dump_json(indent=2).encode())
     except OSError as error:
         raise UserError(f"cannot write {file}: {reason(error)}") from error
+    keep_private(file)
     return identity.bearings.name, credentials.id
 
 

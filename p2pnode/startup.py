@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import platformdirs
 
-from nodekit.config import gather, validate
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import UserError, reason
 from nodekit.joining import invite_by_name, join, parse_invite
 from nodekit.premises import Premises, occupy
-from nodekit.running import run_until_signalled, start_logging
+from nodekit.running import configure, run_until_signalled
 from nodekit.settings import host_name
 from nodekit.terminal import home_folder, say
 from p2pnode.conduct import Conduct
@@ -140,7 +139,7 @@ async def _membership(
 
 def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[Path]) -> None:
     """Run a peer as this process, until it is told to stop."""
-    settings = validate(PeerSettings, gather(PeerSettings, home, "P2PNODE_", overrides))
+    settings = configure(PeerSettings, home, "P2PNODE_", overrides)
     invite: Invite | str | None = invite_text
     if invite_text is not None and (
         Invite.looks_like_one(invite_text) or not 0 < len(invite_text) <= MAX_NAME_BYTES
@@ -148,7 +147,6 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
         invite = parse_invite(invite_text, for_supernode=False)
     for folder in shares:
         check_shareable(folder)
-    start_logging(settings.log.level, settings.log.format)
 
     async def main() -> None:
         async with open_node(home, settings, invite=invite, shares=shares) as (peer, embedded, founded):
