@@ -11,6 +11,7 @@ from nodekit.errors import UserError, reason
 from nodekit.link import ByeError
 from nodekit.text import duration_text
 from p2pnode.daemon import Peer
+from p2pnode.drives.monitor import DriveAway
 from p2pnode.uplink import CLOCK_TOLERANCE
 from protocol.addresses import Address
 from protocol.errors import ViolationError
@@ -99,9 +100,17 @@ async def _own_health(peer: Peer, connected: bool) -> AsyncIterator[Finding]:
         yield Finding(level="warning", check="clock", detail=detail, advice="p2pnode works regardless.")
     for label, share in peer.library.folders.by_label.items():
         if share.offline:
+            advice = "It is shared again as soon as it is back."
             yield Finding(
-                level="warning", check=f"share {label}", detail="is offline", advice="Mount its drive."
+                level="warning", check=f"share {label}", detail=f"is offline: {share.problem}", advice=advice
             )
+    try:
+        folder = await peer.drives.resolve(peer.downloads_folder)
+        await peer.drives.worker(folder).start(peer.drives.require, str(folder))
+    except DriveAway as away:
+        yield Finding(
+            level="warning", check="downloads", detail=str(away), advice="Downloads wait until it is back."
+        )
 
 
 async def _inbound(peer: Peer) -> Finding:

@@ -166,10 +166,15 @@ class Queue:
         others, place = self._beside(job, unless_for), Destination(self._context.drives, job.destination)
         in_use = {item.file for other in others for item in other.items if item.saved is None}
         unwanted = [item.file for item in job.items if item.saved is None and item.file not in in_use]
+
+        def discard() -> None:
+            place.require()
+            for file in unwanted:
+                Partial(place.folder, file).discard()
+
         try:
             if unwanted:
-                await place.worker.start(place.require)
-                await place.worker.start(lambda: [Partial(place.folder, file).discard() for file in unwanted])
+                await place.worker.start(discard)
         except DriveAway:
             return False
         return True

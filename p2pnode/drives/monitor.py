@@ -41,9 +41,8 @@ class _Probe(NamedTuple):
 
 
 class _Call(NamedTuple):
-    drives: Callable[
-        [], Collection[str]
-    ]  # asked for late, since the table of mounts may be out of date at first
+    # Asked for late, since the table of mounts may be out of date at first.
+    drives: Callable[[], Collection[str]]
     started: float
 
 

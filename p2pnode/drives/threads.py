@@ -34,9 +34,8 @@ class Pool:
     """Starts every call at once, in an idle thread if there is one. Its callers limit how many run together."""
 
     def __init__(self) -> None:
-        self._idle: list[
-            SimpleQueue[Callable[[], None]]
-        ] = []  # the inboxes of the threads that wait for work
+        # The inboxes of the threads that wait for work.
+        self._idle: list[SimpleQueue[Callable[[], None]]] = []
         self._lock = threading.Lock()
 
     def submit(self, work: Callable[[], Result]) -> Future[Result]:

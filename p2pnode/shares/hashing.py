@@ -35,9 +35,8 @@ class Hasher:
     def __init__(self, store: ShareStore, progress: Progress, on_change: Callable[[], object]) -> None:
         self.store = store
         self.retired = threading.Event()
-        self.moves: dict[
-            str, Place
-        ] = {}  # by old path: where a file seems to have gone, until it has been read
+        # By old path: where a file seems to have gone, until it has been read.
+        self.moves: dict[str, Place] = {}
         self._progress = progress
         self._on_change = on_change
 

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.live.drives import Machine
 from tests.live.nodes import Nodes
 from tests.live.processes import Lan
 
@@ -9,6 +10,13 @@ def lan(tmp_path):
     lan = Lan(tmp_path)
     yield lan
     lan.close()
+
+
+@pytest.fixture
+def machine(tmp_path):
+    machine = Machine(tmp_path)
+    yield machine
+    machine.close()
 
 
 @pytest.fixture

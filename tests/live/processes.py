@@ -149,8 +149,8 @@ class Lan:
             "supernode", name, ["--join", join] if join else [], settings, host, prefix
         ).ready()
 
-    def peer(self, name, files=None, *settings, wait=True, join=None, host=None, prefix=()):
-        arguments = ["--name", name, "--set", "shares.settle=0"]
+    def peer(self, name, files=None, *settings, wait=True, join=None, host=None, prefix=(), arguments=()):
+        arguments = ["--name", name, "--set", "shares.settle=0", *arguments]
         if files is not None:
             arguments += ["--share", write_tree(self.share(name), files)]
         if self.daemons:

@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from p2pnode.shares.scanner import Scanner
 from protocol import messages as m
 from supernode import sessions
 from tests.live.nodes import download, search, settled, until
@@ -15,16 +16,17 @@ from tests.live.raw import HELLO
 async def test_a_folder_is_fetched_only_once_its_share_has_been_read(nodes, monkeypatch, mode):
     alice = await nodes.peer("alice", {"old.txt": b"old"}, f"search.mode={mode}")
     bob = await nodes.peer("bob", None, f"search.mode={mode}")
-    scanner, go_on = alice.library.surveyor.scanner, threading.Event()
-    folder = write_tree(nodes.folder / "films", {"first.txt": b"first"})
+    folder, go_on = write_tree(nodes.folder / "films", {"first.txt": b"first"}), threading.Event()
 
-    def slow_scan(place, known, scan=scanner.scan):
-        scan(place, known)
-        go_on.wait(PATIENCE)
-        write_tree(folder, {"second.txt": b"second"})
-        return scan(place, known)
+    def slow_scan(scanner, top, known, scan=Scanner.scan):
+        if top.path == "films":
+            scan(scanner, top, known)
+            go_on.wait(PATIENCE)
+            if not (folder / "second.txt").exists():
+                write_tree(folder, {"second.txt": b"second"})
+        return scan(scanner, top, known)
 
-    monkeypatch.setattr(scanner, "scan", slow_scan)
+    monkeypatch.setattr(Scanner, "scan", slow_scan)
     try:
         await alice.library.add(folder)
         await until(lambda: alice.library.published_entries == 2)

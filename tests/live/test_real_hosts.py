@@ -12,7 +12,7 @@ import time
 
 import pytest
 
-from p2pnode.shares import scanner
+from p2pnode.shares import hashing
 from protocol import messages as m
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import MIB, content, read_tree, under, wait_until, write_tree
@@ -101,13 +101,13 @@ def test_unreadable_files_are_skipped_and_counted(lan):
 async def test_a_share_is_searchable_while_it_is_scanned(nodes, monkeypatch):
     alice, bob = await nodes.peer("alice"), await nodes.peer("bob")
     share = write_tree(nodes.share("alice"), {f"{n // 100}/{n}.txt": b"%d" % n for n in range(1500)})
-    opened, go_on, open_regular = itertools.count(), threading.Event(), scanner.open_regular
+    opened, go_on, open_regular = itertools.count(), threading.Event(), hashing.open_regular
 
     def stall_near_the_end(local):
         assert next(opened) < 1400 or go_on.wait(60)
         return open_regular(local)
 
-    monkeypatch.setattr(scanner, "open_regular", stall_near_the_end)
+    monkeypatch.setattr(hashing, "open_regular", stall_near_the_end)
     await alice.library.add(share)
     try:
         await until(lambda: alice.library.published_entries)
@@ -209,5 +209,5 @@ async def test_old_tickets_and_ratings_go_and_their_totals_stay(nodes, monkeypat
     job.items[1].saved.unlink()
     for later in (time.time(), time.time() + 8 * 86400):  # noqa: B007
         assert bob.library.finished.copies(job.items[1].file)
-        await bob.library.finished.forget_missing()
+        await bob.library.finished.forget_missing(bob.drives)
     assert len(list(bob.library.finished.places())) == 8

@@ -1,21 +1,26 @@
 import contextlib
 import cProfile
 
+from nodekit.home import Remembered
+from p2pnode.drives.monitor import Drives
+from p2pnode.shares.hashing import Hasher, Progress
 from p2pnode.shares.places import Place
 from p2pnode.shares.scanner import Known, Scanner
 from p2pnode.shares.store import ShareStore
 
 
-def test_a_look_at_one_folder_does_not_grow_with_the_others(tmp_path):
+async def test_a_look_at_one_folder_does_not_grow_with_the_others(tmp_path):
     (tmp_path / "one").mkdir()
 
     def calls(others):
         known = Known(["share/one/gone", "share/one two", *(f"share/{number}" for number in range(others))])
         with cProfile.Profile() as profile:
-            survey = scanner.scan(Place("share/one", str(tmp_path / "one")), known)
+            survey = Scanner(hasher, drives.worker(), 0).scan(
+                Place("share/one", str(tmp_path / "one")), known
+            )
         assert survey.vanished == ["share/one/gone"]
         return sum(entry.callcount for entry in profile.getstats())
 
     with contextlib.closing(ShareStore(tmp_path)) as store:
-        scanner = Scanner(store, 0, lambda: None)
+        hasher, drives = Hasher(store, Progress(), lambda: None), Drives(tmp_path, Remembered(tmp_path))
         assert calls(10_000) < 2 * calls(10)

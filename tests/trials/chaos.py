@@ -1,9 +1,9 @@
-"""A busy swarm under SIGKILL, SIGSTOP, cut links and full disks, and then an audit.
+"""A busy swarm under SIGKILL, SIGSTOP, cut links, full disks, unplugged drives and reused inodes, then an audit.
 
 python -m tests.trials.chaos [--kills N] [--seed N]
 
-The seed fixes the faults and their order. Where each lands is up to the scheduler. The small disks are
-tmpfs, in a mount namespace of the run's own.
+The seed fixes the faults and their order. Where each lands is up to the scheduler. The small disks and the
+drives are tmpfs, in a mount namespace of the run's own.
 """
 
 import argparse
@@ -22,14 +22,20 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from random import Random
 
+from p2pnode.drives.mounts import Mounts
 from tests.live.processes import MIB, Daemon, Lan, write_tree
 from tests.trials import audit
 from tests.trials.relay import Relay
-from tests.trials.workload import Member, publish
+from tests.trials.workload import SPARE_SIZES, Member, add_spare, publish, replace_spare
 
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
 SUPERNODES, PEERS = ["hub1", "hub2"], ["ann", "ben", "cat", "dan", "eve"]
 ON_SMALL_DISKS = ["hub2", "eve"]
+DRIVES = {
+    "ann": "share",
+    "ben": "downloads",
+}  # what each of these members keeps on a drive that gets unplugged
+FAULTS = {"kills": 10, "freezes": 2, "cuts": 5, "full disks": 1, "unplugged drives": 2, "reused inodes": 3}
 HEALING = 300  # seconds for everything to arrive once the faults have ended
 
 
@@ -39,6 +45,24 @@ class Chaos:
         self.offers, self.daemons, self.relays, self.members = [], {}, {}, {}
         self.busy = True
         self._seed = seed
+        self._shares = {name: lan.share(name) for name in PEERS}  # where to write, even to an unplugged drive
+        self._unplugged = set()
+
+    def _drive(self, name):
+        """The content of a member's drive, and its mount point."""
+        return self.lan.folder / f"{name}-drive", self.lan.share(name).with_name(DRIVES[name])
+
+    def _equip(self, name):
+        """Make a member's folders and drive, and return its settings."""
+        if name in DRIVES:
+            drive, point = (write_tree(folder, {}) for folder in self._drive(name))
+            subprocess.run(["mount", "-t", "tmpfs", "tmpfs", drive], check=True)
+            subprocess.run(["mount", "--bind", drive, point], check=True)
+        if DRIVES.get(name) == "share":
+            self._shares[name] = drive
+        for size in set(SPARE_SIZES):
+            add_spare(self._shares[name], size, "first")
+        return [f"downloads={point}"] if DRIVES.get(name) == "downloads" else []
 
     async def start(self):
         for name in SUPERNODES + PEERS:
@@ -51,7 +75,8 @@ class Chaos:
             arguments = ["--join", self.lan.invite(supernode=name in SUPERNODES)] if self.daemons else []
             if name in PEERS:
                 settings += ["shares.settle=0", "transfer.upload_limit=4MiB", "transfer.stall_timeout=3s"]
-                arguments += ["--name", name, "--share", write_tree(self.lan.share(name), {})]
+                settings += self._equip(name)
+                arguments += ["--name", name, "--share", self.lan.share(name)]
             else:
                 settings += ["fairness.allowance=1TB"]
             arguments += [f"--set={each}" for each in settings]
@@ -60,14 +85,14 @@ class Chaos:
             self.lan.daemons.append(daemon.start())
             await asyncio.to_thread(daemon.ready)
             if name in PEERS:
-                self.members[daemon.status()["id"]] = Member(
-                    name, daemon, self.offers, Random(f"{self._seed} {name}")
-                )
+                member = Member(name, daemon, self.offers, Random(f"{self._seed} {name}"))
+                member.drive = self._drive(name)[0] if DRIVES.get(name) == "downloads" else None
+                self.members[daemon.status()["id"]] = member
 
     async def supply(self):
         for serial in itertools.takewhile(lambda _: self.busy, itertools.count()):
             owner = PEERS[serial % len(PEERS)]
-            publish(self.offers, owner, self.lan.share(owner))
+            publish(self.offers, owner, self._shares[owner])
             await asyncio.sleep(0.7)
 
     async def supervise(self):
@@ -82,17 +107,24 @@ class Chaos:
         async with asyncio.TaskGroup() as lasting:
             while self.faults["kills"] < kills:
                 await asyncio.sleep(self.rng.uniform(0.2, 1.2))
-                kind = self.rng.choices(["kills", "freezes", "cuts", "full disks"], [10, 2, 5, 1])[0]
-                name = self.rng.choice(ON_SMALL_DISKS if kind == "full disks" else list(self.daemons))
+                kind = self.rng.choices(list(FAULTS), list(FAULTS.values()))[0]
+                targets = {"full disks": ON_SMALL_DISKS, "unplugged drives": DRIVES, "reused inodes": PEERS}
+                name = self.rng.choice(list(targets.get(kind, self.daemons)))
                 amount = self.rng.random()
                 if kind == "cuts":
                     self.relays[name].cut_after(int(10 ** (5 * amount)))
                 elif kind == "kills":
                     await self._kill(name, even_while_starting=amount < 0.1)
+                elif kind == "reused inodes":
+                    replace_spare(self.offers, name, self._shares[name], self.rng.choice(SPARE_SIZES))
+                    self.faults[kind] += 1
                 else:
-                    lasting.create_task(
-                        (self._freeze if kind == "freezes" else self._fill)(name, 1 + 7 * amount)
-                    )
+                    fault = {
+                        "freezes": self._freeze,
+                        "full disks": self._fill,
+                        "unplugged drives": self._unplug,
+                    }
+                    lasting.create_task(fault[kind](name, 1 + 7 * amount))
         self.faults["cuts"] = sum(relay.cuts for relay in self.relays.values())
 
     async def _kill(self, name, even_while_starting):
@@ -108,6 +140,18 @@ class Chaos:
         self.faults["freezes"] += 1
         await asyncio.sleep(seconds)
         process.send_signal(signal.SIGCONT)
+
+    async def _unplug(self, name, seconds):
+        if name in self._unplugged:
+            return
+        drive, point = self._drive(name)
+        self._unplugged.add(name)
+        subprocess.run(["umount", "--lazy", point], check=True)
+        self.faults["unplugged drives"] += 1
+        await asyncio.sleep(seconds)
+        assert not list(point.iterdir()), f"{name} wrote under the bare mount point"
+        subprocess.run(["mount", "--bind", drive, point], check=True)
+        self._unplugged.remove(name)
 
     async def _fill(self, name, seconds):
         with tempfile.TemporaryFile(dir=self.lan.folder / name, buffering=0) as filler:
@@ -187,8 +231,8 @@ def main():
             shutil.copytree(folder / name, folder / f"{name}-copy")
         print(f"The homes and logs are kept in {folder}.", file=sys.stderr)
         raise
-    for name in ON_SMALL_DISKS:
-        subprocess.run(["umount", "--lazy", folder / name], check=True)
+    for mount in Mounts.read().below(str(folder.resolve())):
+        subprocess.run(["umount", "--lazy", mount.point], check=True)
     shutil.rmtree(folder)
 
 

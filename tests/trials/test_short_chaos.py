@@ -14,3 +14,5 @@ def test_nothing_is_lost_in_a_dozen_kills():
     result = subprocess.run(line, capture_output=True, text=True, cwd=ROOT)
     assert result.returncode == 0, result.stderr
     assert "full disks, 12 kills" in result.stdout
+    assert "reused inodes" in result.stdout
+    assert "unplugged drives" in result.stdout

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from tests.live.processes import MIB, content, write_tree
 
 AT_ONCE = 2  # downloads for each member
 KINDS = ["small", "large", "small", "folder", "small", "large", "folder"]
+SPARE_SIZES = [70_000, 70_000, 70_000, 9 * MIB]  # the last is too large to be read again at once after a move
 
 
 class Offer(NamedTuple):
@@ -20,6 +22,8 @@ class Offer(NamedTuple):
     def files(self):
         if self.name.startswith("folder"):
             return {f"{self.name}/{n % 3}/{n}": content(2000 + 100 * n, self.serial) for n in range(40)}
+        if self.name.startswith("reused"):
+            return {self.name: content(int(self.name.partition("of")[2]), self.serial)}
         return {self.name: content(5 * MIB + 17 if self.name.startswith("large") else 70_000, self.serial)}
 
 
@@ -31,8 +35,28 @@ def publish(offers, owner, share, names=1 << 30):
     return (write_tree(share / ".staging", offers[-1].files()) / name).rename(share / name)
 
 
+def add_spare(share, size, serial):
+    """A file for `replace_spare`. All spares of one size are equal, so every member holds the bytes that go."""
+    write_tree(share / ".staging", {"spare": content(size, "spare")})
+    (share / ".staging/spare").rename(share / f"spare{size}-{serial}")
+
+
+def replace_spare(offers, owner, share, size):
+    """Offer a new file with the inode, size and date of one that goes, as ext4 and exFAT make them by chance."""
+    offers.append(offer := Offer(owner, f"reused{len(offers)}of{size}", len(offers)))
+    file = next(share.glob(f"spare{size}-*")).rename(share / ".staging/reused")
+    times = file.stat()
+    file.write_bytes(offer.files()[offer.name])
+    os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+    file.rename(share / offer.name)
+    add_spare(share, size, offer.serial)
+
+
 class Member:
-    """Only what its daemon has acknowledged is held against that daemon."""
+    """Only what its daemon has acknowledged is held against that daemon.
+
+    Each saved file must hold what its owner had under that name.
+    """
 
     def __init__(self, name, daemon, offers, rng):
         self.name, self.daemon = name, daemon
@@ -40,6 +64,7 @@ class Member:
         self.ratings = {}  # by file; None while an answer is missing
         self.finished = self.received = 0
         self.wanted = set()
+        self.drive = None  # a folder that shows the download folder even while its drive is unplugged
         self._offers, self._rng = offers, rng
 
     async def ask(self, route, **body):
@@ -77,6 +102,7 @@ class Member:
         assert job["state"] == "done", f"{self.name}: {job['title']}: {job['problem']} {job['failed'][:1]}"
         folder, expected = Path(job["destination"]), self.jobs.pop(number).files()
         saved = {str(Path(each["path"]).relative_to(folder)): Path(each["path"]) for each in job["files"]}
+        saved = {name: self.drive / name for name in saved} if self.drive else saved
         assert {name: path.read_bytes() for name, path in saved.items()} == expected, (
             f"{self.name}: {job['title']}"
         )
