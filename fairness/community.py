@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from random import Random
 
 from fairness import counters, enforcement, reputation
+from fairness.admissions import Admissions
 from fairness.credit import Credit
 from fairness.escrow import Escrow
 from fairness.fading import age, memory
@@ -18,6 +19,7 @@ from fairness.settlement import settle
 from fairness.standing import Decision, Ruling, Standing
 from fairness.transfer import Transfer, Verdict
 from fairness.votes import Votes
+from fairness.waiting import time_to_lapse
 
 RULINGS_KEPT = 20  # for each member, in memory only
 
@@ -42,6 +44,7 @@ class Community:
         self.revision = 0  # grows whenever the members or the pairs' bytes may have changed
         self.members = Members()
         self.escrow = Escrow()
+        self.admissions = Admissions()  # only the gate changes them
         self.rulings: defaultdict[str, deque[Ruling]] = defaultdict(lambda: deque(maxlen=RULINGS_KEPT))
         self._attached: set[str] = set()
         self.rebuild()
@@ -140,6 +143,9 @@ class Community:
             decision = Decision(False, "cooldown", record.cooldown_until - now)
         elif rng.random() < probability:
             decision = Decision(True, "draw")
+        elif not probability and time_to_lapse(self, member, now) is not None:
+            # Downloads that were given up usually stop counting within seconds, and a cooldown would outlast them.
+            decision = Decision(False, "draw")
         else:
             record.cooldown_until = now + self.rules.cooldown
             decision = Decision(False, "draw", self.rules.cooldown)
@@ -191,7 +197,9 @@ class Community:
 
     def contended(self, transfer: Transfer, now: float) -> None:
         """The provider says that this transfer competes with another member's. A finished one cannot."""
-        if transfer.received < transfer.size and not transfer.revision:
+        if transfer.received < transfer.size and not (
+            transfer.revision or transfer.closed or transfer.preview
+        ):
             record = self.edit(transfer.provider, now)
             record.contended_until = max(record.contended_until, now + self.rules.busy_for)
             self.contended_until = max(self.contended_until, record.contended_until)

@@ -7,7 +7,6 @@ is not stored: `Gate.resume` works it out again from the member's recent transfe
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import count
 
 from fairness.transfer import AdmissionKey, Transfer
 
@@ -23,7 +22,6 @@ class Escrow:
     def __init__(self) -> None:
         self._files: defaultdict[AdmissionKey, _OpenFile] = defaultdict(_OpenFile)
         self._held: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self._serials = count(1)
 
     def held(self, downloader: str, provider: str) -> int:
         return self._held[downloader][provider]
@@ -31,8 +29,11 @@ class Escrow:
     def has_tickets(self, key: AdmissionKey) -> bool:
         return key in self._files and bool(self._files[key].tickets)
 
+    def open_until(self, key: AdmissionKey) -> float:
+        """When the last of a file's tickets runs out, unless it is closed first or brings a higher receipt."""
+        return max(self._files[key].tickets.values(), default=0.0) if key in self._files else 0.0
+
     def open(self, transfer: Transfer, expires: float) -> None:
-        transfer.serial = transfer.serial or next(self._serials)
         self._files[transfer.key].tickets[transfer.serial] = expires
 
     def close(self, transfer: Transfer) -> None:
@@ -53,9 +54,13 @@ class Escrow:
 
     def expire(self, now: float) -> list[AdmissionKey]:
         """Forget the tickets that have run out, and return the files that have none."""
-        for file in self._files.values():
-            file.tickets = {serial: until for serial, until in file.tickets.items() if until > now}
+        for key in self._files:
+            self.expire_file(key, now)
         return [key for key, file in self._files.items() if not file.tickets]
+
+    def expire_file(self, key: AdmissionKey, now: float) -> None:
+        if file := self._files.get(key):
+            file.tickets = {serial: until for serial, until in file.tickets.items() if until > now}
 
     def release(self, key: AdmissionKey) -> int:
         """Let a file's providers be paid. Returns the bytes of it that were never signed for."""

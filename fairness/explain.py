@@ -1,20 +1,32 @@
 """The published scheme's verdict on a member, in plain words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pydantic import ByteSize
 
 from fairness.contribution import allowance_left, availability, contribution, involvement
 from fairness.record import Record
 from fairness.rules import Rules
+from fairness.waiting import Lapse
 
 
 def amount(size: float) -> str:
     return ByteSize(size).human_readable(separator=" ")
 
 
-def explanation(record: Record, average: float, rules: Rules, now: float) -> Iterator[str]:
+def given_up_words(given_up: Sequence[Lapse]) -> Iterator[str]:
+    if size := sum(lapse.size for lapse in given_up):
+        minutes = max(math.ceil(given_up[-1].seconds / 60), 1)
+        yield (
+            f"{amount(size)} of downloads that were given up counts until their providers confirm that they "
+            f"have stopped. That takes seconds, or up to {minutes} min if a provider cannot be reached."
+        )
+
+
+def explanation(
+    record: Record, average: float, rules: Rules, now: float, given_up: Sequence[Lapse] = ()
+) -> Iterator[str]:
     score, left = contribution(record, average, rules), allowance_left(record, rules)
     if left >= 0:
         yield (
@@ -36,8 +48,9 @@ def explanation(record: Record, average: float, rules: Rules, now: float) -> Ite
     )
     if record.bad_uploads:
         yield f"{amount(record.bad_uploads)} of corrupt or fake uploads counts against you."
-    if record.promised:
-        yield f"{amount(record.promised)} of unfinished downloads already counts against the allowance."
+    if unfinished := record.promised - sum(lapse.size for lapse in given_up):
+        yield f"{amount(unfinished)} of unfinished downloads already counts against the allowance."
+    yield from given_up_words(given_up)
     if record.suspicious:
         yield f"{record.suspicious} of your {record.feedbacks} ratings contradicted a provider's record."
     if now < record.delisted_until:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fairness import circle, reputation
-from fairness.explain import amount
-from fairness.waiting import time_to_service
+from fairness.explain import amount, given_up_words
+from fairness.waiting import lapses, time_to_lapse, time_to_service
 
 if TYPE_CHECKING:
     from fairness.community import Community
@@ -40,11 +40,18 @@ def explanation(community: Community, member: str, now: float) -> Iterator[str]:
     )
     if (owed := credit.owed(member, now)) >= 1:
         yield f"You owe {amount(owed)}, which is counted already, and is paid from allowance and credit."
-    if record.promised:
-        yield f"{amount(record.promised)} of unfinished downloads already counts as taken."
+    if unfinished := _unfinished(community, member):
+        yield f"{amount(unfinished)} of unfinished downloads already counts as taken."
+    yield from given_up_words(lapses(community, member, now))
     if (unsigned := credit.held(member, now) - record.promised) >= 1:
         yield f"{amount(unsigned)} that providers sent and you never signed for counts as taken."
     yield from _reputation(community, member, now)
+
+
+def _unfinished(community: Community, member: str) -> int:
+    """The bytes that count for downloads which the member could still cancel."""
+    given_up = sum(community.admissions[key].promised for key in community.admissions.released(member))
+    return community.records[member].promised - given_up
 
 
 def _reputation(community: Community, member: str, now: float) -> Iterator[str]:
@@ -67,6 +74,9 @@ def advice(community: Community, member: str, now: float) -> Iterator[str]:
     balance = community.credit.balance(member, now)
     if balance > 0 or circle.covers(community, member, now):
         return
+    if time_to_lapse(community, member, now) is not None:
+        yield "Wait until the downloads that were given up stop counting: that is enough."
+        return
     if circle.is_small(community) and not bad_record:
         yield "Share files of your own (p2pnode share add FOLDER): in a network this small that is enough."
     else:
@@ -74,7 +84,7 @@ def advice(community: Community, member: str, now: float) -> Iterator[str]:
             f"Share files that others want (p2pnode share add FOLDER) and stay online: {amount(-balance)} "
             "of uploads would do" + ("." if bad_record else ", and members who are short are asked first.")
         )
-    if community.records[member].promised:
-        yield "Finish or cancel your unfinished downloads."
+    if unfinished := _unfinished(community, member):
+        yield f"Cancel unfinished downloads that you do not need: up to {amount(unfinished)} would stop counting."
     if time_to_service(community, member, now) is None:
         yield "Waiting alone will not be enough."

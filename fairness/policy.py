@@ -8,6 +8,7 @@ from fairness import contribution, explain
 from fairness.rules import Rules
 from fairness.selection import SELECTIONS
 from fairness.standing import Standing
+from fairness.waiting import lapses, time_to_lapse
 
 if TYPE_CHECKING:
     from fairness.community import Community
@@ -48,7 +49,7 @@ class Policy:
 
     def wait(self, community: Community, member: str, now: float) -> float:
         """Seconds for which a refused member is known to have no chance, unless it gives."""
-        return 0.0
+        return time_to_lapse(community, member, now) or 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
         """1 within the allowance, then the contribution (section IV of the contribution paper)."""
@@ -79,7 +80,8 @@ class Policy:
     def words(self, community: Community, member: str, now: float) -> tuple[list[str], list[str]]:
         """The explanation of a member's standing, and advice on raising it."""
         record, average = community.records[member], community.average_available
+        given_up = lapses(community, member, now)
         return (
-            list(explain.explanation(record, average, self.rules, now)),
+            list(explain.explanation(record, average, self.rules, now, given_up)),
             list(explain.advice(record, average, self.rules)),
         )

@@ -29,6 +29,7 @@ class Transfer:
 
     serial: int = 0  # tells the tickets of one download apart
     partial: bool = False  # the provider was still downloading the file, and promised no piece of it
+    preview: bool = False  # the ticket is for the piece list alone, and its file need not be admitted
     signed: int = 0  # the highest receipt that the provider has handed in
     closed: bool = False  # the provider will send no more
     booked: float | None = None  # when it first entered the fading books, from which time it fades

@@ -13,6 +13,7 @@ from nodekit.worker import Worker
 from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.claims import MAX_ACTIVE
+from p2pnode.downloads.closing import Closer
 from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.grants import Grants
@@ -37,6 +38,7 @@ from p2pnode.uploads.tickets import TicketBook
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
 from protocol.limits import MAX_PARTNERS, MAX_SOURCES
 from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
+from protocol.messages.tickets import PREVIEWS
 
 
 class Peer:
@@ -80,7 +82,8 @@ class Peer:
             self.reports,
             conduct,
         )
-        grants = Grants(self.uplink)
+        connections = Connections(credentials, listening, self.uplink, self.blocklist)
+        grants = Grants(self.uplink, Closer(connections, self.reports))
         switch = Switch(self.uplink, grants, self.mesh)
         self.finder = Finder(switch)
         self.market = Market(settings, self.uplink, self.library)
@@ -105,7 +108,7 @@ class Peer:
             self.reports,
             self.library,
             grants,
-            Connections(credentials, listening, self.uplink, self.blocklist),
+            connections,
             Worker("download", MAX_ACTIVE * (MAX_SOURCES * LANES + MAX_PARTNERS)),
             self.market,
         )
@@ -125,6 +128,7 @@ class Peer:
     def hello(self) -> Hello:
         return Hello(
             versions=list(VERSIONS),
+            capabilities=[PREVIEWS],
             name=self.name,
             port=self.premises.listener.address.port,
             advertise=list(map(str, self.settings.advertised(self.premises.listener.address))),
@@ -149,6 +153,7 @@ class Peer:
             await stack.enter_async_context(self.mesh.running())
             link, work = Tasks(), Tasks()
             stack.push_async_callback(link.close)
+            stack.push_async_callback(self._context.grants.closer.stop)
             stack.push_async_callback(self.reports.flush)
             stack.push_async_callback(work.close)
             stack.push_async_callback(self._pusher.calls.close)

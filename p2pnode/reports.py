@@ -26,12 +26,14 @@ log = logging.getLogger(__name__)
 
 MAX_RATINGS_KEPT = 100_000  # as many as the supernode keeps tickets
 _PRUNING_INTERVAL = 3600.0
+_CLOSING_WAIT = 1.0  # seconds for which a flush waits for providers to answer
 
 
 class Reports:
     def __init__(self, db: sqlite3.Connection, uplink: Uplink) -> None:
         self._db = db
         self._courier = Courier(db, uplink)
+        self._closing: set[asyncio.Task[None]] = set()
         uplink.duties.append(self._forget_old_ratings)
         # Revision 0 marks a transfer in progress. Any that remain were cut off when the peer last stopped.
         db.execute("UPDATE ratings SET revision = 1 WHERE revision = 0")
@@ -95,8 +97,14 @@ class Reports:
         return len(changes)
 
     def delivery(self, ticket: Ticket, sent: int, receipt: Signed | None, *, closed: bool) -> None:
+        """A ticket that is closed after a restart has forgotten its counts, so the stored ones are kept."""
         self._store(
-            "REPLACE INTO deliveries VALUES (?, ?, ?, ?)", ticket.id, sent, receipt and receipt.pack(), closed
+            """INSERT INTO deliveries VALUES (?1, ?2, ?3, ?4) ON CONFLICT (ticket)
+               DO UPDATE SET sent = max(sent, ?2), receipt = coalesce(?3, receipt), closed = ?4""",
+            ticket.id,
+            sent,
+            receipt and receipt.pack(),
+            closed,
         )
         if closed or not receipt:
             self._courier.wake()
@@ -131,7 +139,14 @@ class Reports:
         except sqlite3.OperationalError as error:
             log.warning("cannot store a report for the supernode: %s", error)
 
+    def flush_after(self, closing: asyncio.Task[None]) -> None:
+        """Have any flush wait briefly for a ticket to be closed, since that too changes the member's standing."""
+        self._closing.add(closing)
+        closing.add_done_callback(self._closing.discard)
+
     async def flush(self) -> bool:
+        if self._closing:
+            await asyncio.wait(self._closing, timeout=_CLOSING_WAIT)
         return await self._courier.flush()
 
     async def _forget_old_ratings(self, welcome: Welcome) -> None:

@@ -77,10 +77,11 @@ class Locate(Message):
 class Holding(Struct):
     member: MemberId
     size: FileSize
+    previews: bool | None = None  # the member has the capability of that name
 
 
 class Location(Struct):
-    """The best of a file's holders that are online, and the path of the first."""
+    """The best of a file's providers that are online, and the path of the first, which lists the smallest size."""
 
     holdings: Annotated[list[Holding], Field(max_length=limits.MAX_PROVIDERS)]
     path: SharePath | None = None

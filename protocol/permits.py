@@ -27,7 +27,7 @@ class Permit(Ticket):
         return draft.model_copy(update={"id": draft._digest()})
 
     def _digest(self) -> bytes:
-        return blake3(msgpack.packb(self.model_dump(exclude={"id"}))).digest(16)
+        return blake3(msgpack.packb(self.model_dump(exclude={"id"}, exclude_none=True))).digest(16)
 
     @classmethod
     def signed_by_downloader(cls, seals: Seals, network: Network, signed: Signed) -> Self:

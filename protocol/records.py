@@ -58,6 +58,7 @@ class Ticket(Signable):
     epoch: Token
     issued: Seconds
     credibility: Real  # the downloader's
+    preview: bool | None = None  # the ticket buys the piece list, and no content
 
 
 class Receipt(Signable):

@@ -20,6 +20,7 @@ from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, issuer_id, key_id
 from protocol.messages import VERSIONS, Ack, Browse, Failure, Hello, Message, Query, ShareUpdate, Welcome
+from protocol.messages.tickets import PREVIEWS
 from supernode.books.entries import Member
 from supernode.bulletins import BANNED, REVOKED, Bulletins
 from supernode.charter import Charters
@@ -128,6 +129,7 @@ class Sessions:
             session, summary = Session(member, link, hello), self._catalogue.summary(member)
             welcome = Welcome(
                 version=max(versions),
+                capabilities=[PREVIEWS],
                 shares_digest=summary.digest,
                 time=max(time.time(), 0.0),
                 retention=self._ledger.community.rules.retention,

@@ -1,16 +1,21 @@
 """Deciding downloads, and signing their tickets."""
 
+import asyncio
 import secrets
+from itertools import groupby
 from random import Random
 
-from fairness import Decision
+from fairness import Decision, Transfer
+from fairness.gate import Folder
+from fairness.previews import is_worth_checking
 from nodekit.catalogue import Catalogue
 from nodekit.credentials import Credentials
 from nodekit.entries import Located
 from protocol.federation import Holding, Locate, Location, Locations
-from protocol.files import piece_count
-from protocol.limits import MAX_PROVIDERS, TICKET_LIFETIME
+from protocol.files import EMPTY_FILE_ID, PIECE_SIZE, piece_count
+from protocol.limits import MAX_PROVIDERS, MAX_SOURCES, TICKET_LIFETIME
 from protocol.messages import Ack, Grant, Release, Source, TicketRequest, Tickets, Want
+from protocol.messages.tickets import PREVIEWS
 from protocol.records import Ticket
 from supernode.federation.errands import Errands
 from supernode.ledger import Ledger
@@ -19,11 +24,14 @@ from supernode.statements import Statements
 
 # No real member moves 64 PiB. Without a ceiling, invented transfers could overflow the ledger's integers.
 MAX_TURNOVER = 1 << 56
+# A downloader states what it took, and that adds to its provider's turnover. It reaches this lower ceiling
+# first, so that it cannot push an honest provider over the other.
+MAX_TAKEN = 1 << 50
 
 
 def in_good_order(ledger: Ledger, member: str) -> bool:
     record = ledger.community.records[member]
-    within_bounds = record.uploaded + record.charged < MAX_TURNOVER
+    within_bounds = record.uploaded + record.charged < MAX_TURNOVER and record.charged < MAX_TAKEN
     return member in ledger.members and not ledger.is_banned(member) and within_bounds
 
 
@@ -50,9 +58,20 @@ class TicketDesk:
         self._statements = statements
         self._errands = errands
         self._rng = rng
+        self._in_hand: dict[
+            asyncio.Event, str
+        ] = {}  # the requests that are not yet decided, and their members
         errands.handlers[Locate] = self._locate_here
 
     async def request(self, member: str, request: TicketRequest) -> Tickets:
+        self._in_hand[decided := asyncio.Event()] = member
+        try:
+            return await self._decide(member, request)
+        finally:
+            del self._in_hand[decided]
+            decided.set()
+
+    async def _decide(self, member: str, request: TicketRequest) -> Tickets:
         cut_off = self._roster.anybody_cut_off  # before the look too, since they may arrive meanwhile
         replies = await self._errands.ask_all(member, Locate(wants=request.wants), Locations)
         answers = [
@@ -71,9 +90,15 @@ class TicketDesk:
         return Tickets(grants=grants, refusal=self._statements.refusal(member, refused) if refused else None)
 
     async def release(self, member: str, release: Release) -> Ack:
+        """A Release waits for the member's earlier requests, since one of them may yet admit the file."""
+        for decided in [decided for decided, asker in self._in_hand.items() if asker == member]:
+            await decided.wait()
         gate, now = self._ledger.gate, self._ledger.now
-        gate.release(member, release.file, release.size, now + TICKET_LIFETIME)
-        gate.end_if_released((member, release.file, release.size), now)
+        others = gate.admissions.running_sizes(member, release.file) if release.every_size else ()
+        for size in {release.size, *others}:
+            gate.release(member, release.file, size, now + TICKET_LIFETIME)
+            gate.end_if_released((member, release.file, size), now)
+        self._statements.send_soon(member)
         await self._ledger.save()
         return Ack()
 
@@ -86,19 +111,31 @@ class TicketDesk:
 
     def _location(self, asker: str, want: Want, located: Located, *, is_behind: bool) -> Location:
         roster, unwanted = self._roster, {asker, *want.avoid}
-        held = {
+        held = {  # of several sizes that one member lists, the smallest is kept
             member: each
-            for each in located.holdings
+            for each in sorted(located.holdings, key=lambda each: -each.size)
             if (member := self._catalogue.members[each.owner]) not in unwanted
             and in_good_order(self._ledger, member)
+            and (each.size == 0) == (want.file == EMPTY_FILE_ID)
         }
-        best = self._ledger.community.rank(
+        ranked = self._ledger.community.rank(
             roster.providers_for(asker, held), self._ledger.now, self._rng, asker
-        )[:MAX_PROVIDERS]
+        )
+        # Every size gets a place, so that members who list a false one cannot crowd out the true one.
+        ranked.sort(key=lambda member: held[member].size)
+        firsts = [next(alike) for _, alike in groupby(ranked, key=lambda member: held[member].size)]
+        best = list(dict.fromkeys([*firsts, *ranked]))[:MAX_PROVIDERS]
         # What a member told this supernode is out of date once it has told another everything.
         away = filter(None, (roster.last_seen(member) for member in held if member not in roster.sessions))
         return Location(
-            holdings=[Holding(member=member, size=held[member].size) for member in best],
+            holdings=[
+                Holding(
+                    member=member,
+                    size=held[member].size,
+                    previews=PREVIEWS in roster.sessions[member].hello.capabilities or None,
+                )
+                for member in best
+            ],
             path=held[best[0]].path if best else None,
             in_folder=located.in_folder,
             others_away=is_behind
@@ -110,7 +147,7 @@ class TicketDesk:
     ) -> Grant | Decision:
         """Tickets for the best providers, or the decision that refused them. No provider, no draw."""
         ledger, now = self._ledger, self._ledger.now
-        held = {each.member: (each.size, place.path) for place in locations for each in place.holdings}
+        held = {each.member: each for place in locations for each in place.holdings}
         known = [
             provider for provider in held if provider in self._roster.online and provider in ledger.members
         ]
@@ -121,17 +158,27 @@ class TicketDesk:
                 outcome="offline" if away or not all_heard or self._roster.anybody_cut_off else "unknown"
             )
 
-        size, path = held[ranked[0]]
-        if want.bundle and ledger.gate.would_overdraw(member, size, now):
-            return Grant(outcome="unknown")
+        # The smallest size is tried first. If any provider is honest, it is no larger than the true one.
+        sizes = {held[each].size for each in ranked}
+        size = min(sizes)
+        best = next(each for each in ranked if held[each].size == size)
+        path = next(place.path for place in locations if held[best] in place.holdings)
         in_folder = any(place.in_folder for place in locations)
         folder = (want.folder.member, want.folder.path) if want.folder and in_folder else None
+        if (
+            want.preview
+            and not want.bundle
+            and (len(sizes) > 1 or self._is_doubtful(member, want.file, size))
+        ):
+            return self._preview(member, want.file, [held[each] for each in ranked], path, folder)
+        if want.bundle and ledger.gate.would_overdraw(member, size, now):
+            return Grant(outcome="unknown")
         already_listed = ledger.gate.searched_for(member, want.file)
         decision = ledger.gate.admit(member, want.file, size, now, folder)
         if not decision.served:
             return decision
         most = 1 if want.bundle else min(want.sources, piece_count(size) or 1)
-        chosen = [each for each in ranked if held[each][0] == size][:most]
+        chosen = [each for each in ranked if held[each].size == size][:most]
         for provider in () if already_listed else chosen:
             ledger.community.credit_offer(provider)
         return Grant(
@@ -140,23 +187,60 @@ class TicketDesk:
             sources=[self.source(member, each, want.file, size) for each in chosen],
         )
 
+    def _is_doubtful(self, member: str, file: str, size: int) -> bool:
+        """Whether admitting the file could do the member harm, should this size be false."""
+        ledger, community = self._ledger, self._ledger.community
+        if size <= PIECE_SIZE or size in ledger.gate.admissions.running_sizes(member, file):
+            return False
+        return is_worth_checking(size, community.policy.balance(community, member, ledger.now))
+
+    def _preview(
+        self, member: str, file: str, ranked: list[Holding], path: str | None, folder: Folder | None
+    ) -> Grant | Decision:
+        """One preview ticket for each size that is listed. `path` goes with the smallest size."""
+        gate, now = self._ledger.gate, self._ledger.now
+        decision = gate.preview(member, file, now, folder)
+        if not decision.served:
+            return decision
+        household, sources = gate.community.members.household(member), dict[int, Source]()
+        for each in sorted(ranked, key=lambda each: (each.size, not each.previews)):
+            run = self._roster.online[each.member].presence.epoch
+            is_allowed = each.previews or gate.previews.has_room(household, each.member, run, now)
+            if is_allowed and each.size not in sources and len(sources) < MAX_SOURCES:
+                ticket = secrets.token_bytes(16)
+                transfer = Transfer(member, each.member, file, each.size, serial=serial_of(ticket))
+                gate.issue_preview(transfer, now, enforced=bool(each.previews), run=run)
+                sources[each.size] = self._signed(ticket, transfer)
+        if not sources:
+            return Grant(outcome="offline", later=True)
+        has_smallest = min(each.size for each in ranked) in sources
+        return Grant(outcome="granted", path=path if has_smallest else None, sources=list(sources.values()))
+
     def source(
         self, downloader: str, provider: str, file: str, size: int, *, partial: bool = False
     ) -> Source:
-        ledger, signer, presence = self._ledger, self._credentials, self._roster.online[provider].presence
+        ticket, ledger = secrets.token_bytes(16), self._ledger
+        transfer = ledger.gate.issue(downloader, provider, file, size, ledger.now, serial_of(ticket))
+        transfer.partial = partial
+        return self._signed(ticket, transfer)
+
+    def _signed(self, ticket_id: bytes, transfer: Transfer) -> Source:
+        """Put a new transfer in the ledger, and sign its ticket."""
+        ledger, signer = self._ledger, self._credentials
+        presence = self._roster.online[transfer.provider].presence
         ticket = Ticket(
-            id=secrets.token_bytes(16),
-            downloader=downloader,
-            provider=provider,
-            file=file,
-            size=size,
+            id=ticket_id,
+            downloader=transfer.downloader,
+            provider=transfer.provider,
+            file=transfer.file,
+            size=transfer.size,
             epoch=bytes.fromhex(presence.epoch),
             issued=min(max(ledger.now - presence.born, 0.0), 1e12),
-            credibility=ledger.community.policy.credibility(ledger.community, downloader),
+            credibility=ledger.community.policy.credibility(ledger.community, transfer.downloader),
+            preview=transfer.preview or None,
         )
-        serial = serial_of(ticket.id)
-        transfer = ledger.gate.issue(downloader, provider, file, size, ledger.now, serial)
-        transfer.partial = partial
-        ledger.transfers.put(ticket.id, transfer)
+        ledger.transfers.put(ticket_id, transfer)
         signed = ticket.sign(signer.network, signer.key, signer.certificate)
-        return Source(name=ledger.members[provider].name, addresses=presence.addresses, ticket=signed)
+        return Source(
+            name=ledger.members[transfer.provider].name, addresses=presence.addresses, ticket=signed
+        )

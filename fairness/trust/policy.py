@@ -10,6 +10,7 @@ from fairness.explain import amount
 from fairness.policy import Policy
 from fairness.rules import Rules
 from fairness.trust.scoreboard import Scoreboard
+from fairness.waiting import time_to_lapse
 
 if TYPE_CHECKING:
     from fairness.community import Community
@@ -35,7 +36,9 @@ class GlobalPolicy(Policy):
         return contribution.allowance_left(community.records[member], self.rules)
 
     def wait(self, community: Community, member: str, now: float) -> float:
-        return super().wait(community, member, now) if self.rules.service == "policy" else 0.0
+        if self.rules.service == "policy":
+            return super().wait(community, member, now)
+        return time_to_lapse(community, member, now) or 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
         """Past the allowance the index decides. An idle member's is high, so it must have given something."""

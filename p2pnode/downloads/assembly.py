@@ -8,7 +8,7 @@ from nodekit.worker import Worker
 from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.picker import PATIENCE, Picker
 from protocol.errors import ViolationError
-from protocol.files import PIECE_SIZE, PieceList, hash_piece, piece_count
+from protocol.files import HASH_SIZE, PIECE_SIZE, PieceList, hash_piece, piece_count
 
 
 class CorruptError(Exception):
@@ -20,14 +20,17 @@ class CorruptError(Exception):
 
 
 class Assembly:
-    """A file of one piece needs no piece list: the piece itself gives it."""
+    """A file of one piece needs no piece list: the piece itself gives it. With `list_first` it is fetched anyway.
 
-    def __init__(self, file: str, size: int, partial: Partial) -> None:
+    Sources ask for no content until `scouted` is set.
+    """
+
+    def __init__(self, file: str, size: int, partial: Partial, *, list_first: bool = False) -> None:
         self.file = file
         self.size = size
         self.partial = partial
         self.pieces: PieceList | None = None
-        self.picker = Picker(size) if size <= PIECE_SIZE else None
+        self.picker = Picker(size) if size <= PIECE_SIZE and not list_first else None
         self.progressed = time.monotonic()
         self.in_crowd = False  # whether others are known to be downloading it too
         self.scouted = asyncio.Event()  # set once that has been asked
@@ -56,13 +59,13 @@ class Assembly:
 
     async def use_piece_list(self, hashes: bytes, worker: Worker) -> None:
         """Check a provider's piece list, and with the first good one find what is on disk already."""
-        pieces = self._checked(hashes, len(hashes))
+        pieces = self._checked(hashes, HASH_SIZE)  # a false list is rated, and so charged, as one hash
         async with self._resuming:
             if self.picker is None:
                 have = await worker.run(self.partial.verified_pieces, pieces)
-                self.pieces, self.picker = pieces, Picker(self.size, have)
-                self.progressed = time.monotonic()
-                self.listed.set()
+                self.picker, self.progressed = Picker(self.size, have), time.monotonic()
+            self.pieces = pieces
+            self.listed.set()
 
     def _checked(self, hashes: bytes, received: int) -> PieceList:
         try:

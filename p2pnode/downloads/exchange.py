@@ -28,15 +28,18 @@ class Exchange:
         self.received = 0
         self._context = context
         self._bundle = bundle
-        self._signed = offer.ticket
+        self._offer = offer
         self._addresses = list(map(Address.parse, offer.addresses))
         self._timeout = context.settings.stall_timeout
         self._receipt: tuple[int, Signed | None] = 0, None
+        self._closing: asyncio.Task[None] | None = None
 
     def connection(self) -> contextlib.AbstractAsyncContextManager[Channel]:
         return self._context.connections.to(self.ticket, self._addresses)
 
     def give_feedback(self, corrupt: int, *, complete: bool) -> None:
+        """End the exchange, however it went: start closing the ticket, and rate the provider."""
+        self.begin_closing()  # first, since signing a receipt stores a provisional rating
         size = min(self.received + corrupt, self.ticket.size)
         seen: Verdict = "bad" if corrupt else "good" if complete else "neutral"
         if size and (verdict := self._context.conduct.verdict(self.ticket, seen)):
@@ -45,10 +48,15 @@ class Exchange:
             )
 
     async def close_ticket(self) -> None:
-        # The feedback carries the same count, so a last receipt that is lost only delays the providers' pay.
-        with contextlib.suppress(OSError, Denial, ViolationError):
-            async with self.connection() as channel:
-                await self.ask(channel, "receipt", 0)
+        """Wait until the provider has the last receipt, or has failed to answer once."""
+        await asyncio.wait([self.begin_closing()])
+
+    def begin_closing(self) -> asyncio.Task[None]:
+        if self._closing is None:
+            self._closing = self._context.grants.closer.close(
+                self._offer, self.ticket, self._latest_receipt()
+            )
+        return self._closing
 
     async def ask(self, channel: Channel, part: str, length: int) -> None:
         await self.send_request(channel, part)
@@ -56,7 +64,7 @@ class Exchange:
 
     async def send_request(self, channel: Channel, part: str, wanted: bytes | None = None) -> None:
         bundle = self._bundle if part == "content" else None
-        request = Request(self.ticket.file, part, self._signed, self._latest_receipt(), wanted, bundle)
+        request = Request(self.ticket.file, part, self._offer.ticket, self._latest_receipt(), wanted, bundle)
         await channel.write(bytes(request), self._timeout)
 
     async def expect(self, channel: Channel, length: int, status: int = HTTPStatus.OK) -> None:

@@ -8,12 +8,13 @@ from nodekit.errors import UserError
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.downloads.assembly import Assembly
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.resting import Resting
 from p2pnode.downloads.source import Ending, Outcome, Source
 from p2pnode.market import Stall
 from protocol import messages
 from protocol.errors import ViolationError
 from protocol.files import piece_count
-from protocol.limits import MAX_AVOIDED, MAX_PARTNERS, OFFER_LIFETIME
+from protocol.limits import MAX_AVOIDED, MAX_PARTNERS, OFFER_LIFETIME, TICKET_LIFETIME
 from protocol.records import Ticket
 from protocol.trading import PartnerGrant, PartnerRequest
 
@@ -34,7 +35,7 @@ class Partners:
         self._context = context
         self._sources = sources
         self._shunned = shunned
-        self._resting: dict[str, float] = {}
+        self._resting = Resting(_REST, TICKET_LIFETIME)
         self._search = Tasks()
 
     def __len__(self) -> int:
@@ -45,7 +46,7 @@ class Partners:
         if not self._context.settings.partners or piece_count(assembly.size) < FEWEST_PIECES:
             assembly.scouted.set()
         elif self.stall.assembly is not assembly:
-            self._search.cancel()  # any earlier one was for a size that proved wrong
+            self._search.cancel()  # any earlier one was for an assembly that was dropped
             self.stall.assembly = assembly
             self._search.spawn(self._keep_seeking(assembly), "partners")
 
@@ -56,10 +57,10 @@ class Partners:
         if self.stall.assembly and not self.stall.assembly.complete:
             self.stall.assembly = None
 
-    def judge(self, provider: str, ending: Ending) -> None:
+    def judge(self, provider: str, ending: Ending, received: int) -> None:
         """A partner promised nothing, so it earns no strike and no Notify."""
         self.stall.partners.discard(provider)
-        self._resting[provider] = time.monotonic() + _REST
+        self._resting.add(provider, received)
         if ending in (Ending.CORRUPT, Ending.DECLINED, Ending.DENIED):
             self._shunned.add(provider)
 
@@ -73,8 +74,8 @@ class Partners:
                 is_due = request.further or request.named or time.monotonic() >= renewal
                 if is_due and uplink.connected.is_set():
                     renewal = time.monotonic() + OFFER_LIFETIME / 3
-                    with contextlib.suppress(UserError, ViolationError):
-                        for offer in (await uplink.request(request, PartnerGrant)).sources:
+                    with contextlib.suppress(ViolationError):
+                        for offer in await self._ask(request):
                             self._start(assembly, offer)
                 assembly.scouted.set()
                 await wait_for_event(self.stall.news, pause)
@@ -83,9 +84,28 @@ class Partners:
         finally:
             timer.cancel()
 
+    async def _ask(self, request: PartnerRequest) -> list[messages.Source]:
+        """The request outlives a download that stops meanwhile, so that the tickets it brings are closed."""
+        closer = self._context.grants.closer
+
+        async def offers() -> list[messages.Source]:
+            try:
+                return (await self._context.market.uplink.request(request, PartnerGrant)).sources
+            except UserError:
+                return []
+
+        asking = closer.tasks.spawn(offers(), "ask for partners")
+        try:
+            return await asyncio.shield(asking)
+        except asyncio.CancelledError:
+            asking.add_done_callback(
+                lambda _: closer.close_unused(() if asking.cancelled() else asking.result())
+            )
+            raise
+
     def _request(self, assembly: Assembly) -> PartnerRequest:
         stall, now = self.stall, time.monotonic()
-        self._resting = {member: until for member, until in self._resting.items() if until > now}
+        self._resting.wake()
         active = [source.ticket.provider for source in self._sources.values()]
         unwanted = [*active, *self._shunned, *self._resting]
         # Partners that all lack the same pieces must not keep each other's downloads from ending.
@@ -116,3 +136,5 @@ class Partners:
             self.stall.partners.add(ticket.provider)
             source = Source(self._context, assembly, offer, ticket, self.stall, partner=True)
             self._sources[asyncio.create_task(source.run(), name="partner")] = source
+        else:
+            self._context.grants.closer.close(offer, ticket)

@@ -61,7 +61,10 @@ _DENIALS: dict[int, Outcome] = {
 
 
 class Source(Exchange):
-    """A `partner` is still downloading the file itself."""
+    """Downloads pieces of one file from one provider, or under a preview ticket only its piece list.
+
+    `partner` is true if that provider has only part of the file.
+    """
 
     def __init__(
         self,
@@ -101,20 +104,15 @@ class Source(Exchange):
 
     async def _fetch(self) -> None:
         assembly = self._assembly
-        if assembly.picker is None and not self.partner:
+        if self.ticket.preview or (assembly.picker is None and not self.partner):
             async with self.connection() as channel:
                 hashes = await self._piece_list(channel)
                 self._is_far = channel.round_trip > _FAR
             await assembly.use_piece_list(hashes, self._context.worker)
-        await assembly.scouted.wait()
-        try:
+        if not self.ticket.preview:
+            await assembly.scouted.wait()
             await self._run_lanes()
-        except Denial:
-            if self.partner:  # it only has nothing for us, and an open ticket would hold up everybody's pay
-                assembly.release(self.ticket.id)
-                await self.close_ticket()
-            raise
-        await self.close_ticket()
+            await self.close_ticket()
 
     async def _run_lanes(self) -> None:
         assembly = self._assembly
@@ -134,8 +132,12 @@ class Source(Exchange):
             await stop(*lanes, whole)
 
     async def _piece_list(self, channel: Channel) -> bytes:
-        hashes = memoryview(bytearray(piece_count(self.ticket.size) * HASH_SIZE))
-        await self.ask(channel, "pieces", len(hashes))
+        length = piece_count(self.ticket.size) * HASH_SIZE
+        async with asyncio.timeout(
+            self._timeout
+        ):  # a piece list needs no slot, so nobody has to queue for it
+            await self.ask(channel, "pieces", length)
+        hashes = memoryview(bytearray(length))
         await channel.in_thread(self._context.worker, self._timeout, lambda: channel.read_into(hashes))
         return bytes(hashes)
 

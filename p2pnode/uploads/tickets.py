@@ -18,7 +18,7 @@ from protocol.transfers import Denial, Request
 
 @dataclass(eq=False)
 class Upload:
-    """One ticket in use. It buys the file's size in bytes, once."""
+    """One ticket in use. It buys the file's size in bytes, once, or no content at all if it is a preview."""
 
     ticket: Ticket
     touched: float
@@ -35,7 +35,7 @@ class Upload:
 
     def reserve(self, size: int) -> None:
         total = self.sent + self.reserved + size
-        if self.ended or total > self.ticket.size:
+        if self.ended or self.ticket.preview or total > self.ticket.size:
             raise Denial(HTTPStatus.UNAUTHORIZED)
         if total - self.received > MAX_UNRECEIPTED:
             raise Denial(HTTPStatus.PAYMENT_REQUIRED)
@@ -62,10 +62,11 @@ class TicketBook:
         """The upload that a request belongs to, with its receipt taken in. Raises Denial."""
         self._prune()
         try:
-            upload = self.uploads.get(request.ticket.body) or self._begin(request.ticket)
+            upload = self.uploads.get(request.ticket.body) or self._begin(request)
             if (upload.ticket.downloader, upload.ticket.file) != (member, request.file):
                 raise ViolationError("the ticket is for another member or file")
-            self.uploads[request.ticket.body], upload.touched = upload, self.uptime
+            if upload.ticket.epoch == self.epoch:
+                self.uploads[request.ticket.body], upload.touched = upload, self.uptime
             self._network.supernode_key(upload.issuer)  # it may have been revoked since
             upload.ended |= request.part == "receipt" or self.uptime - upload.renewed > TICKET_LIFETIME
             if request.receipt and request.receipt != upload.receipt:
@@ -82,7 +83,7 @@ class TicketBook:
 
     def supersede(self, upload: Upload) -> Upload | None:
         """End and return the downloader's earlier ticket for the same file, which a crash may have left open."""
-        if upload.ended:
+        if upload.ended or upload.ticket.preview:
             return None
         key = upload.ticket.downloader, upload.ticket.file
         earlier, self._latest[key] = self._latest.get(key), upload
@@ -97,11 +98,14 @@ class TicketBook:
         bare = Signed(body=signed.body, signature=signed.signature)
         self.uploads[signed.body] = Upload(permit, self.uptime, permit.issued, permit.passport.issuer, bare)
 
-    def _begin(self, signed: Signed) -> Upload:
+    def _begin(self, request: Request) -> Upload:
+        """A ticket of an earlier run buys nothing. It can still be closed, so that it stops counting at once."""
+        signed = request.ticket
         ticket = Ticket.signed_by_supernode(self._network, signed)
-        if (ticket.provider, ticket.epoch) != (self._provider, self.epoch):
+        is_current = ticket.epoch == self.epoch
+        if ticket.provider != self._provider or not (is_current or request.part == "receipt"):
             raise ViolationError("the ticket is for another provider, or an earlier run of this one")
-        if self.uptime - ticket.issued > TICKET_LIFETIME:
+        if is_current and self.uptime - ticket.issued > TICKET_LIFETIME:
             raise ViolationError("the ticket has expired")
         return Upload(ticket, self.uptime, ticket.issued, signed.certificate or b"", signed)
 

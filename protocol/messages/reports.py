@@ -23,6 +23,7 @@ class Release(Message):
     type_code = 0x62
     file: FileId
     size: FileSize
+    every_size: bool | None = None  # also release the file under any other size that it was admitted with
 
 
 class Delivery(Struct):

@@ -22,6 +22,9 @@ from protocol.messages.base import Message
 from protocol.messages.standing import Refusal
 from protocol.records import Signed
 
+# A member names this capability in Hello to say that it sends no content under a preview ticket.
+PREVIEWS = "previews"
+
 
 class FolderRef(Struct):
     member: MemberId
@@ -29,7 +32,11 @@ class FolderRef(Struct):
 
 
 class Want(Struct):
-    """With a `bundle`, `file` and `size` are the bundle's, and a provider must have all of its files."""
+    """With a `bundle`, `file` and `size` are the bundle's, and a provider must have all of its files.
+
+    `size` is a filter on what providers list. With `preview`, the member has yet to confirm the file's size,
+    and may be given preview tickets in place of an admission.
+    """
 
     file: FileId
     size: FileSize | None = None
@@ -37,6 +44,7 @@ class Want(Struct):
     sources: Annotated[int, Field(ge=1, le=limits.MAX_SOURCES)] = 1
     avoid: list[MemberId] = Field(default_factory=list, max_length=limits.MAX_AVOIDED)
     bundle: Manifest | None = None
+    preview: bool | None = None
 
 
 class TicketRequest(Message):
@@ -56,6 +64,9 @@ class Grant(Struct):
     outcome: Literal["granted", "refused", "offline", "unknown"]
     path: SharePath | None = None
     sources: list[Source] = Field(default_factory=list, max_length=limits.MAX_SOURCES)
+    later: bool | None = (
+        None  # with `offline`: providers are online, but earlier previews must be closed first
+    )
 
 
 class Tickets(Message):

@@ -1,10 +1,10 @@
-"""Admitted files. Of two words on one admission, the one that has come further holds."""
+"""Admitted files. When supernodes disagree about one, the later round wins, then the one with fewer bytes left."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from fairness import Gate
-from fairness.gate import Admission
+from fairness.admissions import Admission
 from protocol.records import Fact
 from supernode.books.book import Book
 from supernode.books.store import FactStore
@@ -16,6 +16,7 @@ class _Word:
     remaining: int = 0  # 0 once it is over
     released: bool = False
     expires: float = 0.0
+    unsigned: int = 0
 
 
 class Admissions(Book[_Word]):
@@ -25,7 +26,9 @@ class Admissions(Book[_Word]):
 
     def _furthest(self, facts: list[Fact]) -> _Word:
         words = map(self.decode, facts)
-        return max(words, key=lambda w: (w.round, -w.remaining, w.released, w.expires), default=_Word(0))
+        return max(
+            words, key=lambda w: (w.round, -w.remaining, w.released, w.expires, w.unsigned), default=_Word(0)
+        )
 
     def cut(self) -> None:
         for member, file, size in self._gate.changed:
@@ -35,11 +38,19 @@ class Admissions(Book[_Word]):
                 word = _Word(earlier.round)
             else:
                 anew = admission.remaining > earlier.remaining or earlier.released > admission.released
-                word = _Word(earlier.round + anew, admission.remaining, admission.released, admission.expires)
+                word = _Word(
+                    earlier.round + anew,
+                    admission.remaining,
+                    admission.released,
+                    admission.expires,
+                    admission.unsigned,
+                )
             self._put(key, word, member)
         self._gate.changed.clear()
 
     def take_in(self, key: str, facts: list[Fact]) -> None:
         (member, file, size), word = key.split(" "), self._furthest(facts)
-        admission = Admission(word.remaining, word.expires, word.released) if word.remaining else None
+        admission = (
+            Admission(word.remaining, word.expires, word.released, word.unsigned) if word.remaining else None
+        )
         self._gate.restore((member, file, int(size)), admission)

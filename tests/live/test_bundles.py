@@ -102,8 +102,7 @@ async def test_a_bundle_does_not_outrun_the_allowance(nodes):
     await nodes.peer("alice", FILES)
     bob = await nodes.peer("bob")
     assert (await download(bob, "alice:share", retry=False)).state == "refused"
-    # Each file under way may count twice for a moment, as promised and as sent.
-    assert 11_000 < nodes.record(bob).downloaded < 21_200
+    assert 19_000 < nodes.record(bob).downloaded < 21_200
 
 
 async def test_files_that_have_changed_fail_alone_and_cost_no_reputation(nodes):
