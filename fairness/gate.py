@@ -23,7 +23,7 @@ from fairness.transfer import AdmissionKey, Transfer, Verdict
 from fairness.waiting import lapses
 
 FOLDER_BYTES_PER_DRAW = 1 << 30
-DRAWS_KEPT = 16  # folders, or previewed files, for which one member's earlier draws still pay
+OPEN_FOLDERS = 16  # folders, and likewise previewed files, for which one member's earlier draws still pay
 ADMISSION_LIFETIME = 7 * 86400.0  # an interrupted download resumes without a draw for this long
 
 Folder = tuple[str, str]  # owner, path
@@ -307,5 +307,5 @@ def _counts(transfer: Transfer) -> _Counts:
 def _keep_latest(paid: dict[Key, int], key: Key, value: int) -> None:
     paid.pop(key, None)
     paid[key] = value
-    if len(paid) > DRAWS_KEPT:
+    if len(paid) > OPEN_FOLDERS:
         del paid[next(iter(paid))]

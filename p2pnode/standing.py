@@ -14,6 +14,8 @@ from protocol.records import RepRecord
 
 log = logging.getLogger(__name__)
 
+_PAUSE_WITHOUT_COOLDOWN = 1.0  # seconds
+
 
 class Refused(RefusedError):
     """A refusal, in the words of `p2pnode standing`."""
@@ -26,7 +28,7 @@ class Refused(RefusedError):
         advice = [f"To raise it: {line}" for line in standing.advice]
         super().__init__("\n  ".join([headline, *standing.explanation, *advice]))
         # An upload can end the wait at any moment, so a download asks again as soon as it may.
-        self.cooldown = standing.cooldown_left
+        self.cooldown = standing.cooldown_left or min(refusal.retry_after, _PAUSE_WITHOUT_COOLDOWN)
 
 
 class OwnRecord:

@@ -27,7 +27,7 @@ class Permit(Ticket):
         return draft.model_copy(update={"id": draft._digest()})
 
     def _digest(self) -> bytes:
-        return blake3(msgpack.packb(self.model_dump(exclude={"id"}, exclude_none=True))).digest(16)
+        return blake3(msgpack.packb(self.model_dump(exclude={"id", "preview"}))).digest(16)
 
     @classmethod
     def signed_by_downloader(cls, seals: Seals, network: Network, signed: Signed) -> Self:
@@ -36,6 +36,8 @@ class Permit(Ticket):
         cls.signed_by(key, network, signed)
         if permit.id != permit._digest() or permit.pack() != signed.body:
             raise ViolationError("the permit's ID is not that of its terms")
+        if permit.preview is not None:  # a supernode of an earlier release would not book such a permit
+            raise ViolationError("a permit cannot be a preview")
         if member != permit.downloader or member == permit.provider:
             raise ViolationError("the permit is not between its signer and another member")
         return permit

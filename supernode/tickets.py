@@ -58,9 +58,7 @@ class TicketDesk:
         self._statements = statements
         self._errands = errands
         self._rng = rng
-        self._in_hand: dict[
-            asyncio.Event, str
-        ] = {}  # the requests that are not yet decided, and their members
+        self._in_hand: dict[asyncio.Event, str] = {}  # the undecided requests, and their members
         errands.handlers[Locate] = self._locate_here
 
     async def request(self, member: str, request: TicketRequest) -> Tickets:
@@ -165,11 +163,8 @@ class TicketDesk:
         path = next(place.path for place in locations if held[best] in place.holdings)
         in_folder = any(place.in_folder for place in locations)
         folder = (want.folder.member, want.folder.path) if want.folder and in_folder else None
-        if (
-            want.preview
-            and not want.bundle
-            and (len(sizes) > 1 or self._is_doubtful(member, want.file, size))
-        ):
+        may_preview = want.preview and not want.bundle
+        if may_preview and (len(sizes) > 1 or self._is_doubtful(member, want.file, size)):
             return self._preview(member, want.file, [held[each] for each in ranked], path, folder)
         if want.bundle and ledger.gate.would_overdraw(member, size, now):
             return Grant(outcome="unknown")

@@ -20,7 +20,9 @@ class Grants:
 
     def __init__(self, uplink: Uplink, closer: Closer) -> None:
         self.closer = closer
-        self.has_previews = False  # whether the supernode lets a size be confirmed before it is charged
+        self.has_previews = (
+            True  # False while the supernode is one that charges a size before it is confirmed
+        )
         self._uplink = uplink
         self._wanted: asyncio.Queue[tuple[Want, asyncio.Future[Grant | UserError]]] = asyncio.Queue()
         uplink.duties.append(self._note_capabilities)
@@ -51,9 +53,8 @@ class Grants:
         deadline = time.monotonic() + _RELEASE_WAIT
         with contextlib.suppress(UserError):
             while time.monotonic() < deadline:
-                if (
-                    await self._uplink.request(RecordRequest(), RecordUpdate)
-                ).standing.service_probability == 1:
+                update = await self._uplink.request(RecordRequest(), RecordUpdate)
+                if update.standing.service_probability == 1:
                     return
                 await asyncio.sleep(_RELEASE_POLL)
 

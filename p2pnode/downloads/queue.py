@@ -18,7 +18,7 @@ from p2pnode.downloads.runner import FILES_AT_ONCE, Runner
 from p2pnode.drives.monitor import DriveAway
 from p2pnode.finder import Finder
 from protocol.files import PIECE_SIZE
-from protocol.messages import FolderRef
+from protocol.messages import FolderRef, Release
 
 _FIRST_NEWS = 3.0
 _UNDER_WAY: tuple[State, ...] = ("running", "paused")
@@ -149,12 +149,22 @@ class Queue:
         if runner := runner or self._paused.pop(job, None):
             await runner.end("cancelled", "")
         elif job.state != "done":
-            job.state = "cancelled"
+            was_paused, job.state = job.state == "paused", "cancelled"
+            if was_paused:
+                await self._release_begun(job)
         if not await self._discard_partials(job, unless_for=_UNDER_WAY) and job.problem != _LEFT_ON_DRIVE:
             job.problem = _LEFT_ON_DRIVE
             self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY), "clean-up")
         with contextlib.suppress(sqlite3.OperationalError):
             self._store.save(job, [])  # again, since a full disk may have room only now
+
+    async def _release_begun(self, job: Job) -> None:
+        """A job that was paused before a restart has no runner. The files that it had begun are among the first."""
+        unfinished = [item for item in job.items if not item.ended]
+        large = [item for item in unfinished if item.size is None or item.size > PIECE_SIZE]
+        for item in {*unfinished[: 2 * FILES_AT_ONCE], *large[: 2 * FILES_AT_ONCE]}:
+            self._context.reports.post(Release(file=item.file, size=item.size or 0, every_size=True))
+        await self._context.reports.flush()
 
     def _beside(self, job: Job, states: Collection[State]) -> list[Job]:
         """Other jobs with the same destination, which share a partial file with it if they want the same content."""

@@ -133,9 +133,8 @@ class Source(Exchange):
 
     async def _piece_list(self, channel: Channel) -> bytes:
         length = piece_count(self.ticket.size) * HASH_SIZE
-        async with asyncio.timeout(
-            self._timeout
-        ):  # a piece list needs no slot, so nobody has to queue for it
+        # A piece list needs no slot, so an honest provider never makes this request queue.
+        async with asyncio.timeout(self._timeout):
             await self.ask(channel, "pieces", length)
         hashes = memoryview(bytearray(length))
         await channel.in_thread(self._context.worker, self._timeout, lambda: channel.read_into(hashes))

@@ -14,7 +14,7 @@ from p2pnode.downloads.partners import Partners
 from p2pnode.downloads.resting import Resting
 from p2pnode.downloads.sizing import Sizing
 from p2pnode.downloads.source import Ending, Outcome, Source
-from p2pnode.mesh.petitions import PermitSource
+from p2pnode.mesh.petitions import NeedsTicket, PermitSource, Unreciprocated
 from p2pnode.standing import Refused
 from protocol.errors import ViolationError
 from protocol.files import PIECE_SIZE
@@ -87,7 +87,9 @@ class Swarm:
 
     async def fetch(self, on_start: Callable[[], None]) -> Assembly:
         """Raises Postponed, Refused, DiskError, or UserError when no provider is left to try."""
-        await self._require_room(self._sizing.confirmed or 1)
+        # A supernode without previews would charge the claimed size at once, so that size must fit too.
+        claimed = self._sizing.claimed if self._is_charged_blindly else None
+        await self._require_room(self._sizing.confirmed or claimed or 1)
         try:
             await self._take_confirmation()
             while not (self.assembly and self.assembly.complete):
@@ -206,20 +208,27 @@ class Swarm:
     async def _ask(self, wanted: int) -> Grant:
         """Ask for providers of the size that is claimed, and failing that, of any size."""
         switch, active = self._context.switch, [source.ticket.provider for source in self.sources.values()]
-        grants = []
+        grants, refusals = list[Grant](), list[NeedsTicket | Unreciprocated]()
         for size in self._sizing.sizes_to_ask_for(is_running=bool(active)):
+            unwanted = [*active, *(each.provider for each in refusals), *self._resting, *self._shunned]
             want = Want(
                 file=self._file,
                 size=size,
                 folder=self._folder,
                 sources=wanted,
-                avoid=[*active, *self._resting, *self._shunned][:MAX_AVOIDED],
+                avoid=unwanted[:MAX_AVOIDED],
                 preview=None if self._sizing.confirmed else True,
             )
-            grants.append(grant := await switch.grant(want, self._name, running=bool(active)))
+            try:
+                grants.append(grant := await switch.grant(want, self._name, running=bool(active)))
+            except (NeedsTicket, Unreciprocated) as refusal:  # it may come from a member with a false size
+                refusals.append(refusal)
+                continue
             # A supernode without previews charges whatever size it finds, so the claimed one is waited for.
             if grant.sources or (grant.outcome == "offline" and self._is_charged_blindly):
                 return grant
+        if refusals:
+            raise refusals[0]
         # On the mesh, only a want with a size reaches a folder's owner, who can say that the file is gone.
         return grants[0] if switch.mesh.mode.on_mesh else grants[-1]
 

@@ -36,14 +36,19 @@ class PermitSource(Source):
 class NeedsTicket(Disconnected):
     """The file's providers go by a supernode."""
 
+    def __init__(self, message: str, provider: str = "") -> None:
+        super().__init__(message)
+        self.provider = provider
+
 
 class Unreciprocated(Refused):
     """A provider's refusal, in its own words."""
 
-    def __init__(self, name: str, why: str) -> None:
+    def __init__(self, name: str, why: str, provider: str = "") -> None:
         advice = "To raise it: share files that others want, and stay online to serve them."
         UserError.__init__(self, f"refused by {name} for low contribution\n  {why}\n  {advice}")
         self.in_cooldown, self.cooldown = False, REFUSAL_HOLDS
+        self.provider = provider
 
 
 class _Setback(NamedTuple):
@@ -89,9 +94,9 @@ class Petitions:
                 break
         by_code = {each.code: each for each in setbacks}
         if each := by_code.get(NEEDS_TICKET):
-            raise NeedsTicket(f"{each.offer.name} {each.why}")
+            raise NeedsTicket(f"{each.offer.name} {each.why}", each.offer.provider)
         if each := by_code.get(REFUSED):
-            raise Unreciprocated(each.offer.name, each.why)
+            raise Unreciprocated(each.offer.name, each.why, each.offer.provider)
         # Silence cannot tell a file that nobody has from one whose holders are away. A folder's owner can.
         is_hopeless = bool(owner or want.avoid) and by_code.keys() <= {NOT_SHARED}
         return Grant(outcome="unknown" if is_hopeless else "offline")

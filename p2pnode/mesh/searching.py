@@ -86,7 +86,8 @@ class Searching:
                 Result(path=path, file=entry.file, size=entry.size, providers=providers[:MAX_PROVIDERS])
             )
         for file, offers in by_file.items():
-            self._remember(file, offers)
+            # A search by words misses providers with other names for the file, so they may be sought at once.
+            self._remember(file, offers, pause=0.0)
         return QueryHit(results=results)
 
     async def offers(self, want: Want, *, afresh: bool = False) -> list[Offer]:
@@ -95,7 +96,7 @@ class Searching:
         if time.monotonic() - when > (_OFFERS_HOLD if offers and not afresh else pause):
             found = await self._flood(Query(text="", file=want.file))
             offers = [each for (file, _), some in found.items() if file == want.file for each in some]
-            self._remember(want.file, offers, min(2 * pause, _LONGEST_PAUSE))
+            self._remember(want.file, offers, min(2 * (pause or _FIRST_PAUSE), _LONGEST_PAUSE))
         return [each for each in offers if want.size in (None, each.entry.size)]
 
     def owner(self, want: Want, path: str | None) -> Offer | None:
@@ -106,7 +107,7 @@ class Searching:
         entry = Entry(path=path or "file", file=want.file, size=want.size)
         return Offer(want.folder.member, present.name if present else "the owner", addresses, entry, None)
 
-    def _remember(self, file: str, offers: list[Offer], pause: float = _FIRST_PAUSE) -> None:
+    def _remember(self, file: str, offers: list[Offer], pause: float) -> None:
         self._offers.pop(file, None)
         self._offers[file] = _Known(offers, time.monotonic(), pause)
         if len(self._offers) > MAX_FILES_KEPT:

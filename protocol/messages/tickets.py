@@ -64,9 +64,7 @@ class Grant(Struct):
     outcome: Literal["granted", "refused", "offline", "unknown"]
     path: SharePath | None = None
     sources: list[Source] = Field(default_factory=list, max_length=limits.MAX_SOURCES)
-    later: bool | None = (
-        None  # with `offline`: providers are online, but earlier previews must be closed first
-    )
+    later: bool | None = None  # with `offline`: providers are online, but earlier previews are still open
 
 
 class Tickets(Message):
