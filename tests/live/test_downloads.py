@@ -145,7 +145,7 @@ async def test_a_full_disk_pauses_the_download(nodes, monkeypatch):
     await nodes.peer("alice", {"big.bin": BIG})
     bob = await nodes.peer("bob")
     with monkeypatch.context() as patch:
-        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=MIB))
+        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=1 << 30, free=MIB))
         job = await bob.queue.get(await only(bob, "big"), bob.downloads_folder)
         await until(lambda: "is full" in job.problem)
     await until(lambda: job.state == "done")
@@ -226,7 +226,9 @@ async def test_a_waiting_folder_retries_only_a_few_files_at_a_time(nodes, monkey
 
     with monkeypatch.context() as patch:
         patch.setattr(runner.Runner, "_wait", next_round)
-        patch.setattr(shutil, "disk_usage", lambda _: rounds[-1].append(1) or SimpleNamespace(free=0))
+        patch.setattr(
+            shutil, "disk_usage", lambda _: rounds[-1].append(1) or SimpleNamespace(total=1 << 30, free=0)
+        )
         job = await bob.queue.get("alice:share", bob.downloads_folder)
         await until(lambda: len(rounds) > 3)
     assert len(rounds[0]) >= len(files)

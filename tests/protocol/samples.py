@@ -176,3 +176,18 @@ FULLER = [
         ]
     ),
 ]
+
+# The fields with which a size is confirmed before it is charged.
+PREVIEWING = [
+    m.TicketRequest(wants=[m.Want(file=FILE, preview=True)]),
+    m.Tickets(grants=[m.Grant(outcome="offline", later=True)]),
+    m.Release(file=FILE, size=300, every_size=True),
+    f.Locations(
+        locations=[
+            f.Location(
+                holdings=[f.Holding(member=WHO, size=300, previews=True)], in_folder=False, others_away=False
+            )
+        ]
+    ),
+]
+PREVIEW_TICKET = RECORDS[0].model_copy(update={"preview": True})

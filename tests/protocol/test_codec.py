@@ -10,7 +10,17 @@ from protocol.connection import Connection, Envelope, Side, State, encode
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame
 from protocol.limits import MAX_BATCH, MAX_PAYLOAD
-from tests.protocol.samples import FILE, FULLER, MESSAGES, NETWORK, RECORDS, SUPERNODE, TOKEN
+from tests.protocol.samples import (
+    FILE,
+    FULLER,
+    MESSAGES,
+    NETWORK,
+    PREVIEW_TICKET,
+    PREVIEWING,
+    RECORDS,
+    SUPERNODE,
+    TOKEN,
+)
 
 PINNED = dict(line.split() for line in Path(__file__).with_name("pinned.txt").read_text().splitlines())
 
@@ -46,7 +56,10 @@ def test_every_message_has_a_sample_and_a_code_of_its_own():
 def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
-            key for each in MESSAGES + FULLER if type(each) is kind for key in msgpack.unpackb(each.pack())
+            key
+            for each in MESSAGES + FULLER + PREVIEWING
+            if type(each) is kind
+            for key in msgpack.unpackb(each.pack())
         }
         assert sent == set(kind.model_fields), kind
 
@@ -61,6 +74,17 @@ def test_pinned_message_bytes(message):
 @pytest.mark.parametrize("record", RECORDS, ids=name)
 def test_pinned_signed_bytes(record):
     assert record.sign(NETWORK, SUPERNODE).pack().hex() == PINNED[name(record)]
+
+
+@pytest.mark.parametrize("message", PREVIEWING, ids=name)
+def test_pinned_bytes_of_the_fields_for_previews(message):
+    pinned = bytes.fromhex(PINNED[f"{name(message)}+previews"])
+    assert encode(Envelope(TOKEN, message)) == pinned
+    assert type(message).unpack(pinned[23:]) == message
+
+
+def test_pinned_bytes_of_a_preview_ticket():
+    assert PREVIEW_TICKET.sign(NETWORK, SUPERNODE).pack().hex() == PINNED["Ticket+previews"]
 
 
 part = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="/\0"), min_size=1, max_size=20)

@@ -142,6 +142,7 @@ def test_a_testimony_proves_bytes_from_its_own_provider_alone():
         {"ticket": TOKEN},
         {"received": 0},
         {"provider": "b" * 32, "permit": renamed},
+        {"permit": PERMIT.model_copy(update={"preview": False})},
     ):
         with pytest.raises(ViolationError):
             witness(**wrong)
