@@ -1,6 +1,7 @@
 """A TLS link that carries messages: the socket around `protocol.connection`."""
 
 import asyncio
+import logging
 import os
 import random
 import socket
@@ -19,9 +20,12 @@ from protocol.frames import GUID_SIZE
 from protocol.limits import MAX_PAYLOAD, MAX_TEXT_CHARS
 from protocol.messages import Bye, Message, Ping, Pong
 
+log = logging.getLogger(__name__)
+
 PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
 MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
+_COMPLAINT_INTERVAL = 60.0  # seconds between two warnings about one link's unreadable entries
 MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
 
 
@@ -48,6 +52,13 @@ class Link:
         self._connection = connection
         self._stream = stream
         self._unknown = Pacer(MAX_UNKNOWN_PER_SECOND, burst=MAX_UNKNOWN_PER_SECOND)
+        self._next_complaint = 0.0
+
+    def _complain(self, problem: str) -> None:
+        self._connection.forgiven = ""
+        if time.monotonic() >= self._next_complaint:
+            self._next_complaint = time.monotonic() + _COMPLAINT_INTERVAL
+            log.warning("%s sent an entry that cannot be read (%s); the rest is used", self.remote, problem)
 
     @classmethod
     async def open(
@@ -92,6 +103,8 @@ class Link:
                     await asyncio.sleep(self._unknown.delay(unknown))
                 self._connection.feed(await self._stream.read())
                 self.heard = time.monotonic()
+        if self._connection.forgiven:
+            self._complain(self._connection.forgiven)
         if isinstance(envelope.message, Bye):
             raise ByeError(envelope.message)
         if isinstance(envelope.message, Ping):

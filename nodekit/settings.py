@@ -9,7 +9,7 @@ from pydantic_settings import NoDecode
 
 from nodekit.config import Section, Settings
 from protocol.addresses import Address
-from protocol.fields import check_name
+from protocol.labels import check_name
 from protocol.limits import MAX_ADDRESSES
 
 

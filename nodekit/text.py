@@ -1,6 +1,7 @@
 """Showing other people's text, sizes and times."""
 
 import math
+import re
 import unicodedata
 
 # Joiners are invisible too, but Persian, Indic scripts and emoji need them, and they reorder nothing.
@@ -9,13 +10,22 @@ _JOINERS = "\u200c\u200d"
 
 def is_hazard(character: str) -> bool:
     """Whether a character can drive a terminal, break a line or reorder the text around it."""
+    if "\U00013439" <= character <= "\U0001343f":  # format characters that Python 3.11 does not know
+        return True
     return unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp") and character not in _JOINERS
 
 
 def harmless(text: str) -> str:
+    """Spell out each hazard. The invisible tags that make up a region's flag are left as they are."""
     if text.isprintable():
         return text
-    return "".join(ascii(character)[1:-1] if is_hazard(character) else character for character in text)
+    from protocol.labels import FLAG  # only now, so that commands start quickly
+
+    return re.sub(f"(?s)({FLAG})|.", lambda found: found[1] or _shown(found[0]), text)
+
+
+def _shown(character: str) -> str:
+    return ascii(character)[1:-1] if is_hazard(character) else character
 
 
 def size_text(size: float) -> str:

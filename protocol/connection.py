@@ -10,6 +10,7 @@ from protocol import trading as t
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame, FrameBuffer
 from protocol.limits import MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD
+from protocol.salvage import salvaged
 
 
 class Side(Enum):
@@ -84,6 +85,9 @@ class Connection:
     def __init__(self, ours: Side, state: State = State.NEW) -> None:
         self.state = state
         self.passed_over = 0  # frames of unknown types
+        self.forgiven = (
+            ""  # what was wrong with the latest message that lost an entry, for the caller to report
+        )
         self._ours = ours
         self._theirs = Side.MEMBER if ours is Side.SUPERNODE else Side.SUPERNODE
         self._frames = FrameBuffer()
@@ -107,8 +111,19 @@ class Connection:
                 continue
             if not self._advance(self._theirs, kind):
                 raise ViolationError(f"{kind.__name__} is out of order")
-            return Envelope(frame.guid, kind.unpack(frame.payload), frame.ttl, frame.hops)
+            return Envelope(frame.guid, self._read(kind, frame.payload), frame.ttl, frame.hops)
         return None
+
+    def _read(self, kind: type[m.Message], payload: bytes) -> m.Message:
+        """Only a supernode is forgiven a bad entry, since a member speaks for itself alone."""
+        try:
+            return kind.unpack(payload)
+        except ViolationError as violation:
+            if self.state not in (State.OPEN, State.FEDERATED):
+                raise
+            message = salvaged(kind, payload, violation)
+            self.forgiven = str(violation)
+            return message
 
     def _advance(self, sender: Side, kind: type[m.Message]) -> bool:
         following = State.CLOSED if kind is m.Bye else TRANSITIONS.get((self.state, sender), {}).get(kind)

@@ -24,6 +24,10 @@ class Greeting(Message):
     versions: list[Count]
     now: Seconds  # the network's clock, which runs at the pace of whoever is furthest ahead
     progress: list[Progress]
+    capabilities: list[Word] | None = None
+    # These tell two copies of one supernode apart. `run` is new at each start.
+    run: Word | None = None
+    uptime: Seconds | None = None
 
 
 class Facts(Message):

@@ -4,22 +4,47 @@ from collections.abc import Sized
 from typing import Annotated, Literal, Self
 
 import msgpack
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationError,
+    ValidationInfo,
+)
 
 from protocol import limits
 from protocol.addresses import Address
 from protocol.errors import ViolationError
 from protocol.files import FILE_ID_PATTERN
+from protocol.labels import check_name as check_name
+from protocol.labels import real_name, wire_name
 from protocol.paths import check_folder, check_path
 
+_FOR_THE_WIRE = {"for the wire": True}
+_UNDER_A_SEAL = {"under a seal": True}
 
-def check_name(name: str) -> str:
-    """A member's label is printable, and has no colon because `PEER:FOLDER` splits there."""
-    if not 0 < len(name.encode()) <= limits.MAX_NAME_BYTES or name != name.strip():
-        raise ValueError(f"a name has 1 to {limits.MAX_NAME_BYTES} bytes, with no space at either end")
-    if ":" in name or not name.isprintable():
-        raise ValueError("a name holds no colon and no control character")
+
+class SealedName(str):
+    """A name that came under a seal in a spelling other than ours. The seal holds for that spelling alone."""
+
+    spelling: str
+
+
+def _read_name(spelling: str, info: ValidationInfo) -> str:
+    name = real_name(spelling)
+    if info.context is _UNDER_A_SEAL and wire_name(name) != spelling:
+        name = SealedName(name)
+        name.spelling = spelling
     return name
+
+
+def _write_name(name: str, info: SerializationInfo) -> str:
+    if info.context is not _FOR_THE_WIRE:
+        return name
+    return name.spelling if isinstance(name, SealedName) else wire_name(name)
 
 
 Count = Annotated[int, Field(ge=0, lt=1 << 63)]
@@ -30,7 +55,8 @@ Token = Annotated[bytes, Field(min_length=16, max_length=16)]
 Blob = Annotated[bytes, Field(max_length=limits.MAX_SIGNED_BYTES)]
 Text = Annotated[str, Field(max_length=limits.MAX_TEXT_CHARS)]
 Word = Annotated[str, Field(max_length=limits.MAX_TERM_CHARS)]
-Name = Annotated[str, AfterValidator(check_name)]
+# The real name in memory and in the API. Only `Struct.pack` spells it for the wire.
+Name = Annotated[str, AfterValidator(_read_name), PlainSerializer(_write_name)]
 MemberId = Annotated[str, Field(pattern=r"^[a-z2-7]{32}$")]
 FileId = Annotated[str, Field(pattern=FILE_ID_PATTERN)]
 FileSize = Annotated[int, Field(ge=0, le=limits.MAX_FILE_SIZE)]
@@ -41,7 +67,7 @@ Endpoints = Annotated[list[Endpoint], Field(max_length=limits.MAX_ADDRESSES)]
 Verdict = Literal["good", "bad", "neutral"]
 
 
-def _decode(payload: bytes) -> object:
+def decode(payload: bytes) -> object:
     # Walking the bytes first builds nothing, and refuses deep nesting and lengths that are not there.
     walker = msgpack.Unpacker(max_buffer_size=min(len(payload) + 1, limits.MAX_PAYLOAD))
     walker.feed(payload)
@@ -72,12 +98,14 @@ class Struct(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True, extra="ignore", defer_build=True)
 
     def pack(self) -> bytes:
-        return msgpack.packb(self.model_dump(exclude_none=True))
+        return msgpack.packb(self.model_dump(exclude_none=True, context=_FOR_THE_WIRE))
 
     @classmethod
     def unpack(cls, payload: bytes) -> Self:
         try:
-            return cls.model_validate(_decode(payload))
+            fields = decode(payload)
+            is_sealed = isinstance(fields, dict) and fields.get("seal") is not None
+            return cls.model_validate(fields, context=_UNDER_A_SEAL if is_sealed else None)
         except ValidationError as error:
             first = error.errors(include_url=False)[0]
             where = ".".join([cls.__name__, *map(str, first["loc"])])

@@ -26,6 +26,7 @@ class Introduction(Message):
     epoch: Token
     uptime: Seconds
     dated: Seconds
+    capabilities: list[Word] | None = None
 
 
 class Proof(Message):

@@ -1,4 +1,8 @@
-"""How names and queries become terms. Index and query get the same treatment."""
+"""How names and queries become terms. Index and query get the same treatment.
+
+Terms are the same on every Python version. A character that is newer than Unicode 14 is never folded, and is
+found as an emoji is, because only some interpreters know more about it.
+"""
 
 import re
 import unicodedata
@@ -9,6 +13,7 @@ from itertools import groupby
 
 from protocol.limits import MAX_QUERY_TERMS, MAX_TERM_CHARS
 from protocol.paths import base_name
+from protocol.unicode14 import is_newer
 
 # Marks that people leave out when they type: Latin, Greek and Cyrillic accents, Hebrew points, Arabic
 # vowels and emoji variation selectors. Marks that make another letter, as in kana or Devanagari, stay.
@@ -29,12 +34,21 @@ def fold(text: str) -> str:
     """Drop the differences of case, width, composition and accents."""
     if text.isascii():
         return text.lower()
+    if not any(map(is_newer, text)):
+        return _folded(text)
+    runs = groupby(text, is_newer)
+    return "".join("".join(run) if newer else _folded("".join(run)) for newer, run in runs)
+
+
+def _folded(text: str) -> str:
     decomposed = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     return unicodedata.normalize("NFC", _OPTIONAL_MARKS.sub("", decomposed).translate(_PLAIN_LETTERS))
 
 
 @lru_cache(4096)
 def _kind(character: str) -> str:
+    if is_newer(character):
+        return "unspaced"
     category = unicodedata.category(character)
     if category == "So":
         return "unspaced"  # emoji and other symbols

@@ -6,6 +6,7 @@ from operator import itemgetter
 from random import Random
 from typing import Any, NamedTuple
 
+from protocol.labels import wire_name
 from protocol.limits import MAX_PROVIDERS
 from protocol.names import Terms
 from supernode.ledger import Ledger
@@ -26,7 +27,7 @@ class Card(NamedTuple):
     place: tuple[float, float]
     distrusted: bool
     until: float
-    fields: dict[str, Any]  # of a Provider
+    fields: dict[str, Any]  # of a Provider, as they go on the wire
 
 
 class HitRanker:
@@ -52,7 +53,7 @@ class HitRanker:
         # Whether a distrusted provider gets a retrial depends on who asks.
         holds = 0 if distrusted or size < _FEW_MEMBERS else min(size * _HOLDS_FOR_EACH, _LONGEST_HOLD)
         name, authenticity = (
-            self._ledger.members[member].name,
+            wire_name(self._ledger.members[member].name),
             float(policy.authenticity(community, member, now)),
         )
         place = -policy.score(community, member, now, asker), self._rng.random()

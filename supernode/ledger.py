@@ -8,17 +8,19 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+from pydantic_core import from_json, to_json
+
 from fairness import Community, Gate, Policy, Record
 from fairness.gate import ADMISSION_LIFETIME
 from fairness.record import Opinion, Pair
 from nodekit.database import DamagedError
 from nodekit.errors import UserError
-from protocol.errors import ViolationError
+from protocol.labels import wire_name
 from protocol.limits import TICKET_LIFETIME
 from protocol.records import Fact
 from supernode.books.admissions import Admissions
 from supernode.books.book import Book
-from supernode.books.entries import Charter, InviteTerms, Member, Presence, Station
+from supernode.books.entries import Charter, InviteTerms, Member, Presence, SignedInHex, Station
 from supernode.books.registers import Registers
 from supernode.books.store import FactStore
 from supernode.books.sums import Sums
@@ -33,6 +35,23 @@ _OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
 
 class LedgerError(UserError):
     """The books could not be written. The changes stay in memory, and go out with the next save."""
+
+
+def _is_json(text: str) -> bool:
+    try:
+        from_json(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _renamed(fact: Fact, name: str) -> Fact:
+    """Change the name in a member's or the charter's fact, and keep any fields that a later version has added."""
+    entry = from_json(fact.value)
+    if entry["value"]["name"] == name:
+        return fact
+    entry["value"]["name"] = name
+    return fact.model_copy(update={"value": to_json(entry).decode()})
 
 
 class Ledger:
@@ -58,7 +77,7 @@ class Ledger:
         self.exemptions: Registers[bool] = Registers(*where, "exemption", bool)
         self.invites: Registers[InviteTerms] = Registers(*where, "invite", InviteTerms)
         self.stations: Registers[Station] = Registers(*where, "station", Station)
-        self.revocations: Registers[str] = Registers(*where, "revocation", str)  # signed, in hex
+        self.revocations: Registers[str] = Registers(*where, "revocation", SignedInHex)
         self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
         self.transfers = Transfers(*where, community)
         self._relics: Registers[Fact] = Registers(*where, "relic", Fact)
@@ -86,12 +105,18 @@ class Ledger:
         for register in (self.members, self.bans, self.exemptions):
             register.watchers.append(self._enrol)
         try:
-            for book in self._books.values():
-                book.load()
+            self._load()
         except (ValueError, sqlite3.DatabaseError) as error:
             store.close()
-            raise DamagedError(home / LEDGER_FILE, "an entry cannot be read") from error
+            raise DamagedError(home / LEDGER_FILE, "its entries cannot be read") from error
         self._relics.watchers.append(lambda key: self.merge([self._relics[key]]))
+
+    def _load(self) -> None:
+        """A few unreadable entries are passed over. If most are not even JSON, the file itself is damaged."""
+        stored = sum(book.load() for book in self._books.values())
+        unreadable = [fact for book in self._books.values() for fact in book.unreadable.values()]
+        if 2 * sum(not _is_json(fact.value) for fact in unreadable) > stored:
+            raise ValueError("most entries are not JSON")
 
     @property
     def now(self) -> float:
@@ -119,7 +144,7 @@ class Ledger:
         self.community.change_policy(policy)
         for book in self._sums:  # shares may fade at another pace now
             for key in {key for key, _ in self.store.stored(book.kind)}:
-                book.take_in(key, self.store.about(book.kind, key))
+                book.refresh(key, self.store.about(book.kind, key))
 
     def count_listings(self, members: Iterable[str]) -> None:
         """Have these members' availability go into the next save. Until then it is in memory alone."""
@@ -158,18 +183,26 @@ class Ledger:
     def _merge(self, fact: Fact) -> bool:
         self.count_listings([fact.key])
         self.cut()
-        book = self._books.get(fact.kind)  # facts of a later version's kinds are kept, and passed on
-        try:
-            if book is not None:
-                book.decode(fact)
-        except ValueError as error:
-            raise ViolationError(f"a fact of kind {fact.kind!r} cannot be read") from error
+        # A fact that this version cannot read is kept and passed on, since a later version may have written it.
+        book = self._books.get(fact.kind)
         self.notice_rollback(fact.origin, fact.version)
         if not self.store.merge(fact):
             return False
         if book is not None:
-            book.take_in(fact.key, self.store.about(fact.kind, fact.key))
+            book.refresh(fact.key, self.store.about(fact.kind, fact.key))
         return True
+
+    def for_first_release(self, facts: Iterable[Fact]) -> list[Fact]:
+        """Respell names and leave out unreadable facts, since the first release stops replicating at either."""
+        fitting = []
+        for fact in facts:
+            book = self._books.get(fact.kind)
+            if book is None:
+                fitting.append(fact)
+            elif values := book.readable([fact]):
+                is_named = book is self.members or book is self.charter
+                fitting.append(_renamed(fact, wire_name(values[0].value.name)) if is_named else fact)
+        return fitting
 
     def notice_rollback(self, origin: str, version: int) -> None:
         """Somebody has more of this ledger's facts than it has, so it was put back to an earlier state."""

@@ -23,6 +23,7 @@ from protocol.identity import MESH_SERVICE, certified_key, issuer_id, key_id
 from protocol.limits import MAX_ADDRESSES
 from protocol.mesh import Introduction
 from protocol.messages import VERSIONS
+from protocol.messages.base import TOLERANT
 
 _DATE = TypeAdapter(float)
 
@@ -36,10 +37,15 @@ class Acquaintance:
     introduction: Introduction
     called: bool  # by this peer
     since: float = field(default_factory=time.monotonic)
+    has_missed_answers: bool = False  # because of a name that it may be unable to read
 
     @property
     def age(self) -> float:
         return time.monotonic() - self.since
+
+    @property
+    def is_tolerant(self) -> bool:
+        return TOLERANT in (self.introduction.capabilities or ())
 
 
 class Doorway:
@@ -89,6 +95,7 @@ class Doorway:
                 epoch=self._tickets.epoch,
                 uptime=self._tickets.uptime,
                 dated=self.dated,
+                capabilities=[TOLERANT],
             )
         )
 

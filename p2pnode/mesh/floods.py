@@ -1,6 +1,7 @@
 """The router on real links: checking who wrote each message, answering requests, and gathering answers."""
 
 import asyncio
+import logging
 import os
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -16,11 +17,16 @@ from p2pnode.mesh.doorway import Acquaintance
 from p2pnode.settings import MeshSettings
 from protocol.connection import Envelope
 from protocol.errors import RevokedError, ViolationError
+from protocol.fields import SealedName
 from protocol.frames import GUID_SIZE
+from protocol.labels import wire_name
+from protocol.mesh import Present
 from protocol.messages import Message, Notify, Query, QueryHit, Sealed
 from protocol.router import Router, Watch
 from protocol.routing import MAX_TTL, Routes
 from protocol.seals import Seals
+
+log = logging.getLogger(__name__)
 
 MAX_BACKLOG = 2 << 20  # bytes waiting for one neighbour, beyond which it misses messages
 MAX_ANSWERING = 64  # requests being answered at once; further ones are only passed on
@@ -38,6 +44,15 @@ Responder = Callable[[str, Any], Awaitable[Sealed | None]]  # given the request'
 class _Inbox:
     answers: dict[str, Sealed] = field(default_factory=dict)
     news: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+def _oddly_spelt_name(message: Message) -> str | None:
+    """Return a name in a sealed message whose spelling the first release refuses on Python 3.11."""
+    names = [message.name] if isinstance(message, Present) else []
+    if isinstance(message, QueryHit):
+        names = [provider.name for result in message.results for provider in result.providers]
+    sealed = (name for name in names if isinstance(name, SealedName))
+    return next((name for name in sealed if wire_name(name.spelling) != name.spelling), None)
 
 
 class Floods:
@@ -92,9 +107,21 @@ class Floods:
             neighbour.link.send(message)
 
     def _send(self, members: Sequence[str], envelope: Envelope) -> None:
+        """A neighbour of the first release may close its link over a name, which a relay cannot respell."""
+        odd_name = _oddly_spelt_name(envelope.message)
         for member in members:
-            if (link := self.neighbours[member].link).unsent < MAX_BACKLOG:
-                link.pass_on(envelope)
+            neighbour = self.neighbours[member]
+            if odd_name and not neighbour.is_tolerant:
+                if not neighbour.has_missed_answers:
+                    neighbour.has_missed_answers = True
+                    log.warning(
+                        "answers from %s are not passed on to %s, which may be unable to read that name; "
+                        "upgrade either of them",
+                        odd_name,
+                        neighbour.introduction.name,
+                    )
+            elif neighbour.link.unsent < MAX_BACKLOG:
+                neighbour.link.pass_on(envelope)
 
     def _sealed(self, guid: bytes, message: Sealed) -> Envelope:
         seal = self._seals.make(self._credentials.key, self._credentials.passport, message.content(guid))

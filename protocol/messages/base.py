@@ -10,7 +10,8 @@ from protocol.fields import (
 from protocol.seals import Seal
 
 VERSIONS = (1,)
-
+# A capability: the sender accepts every valid name in any spelling, and outlasts a fact that it cannot read.
+TOLERANT = "tolerant"
 
 MESSAGE_TYPES: dict[int, type["Message"]] = {}
 

@@ -24,7 +24,7 @@ class Admissions(Book[_Word]):
         self._gate = gate
 
     def _furthest(self, facts: list[Fact]) -> _Word:
-        words = map(self.decode, facts)
+        words = self.readable(facts)
         return max(words, key=lambda w: (w.round, -w.remaining, w.released, w.expires), default=_Word(0))
 
     def cut(self) -> None:

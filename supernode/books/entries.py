@@ -1,10 +1,39 @@
 """What the ledger's registers hold."""
 
+import logging
 import zlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from protocol.fields import Count, Endpoints, MemberId, Name, Real
+from pydantic import AfterValidator, PlainSerializer
+
+from protocol.errors import ViolationError
+from protocol.fields import Count, Endpoints, MemberId, Real
+from protocol.labels import UNREADABLE_NAME, real_name, wire_name
+from protocol.records import Signed
+
+log = logging.getLogger(__name__)
+
+
+def _stored_name(spelling: str) -> str:
+    """A bad name is replaced, since the rest of its entry holds a member's household or the network's rules."""
+    try:
+        return real_name(spelling)
+    except ValueError as error:
+        log.warning("the ledger holds the name %a, which cannot be shown: %s", spelling[:100], error)
+        return UNREADABLE_NAME
+
+
+def _signed_in_hex(text: str) -> str:
+    try:
+        Signed.unpack(bytes.fromhex(text))
+    except ViolationError as error:
+        raise ValueError(str(error)) from error
+    return text
+
+
+Name = Annotated[str, AfterValidator(_stored_name), PlainSerializer(wire_name)]
+SignedInHex = Annotated[str, AfterValidator(_signed_in_hex)]
 
 
 @dataclass(frozen=True, slots=True)

@@ -56,7 +56,8 @@ class Registers(Book[_Stamped[Value]], Mapping[str, Value]):
         self._hold(key, self._stamped(stamp=0.0, value=value))
 
     def take_in(self, key: str, facts: list[Fact]) -> None:
-        self._hold(key, max(map(self.decode, facts), key=lambda word: word.stamp))
+        if values := self.readable(facts):
+            self._hold(key, max(values, key=lambda each: each.stamp))
 
     def _hold(self, key: str, word: _Stamped[Value]) -> None:
         earlier, self._latest[key] = self._latest.get(key), word

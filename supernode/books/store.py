@@ -1,16 +1,21 @@
 """Facts on disk. New ones wait in memory, and are written in groups."""
 
+import logging
 import secrets
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from nodekit.database import connect, open_database, transaction
 from nodekit.worker import Worker
 from protocol.limits import MAX_FACTS
 from protocol.records import Fact
+
+log = logging.getLogger(__name__)
 
 # A released script never changes; a new version adds one.
 _MIGRATIONS = [
@@ -30,10 +35,6 @@ _COLUMNS = ("kind", "key", "origin", "version", "at", "subject", "value")
 _SELECT = f"SELECT {', '.join(_COLUMNS)} FROM facts"
 
 
-def _fact(row: tuple[object, ...]) -> Fact:
-    return Fact.model_validate(dict(zip(_COLUMNS, row, strict=True)))
-
-
 class FactStore:
     """`progress` says up to which version it has each origin's facts, and `durable` what of that is on disk."""
 
@@ -44,6 +45,7 @@ class FactStore:
         self._unwritten = defaultdict[str, dict[str, dict[str, Fact]]](dict)  # by kind, key and origin
         self.progress: dict[str, int] = dict(self._reader.execute("SELECT origin, version FROM progress"))
         self.durable = dict(self.progress)
+        self._bad_rows: set[tuple[object, ...]] = set()
         origin, inode, now = self._reader.execute("SELECT origin, inode, now FROM local").fetchone() or (
             "",
             "",
@@ -64,15 +66,25 @@ class FactStore:
         self._reader.close()
         self._writer.close()
 
+    def _facts(self, rows: Iterable[tuple[object, ...]]) -> Iterator[Fact]:
+        """A row that is no valid fact is left out, and is named in the log once."""
+        for row in rows:
+            try:
+                yield Fact.model_validate(dict(zip(_COLUMNS, row, strict=True)))
+            except ValidationError:
+                if row[:3] not in self._bad_rows:
+                    self._bad_rows.add(row[:3])
+                    log.warning("the ledger's %.64s entry %.200s cannot be read, and is not used", *row[:2])
+
     def about(self, kind: str, key: str) -> list[Fact]:
         """Every origin's fact, in order of origin."""
         rows = self._reader.execute(f"{_SELECT} WHERE kind = ? AND key = ?", (kind, key))
-        by_origin = {fact.origin: fact for fact in map(_fact, rows)} | self._unwritten[kind].get(key, {})
+        by_origin = {fact.origin: fact for fact in self._facts(rows)} | self._unwritten[kind].get(key, {})
         return [by_origin[origin] for origin in sorted(by_origin)]
 
     def stored(self, kind: str) -> Iterator[tuple[str, list[Fact]]]:
         rows = self._reader.execute(f"{_SELECT} WHERE kind = ? ORDER BY key, origin", (kind,))
-        return ((key, list(facts)) for key, facts in groupby(map(_fact, rows), lambda fact: fact.key))
+        return ((key, list(facts)) for key, facts in groupby(self._facts(rows), lambda fact: fact.key))
 
     def recent_keys(self, kind: str, subject: str, since: float) -> set[str]:
         sql = "SELECT key FROM facts WHERE kind = ? AND subject = ? AND subject != '' AND at >= ?"
@@ -110,8 +122,10 @@ class FactStore:
         """
         through = self.durable[origin]
         sql = f"{_SELECT} WHERE origin = ? AND version > ? AND version <= ? ORDER BY version LIMIT ?"
-        facts = list(map(_fact, self._reader.execute(sql, (origin, version, through, MAX_FACTS))))
-        return facts, facts[-1].version if len(facts) == MAX_FACTS else through
+        rows = self._reader.execute(sql, (origin, version, through, MAX_FACTS)).fetchall()
+        return list(self._facts(rows)), rows[-1][_COLUMNS.index("version")] if len(
+            rows
+        ) == MAX_FACTS else through
 
     async def write(self, now: float) -> bool:
         """Write what waits, and say whether anything did. One call at a time. Raises sqlite3.Error."""

@@ -44,14 +44,10 @@ class Sums(Book[Entry], Generic[Entry]):
             others = [
                 fact for fact in self._store.about(self.kind, text) if fact.origin != self._store.origin
             ]
-            self._put(
-                text, own_share(self._totals[key], list(map(self.decode, others)), self._community.rules)
-            )
+            self._put(text, own_share(self._totals[key], self.readable(others), self._community.rules))
             if others:  # so that every supernode has the same total, down to its rounding
                 self.take_in(text, self._store.about(self.kind, text))
 
     def take_in(self, key: str, facts: list[Fact]) -> None:
-        self._restore(
-            tuple(key.split(" ")) if " " in key else key,
-            total(list(map(self.decode, facts)), self._community.rules),
-        )
+        if shares := self.readable(facts):
+            self._restore(tuple(key.split(" ")) if " " in key else key, total(shares, self._community.rules))

@@ -41,8 +41,8 @@ class Transfers(Book[list[tuple[int, Transfer]]]):
         self.disputed: set[str] = set()
         self._community = community
 
-    def load(self) -> None:
-        pass
+    def load(self) -> int:
+        return 0
 
     async def find_disputes(self) -> None:
         for key in await self._store.keys_where(self.kind, "GROUP BY key HAVING count(*) > 1"):
@@ -53,8 +53,8 @@ class Transfers(Book[list[tuple[int, Transfer]]]):
 
     def _states(self, facts: list[Fact]) -> Counter[State]:
         states: Counter[State] = Counter()
-        for fact in facts:
-            for count, transfer in self.decode(fact):
+        for changes in self.readable(facts):
+            for count, transfer in changes:
                 states[_state(transfer)] += count
         return states
 

@@ -20,6 +20,7 @@ from protocol.errors import RevokedError, ViolationError
 from protocol.federation import Facts, Greeting
 from protocol.identity import FEDERATION_SERVICE, key_id
 from protocol.messages import VERSIONS, Bulletin, Ping
+from protocol.messages.base import TOLERANT
 from supernode.bulletins import Bulletins
 from supernode.federation.replication import Replication
 from supernode.federation.topology import Topology
@@ -118,7 +119,10 @@ class Links:
 
     def _greeting(self) -> Greeting:
         return Greeting(
-            versions=list(VERSIONS), now=self._ledger.now, progress=Replication.progress(self._ledger)
+            versions=list(VERSIONS),
+            now=self._ledger.now,
+            progress=Replication.progress(self._ledger),
+            capabilities=[TOLERANT],
         )
 
     async def _keep(self, supernode: str, link: Link, greeting: Greeting) -> None:

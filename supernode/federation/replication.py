@@ -7,6 +7,7 @@ from nodekit.link import Link
 from protocol.errors import ViolationError
 from protocol.federation import Facts, Greeting, Progress
 from protocol.limits import MAX_BATCH
+from protocol.messages.base import TOLERANT
 from supernode.ledger import Ledger
 
 
@@ -16,6 +17,7 @@ class Replication:
         self._link = link
         self._supernode = supernode
         self._theirs = {each.origin: each.version for each in greeting.progress}
+        self._is_tolerant = TOLERANT in (greeting.capabilities or ())
         self._news = asyncio.Event()
         ledger.keep_up_with(greeting.now)
         for origin, version in self._theirs.items():
@@ -64,6 +66,8 @@ class Replication:
     async def _send_next(self, origin: str) -> None:
         facts, through = self._ledger.store.after(origin, self._theirs.get(origin, 0))
         self._theirs[origin] = through
+        if not self._is_tolerant:
+            facts = self._ledger.for_first_release(facts)
         self._link.send(
             Facts(facts=facts, through=Progress(origin=origin, version=through), now=self._ledger.now)
         )

@@ -155,6 +155,10 @@ BUNDLE = Bundle.of([(FILE, 300)])
 
 # The optional fields that those leave out.
 FULLER = [
+    mesh.Introduction(
+        versions=[1], name="attic 🩷", addresses=[], epoch=TOKEN, uptime=1.5, dated=9.0, capabilities=["x"]
+    ),
+    f.Greeting(versions=[1], now=1.5, progress=[], capabilities=["x"], run="00ff", uptime=2.0),
     m.Pong(hosts=[CONTACT], lease=120.0, now=9.0),
     m.Welcome(version=1, shares_digest=TOKEN, time=1.5, retention=600.0),
     m.Query(text="", file=FILE, asker=WHO, covered=[WHO], seal=SEAL),

@@ -3,10 +3,12 @@
 const SVG = "http://www.w3.org/2000/svg";
 const HANDLERS = ["onclick", "onsubmit", "onchange"];
 // Characters that break a line or reorder their neighbours. Joiners stay: Persian and emoji need them.
-const HAZARDS = /(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+// So do the tags in a region's flag, which the first group matches.
+const HAZARDS = /(\u{1f3f4}[\u{e0030}-\u{e0039}\u{e0061}-\u{e007a}]{3,7}\u{e007f})|(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
 
 export function harmless(text) {
-  return String(text).replace(HAZARDS, (each) => `\\u${each.codePointAt(0).toString(16).padStart(4, "0")}`);
+  const spelt = (hazard) => `\\u${hazard.codePointAt(0).toString(16).padStart(4, "0")}`;
+  return String(text).replace(HAZARDS, (each, flag) => flag ?? spelt(each));
 }
 
 function nodes(children) {
