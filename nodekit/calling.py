@@ -27,7 +27,8 @@ async def call_supernode(
         link = await Link.open(await dial(address, listening), credentials.client, connection, service)
         try:
             supernode = key_id(credentials.network.supernode_key(link.certificate))
-            if supernode == credentials.id or expected not in (None, supernode):
+            is_wanted = supernode == expected if expected else supernode != credentials.id
+            if not is_wanted:
                 raise ViolationError("another supernode answers there")
         except ViolationError:
             link.abort()

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
 from nodekit.sockets import Arrival, local_address, remote_address
+from nodekit.tasks import wait_for_event
 from nodekit.tls import TlsStream
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, State
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
+ANSWER_TIME = 1.0  # seconds for a Pong, when another link of the same node waits to take this one's place
 MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
 _COMPLAINT_INTERVAL = 60.0  # seconds between two warnings about one link's unreadable entries
 MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
@@ -42,6 +44,11 @@ class ByeError(ConnectionError):
         self.code = bye.code
 
 
+def bye_code(error: BaseException) -> str:
+    """Return the code with which the other side closed a link, or "" if the link ended in another way."""
+    return error.code if isinstance(error, ByeError) else ""
+
+
 class Link:
     def __init__(self, connection: Connection, stream: TlsStream, local: Address, remote: Address) -> None:
         self.remote = remote
@@ -53,6 +60,7 @@ class Link:
         self._stream = stream
         self._unknown = Pacer(MAX_UNKNOWN_PER_SECOND, burst=MAX_UNKNOWN_PER_SECOND)
         self._next_complaint = 0.0
+        self._awaited: dict[bytes, asyncio.Event] = {}  # by the GUID of a Ping
 
     def _complain(self, problem: str) -> None:
         self._connection.forgiven = ""
@@ -109,7 +117,20 @@ class Link:
             raise ByeError(envelope.message)
         if isinstance(envelope.message, Ping):
             self.send(self.pong(), envelope.guid)
+        elif self._awaited and envelope.guid in self._awaited:
+            self._awaited[envelope.guid].set()
         return envelope
+
+    async def answers(self) -> bool:
+        """Say whether the other side is still there. Another task must be calling `receive` meanwhile."""
+        guid, deadline = self.send(Ping()), time.monotonic() + ANSWER_TIME
+        answered = self._awaited[guid] = asyncio.Event()
+        try:
+            while self.is_open and not answered.is_set() and time.monotonic() < deadline:
+                await wait_for_event(answered, ANSWER_TIME / 50)
+        finally:
+            del self._awaited[guid]
+        return answered.is_set()
 
     async def drain(self) -> None:
         """Wait while the other side is slow to read."""

@@ -1,6 +1,7 @@
 """Why a node is not connected, or cannot be reached."""
 
 import asyncio
+import shlex
 from collections.abc import AsyncIterator
 from typing import Literal
 
@@ -27,6 +28,8 @@ class Finding(BaseModel):
 
 
 async def examine(peer: Peer) -> list[Finding]:
+    if peer.uplink.is_standing_by:  # every other finding would follow from this one
+        return [_cloned(peer, "problem", "another machine is connected with this member's identity")]
     connected, contacts = peer.uplink.connected.is_set(), peer.supernodes.contacts
     addresses = {
         each: listed for each, listed in contacts.items() if not connected or each != peer.uplink.supernode
@@ -36,7 +39,24 @@ async def examine(peer: Peer) -> list[Finding]:
         for each, listed in addresses.items()
     )
     findings = [_link(peer), *await asyncio.gather(*others, _discovery(peer, connected))]
+    if peer.mesh.neighbours.clones.suspects_clone:
+        findings.append(
+            _cloned(peer, "warning", "a neighbour is linked to another machine with this identity")
+        )
     return findings + [finding async for finding in _own_health(peer, connected)]
+
+
+def _cloned(peer: Peer, level: Level, detail: str) -> Finding:
+    home = f"--home {shlex.quote(str(peer.premises.home))}"
+    steps = (
+        "This happens when a machine or its home is copied. To make this one a new member with the same shares",
+        "and downloads, get an INVITE with 'p2pnode invite' on the founder or from the operator, and run here:",
+        f"  p2pnode stop {home}",
+        f"  p2pnode identity renew INVITE {home}",
+        f"  p2pnode run {home}",
+        "Add --name NAME to the second command, so that others can tell the two machines apart.",
+    )
+    return Finding(level=level, check="identity", detail=detail, advice="\n".join(steps))
 
 
 def _link(peer: Peer) -> Finding:

@@ -13,13 +13,14 @@ from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import UserError, reason
 from nodekit.failures import as_error
-from nodekit.link import ByeError, Link, ping_pause
+from nodekit.link import Link, bye_code, ping_pause
 from nodekit.sockets import is_own
 from nodekit.tasks import Tasks, wait_for_event
 from nodekit.text import duration_text
 from p2pnode.standing import Refused
 from p2pnode.supernodes import Supernodes
 from protocol.addresses import Address
+from protocol.clones import DUPLICATE, GIVES_WAY, STANDBY, Rivalry
 from protocol.errors import RevokedError, ViolationError
 from protocol.identity import certified_key, key_id
 from protocol.messages import VERSIONS, Bulletin, Failure, Hello, Message, Ping, Refusal, Welcome
@@ -36,6 +37,11 @@ _TICK = 1.0
 _SILENT_TICKS = 3  # after a Ping, before another supernode is tried
 _LONELY_TICKS = 6  # with no other known, before mDNS is asked whether this one has moved
 _LOOK_AROUND = 120.0  # on average, between two calls on another supernode
+_REPLACED_IN_A_ROW = 2  # one link may be replaced by this peer's own earlier one, at another supernode
+CLONED = (
+    "another machine runs with this member's identity, so this one waits until that one stops; "
+    "'p2pnode doctor' says how to get a new identity"
+)
 
 Reply = TypeVar("Reply", bound=Message)
 Duty = Callable[[Welcome], Awaitable[None]]
@@ -70,7 +76,14 @@ class Uplink:
         self._hello = hello
         self._link: Link | None = None
         self._moving = False
+        self._rivalry = Rivalry(_REPLACED_IN_A_ROW)
+        self._welcomed: float | None = None  # when the latest link was accepted
         self._waiting: dict[bytes, asyncio.Future[Message | None]] = {}
+
+    @property
+    def is_standing_by(self) -> bool:
+        """Whether this peer keeps out of the network, because another copy of it is there."""
+        return self.problem == CLONED
 
     async def request(self, message: Message, expected: type[Reply]) -> Reply:
         """Raises Refused, Disconnected, or UserError with the supernode's reason. Outlives one failover."""
@@ -113,7 +126,7 @@ class Uplink:
     async def run(self) -> None:
         pause, unhelpful, found = _FIRST_RETRY, set[str](), list[Address]()
         while True:
-            link, began, self._moving = None, time.monotonic(), False
+            link, began, self._moving, self._welcomed, code = None, time.monotonic(), False, None, ""
             try:
                 candidates = [*found, *self._supernodes.candidates(unhelpful)]
                 self.address, link = await call_supernode(self._credentials, candidates, self._listening)
@@ -121,22 +134,40 @@ class Uplink:
                 async with link:
                     await self._attach(link)
             except (OSError, ViolationError) as error:
-                dismissed = isinstance(error, ByeError) and error.code != "closing"
+                code = bye_code(error)
+                dismissed = code not in ("", "closing")
                 problem = f"{self.address}: {reason(error)}" if link else reason(error)
+                rest = (
+                    self._rivalry.link_ended(code, time.monotonic() - self._welcomed)
+                    if self._welcomed
+                    else 0.0
+                )
+                if rest or code == DUPLICATE or (code == STANDBY and self.address == self._supernodes.own):
+                    problem = CLONED
                 if not self._moving and (
                     self.problem in ("", "still connecting") or (dismissed and problem != self.problem)
                 ):
                     log.warning("no link to a supernode (%s); retrying", problem)
-                if not self.problem and not dismissed and time.monotonic() - began > _TICK:
+                if (
+                    not self.problem
+                    and code in ("", "closing", "replaced")
+                    and time.monotonic() - began > _TICK
+                ):
                     pause = _FIRST_RETRY
                 self.problem = problem
+                await asyncio.sleep(rest)
             unhelpful = {self.supernode} if link and not self._moving else set()
             found = [] if link else await self._discovery.addresses_in(self._credentials.network.id)
+            if code == DUPLICATE and self.address:
+                found = [self.address]  # any other supernode might let this copy in, and throw the other out
             await asyncio.sleep(pause * random.uniform(0.1, 1))  # members must not all return at once
             pause = min(2 * pause, _LAST_RETRY)
 
     async def _attach(self, link: Link) -> None:
-        link.send(self._hello())
+        hello = self._hello()
+        if self._rivalry.is_evident:
+            hello = hello.model_copy(update={"capabilities": [*hello.capabilities, GIVES_WAY]})
+        link.send(hello)
         welcome = (await link.receive(_WELCOME_TIMEOUT)).message
         if isinstance(welcome, Bulletin):
             self._supernodes.take(welcome)
@@ -152,7 +183,7 @@ class Uplink:
                 "this clock and the supernode's differ by %s, which does no harm here",
                 duration_text(abs(self.clock_error)),
             )
-        self._link, self.problem, tasks = link, "", Tasks()
+        self._link, self.problem, self._welcomed, tasks = link, "", time.monotonic(), Tasks()
         self.connected.set()
         for duty in self.duties:
             tasks.spawn(self._do(duty, welcome), duty.__qualname__)

@@ -22,6 +22,7 @@ from protocol.identity import certify, key_id, requested_key
 from protocol.limits import MAX_SUPERNODES
 from protocol.messages import Admitted, Join, Root
 from supernode.books.entries import InviteTerms, Member
+from supernode.federation.standby import STANDING_BY
 
 if TYPE_CHECKING:
     from supernode.authority import Authority
@@ -103,6 +104,8 @@ class Membership:
             is_local = link.remote.host in (own_host, "127.0.0.1", "::1")
             if self._credentials.id in self._ledger.revocations or not self._charters.is_known:
                 link.close("not-ready", "this supernode admits nobody now")
+            elif self._topology.standby.is_on:
+                link.close(*STANDING_BY)
             elif not isinstance(request, Join):
                 link.send(Root(certificate=self._credentials.network.root), guid)
             elif not is_local and not self._joins.allows(link.remote.host):

@@ -11,9 +11,11 @@ from typing import NamedTuple
 from nodekit.catalogue import Summary
 from nodekit.link import Link
 from protocol.addresses import Address
+from protocol.clones import GIVES_WAY, has_run_longer
 from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME
 from protocol.messages import Hello, ShareUpdate
 from supernode.books.entries import Presence, folder_mark
+from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 
@@ -28,6 +30,7 @@ class Session:
     link: Link
     hello: Hello
     last_update: float = field(default_factory=time.monotonic)  # of its shares
+    has_clone: bool = False  # another copy of the member has been turned away
 
 
 class Whereabouts(NamedTuple):
@@ -53,6 +56,8 @@ class Roster:
         ledger.presences.watchers.append(self._presence_changed)
         ledger.stations.watchers.append(self._station_changed)
         topology.watchers.append(self._place_all)
+        topology.standby.watchers.append(lambda: self._dismiss_all(*STANDING_BY))
+        self.standby = topology.standby
 
     def providers_for(self, asker: str, holders: Iterable[str]) -> list[str]:
         """Those of `holders` that are attached here, and that a member can be sent to."""
@@ -80,6 +85,23 @@ class Roster:
             for seen in last
             if seen
         )
+
+    async def is_taken(self, member: str, hello: Hello) -> bool:
+        """Say whether another running copy of this member is online, and keeps its place against this one."""
+        if (where := self.online.get(member)) is None:
+            return False
+        holder, now, gives_way = where.presence, self._ledger.now, GIVES_WAY in hello.capabilities
+        is_same_run = holder.epoch == hello.epoch.hex()
+        if not gives_way and (is_same_run or has_run_longer(hello.uptime, now - holder.born)):
+            return False
+        if session := self.sessions.get(member):
+            return await session.link.answers()
+        # The holder is at another supernode. A member that has merely restarted began after the holder's link did.
+        return gives_way or has_run_longer(hello.uptime, now - holder.since)
+
+    def _dismiss_all(self, code: str, reason: str) -> None:
+        for member in list(self.sessions):
+            self.dismiss(member, code, reason)
 
     def add(self, session: Session, summary: Summary) -> None:
         member, now, hello = session.member, self._ledger.now, session.hello

@@ -16,6 +16,7 @@ from nodekit.link import Link
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer, Throttle
 from nodekit.tasks import Tasks
+from protocol.clones import DUPLICATE
 from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, issuer_id, key_id
@@ -24,6 +25,7 @@ from supernode.books.entries import Member
 from supernode.bulletins import BANNED, REVOKED, Bulletins
 from supernode.charter import Charters
 from supernode.federation.errands import Handler
+from supernode.federation.standby import STANDING_BY
 from supernode.ledger import Ledger
 from supernode.roster import Roster, Session
 from supernode.statements import Statements
@@ -102,6 +104,9 @@ class Sessions:
         key = certified_key(link.certificate)
         member, members = key_id(key), self._ledger.members
         if isinstance(hello, Hello) and not self._objection(member, link):
+            if await self._roster.is_taken(member, hello):
+                self._turn_away_clone(member, link)
+                return None
             self._arriving[member] += 1
             try:
                 await self._catalogue.make_searchable(member)
@@ -139,11 +144,24 @@ class Sessions:
             return session
         return None
 
+    def _turn_away_clone(self, member: str, link: Link) -> None:
+        link.close(DUPLICATE, "another machine is connected with this member's identity")
+        if (session := self._roster.sessions.get(member)) and not session.has_clone:
+            session.has_clone = True
+            log.warning(
+                "%s runs on two machines; the one at %s is kept, and the one at %s is turned away",
+                session.hello.name,
+                session.link.remote.host,
+                link.remote.host,
+            )
+
     def _objection(self, member: str, link: Link) -> tuple[str, str] | None:
         if self._ledger.is_banned(member):
             return BANNED
         if self._bulletins.is_revoked:
             return REVOKED
+        if self._roster.standby.is_on:
+            return STANDING_BY
         if not self._charters.is_known:
             return "not-ready", "this supernode has not heard from the others yet"
         if member not in self._ledger.members and issuer_id(link.certificate) in self._ledger.revocations:

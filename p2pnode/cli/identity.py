@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from nodekit.console import JsonFlag, make_app
+from nodekit.console import JsonFlag, flags_as_overrides, make_app
 from nodekit.terminal import absolute, home_folder, print_json, say
 from p2pnode.cli import PROGRAM
 from p2pnode.cli.options import Home
 
-app = make_app("Move this member, with its standing, to another machine.", epilog=None)
+app = make_app("Move this member to another machine, or give this machine a new identity.", epilog=None)
 
 
 @app.command()
@@ -55,3 +55,31 @@ def import_(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
         print_json({"id": member, "name": name})
     else:
         say(f"This home is now {name} ({member}). Start it with 'p2pnode run --share FOLDER'.")
+
+
+@app.command()
+def renew(
+    invite: str,
+    name: Annotated[str | None, typer.Option(help="What others see. Default: the old name.")] = None,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Join again as a new member, keeping shares and downloads. The old keys are set aside."""
+    import asyncio
+
+    from p2pnode.renewal import renew_identity
+
+    renewed = asyncio.run(
+        renew_identity(home_folder(home, PROGRAM), invite, flags_as_overrides(None, name=name))
+    )
+    if as_json:
+        print_json({"id": renewed.id, "name": renewed.name, "old_keys": str(renewed.old_keys)})
+        return
+    say(
+        f"This home is now {renewed.name} ({renewed.id}), a new member with the same shares and downloads.",
+        f"The old keys are in {renewed.old_keys}. Start the peer as before.",
+    )
+    if renewed.had_supernode:
+        say(
+            "Its copy of the supernode is there too, perhaps with the network's root key, so keep that folder private."
+        )

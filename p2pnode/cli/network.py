@@ -53,7 +53,6 @@ def doctor(as_json: JsonFlag = False, home: Home = None) -> None:
         print_json(findings)
     for finding in () if as_json else findings:
         say(f"{finding['level']:<8} {finding['check']}: {finding['detail']}")
-        if finding["advice"]:
-            say(f"{'':<8} {finding['advice']}")
+        say(*(f"{'':<8} {line}" for line in finding["advice"].splitlines()))
     if any(finding["level"] == "problem" for finding in findings):
         raise typer.Exit(1)

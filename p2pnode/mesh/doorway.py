@@ -44,6 +44,10 @@ class Acquaintance:
         return time.monotonic() - self.since
 
     @property
+    def uptime(self) -> float:
+        return self.introduction.uptime + self.age
+
+    @property
     def is_tolerant(self) -> bool:
         return TOLERANT in (self.introduction.capabilities or ())
 

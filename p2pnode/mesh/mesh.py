@@ -128,7 +128,12 @@ class Mesh:
             self.mode.stirred.clear()
             await self.mode.settle()
             if not self.mode.is_awake:
-                await self.mode.stirred.wait()
+                if (
+                    self._uplink.is_standing_by
+                ):  # nothing is stirred when the supernode that said so goes away
+                    await asyncio.sleep(_FIRST_LOOK)
+                else:
+                    await self.mode.stirred.wait()
                 continue
             lan = Tasks()
             try:

@@ -58,4 +58,4 @@ class Mode:
 
     @property
     def is_awake(self) -> bool:
-        return self.on_mesh or self.lease > 0
+        return (self.on_mesh or self.lease > 0) and not self._uplink.is_standing_by

@@ -8,16 +8,18 @@ import time
 
 from fairness.monitoring import Monitor
 from nodekit.errors import reason
-from nodekit.link import PING_INTERVAL
+from nodekit.link import PING_INTERVAL, bye_code
 from nodekit.pacing import Pacer
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.blocklist import Blocklist
+from p2pnode.mesh.clones import CloneWatch
 from p2pnode.mesh.doorway import Acquaintance, Doorway
 from p2pnode.mesh.floods import Floods
 from p2pnode.mesh.hosts import Hosts
 from p2pnode.mesh.mode import Mode
 from p2pnode.mesh.proofs import Proofs
 from p2pnode.settings import MeshSettings
+from protocol.clones import DUPLICATE, has_run_longer
 from protocol.errors import ViolationError
 from protocol.limits import MAX_HOSTS
 from protocol.mesh import Proof
@@ -48,6 +50,7 @@ class Neighbours:
         blocklist: Blocklist,
     ) -> None:
         self.linked = floods.neighbours
+        self.clones = CloneWatch()
         self._id = own_id
         self._settings = settings
         self._mode = mode
@@ -92,7 +95,9 @@ class Neighbours:
         wanted = min(wanted, _OWN_CHOICE) - sum(now < until for until in self._calling.values())
         room = min(wanted, MAX_CALLS - len(self._calling), MAX_NEIGHBOURS - len(self.linked))
         if room > 0:
-            candidates = self._hosts.candidates({*self.linked, *self._calling}, alone=not self.linked)
+            candidates = self._hosts.candidates(
+                {*self.linked, *self._calling, *self.clones.avoided}, alone=not self.linked
+            )
             for member in [each for each in candidates if each not in self._blocklist][:room]:
                 self._calling[member] = now + _SLOW_CALL
                 calls.spawn(self._call(member), "neighbour")
@@ -118,12 +123,20 @@ class Neighbours:
             async with other.link:
                 await self._keep(other)
         except (OSError, ViolationError) as error:
+            if bye_code(error) == DUPLICATE:
+                self.clones.turned_away()
             log.debug("no link to the neighbour %s: %s", member, reason(error))
         finally:
             self._hosts.tried(member, lasted=other is not None and other.age > _LASTING)
 
     async def welcome(self, other: Acquaintance) -> None:
         """Serve a member that has called, until its link ends."""
+        if await self._is_taken(other):
+            other.link.close(DUPLICATE, "another machine is linked with this member's identity")
+            return
+        if other.member in self.clones.avoided:
+            other.link.close("full", "that member leaves this link to another copy of itself")
+            return
         self._mode.take_lease(other.introduction.lease)
         self._hosts.learn([_contact(other)], sure=True)
         if not self._mode.is_awake:
@@ -131,6 +144,13 @@ class Neighbours:
             return
         self._doorway.introduce(other.link, visit=False)
         await self._keep(other)
+
+    async def _is_taken(self, caller: Acquaintance) -> bool:
+        """Say whether another running copy of the caller is a neighbour, and keeps its place."""
+        holder = self.linked.get(caller.member)
+        if holder is None or holder.introduction.epoch == caller.introduction.epoch:
+            return False
+        return not has_run_longer(caller.uptime, holder.uptime) and await holder.link.answers()
 
     async def _keep(self, other: Acquaintance) -> None:
         link = other.link
@@ -145,6 +165,10 @@ class Neighbours:
         try:
             link.send(self._proofs.proof)
             await self._listen(other)
+        except OSError as error:
+            if self.linked.get(other.member) is other:
+                self.clones.link_ended(other.member, bye_code(error), other.age)
+            raise
         finally:
             self._floods.unlink(other)
             self._news.set()

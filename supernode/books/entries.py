@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, PlainSerializer
 
 from protocol.errors import ViolationError
-from protocol.fields import Count, Endpoints, MemberId, Real
+from protocol.fields import Count, Endpoint, Endpoints, MemberId, Real
 from protocol.labels import UNREADABLE_NAME, real_name, wire_name
 from protocol.records import Signed
 
@@ -68,6 +68,7 @@ class Station:
     run: str = ""  # new at each start, which ends all the presences of the run before
     origin: str = ""
     neighbours: tuple[MemberId, ...] = ()
+    former: tuple[Endpoint, ...] = ()  # where it was before, and where a clone's original may still be
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,20 +1,23 @@
 """Keeping a link to every other supernode."""
 
 import asyncio
-import contextlib
 import logging
+import math
 import random
 import socket
+import time
+from collections import defaultdict
 from collections.abc import Callable
 
 from nodekit.calling import call_supernode
 from nodekit.credentials import Credentials
 from nodekit.discovery import Discovery
 from nodekit.errors import reason
-from nodekit.link import Link
+from nodekit.link import Link, bye_code
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.tasks import Tasks
 from protocol.addresses import Address
+from protocol.clones import DUPLICATE, Rivalry, has_run_longer
 from protocol.connection import Connection, Envelope, Side, State
 from protocol.errors import RevokedError, ViolationError
 from protocol.federation import Facts, Greeting
@@ -22,7 +25,9 @@ from protocol.identity import FEDERATION_SERVICE, key_id
 from protocol.messages import VERSIONS, Bulletin, Ping
 from protocol.messages.base import TOLERANT
 from supernode.bulletins import Bulletins
+from supernode.federation.clones import TWO_COPIES, CloneFinder
 from supernode.federation.replication import Replication
+from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
 from supernode.ledger import Ledger
 
@@ -32,6 +37,7 @@ PING_INTERVAL = 1.0
 SILENCE_TIMEOUT = 6.0
 _REDIAL = 1.0
 _SEARCH_INTERVAL = 10.0  # between looks by mDNS, while some supernode is missing
+_REPLACED_IN_A_ROW = 3  # calls that cross replace one link, and a restart may replace another
 
 
 class Links:
@@ -56,17 +62,23 @@ class Links:
         self._deliver = deliver
         self._hints: dict[str, list[Address]] = {}  # from mDNS
         self._dialled: set[Link] = set()
+        self._greetings: dict[Link, tuple[Greeting, float]] = {}  # and when each came
+        self._rivalries = defaultdict[str, Rivalry](lambda: Rivalry(_REPLACED_IN_A_ROW))
+        self._resting_until = 0.0
+        self._clones = CloneFinder(credentials, listening, ledger, topology, self._greeting)
+        topology.standby.watchers.append(self._withdraw)
         ledger.revocations.watchers.append(self._drop_revoked)
 
     async def run(self) -> None:
         tasks, dialling = Tasks(), dict[str, asyncio.Task[None]]()
         tasks.spawn(self._search(), "find supernodes")
+        tasks.spawn(self._clones.run(), "find clones")
         try:
             while True:
                 self._topology.state_own()
                 dialling = {supernode: task for supernode, task in dialling.items() if not task.done()}
                 for supernode in set(self._topology.others) - {*self._topology.links, *dialling}:
-                    if not self._bulletins.is_revoked:
+                    if not self._bulletins.is_revoked and time.monotonic() >= self._resting_until:
                         dialling[supernode] = tasks.spawn(self._dial(supernode), "supernode link")
                 await asyncio.sleep(_REDIAL * random.uniform(0.5, 1))
         finally:
@@ -82,11 +94,9 @@ class Links:
                 await asyncio.sleep(_SEARCH_INTERVAL)
 
     async def _dial(self, supernode: str) -> None:
-        addresses = [
-            *self._hints.get(supernode, ()),
-            *map(Address.parse, self._ledger.stations[supernode].addresses),
-        ]
-        with contextlib.suppress(OSError, ViolationError):
+        stated = map(Address.parse, self._ledger.stations[supernode].addresses)
+        addresses = [*self._hints.get(supernode, ()), *stated]
+        try:
             _, link = await call_supernode(
                 self._credentials, addresses, self._listening, service=FEDERATION_SERVICE, expected=supernode
             )
@@ -102,6 +112,9 @@ class Links:
                     await self._keep(supernode, link, answer)
                 finally:
                     self._dialled.discard(link)
+        except (OSError, ViolationError) as error:
+            if bye_code(error) == DUPLICATE:
+                self._topology.standby.extend()
 
     async def serve(self, sock: socket.socket) -> None:
         connection = Connection(Side.SUPERNODE, State.MEETING)
@@ -113,9 +126,34 @@ class Links:
             except RevokedError:
                 link.send(self._bulletins.current())
                 return
-            if supernode != self._credentials.id and not self._bulletins.is_revoked:
+            if self._bulletins.is_revoked or time.monotonic() < self._resting_until:
+                return
+            if supernode == self._credentials.id:
+                self._clones.answer(link, greeting)
+            elif await self._is_taken(supernode, greeting):
+                link.close(*TWO_COPIES)
+            else:
                 link.send(self._greeting(), guid)
                 await self._keep(supernode, link, greeting)
+
+    async def _is_taken(self, supernode: str, greeting: Greeting) -> bool:
+        """Say whether another running copy of a calling supernode is linked here, and keeps its place."""
+        if (held := self._topology.links.get(supernode)) is None:
+            return False
+        holder, since = self._greetings[held]
+        if greeting.run is None and holder.run is None:
+            # The first release names no run. One copy's call can cross ours, but it never calls twice at once.
+            return held not in self._dialled and await held.answers()
+        holder_uptime = math.inf if holder.uptime is None else holder.uptime + time.monotonic() - since
+        if greeting.run == holder.run or has_run_longer(greeting.uptime or 0.0, holder_uptime):
+            return False
+        return await held.answers()
+
+    def _withdraw(self) -> None:
+        """Leave the network to the other copy. Both may write facts as one origin, so this one takes another."""
+        self._ledger.store.take_new_origin()
+        for link in self._topology.links.values():
+            link.close(*STANDING_BY)
 
     def _greeting(self) -> Greeting:
         return Greeting(
@@ -123,6 +161,8 @@ class Links:
             now=self._ledger.now,
             progress=Replication.progress(self._ledger),
             capabilities=[TOLERANT],
+            run=self._topology.run,
+            uptime=self._topology.uptime,
         )
 
     async def _keep(self, supernode: str, link: Link, greeting: Greeting) -> None:
@@ -134,13 +174,15 @@ class Links:
         if rival := links.get(supernode):
             # When both dial at once, both keep the link that the lower ID dialled.
             ours, is_lower = link in self._dialled, self._credentials.id < supernode
-            if ours != (rival in self._dialled) and ours != is_lower:
+            crossed = ours != (rival in self._dialled) and greeting.run == self._greetings[rival][0].run
+            if crossed and ours != is_lower:
                 return
             rival.close("replaced", "there is a newer link")
         else:
             log.info("linked to supernode %s at %s", supernode[:8], link.remote.host)
         replication = Replication(self._ledger, link, supernode, greeting)
-        links[supernode] = link
+        links[supernode], since = link, time.monotonic()
+        self._greetings[link] = greeting, since
         self._topology.state_own()
         tasks.spawn(replication.run(), "replication")
         tasks.spawn(self._ping(link), "ping")
@@ -154,14 +196,22 @@ class Links:
                 else:
                     self._deliver(supernode, envelope)
         except (OSError, ViolationError) as error:
-            if links.get(supernode) is link and getattr(error, "code", "") != "replaced":
-                log.warning("lost the link to supernode %s: %s", supernode[:8], reason(error))
+            if links.get(supernode) is link:
+                self._note_loss(supernode, error, time.monotonic() - since)
             raise
         finally:
+            del self._greetings[link]
             if links.get(supernode) is link:
                 del links[supernode]
                 self._topology.state_own()
             await tasks.close()
+
+    def _note_loss(self, supernode: str, error: OSError | ViolationError, lasted: float) -> None:
+        if bye_code(error) != "replaced":
+            log.warning("lost the link to supernode %s: %s", supernode[:8], reason(error))
+        if rest := self._rivalries[supernode].link_ended(bye_code(error), lasted):
+            self._resting_until = time.monotonic() + rest
+            self._topology.standby.extend(rest)
 
     async def _ping(self, link: Link) -> None:
         while True:

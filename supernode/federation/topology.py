@@ -1,6 +1,7 @@
 """Which supernodes there are, and the way to each."""
 
 import secrets
+import time
 from collections import deque
 from collections.abc import Callable
 
@@ -9,7 +10,10 @@ from protocol.addresses import Address
 from protocol.limits import MAX_SUPERNODES
 from protocol.messages import Contact
 from supernode.books.entries import Station
+from supernode.federation.standby import Standby
 from supernode.ledger import Ledger
+
+_FORMER_ADDRESSES = 4
 
 
 class Topology:
@@ -18,15 +22,21 @@ class Topology:
     def __init__(self, own_id: str, ledger: Ledger, addresses: Callable[[], list[Address]]) -> None:
         self.id = own_id
         self.run = secrets.token_hex(8)
+        self.standby = Standby()
         self.links: dict[str, Link] = {}
         self.next_hop: dict[str, str] = {}  # for every other supernode that can be reached
         self.watchers: list[Callable[[], None]] = []
         self._ledger = ledger
         self._addresses = addresses
         self._runs: dict[str, str] = {}
+        self._started = time.monotonic()
         self.state_own()
         for register in (ledger.stations, ledger.revocations):
             register.watchers.append(lambda _: self._survey())
+
+    @property
+    def uptime(self) -> float:
+        return time.monotonic() - self._started
 
     @property
     def others(self) -> list[str]:
@@ -53,8 +63,18 @@ class Topology:
     def state_own(self) -> None:
         """Call when the links or this host's addresses may have changed."""
         addresses = [str(address) for address in self._addresses()]
-        station = Station(addresses, self.run, self._ledger.store.origin, tuple(sorted(self.links)))
-        if station != self._ledger.stations.get(self.id):
+        earlier = self._ledger.stations.get(self.id, Station([]))
+        former = [
+            each for each in dict.fromkeys([*earlier.addresses, *earlier.former]) if each not in addresses
+        ]
+        station = Station(
+            addresses,
+            self.run,
+            self._ledger.store.origin,
+            tuple(sorted(self.links)),
+            tuple(former[:_FORMER_ADDRESSES]),
+        )
+        if station != earlier:
             self._ledger.stations.set(self.id, station)
             self._ledger.save_soon()
         self._survey()

@@ -1,0 +1,73 @@
+"""Finding another running copy of this supernode, which no third one can report in a network of one."""
+
+import asyncio
+from collections.abc import Callable
+
+from nodekit.calling import call_supernode
+from nodekit.credentials import Credentials
+from nodekit.link import Link, bye_code
+from nodekit.listener import HANDSHAKE_TIMEOUT
+from protocol.addresses import Address
+from protocol.clones import DUPLICATE, STANDBY, has_run_longer
+from protocol.errors import ViolationError
+from protocol.federation import Greeting
+from protocol.identity import FEDERATION_SERVICE
+from supernode.federation.standby import STANDING_BY
+from supernode.federation.topology import Topology
+from supernode.ledger import Ledger
+
+TWO_COPIES = DUPLICATE, "another machine runs with this supernode's identity"
+_WHILE_FOUND, _WHILE_ALONE = 1.0, 30.0  # seconds between calls
+
+
+class CloneFinder:
+    """A clone's ledger holds its original's addresses as its own former ones, so the clone calls there."""
+
+    def __init__(
+        self,
+        credentials: Credentials,
+        listening: Address,
+        ledger: Ledger,
+        topology: Topology,
+        greeting: Callable[[], Greeting],
+    ) -> None:
+        self._credentials = credentials
+        self._listening = listening
+        self._ledger = ledger
+        self._topology = topology
+        self._greeting = greeting
+
+    async def run(self) -> None:
+        while True:
+            former = self._ledger.stations[self._topology.id].former
+            code = await self._call(list(map(Address.parse, former))) if former else ""
+            if code == DUPLICATE:
+                self._topology.standby.extend()
+            await asyncio.sleep(_WHILE_FOUND if code in (DUPLICATE, STANDBY) else _WHILE_ALONE)
+
+    async def _call(self, addresses: list[Address]) -> str:
+        """Return the code of the Bye with which a copy answers, or "" if none does."""
+        try:
+            _, link = await call_supernode(
+                self._credentials,
+                addresses,
+                self._listening,
+                service=FEDERATION_SERVICE,
+                expected=self._topology.id,
+            )
+            async with link:
+                link.send(self._greeting())
+                await link.receive(HANDSHAKE_TIMEOUT)
+        except (OSError, ViolationError) as error:
+            return bye_code(error)
+        return ""
+
+    def answer(self, link: Link, greeting: Greeting) -> None:
+        """Answer a caller that has this supernode's own key. The copy that started later stands by."""
+        if greeting.run in (None, self._topology.run):
+            return
+        if has_run_longer(greeting.uptime or 0.0, self._topology.uptime):
+            self._topology.standby.extend()
+            link.close(*STANDING_BY)
+        else:
+            link.close(*TWO_COPIES)
