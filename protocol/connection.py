@@ -85,9 +85,7 @@ class Connection:
     def __init__(self, ours: Side, state: State = State.NEW) -> None:
         self.state = state
         self.passed_over = 0  # frames of unknown types
-        self.forgiven = (
-            ""  # what was wrong with the latest message that lost an entry, for the caller to report
-        )
+        self.forgiven = ""  # why the latest message lost an entry, for the caller to report
         self._ours = ours
         self._theirs = Side.MEMBER if ours is Side.SUPERNODE else Side.SUPERNODE
         self._frames = FrameBuffer()

@@ -128,9 +128,8 @@ class Mesh:
             self.mode.stirred.clear()
             await self.mode.settle()
             if not self.mode.is_awake:
-                if (
-                    self._uplink.is_standing_by
-                ):  # nothing is stirred when the supernode that said so goes away
+                # Standing by can end with no link made or lost, and then nothing sets `stirred`.
+                if self._uplink.is_standing_by:
                     await asyncio.sleep(_FIRST_LOOK)
                 else:
                     await self.mode.stirred.wait()

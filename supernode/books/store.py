@@ -123,9 +123,9 @@ class FactStore:
         through = self.durable[origin]
         sql = f"{_SELECT} WHERE origin = ? AND version > ? AND version <= ? ORDER BY version LIMIT ?"
         rows = self._reader.execute(sql, (origin, version, through, MAX_FACTS)).fetchall()
-        return list(self._facts(rows)), rows[-1][_COLUMNS.index("version")] if len(
-            rows
-        ) == MAX_FACTS else through
+        if len(rows) == MAX_FACTS:
+            through = rows[-1][_COLUMNS.index("version")]
+        return list(self._facts(rows)), through
 
     async def write(self, now: float) -> bool:
         """Write what waits, and say whether anything did. One call at a time. Raises sqlite3.Error."""

@@ -2,6 +2,12 @@ import pytest
 
 from tests.live.nodes import Nodes
 from tests.live.processes import Lan
+from tests.live.released import unpack_release
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    return unpack_release(tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Real daemons in processes of their own."""
 
 import json
+import os
 import random
 import shutil
 import signal
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from nodekit.client import Client
 from nodekit.errors import NoDaemonError
@@ -15,6 +17,22 @@ from nodekit.errors import NoDaemonError
 ROOT = Path(__file__).parents[2]
 PATIENCE = 60
 MIB = 1 << 20
+
+
+class Build(NamedTuple):
+    """A source tree and the interpreter that runs it."""
+
+    root: Path = ROOT
+    python: str = sys.executable
+
+    @property
+    def options(self):
+        """The arguments for `subprocess` that make this tree win over any installed one."""
+        path = os.pathsep.join(filter(None, [str(self.root), os.environ.get("PYTHONPATH")]))
+        return {"cwd": self.root, "env": os.environ | {"PYTHONPATH": path}}
+
+
+CURRENT = Build()
 
 
 def wait_until(condition, what="the condition"):
@@ -41,9 +59,9 @@ def read_tree(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def command(program, *arguments, host=None):
-    line = [*(host.prefix if host else ()), sys.executable, "-m", program, *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, cwd=ROOT, timeout=PATIENCE)
+def command(program, *arguments, host=None, build=CURRENT):
+    line = [*(host.prefix if host else ()), build.python, "-m", program, *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE, **build.options)
 
 
 def under(*prefix):
@@ -68,20 +86,20 @@ class HostedClient(Client):
 class Daemon:
     """On loopback, or with the default addresses on a `host` that is a network namespace."""
 
-    def __init__(self, program, home, arguments, host=None, prefix=()):
+    def __init__(self, program, home, arguments, host=None, prefix=(), build=CURRENT):
         self.program, self.home, self.arguments = program, home, arguments
-        self.host, self.prefix = host, prefix
+        self.host, self.prefix, self.build = host, prefix, build
         self.api = HostedClient(home, program, host) if host else Client(home, program)
         self.log = home.with_suffix(".log")
         self.process = None
 
     def start(self, *extra):
-        line = [sys.executable, "-m", self.program, "run", "--home", self.home]
+        line = [self.build.python, "-m", self.program, "run", "--home", self.home]
         line = [*self.host.prefix, *line] if self.host else [*line, "--listen", "127.0.0.1:0"]
         self.started = time.time()
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                [*self.prefix, *line, *self.arguments, *extra], stdout=log, stderr=log, cwd=ROOT
+                [*self.prefix, *line, *self.arguments, *extra], stdout=log, stderr=log, **self.build.options
             )
         return self
 
@@ -105,7 +123,7 @@ class Daemon:
         return self.process.wait(PATIENCE)
 
     def run(self, *arguments):
-        return command(self.program, *arguments, "--home", self.home, host=self.host)
+        return command(self.program, *arguments, "--home", self.home, host=self.host, build=self.build)
 
     def json(self, *arguments):
         result = self.run(*arguments, "--json")
@@ -144,19 +162,27 @@ class Lan:
         self.folder = folder
         self.daemons = []
 
-    def supernode(self, *settings, name="supernode", join=None, host=None, prefix=()):
+    def supernode(self, *settings, name="supernode", join=None, host=None, prefix=(), build=CURRENT):
         return self._start(
-            "supernode", name, ["--join", join] if join else [], settings, host, prefix
+            "supernode", name, ["--join", join] if join else [], settings, host, prefix, build
         ).ready()
 
-    def peer(self, name, files=None, *settings, wait=True, join=None, host=None, prefix=()):
-        arguments = ["--name", name, "--set", "shares.settle=0"]
+    def peer(self, name, files=None, *settings, wait=True, join=None, host=None, prefix=(), build=CURRENT, called=None):
+        """`name` names the home, and the member too unless that is `called` something else."""
+        arguments = ["--name", called or name, "--set", "shares.settle=0"]
         if files is not None:
             arguments += ["--share", write_tree(self.share(name), files)]
         if self.daemons:
             arguments += ["--join", join or self.invite()]
-        peer = self._start("p2pnode", name, arguments, settings, host, prefix)
+        peer = self._start("p2pnode", name, arguments, settings, host, prefix, build)
         return peer.ready() if wait else peer
+
+    def clone(self, original, name, *settings):
+        """Stop a daemon and copy its home, as for an image of its machine. Then start it, and then the copy."""
+        original.end(signal.SIGTERM)
+        shutil.copytree(original.home, self.folder / name)
+        original.start().ready()
+        return self._start(original.program, name, list(original.arguments), settings, None, (), original.build)
 
     def share(self, name):
         return self.folder / f"{name}-files" / "share"
@@ -164,9 +190,9 @@ class Lan:
     def invite(self, **terms):
         return self.daemons[0].api.post("/supernode/invites", **terms)["invite"]
 
-    def _start(self, program, name, arguments, settings, host, prefix):
+    def _start(self, program, name, arguments, settings, host, prefix, build=CURRENT):
         arguments += [part for setting in settings for part in ("--set", setting)]
-        self.daemons.append(Daemon(program, self.folder / name, arguments, host, prefix).start())
+        self.daemons.append(Daemon(program, self.folder / name, arguments, host, prefix, build).start())
         return self.daemons[-1]
 
     def close(self):
