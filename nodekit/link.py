@@ -1,6 +1,7 @@
 """A TLS link that carries messages: the socket around `protocol.connection`."""
 
 import asyncio
+import logging
 import os
 import random
 import socket
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from nodekit.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer
 from nodekit.sockets import Arrival, local_address, remote_address
+from nodekit.tasks import wait_for_event
 from nodekit.tls import TlsStream
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, State
@@ -19,9 +21,13 @@ from protocol.frames import GUID_SIZE
 from protocol.limits import MAX_PAYLOAD, MAX_TEXT_CHARS
 from protocol.messages import Bye, Message, Ping, Pong
 
+log = logging.getLogger(__name__)
+
 PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
+ANSWER_TIME = 1.0  # seconds for a Pong, when another link of the same node waits to take this one's place
 MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
+_COMPLAINT_INTERVAL = 60.0  # seconds between two warnings about one link's unreadable entries
 MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
 
 
@@ -38,6 +44,11 @@ class ByeError(ConnectionError):
         self.code = bye.code
 
 
+def bye_code(error: BaseException) -> str:
+    """Return the code with which the other side closed a link, or "" if the link ended in another way."""
+    return error.code if isinstance(error, ByeError) else ""
+
+
 class Link:
     def __init__(self, connection: Connection, stream: TlsStream, local: Address, remote: Address) -> None:
         self.remote = remote
@@ -48,6 +59,14 @@ class Link:
         self._connection = connection
         self._stream = stream
         self._unknown = Pacer(MAX_UNKNOWN_PER_SECOND, burst=MAX_UNKNOWN_PER_SECOND)
+        self._next_complaint = 0.0
+        self._awaited: dict[bytes, asyncio.Event] = {}  # by the GUID of a Ping
+
+    def _complain(self, problem: str) -> None:
+        self._connection.forgiven = ""
+        if time.monotonic() >= self._next_complaint:
+            self._next_complaint = time.monotonic() + _COMPLAINT_INTERVAL
+            log.warning("%s sent an entry that cannot be read (%s); the rest is used", self.remote, problem)
 
     @classmethod
     async def open(
@@ -92,11 +111,26 @@ class Link:
                     await asyncio.sleep(self._unknown.delay(unknown))
                 self._connection.feed(await self._stream.read())
                 self.heard = time.monotonic()
+        if self._connection.forgiven:
+            self._complain(self._connection.forgiven)
         if isinstance(envelope.message, Bye):
             raise ByeError(envelope.message)
         if isinstance(envelope.message, Ping):
             self.send(self.pong(), envelope.guid)
+        elif self._awaited and envelope.guid in self._awaited:
+            self._awaited[envelope.guid].set()
         return envelope
+
+    async def answers(self) -> bool:
+        """Say whether the other side is still there. Another task must be calling `receive` meanwhile."""
+        guid, deadline = self.send(Ping()), time.monotonic() + ANSWER_TIME
+        answered = self._awaited[guid] = asyncio.Event()
+        try:
+            while self.is_open and not answered.is_set() and time.monotonic() < deadline:
+                await wait_for_event(answered, ANSWER_TIME / 50)
+        finally:
+            del self._awaited[guid]
+        return answered.is_set()
 
     async def drain(self) -> None:
         """Wait while the other side is slow to read."""

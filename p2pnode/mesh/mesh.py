@@ -128,7 +128,11 @@ class Mesh:
             self.mode.stirred.clear()
             await self.mode.settle()
             if not self.mode.is_awake:
-                await self.mode.stirred.wait()
+                # Standing by can end with no link made or lost, and then nothing sets `stirred`.
+                if self._uplink.is_standing_by:
+                    await asyncio.sleep(_FIRST_LOOK)
+                else:
+                    await self.mode.stirred.wait()
                 continue
             lan = Tasks()
             try:
