@@ -39,7 +39,7 @@ def test_the_copy_stands_by_and_the_doctors_advice_makes_it_a_member(lan):
     stop, renew, run = (shlex.split(line)[1:] for line in doctor.stdout.splitlines() if "--home" in line)
     assert run == ["run", "--home", str(copy.home)]
     renew = [lan.invite() if word == "INVITE" else word for word in renew]
-    assert "is running" in copy.run(*renew).stderr
+    assert "a daemon already runs" in copy.run(*renew).stderr
     assert copy.run(*stop).returncode == 0
     copy.process.wait()
     renewed = copy.json(*renew, "--name", "attic")

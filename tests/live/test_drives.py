@@ -69,6 +69,7 @@ def test_files_that_swap_names_on_a_stick_elsewhere_are_read_again(machine, lan)
     stick.eject()
     stick.plug()
     alice.start().ready()
+    comes_to_find(bob.ready(), "a")
     assert bob.fetch("alice:drive/b")[0].read_bytes() == content(5000, "a")
     assert bob.fetch("alice:drive/a")[0].read_bytes() == content(5000, "b")
 

@@ -155,7 +155,8 @@ async def test_a_moved_file_that_is_edited_gets_a_new_id(nodes, scanned_between)
 
 
 async def test_a_file_that_is_asked_for_just_after_a_move_arrives(nodes):
-    alice, bob = await nodes.peer("alice", {"old": content(1000)}), await nodes.peer("bob")
+    await nodes.peer("alice", {"old": content(1000)})
+    bob = await nodes.peer("bob")
     (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
     assert (await download(bob, "alice:share")).state == "done"
     assert (bob.downloads_folder / "share/old").read_bytes() == content(1000)

@@ -31,10 +31,8 @@ from tests.trials.workload import SPARE_SIZES, Member, add_spare, publish, repla
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
 SUPERNODES, PEERS = ["hub1", "hub2"], ["ann", "ben", "cat", "dan", "eve"]
 ON_SMALL_DISKS = ["hub2", "eve"]
-DRIVES = {
-    "ann": "share",
-    "ben": "downloads",
-}  # what each of these members keeps on a drive that gets unplugged
+# What each of these members keeps on a drive that gets unplugged.
+DRIVES = {"ann": "share", "ben": "downloads"}
 FAULTS = {"kills": 10, "freezes": 2, "cuts": 5, "full disks": 1, "unplugged drives": 2, "reused inodes": 3}
 HEALING = 300  # seconds for everything to arrive once the faults have ended
 
@@ -104,10 +102,11 @@ class Chaos:
                     daemon.start()
 
     async def strike(self, kills):
+        each_once = list(FAULTS)  # so that even a short run has every kind
         async with asyncio.TaskGroup() as lasting:
             while self.faults["kills"] < kills:
                 await asyncio.sleep(self.rng.uniform(0.2, 1.2))
-                kind = self.rng.choices(list(FAULTS), list(FAULTS.values()))[0]
+                kind = each_once.pop() if each_once else self.rng.choices(list(FAULTS), list(FAULTS.values()))[0]
                 targets = {"full disks": ON_SMALL_DISKS, "unplugged drives": DRIVES, "reused inodes": PEERS}
                 name = self.rng.choice(list(targets.get(kind, self.daemons)))
                 amount = self.rng.random()

@@ -81,6 +81,10 @@ class TreeWatch:
                 started.set()
                 if changes:
                     self._loop.call_soon_threadsafe(self._hear, changes)
+        except RuntimeError:  # watchfiles stops at a name that is not UTF-8; the next scan starts it again
+            ending.set()
+            self._loop.call_soon_threadsafe(self._on_loss)
+            raise
         finally:
             ending.set()
             started.set()
