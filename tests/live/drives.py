@@ -66,7 +66,7 @@ class Drive:
     """`point` is the path that daemons use, and `files` the path by which the test reaches the same folder."""
 
     def __init__(self, machine, kind, point, options, size):
-        self.point, self.files, self.content = point, machine.sees(point), point.with_suffix(".content")
+        self.point, self.files, self.content = point, machine.sees(point), point.with_suffix(f".{kind}")
         self._machine, self._kind, self._options, self._size = machine, kind, options, size
         self._server = None
         point.mkdir(exist_ok=True)

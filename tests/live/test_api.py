@@ -46,6 +46,8 @@ async def walk_the_peer(api, nodes, peer):
     assert await api.get("/shares/skipped?name=papers") == [{"path": "papers/.draft", "reason": "hidden"}]
     assert (await api.get("/shares"))[0]["skipped"] == {"hidden": 1}
     await api.post("/shares/remove", folder=folder)
+    peer.drives.expect(folder, [0, 0])  # as if a drive had been mounted there
+    await api.post("/drives/forget", folder=folder)
 
 
 async def walk_the_supernode(api, nodes):

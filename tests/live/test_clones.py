@@ -12,6 +12,12 @@ def stands_by(peer):
     return "another machine runs with this member's identity" in (peer.status().get("problem") or "")
 
 
+def the_connected_one(first, second):
+    """Return the copy that is connected while the other stands by, or None."""
+    pairs = ((first, second), (second, first))
+    return next((one for one, other in pairs if stands_by(other) and one.status().get("connected")), None)
+
+
 def links_made(peer):
     return peer.log.read_text().count(KEPT)
 
@@ -80,9 +86,14 @@ def test_copies_at_two_supernodes_settle(lan):
     second = lan.supernode(name="second", join=lan.invite(supernode=True))
     original = lan.peer("alice", None, f"supernode={first.status()['addresses'][0]}")
     copy = lan.clone(original, "copy", f"supernode={second.status()['addresses'][0]}")
-    wait_until(lambda: stands_by(copy) and original.status()["connected"], "the copy to stand by")
-    at_first = first.status()["id"]
-    wait_until(lambda: all(each.members()["alice"]["supernode"] == at_first for each in (first, second)))
+
+    def settled():
+        """Either may win, since they start before the supernodes have told each other who is online."""
+        kept = the_connected_one(original, copy)
+        places = {each.members()["alice"]["supernode"] for each in (first, second)}
+        return kept and places == {kept.status()["supernode"]}
+
+    wait_until(settled, "one copy to stand by")
 
 
 def test_a_cloned_founder_serves_nobody_and_can_be_renewed(lan):
@@ -142,11 +153,8 @@ def test_at_a_released_supernode_one_copy_backs_off(lan, release):
     original = lan.peer("alice")
     copy = lan.clone(original, "copy")
 
-    def settled():
-        pairs = ((original, copy), (copy, original))
-        return next((one for one, other in pairs if stands_by(one) and other.status().get("connected")), None)
-
-    resting = wait_until(settled, "one copy to back off")
+    kept = wait_until(lambda: the_connected_one(original, copy), "one copy to back off")
+    resting = copy if kept is original else original
     assert "identity renew" in identity_finding(resting)["advice"]
 
 

@@ -19,7 +19,7 @@ def put(file, data):
 
 
 def shares(peer):
-    return {share["label"]: share for share in peer.api.get("/shares")}
+    return {share["name"]: share for share in peer.api.get("/shares")}
 
 
 def comes_to_find(peer, text, count=1):

@@ -106,7 +106,9 @@ class Chaos:
         async with asyncio.TaskGroup() as lasting:
             while self.faults["kills"] < kills:
                 await asyncio.sleep(self.rng.uniform(0.2, 1.2))
-                kind = each_once.pop() if each_once else self.rng.choices(list(FAULTS), list(FAULTS.values()))[0]
+                kind = (
+                    each_once.pop() if each_once else self.rng.choices(list(FAULTS), list(FAULTS.values()))[0]
+                )
                 targets = {"full disks": ON_SMALL_DISKS, "unplugged drives": DRIVES, "reused inodes": PEERS}
                 name = self.rng.choice(list(targets.get(kind, self.daemons)))
                 amount = self.rng.random()
