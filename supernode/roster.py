@@ -11,7 +11,7 @@ from typing import NamedTuple
 from nodekit.catalogue import Summary
 from nodekit.link import Link
 from protocol.addresses import Address
-from protocol.clones import GIVES_WAY, has_run_longer
+from protocol.clones import DUPLICATE, GIVES_WAY, has_run_longer
 from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME
 from protocol.messages import Hello, ShareUpdate
 from supernode.books.entries import Presence, folder_mark
@@ -99,12 +99,23 @@ class Roster:
         # The holder is at another supernode. A member that has merely restarted began after the holder's link did.
         return gives_way or has_run_longer(hello.uptime, now - holder.since)
 
+    def _displaces_a_copy(self, session: Session) -> bool:
+        """A peer that restarted is younger than its earlier run. One that is older must be another machine."""
+        if session.member not in self.sessions:
+            return False
+        present, hello = self._here(session.member), session.hello
+        return present.epoch != hello.epoch.hex() and has_run_longer(
+            hello.uptime, self._ledger.now - present.born
+        )
+
     def _dismiss_all(self, code: str, reason: str) -> None:
         for member in list(self.sessions):
             self.dismiss(member, code, reason)
 
     def add(self, session: Session, summary: Summary) -> None:
         member, now, hello = session.member, self._ledger.now, session.hello
+        if self._displaces_a_copy(session):
+            self.dismiss(member, DUPLICATE, "another machine is connected with this member's identity")
         self.dismiss(member, "replaced", "this member connected again from elsewhere")
         self.sessions[member] = session
         self.away.pop(member, None)

@@ -86,14 +86,13 @@ def test_copies_at_two_supernodes_settle(lan):
     second = lan.supernode(name="second", join=lan.invite(supernode=True))
     original = lan.peer("alice", None, f"supernode={first.status()['addresses'][0]}")
     copy = lan.clone(original, "copy", f"supernode={second.status()['addresses'][0]}")
+    by_address = {each.status()["addresses"][0]: each.status()["id"] for each in (first, second)}
 
     def settled():
-        """Either may win, since they start before the supernodes have told each other who is online."""
-        kept = the_connected_one(original, copy)
         places = {each.members()["alice"]["supernode"] for each in (first, second)}
-        return kept and places == {kept.status()["supernode"]}
+        return stands_by(copy) and places == {by_address.get(original.status()["supernode"] or "")} != {None}
 
-    wait_until(settled, "one copy to stand by")
+    wait_until(settled, "the copy to stand by")
 
 
 def test_a_cloned_founder_serves_nobody_and_can_be_renewed(lan):

@@ -160,8 +160,11 @@ def test_a_share_that_hangs_holds_up_nothing_else(machine, lan):
     assert machine.run(alice, "share", "remove", nas.point / "music").returncode == 0
     wait_until(lambda: "does not answer" in shares(alice)["films"]["problem"])
     assert (shares(alice.ready())["films"]["offline"], sorted(shares(alice))) == (True, ["films", "healthy"])
+    assert bob.finish(film)["state"] == "failed"
 
     nas.thaw()
+    comes_to_find(bob, "film")
+    bob.api.post(f"/downloads/{film}/resume")
     assert bob.finish(film)["state"] == "done"
     comes_to_find(bob, "song", 0)
 
