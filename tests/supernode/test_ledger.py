@@ -219,3 +219,24 @@ def test_after_a_partition_every_ticket_counts_once(history, resolvers):
 
     with in_memory_folder() as folder, contextlib.ExitStack() as stack:
         asyncio.run(check(stack, Path(folder)))
+
+
+async def test_an_unreadable_fact_is_passed_on_and_stops_no_other(tmp_path, caplog):
+    with opened(tmp_path / "a") as first, opened(tmp_path / "b") as second:
+        for member in MEMBERS:
+            first.bans.set(member, True)
+        facts = [
+            fact.model_copy(update={"value": '{"stamp": "soon"}'})
+            if (fact.kind, fact.key) == ("ban", "alice")
+            else fact
+            for fact in await facts_of(first)
+        ]
+        second.merge(facts)
+        assert dict(second.bans) == {"bob": True, "carol": True}
+        assert caplog.text.count("ban entry alice cannot be read") == 1
+        bans = [fact for fact in facts if fact.kind == "ban"]
+        assert second.store.about("ban", "alice") == bans[:1]
+        assert [fact.key for fact in second.for_first_release(bans)] == ["bob", "carol"]
+        await second.save()
+    with opened(tmp_path / "b") as second:
+        assert dict(second.bans) == {"bob": True, "carol": True}
