@@ -159,11 +159,13 @@ class Roster:
     def note_shares(self, member: str, summary: Summary, update: ShareUpdate) -> None:
         if session := self.sessions.get(member):
             session.last_update, here = time.monotonic(), self._here(member)
-            publishing, scanning = (
-                here.publishing and not update.complete,
-                tuple(map(folder_mark, update.scanning)),
+            presence = dataclasses.replace(
+                here,
+                publishing=here.publishing and not update.complete,
+                scanning=tuple(map(folder_mark, update.scanning)),
+                offline=tuple(map(folder_mark, update.offline or ())),
             )
-            self._state(member, dataclasses.replace(here, publishing=publishing, scanning=scanning), summary)
+            self._state(member, presence, summary)
 
     def is_behind(self, asker: str) -> bool:
         """Whether the catalogue may lack files of another member, which is publishing them or was cut short."""

@@ -152,9 +152,9 @@ class TicketDesk:
         ranked = ledger.community.rank(known, now, self._rng, member)
         if not ranked or not in_good_order(self._ledger, member):
             away = len(known) < len(held) or any(place.others_away for place in locations)
-            return Grant(
-                outcome="offline" if away or not all_heard or self._roster.anybody_cut_off else "unknown"
-            )
+            if away or not all_heard or self._roster.anybody_cut_off:
+                return Grant(outcome="offline")
+            return self._not_found(member, want)
 
         # The smallest size is tried first. If any provider is honest, it is no larger than the true one.
         sizes = {held[each].size for each in ranked}
@@ -181,6 +181,16 @@ class TicketDesk:
             path=path,
             sources=[self.source(member, each, want.file, size) for each in chosen],
         )
+
+    def _not_found(self, member: str, want: Want) -> Grant:
+        """Nobody lists the file. It is worth waiting for if it may be on a drive that is away."""
+        online = self._roster.online
+        if want.folder:
+            where = online.get(want.folder.member)
+            is_away = where and where.presence.may_return(want.folder.path)
+            return Grant(outcome="offline" if is_away else "unknown")
+        drives_away = any(where.presence.may_return("") for each, where in online.items() if each != member)
+        return Grant(outcome="unknown", drives_away=drives_away or None)
 
     def _is_doubtful(self, member: str, file: str, size: int) -> bool:
         """Whether admitting the file could do the member harm, should this size be false."""

@@ -315,7 +315,11 @@ class Swarm:
             return Postponed(why, hopeful=not self._strikes)
         begun = self._partial.begun
         if grant.outcome == "offline":
-            return Postponed("the members that have this file are offline", hopeful=begun)
+            return Postponed(
+                "the members that have this file are offline, or their drives are", hopeful=begun
+            )
+        if grant.drives_away and begun and not (self._shunned or self._folder):
+            return Postponed("nobody shares this file now, but it may be on a member's drive that is away")
         why = self._trouble if self._shunned else "nobody shares this file now"
         self._vanished = self._vanished or time.monotonic()
         if begun and not self._shunned and time.monotonic() - self._vanished < _VANISHING_GRACE:

@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 import logging
 import sqlite3
-from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from nodekit.errors import UserError
 from nodekit.worker import Worker
@@ -28,6 +28,16 @@ log = logging.getLogger(__name__)
 _GATHERING = 0.05
 _RETRY = 5.0
 _RESOLVING_TIME = 1.0  # seconds that a removal waits for a drive to say where a link leads
+
+
+class _Gaps(NamedTuple):
+    """The shares of which the supernode's catalogue may lack files, by label."""
+
+    unread: set[str]
+    offline: set[str]
+
+    def joined(self, other: "_Gaps") -> "_Gaps":
+        return _Gaps(self.unread | other.unread, self.offline | other.offline)
 
 
 class Library:
@@ -156,30 +166,37 @@ class Library:
         self._published = False
         self._news.set()
 
-    async def _send(self, update: ShareUpdate, unread: Iterable[str]) -> None:
-        await self._uplink.request(update.model_copy(update={"scanning": sorted(unread)[:MAX_SCANNING]}), Ack)
+    def _gaps(self) -> _Gaps:
+        offline = {label for label, share in self.folders.by_label.items() if share.offline}
+        return _Gaps(self.surveyor.unread, offline)
+
+    async def _send(self, update: ShareUpdate, gaps: _Gaps) -> None:
+        unread, offline = (sorted(labels)[:MAX_SCANNING] for labels in gaps)
+        await self._uplink.request(
+            update.model_copy(update={"scanning": unread, "offline": offline or None}), Ack
+        )
 
     async def _publish(self, welcome: Welcome) -> None:
         """Keep the supernode's catalogue equal to ours. Equal digests mean that nothing need be resent."""
         self._published, in_step = False, welcome.shares_digest == self.store.digest()
-        told: set[str] | None = None  # the unread shares, as of the last update that was complete
+        told: _Gaps | None = None  # as of the last update that was complete
         while True:
             self._news.clear()
-            unread = self.surveyor.unread  # the others are in the store by now, and go out in this round
+            gaps = self._gaps()  # all other shares are in the store by now, and go out in this round
             try:
                 if not in_step:
-                    await self._send(ShareUpdate(reset=True), unread)
+                    await self._send(ShareUpdate(reset=True), gaps)
                     await self._worker.run(self.store.forget_published)
                     in_step = True
                 while changes := await self._worker.run(self.store.changes, self.offers):
                     if size := len(changes.update.added) + len(changes.update.removed):
-                        unread |= self.surveyor.unread
-                        await self._send(changes.update, unread | (told or set()))
+                        gaps = gaps.joined(self._gaps())
+                        await self._send(changes.update, gaps.joined(told or gaps))
                         self.published_entries += size
                     await self._worker.run(self.store.note_published, changes)
-                if told != unread:
-                    await self._send(ShareUpdate(complete=True), unread)
-                    told = unread
+                if told != gaps:
+                    await self._send(ShareUpdate(complete=True), gaps)
+                    told = gaps
             except Disconnected:
                 raise
             except (UserError, sqlite3.OperationalError) as error:

@@ -35,6 +35,8 @@ class ShareUpdate(Message):
     complete: bool = False
     # Top folders that the member has yet to read to the end. Each update states all of them.
     scanning: list[SharePath] = Field(default_factory=list, max_length=limits.MAX_SCANNING)
+    # Top folders whose files are withdrawn only until their drive is back. Each update states all of them.
+    offline: Annotated[list[SharePath], Field(max_length=limits.MAX_SCANNING)] | None = None
 
 
 class Browse(Message):

@@ -65,6 +65,7 @@ class Grant(Struct):
     path: SharePath | None = None
     sources: list[Source] = Field(default_factory=list, max_length=limits.MAX_SOURCES)
     later: bool | None = None  # with `offline`: providers are online, but earlier previews are still open
+    drives_away: bool | None = None  # with `unknown`: the file may be on some member's drive that is away
 
 
 class Tickets(Message):

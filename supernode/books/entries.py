@@ -85,10 +85,16 @@ class Presence:
     sharing: bool = False  # files of its own, not only downloads
     publishing: bool = False  # this supernode has yet to hear of all its files
     scanning: tuple[Count, ...] = ()  # top folders that the member is still reading, by `folder_mark`
+    offline: tuple[Count, ...] = ()  # top folders whose drive is away, likewise
 
     def is_listing(self, folder: str) -> bool:
         """Whether the catalogue may have only a part of what is below this path."""
         return self.publishing or (folder_mark(folder) in self.scanning if folder else bool(self.scanning))
+
+    def may_return(self, folder: str) -> bool:
+        """Whether files below this path may be missing only until a drive is back and has been read."""
+        marks = self.offline + self.scanning
+        return folder_mark(folder) in marks if folder else bool(marks)
 
 
 def folder_mark(path: str) -> int:

@@ -126,6 +126,25 @@ def test_a_download_waits_for_its_drive(machine, lan, kind):
     assert read_tree(drive.files) == {"in/note": b"note", "in/film": film}
 
 
+def test_downloads_wait_for_their_providers_drive(machine, lan):
+    stick, files = machine.drive("tmpfs"), {"film": content(6 * MIB), "album/song": content(6 * MIB, 2)}
+    write_tree(stick.files, files)
+    alice, bob = (
+        machine.peer(lan, "alice", "transfer.upload_limit=2MiB", shares=[stick.point]),
+        lan.peer("bob"),
+    )
+    film, album = bob.queue(bob.search("film")[0]["id"]), bob.queue("alice:drive/album")
+    wait_until(lambda: bob.progress(film)["received"])
+    stick.pull_out()
+    comes_to_say(bob, film, "may be on a member's drive that is away")
+    comes_to_say(bob, album, "or their drives are")
+    assert "nobody shares this file now" in bob.run("get", "b3:" + "0" * 64).stderr
+    alice.json("limit", "--upload", "0")
+    stick.plug()
+    assert [bob.finish(job)["state"] for job in (film, album)] == ["done", "done"]
+    assert read_tree(bob.home / "downloads") == files
+
+
 def test_a_drive_is_awaited_over_a_restart_until_it_is_forgotten(machine, lan):
     drive = machine.drive("tmpfs")
     lan.peer("alice", {"one": b"1", "two": b"2"})

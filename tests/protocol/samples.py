@@ -194,4 +194,8 @@ PREVIEWING = [
         ]
     ),
 ]
+DRIVES_AWAY = [
+    m.ShareUpdate(offline=["stick"]),
+    m.Tickets(grants=[m.Grant(outcome="unknown", drives_away=True)]),
+]
 PREVIEW_TICKET = RECORDS[0].model_copy(update={"preview": True})

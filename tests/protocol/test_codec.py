@@ -11,6 +11,7 @@ from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame
 from protocol.limits import MAX_BATCH, MAX_PAYLOAD
 from tests.protocol.samples import (
+    DRIVES_AWAY,
     FILE,
     FULLER,
     MESSAGES,
@@ -57,7 +58,7 @@ def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
             key
-            for each in MESSAGES + FULLER + PREVIEWING
+            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY
             if type(each) is kind
             for key in msgpack.unpackb(each.pack())
         }
@@ -76,9 +77,12 @@ def test_pinned_signed_bytes(record):
     assert record.sign(NETWORK, SUPERNODE).pack().hex() == PINNED[name(record)]
 
 
-@pytest.mark.parametrize("message", PREVIEWING, ids=name)
-def test_pinned_bytes_of_the_fields_for_previews(message):
-    pinned = bytes.fromhex(PINNED[f"{name(message)}+previews"])
+@pytest.mark.parametrize(
+    ("feature", "message"),
+    [*(("previews", each) for each in PREVIEWING), *(("drives", each) for each in DRIVES_AWAY)],
+)
+def test_pinned_bytes_of_later_fields(feature, message):
+    pinned = bytes.fromhex(PINNED[f"{name(message)}+{feature}"])
     assert encode(Envelope(TOKEN, message)) == pinned
     assert type(message).unpack(pinned[23:]) == message
 

@@ -26,13 +26,13 @@ from p2pnode.drives.mounts import Mounts
 from tests.live.processes import MIB, Daemon, Lan, write_tree
 from tests.trials import audit
 from tests.trials.relay import Relay
-from tests.trials.workload import SPARE_SIZES, Member, add_spare, publish, replace_spare
+from tests.trials.workload import SHARES_A_DRIVE, SPARE_SIZES, Member, add_spare, publish, replace_spare
 
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
 SUPERNODES, PEERS = ["hub1", "hub2"], ["ann", "ben", "cat", "dan", "eve"]
 ON_SMALL_DISKS = ["hub2", "eve"]
 # What each of these members keeps on a drive that gets unplugged.
-DRIVES = {"ann": "share", "ben": "downloads"}
+DRIVES = {SHARES_A_DRIVE: "share", "ben": "downloads"}
 FAULTS = {"kills": 10, "freezes": 2, "cuts": 5, "full disks": 1, "unplugged drives": 2, "reused inodes": 3}
 HEALING = 300  # seconds for everything to arrive once the faults have ended
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from nodekit.errors import UserError
 from tests.live.processes import MIB, content, write_tree
 
+SHARES_A_DRIVE = "ann"
 AT_ONCE = 2  # downloads for each member
 KINDS = ["small", "large", "small", "folder", "small", "large", "folder"]
 SPARE_SIZES = [70_000, 70_000, 70_000, 9 * MIB]  # the last is too large to be read again at once after a move
@@ -95,9 +96,19 @@ class Member:
             self.wanted.add(offer)
             self.jobs[(await self.ask("/downloads", target=target))["id"]] = offer
 
+    def _was_never_found(self, job):
+        """A single file that has not begun fails while its provider's drive is away, and a user would resume it."""
+        offer, is_untouched = self.jobs[job["id"]], job["state"] == "failed" and not job["received"]
+        return (
+            is_untouched and offer.owner == SHARES_A_DRIVE and job["problem"] == "nobody shares this file now"
+        )
+
     async def _look_at(self, number):
         job = await self.ask(f"/downloads/{number}")
         if job["state"] == "running":
+            return
+        if self._was_never_found(job):
+            await asyncio.to_thread(self.daemon.api.post, f"/downloads/{number}/resume")
             return
         assert job["state"] == "done", f"{self.name}: {job['title']}: {job['problem']} {job['failed'][:1]}"
         folder, expected = Path(job["destination"]), self.jobs.pop(number).files()
