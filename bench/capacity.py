@@ -17,7 +17,7 @@ from random import Random
 from bench.harness import scratch_in, usage
 from bench.members import Hub, Member, attached
 from bench.paths import Library
-from nodekit.link import PING_INTERVAL
+from nodekit.net.link import PING_INTERVAL
 from protocol import messages as m
 from protocol.records import Receipt, Ticket
 

@@ -23,7 +23,7 @@ import uvloop
 from bench import torrent
 from bench.harness import MIB, PATIENCE, check, random_file
 from fairness.scheduling import SCHEDULERS
-from nodekit.config import apply_overrides, validate
+from nodekit.config.loading import apply_overrides, validate
 from p2pnode.settings import PeerSettings, TransferSettings
 from p2pnode.startup import open_node
 from protocol.invites import Invite

@@ -13,10 +13,10 @@ import msgpack
 from bench.harness import running, wait_until
 from bench.paths import Row
 from nodekit.client import CONTROL_FILE, Client
-from nodekit.credentials import Credentials
-from nodekit.joining import join
-from nodekit.link import ping_pause
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.credentials import Credentials
+from nodekit.net.joining import join
+from nodekit.net.link import ping_pause
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from nodekit.tasks import Tasks, wait_for_event
 from protocol import messages as m
 from protocol.addresses import Address

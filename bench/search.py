@@ -18,9 +18,9 @@ import tantivy
 from bench.harness import MIB, Options, report, scratch_in, timed, usage
 from bench.members import Hub, Member, attached
 from bench.paths import Library, Row
-from nodekit.entries import Indexed
-from nodekit.index import SearchIndex
-from nodekit.running import run_until_signalled
+from nodekit.catalogue.index import SearchIndex
+from nodekit.catalogue.reader import Indexed
+from nodekit.daemon.process import run_until_signalled
 from protocol import messages as m
 from protocol.names import Terms, name_terms
 

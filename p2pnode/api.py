@@ -6,9 +6,9 @@ import time
 
 from pydantic import Field
 
+from nodekit.config.units import Duration, Size
 from nodekit.errors import UserError
-from nodekit.history import KEPT
-from nodekit.units import Duration, Size
+from nodekit.storage.history import KEPT
 from nodekit.web.routes import Done, Request, route
 from p2pnode import views
 from p2pnode.daemon import Peer
@@ -124,5 +124,5 @@ class PeerApi:
     @route("POST", "/stop")
     async def stop(self) -> Done:
         """Stop the daemon."""
-        self._peer.premises.stopping.set()
+        self._peer.resources.stopping.set()
         return Done()

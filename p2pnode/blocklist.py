@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from weakref import WeakSet
 
-from nodekit.home import Remembered
+from nodekit.storage.home import Remembered
 from p2pnode.channel import Channel
 
 

@@ -16,10 +16,10 @@ from typing import TypeVar
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from nodekit.credentials import Credentials
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.credentials import Credentials
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.sockets import Arrival, dial, ready, tcp_info
 from nodekit.pacing import Pacer
-from nodekit.sockets import Arrival, dial, ready, tcp_info
 from nodekit.tasks import to_the_end
 from nodekit.worker import Threads
 from p2pnode.drives.monitor import DriveAway

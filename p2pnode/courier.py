@@ -6,8 +6,8 @@ import sqlite3
 import time
 from typing import Any
 
-from nodekit.database import transaction
 from nodekit.errors import UserError
+from nodekit.storage.database import transaction
 from nodekit.tasks import wait_for_event
 from p2pnode.uplink import Disconnected, Uplink
 from protocol.limits import MAX_BATCH, MAX_BUNDLE_RATED, MAX_PACTS

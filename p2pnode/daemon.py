@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
+from nodekit.daemon.resources import Resources
 from nodekit.errors import UserError
-from nodekit.premises import Premises
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
 from nodekit.tasks import Tasks
 from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
@@ -43,7 +43,7 @@ class Peer:
 
     def __init__(
         self,
-        premises: Premises,
+        resources: Resources,
         settings: PeerSettings,
         credentials: Credentials,
         supernodes: Supernodes,
@@ -51,25 +51,25 @@ class Peer:
         drives: Drives,
     ) -> None:
         self.drives = drives
-        self.premises = premises
+        self.resources = resources
         self.settings = settings
         self.credentials = credentials
-        self.name: str = premises.remembered.get("name")
-        self.downloads_folder = Path(premises.remembered.get("downloads"))
-        listening = premises.listener.address
+        self.name: str = resources.remembered.get("name")
+        self.downloads_folder = Path(resources.remembered.get("downloads"))
+        listening = resources.listener.address
 
-        self._db = db = open_state(premises.home)
+        self._db = db = open_state(resources.home)
         self.own_record = OwnRecord(db, credentials)
         self.tickets = TicketBook(credentials.network, credentials.id)
         self.supernodes = supernodes
-        self.blocklist = Blocklist(premises.remembered)
-        self.limits = Limits(premises.remembered, settings.transfer)
+        self.blocklist = Blocklist(resources.remembered)
+        self.limits = Limits(resources.remembered, settings.transfer)
         self.discovery = Discovery(listening, settings.discovery)
         self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self.hello)
         self.reports = Reports(db, self.uplink)
-        self.library = Library(premises.home, db, settings.shares, drives, self.uplink)
+        self.library = Library(resources.home, db, settings.shares, drives, self.uplink)
         self.mesh = Mesh(
-            premises,
+            resources,
             settings,
             credentials,
             db,
@@ -131,8 +131,8 @@ class Peer:
             versions=list(VERSIONS),
             capabilities=[PREVIEWS],
             name=self.name,
-            port=self.premises.listener.address.port,
-            advertise=list(map(str, self.settings.advertised(self.premises.listener.address))),
+            port=self.resources.listener.address.port,
+            advertise=list(map(str, self.settings.advertised(self.resources.listener.address))),
             epoch=self.tickets.epoch,
             uptime=self.tickets.uptime,
             record=self.own_record.update.record if self.own_record.update else None,
@@ -158,7 +158,7 @@ class Peer:
             stack.push_async_callback(self._pusher.calls.close)
             stack.callback(self.uplink.listeners.pop, Push)
             await stack.enter_async_context(
-                self.premises.listener.offering(
+                self.resources.listener.offering(
                     {FILES_SERVICE: self._uploads.serve, PUSH_SERVICE: self._context.connections.serve_push}
                 )
             )

@@ -7,9 +7,9 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from nodekit.calling import fetch_bulletin
 from nodekit.errors import UserError, reason
-from nodekit.link import ByeError
+from nodekit.net.connect import fetch_bulletin
+from nodekit.net.link import ByeError
 from nodekit.text import duration_text
 from p2pnode.daemon import Peer
 from p2pnode.drives.monitor import DriveAway
@@ -48,7 +48,7 @@ async def examine(peer: Peer) -> list[Finding]:
 
 
 def _cloned(peer: Peer, level: Level, detail: str) -> Finding:
-    home = f"--home {shlex.quote(str(peer.premises.home))}"
+    home = f"--home {shlex.quote(str(peer.resources.home))}"
     steps = (
         "This happens when a machine or its home is copied. To make this one a new member with the same shares",
         "and downloads, get an INVITE with 'p2pnode invite' on the founder or from the operator, and run here:",
@@ -69,7 +69,7 @@ def _link(peer: Peer) -> Finding:
 
 
 async def _supernode(peer: Peer, supernode: str, addresses: list[Address], if_down: Level) -> Finding:
-    check, listening = f"supernode {supernode[:8]}", peer.premises.listener.address
+    check, listening = f"supernode {supernode[:8]}", peer.resources.listener.address
     try:
         await fetch_bulletin(peer.credentials, addresses, listening, supernode)
     except ByeError as error:
@@ -145,7 +145,7 @@ async def _inbound(peer: Peer) -> Finding:
         check="inbound",
         detail=f"the supernode cannot call this node ({probe.problem})",
         advice=(
-            f"Let TCP port {peer.premises.listener.address.port} in; behind a port forward, set 'advertise'. "
+            f"Let TCP port {peer.resources.listener.address.port} in; behind a port forward, set 'advertise'. "
             "Until then, you can trade only with members that can be called."
         ),
     )

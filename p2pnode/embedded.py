@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
+from nodekit.daemon.resources import Resources
 from nodekit.errors import UserError
-from nodekit.joining import parse_invite
-from nodekit.premises import Premises
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.joining import parse_invite
 from nodekit.tasks import Tasks
 from nodekit.web.site import Site
 from protocol.addresses import Address
@@ -41,9 +41,9 @@ class HostSettings(NetworkSettings):
 class Embedded:
     """Room for a supernode that shares the peer's ports. Its state is a complete home inside the peer's."""
 
-    def __init__(self, premises: Premises, settings: HostSettings, name: str) -> None:
+    def __init__(self, resources: Resources, settings: HostSettings, name: str) -> None:
         self.supernode: Supernode | None = None
-        self._premises = premises
+        self._resources = resources
         self._settings = settings
         self._name = name
         self._running = contextlib.AsyncExitStack()
@@ -51,16 +51,16 @@ class Embedded:
 
     @property
     def has_home(self) -> bool:
-        return Credentials.exist(self._premises.home / _FOLDER, "supernode")
+        return Credentials.exist(self._resources.home / _FOLDER, "supernode")
 
     @property
     def address(self) -> Address | None:
-        listening = self._premises.listener.address
+        listening = self._resources.listener.address
         own = Address("127.0.0.1", listening.port) if listening.is_wildcard else listening
         return own if self.supernode else None
 
     async def start(self, invite: Invite | None = None) -> None:
-        home, listener = self._premises.home / _FOLDER, self._premises.listener
+        home, listener = self._resources.home / _FOLDER, self._resources.listener
         discovery = Discovery(listener.address, self._settings.discovery)
         supernode = Supernode(
             home, await enrol(home, invite, listener.address, discovery, self._name), self._settings, listener
@@ -107,4 +107,4 @@ class Embedded:
         return str(await self.supernode.invite())
 
     def site(self) -> Site:
-        return operator_site(lambda: self.supernode, self._premises)
+        return operator_site(lambda: self.supernode, self._resources)

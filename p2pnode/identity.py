@@ -9,10 +9,10 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from pydantic import BaseModel
 
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError, reason
-from nodekit.home import Remembered, locked, make_private_folder, write_private
-from nodekit.privacy import keep_private
+from nodekit.net.credentials import Credentials
+from nodekit.storage.home import Remembered, locked, make_private_folder, write_private
+from nodekit.storage.privacy import keep_private
 from p2pnode.state import STATE_FILE
 from protocol.fields import Endpoints, MemberId, Name
 

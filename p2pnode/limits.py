@@ -1,7 +1,7 @@
 """The rate limits, which can be changed while the peer runs."""
 
-from nodekit.home import Remembered
 from nodekit.pacing import Pacer
+from nodekit.storage.home import Remembered
 from p2pnode.settings import TransferSettings
 
 _BURST = 0.1  # seconds' worth of a limit

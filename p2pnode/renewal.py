@@ -6,15 +6,15 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from nodekit.config import gather, validate
-from nodekit.credentials import Credentials
-from nodekit.database import transaction
-from nodekit.discovery import Discovery
+from nodekit.config.loading import gather, validate
+from nodekit.config.settings import host_name
 from nodekit.errors import UserError
-from nodekit.home import Remembered, locked, make_private_folder, sync_folder
-from nodekit.joining import Joined, join, parse_invite
-from nodekit.settings import host_name
-from nodekit.sockets import any_address
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.joining import Joined, join, parse_invite
+from nodekit.net.sockets import any_address
+from nodekit.storage.database import transaction
+from nodekit.storage.home import Remembered, locked, make_private_folder, sync_folder
 from p2pnode.identity import KEY_NAME
 from p2pnode.settings import PeerSettings
 from p2pnode.state import STATE_FILE, open_state

@@ -8,7 +8,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 
-from nodekit.database import transaction
+from nodekit.storage.database import transaction
 from p2pnode.courier import Courier
 from p2pnode.uplink import Uplink
 from protocol.bundles import Bundle, listed_as

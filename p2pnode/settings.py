@@ -8,10 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, field_val
 from fairness.monitoring import MonitorRules
 from fairness.reciprocity import ReciprocityRules
 from fairness.scheduling import SchedulerName
-from nodekit.config import Section
-from nodekit.settings import AddressSetting, lowered
-from nodekit.terminal import absolute
-from nodekit.units import Duration, Size, parse_duration
+from nodekit.cli.output import absolute
+from nodekit.config.loading import Section
+from nodekit.config.settings import AddressSetting, lowered
+from nodekit.config.units import Duration, Size, parse_duration
 from p2pnode.embedded import HostSettings
 from protocol.fields import Name
 from protocol.limits import MAX_PARTNERS, MAX_SOURCES

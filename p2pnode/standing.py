@@ -3,9 +3,9 @@
 import logging
 import sqlite3
 
-from nodekit.credentials import Credentials
 from nodekit.errors import RefusedError
-from nodekit.history import History
+from nodekit.net.credentials import Credentials
+from nodekit.storage.history import History
 from nodekit.text import duration_text
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, key_id

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import platformdirs
 
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
+from nodekit.cli.output import home_folder, say
+from nodekit.config.settings import host_name
+from nodekit.daemon.process import configure, run_until_signalled
+from nodekit.daemon.resources import Resources, occupy
 from nodekit.errors import UserError, reason
-from nodekit.joining import invite_by_name, join, parse_invite
-from nodekit.premises import Premises, occupy
-from nodekit.running import configure, run_until_signalled
-from nodekit.settings import host_name
-from nodekit.terminal import home_folder, say
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.joining import invite_by_name, join, parse_invite
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.downloads.destination import Destination, DiskError
@@ -51,20 +51,20 @@ async def open_node(
     conduct: Conduct | None = None,
 ) -> AsyncIterator[Node]:
     """`invite` may be the name of an open network. With none and an empty home, the peer founds one."""
-    async with occupy(home, settings) as premises, contextlib.AsyncExitStack() as stack:
+    async with occupy(home, settings) as resources, contextlib.AsyncExitStack() as stack:
         if Credentials.exist(home, "supernode"):
             raise UserError(
                 f"{home} is a supernode's home; start it with 'supernode run', or choose another --home"
             )
-        drives = Drives(home, premises.remembered)
+        drives = Drives(home, resources.remembered)
         if settings.downloads:
             await _make_downloads_folder(drives, settings.downloads)
-        name, is_member = _remember_choices(premises, settings), Credentials.exist(home, KEY_NAME)
+        name, is_member = _remember_choices(resources, settings), Credentials.exist(home, KEY_NAME)
         if not is_member and (home / STATE_FILE).exists():
             raise UserError(
                 f"the certificate in {home / 'keys'} is missing; restore that folder from a backup"
             )
-        founding, embedded = not is_member and invite is None, Embedded(premises, settings, name)
+        founding, embedded = not is_member and invite is None, Embedded(resources, settings, name)
         stack.push_async_callback(embedded.close)
         if founding or (is_member and embedded.has_home):
             await embedded.start()
@@ -75,11 +75,11 @@ async def open_node(
                 home, KEY_NAME, await embedded.admit(Credentials.key_for(home, KEY_NAME).public_key())
             )
 
-        credentials, supernodes = await _membership(premises, settings, name, invite)
+        credentials, supernodes = await _membership(resources, settings, name, invite)
         supernodes.own = embedded.address
         if not supernodes.candidates(()):
             raise UserError("this member knows no address of a supernode; give it an invite with --join")
-        peer = Peer(premises, settings, credentials, supernodes, conduct or Conduct(), drives)
+        peer = Peer(resources, settings, credentials, supernodes, conduct or Conduct(), drives)
 
         def move_in() -> None:
             supernodes.own = embedded.address
@@ -91,8 +91,8 @@ async def open_node(
         await stack.enter_async_context(peer.running())
         for folder in shares:
             await peer.library.add(folder)
-        premises.listener.start()
-        await stack.enter_async_context(premises.control.serving(peer_site(peer, embedded.site())))
+        resources.listener.start()
+        await stack.enter_async_context(resources.control.serving(peer_site(peer, embedded.site())))
         yield Node(peer, embedded, founding)
 
 
@@ -106,10 +106,10 @@ async def _make_downloads_folder(drives: Drives, folder: Path) -> None:
         raise UserError(f"cannot use {folder} for downloads: {reason(error.__cause__ or error)}") from error
 
 
-def _remember_choices(premises: Premises, settings: PeerSettings) -> str:
-    remembered = premises.remembered
+def _remember_choices(resources: Resources, settings: PeerSettings) -> str:
+    remembered = resources.remembered
     name: str = settings.name or remembered.get("name") or host_name()
-    downloads = settings.downloads or Path(remembered.get("downloads") or _default_downloads(premises.home))
+    downloads = settings.downloads or Path(remembered.get("downloads") or _default_downloads(resources.home))
     remembered.set(name=name, downloads=str(downloads))
     return name
 
@@ -124,17 +124,17 @@ def _default_downloads(home: Path) -> Path:
 
 
 async def _membership(
-    premises: Premises, settings: PeerSettings, name: str, invite: Invite | str | None
+    resources: Resources, settings: PeerSettings, name: str, invite: Invite | str | None
 ) -> tuple[Credentials, Supernodes]:
     """Join if this is the first time. Later, an invite to the same network only adds its addresses."""
-    home, listening, joined = premises.home, premises.listener.address, None
+    home, listening, joined = resources.home, resources.listener.address, None
     if invite is not None and not Credentials.exist(home, KEY_NAME):
         discovery = Discovery(listening, settings.discovery)
         invite = await invite_by_name(invite, discovery) if isinstance(invite, str) else invite
         joined = await join(invite, Credentials.key_for(home, KEY_NAME), name, listening, discovery)
         Credentials.save(home, KEY_NAME, joined.chain)
     credentials = Credentials(home, KEY_NAME)
-    supernodes = Supernodes(premises.remembered, credentials, settings.supernode)
+    supernodes = Supernodes(resources.remembered, credentials, settings.supernode)
     if joined:
         supernodes.take_contacts(joined.supernodes)
         supernodes.note_reached(joined.supernodes[0].id, joined.address)
@@ -161,14 +161,14 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
 
     async def main() -> None:
         async with open_node(home, settings, invite=invite, shares=shares) as (peer, embedded, founded):
-            say(f"{peer.name} listens on {peer.premises.listener.address}.")
-            say(f"Its page is on {peer.premises.control.address}; 'p2pnode open' signs a browser in.")
+            say(f"{peer.name} listens on {peer.resources.listener.address}.")
+            say(f"Its page is on {peer.resources.control.address}; 'p2pnode open' signs a browser in.")
             say(f"Downloads go to {peer.downloads_folder}.")
             for share in peer.library.folders.by_label.values():
                 say(f"Sharing {share.root.local} as {share.root.path}.")
             if founded:
                 say("Founded a new network. Others join it with:", "")
                 say(f"  p2pnode run --join {await embedded.invite()}", "")
-            await peer.premises.stopping.wait()
+            await peer.resources.stopping.wait()
 
     run_until_signalled(main)

@@ -3,8 +3,8 @@
 import sqlite3
 from pathlib import Path
 
-from nodekit.database import open_database
-from nodekit.history import SCHEMA as HISTORY
+from nodekit.storage.database import open_database
+from nodekit.storage.history import SCHEMA as HISTORY
 
 STATE_FILE = "state.db"
 

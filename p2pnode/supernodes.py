@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 
 from blake3 import blake3
 
-from nodekit.credentials import Credentials
-from nodekit.home import Remembered
+from nodekit.net.credentials import Credentials
+from nodekit.storage.home import Remembered
 from protocol.addresses import Address
 from protocol.limits import MAX_ADDRESSES
 from protocol.messages import Bulletin, Contact

@@ -8,13 +8,12 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
-from nodekit.calling import call_supernode, fetch_bulletin
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
 from nodekit.errors import UserError, reason
-from nodekit.failures import as_error
-from nodekit.link import Link, bye_code, ping_pause
-from nodekit.sockets import is_own
+from nodekit.net.connect import call_supernode, fetch_bulletin
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.link import Link, as_error, bye_code, ping_pause
+from nodekit.net.sockets import is_own
 from nodekit.tasks import Tasks, wait_for_event
 from nodekit.text import duration_text
 from p2pnode.standing import Refused

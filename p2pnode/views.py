@@ -108,7 +108,7 @@ def status(peer: Peer) -> Status:
         id=peer.credentials.id,
         name=peer.name,
         network=peer.credentials.network.id,
-        listen=str(peer.premises.listener.address),
+        listen=str(peer.resources.listener.address),
         connected=peer.uplink.connected.is_set(),
         mode="mesh" if peer.mesh.mode.on_mesh else "supernode",
         neighbours=len(peer.mesh.floods.neighbours),
@@ -123,7 +123,7 @@ def status(peer: Peer) -> Status:
         hashed_bytes=peer.library.surveyor.hashed_bytes,
         published_entries=peer.library.published_entries,
         downloads_folder=str(peer.downloads_folder),
-        ui_url=peer.premises.control.browser_url(),
+        ui_url=peer.resources.control.browser_url(),
         standing=peer.own_record.update.standing if peer.own_record.update else None,
     )
 

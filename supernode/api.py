@@ -6,11 +6,11 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
+from nodekit.config.units import Duration
+from nodekit.daemon.resources import Resources
 from nodekit.errors import NotOfferedError, UserError
-from nodekit.history import KEPT
 from nodekit.lookup import find_member
-from nodekit.premises import Premises
-from nodekit.units import Duration
+from nodekit.storage.history import KEPT
 from nodekit.web.routes import Done, Request, route
 from supernode import views
 from supernode.backup import back_up
@@ -53,9 +53,9 @@ class Span(Request):
 
 
 class OperatorApi:
-    def __init__(self, supernode: Callable[[], Supernode | None], premises: Premises) -> None:
+    def __init__(self, supernode: Callable[[], Supernode | None], resources: Resources) -> None:
         self._current = supernode
-        self._premises = premises
+        self._resources = resources
 
     @property
     def _supernode(self) -> Supernode:
@@ -71,8 +71,8 @@ class OperatorApi:
     @route("GET", "/supernode/status", every=1)
     async def status(self) -> views.NetworkStatus:
         """The network's size, rules and supernodes."""
-        node, url = self._supernode, self._premises.control.browser_url(PAGE_PATH)
-        return views.network_status(node, url, embedded=node.home != self._premises.home)
+        node, url = self._supernode, self._resources.control.browser_url(PAGE_PATH)
+        return views.network_status(node, url, embedded=node.home != self._resources.home)
 
     @route("GET", "/supernode/members", every=2)
     async def members(self) -> list[views.MemberView]:
@@ -187,5 +187,5 @@ class OperatorApi:
     @route("POST", "/supernode/stop")
     async def stop(self) -> Done:
         """Stop the daemon."""
-        self._premises.stopping.set()
+        self._resources.stopping.set()
         return Done()

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from nodekit.credentials import load_or_make_key, read_key
 from nodekit.errors import UserError, reason
-from nodekit.home import Remembered, write_private
-from nodekit.privacy import keep_private
+from nodekit.net.credentials import load_or_make_key, read_key
+from nodekit.storage.home import Remembered, write_private
+from nodekit.storage.privacy import keep_private
 from protocol.identity import Network, certify, key_id
 from protocol.records import Revocation, Signed
 from supernode.membership import invite_id

@@ -4,10 +4,10 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from nodekit.database import connect
 from nodekit.errors import UserError, reason
-from nodekit.home import make_private_folder, write_private
-from nodekit.privacy import keep_private
+from nodekit.storage.database import connect
+from nodekit.storage.home import make_private_folder, write_private
+from nodekit.storage.privacy import keep_private
 from supernode.ledger import LEDGER_FILE
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 
-from nodekit.credentials import Credentials
+from nodekit.net.credentials import Credentials
 from protocol.errors import ViolationError
 from protocol.limits import MAX_BATCH
 from protocol.messages import Bulletin

@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from nodekit import console
-from nodekit.browser import PrintFlag, open_page
+from nodekit.cli import options
+from nodekit.cli.browser import PrintFlag, open_page
+from nodekit.cli.options import JsonFlag
+from nodekit.cli.output import absolute, home_folder, print_json, print_table, say, warn
 from nodekit.client import Client
-from nodekit.console import JsonFlag
-from nodekit.privacy import exposure_warning, is_exposed
-from nodekit.terminal import absolute, home_folder, print_json, print_table, say, warn
+from nodekit.storage.privacy import exposure_warning, is_exposed
 from nodekit.text import duration_text, size_text
 
 PROGRAM = "supernode"
 _MAX_KEY_SIZE = 4096
-app = console.make_app(
+app = options.make_app(
     "Run and administer a p2pnode supernode. For one inside a founding peer, give that peer's home."
 )
 
@@ -35,24 +35,24 @@ def run(
     join: Annotated[
         str | None, typer.Option(metavar="INVITE", help="From 'supernode invite --supernode'.")
     ] = None,
-    listen: console.ListenOption = None,
-    ui: console.UiOption = None,
-    overrides: console.SetOption = None,
+    listen: options.ListenOption = None,
+    ui: options.UiOption = None,
+    overrides: options.SetOption = None,
     home: Home = None,
 ) -> None:
     """Run the supernode. With no network yet and no --join, it founds one."""
     from supernode import standalone
 
     standalone.run(
-        home_folder(home, PROGRAM), console.flags_as_overrides(overrides, listen=listen, ui=ui), join
+        home_folder(home, PROGRAM), options.flags_as_overrides(overrides, listen=listen, ui=ui), join
     )
 
 
 @app.command()
 def invite(
-    expires: console.ExpiresOption = None,
+    expires: options.ExpiresOption = None,
     supernode: Annotated[bool, typer.Option("--supernode", help="For one supernode, within a day.")] = False,
-    uses: console.UsesOption = None,
+    uses: options.UsesOption = None,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
@@ -227,7 +227,7 @@ def backup(folder: Path, as_json: JsonFlag = False, home: Home = None) -> None:
     print_json({}) if as_json else say(f"Backed up to {folder}. It holds keys, so keep it private.")
 
 
-root_app = console.make_app("Keep the network's root key safe.", epilog=None)
+root_app = options.make_app("Keep the network's root key safe.", epilog=None)
 app.add_typer(root_app, name="root")
 
 
@@ -263,4 +263,4 @@ def stop(as_json: JsonFlag = False, home: Home = None) -> None:
 
 
 def main() -> None:
-    console.run_app(app, PROGRAM)
+    options.run_app(app, PROGRAM)

@@ -7,11 +7,11 @@ from random import Random
 from typing import NamedTuple
 
 from fairness import Policy, make_policy
-from nodekit.catalogue import Catalogue
-from nodekit.discovery import Announcement, Discovery
+from nodekit.catalogue.store import Catalogue
 from nodekit.errors import UserError
-from nodekit.listener import Listener
-from nodekit.sockets import reachable_addresses
+from nodekit.net.discovery import Announcement, Discovery
+from nodekit.net.listener import Listener
+from nodekit.net.sockets import reachable_addresses
 from nodekit.tasks import Tasks
 from protocol import mesh
 from protocol import messages as m

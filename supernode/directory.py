@@ -2,7 +2,7 @@
 
 from random import Random
 
-from nodekit.catalogue import Catalogue
+from nodekit.catalogue.store import Catalogue
 from nodekit.errors import NotYetError, UserError
 from protocol.limits import MAX_BATCH
 from protocol.messages import (

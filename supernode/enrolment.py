@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
+from nodekit.config.settings import host_name
 from nodekit.errors import UserError
-from nodekit.home import Remembered, make_private_folder
-from nodekit.joining import join
-from nodekit.settings import host_name
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.joining import join
+from nodekit.storage.home import Remembered, make_private_folder
 from protocol.addresses import Address
 from protocol.invites import Invite
 from protocol.limits import MAX_ADDRESSES

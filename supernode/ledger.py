@@ -13,8 +13,8 @@ from pydantic_core import from_json, to_json
 from fairness import Community, Gate, Policy, Record
 from fairness.gate import ADMISSION_LIFETIME
 from fairness.record import Opinion, Pair
-from nodekit.database import DamagedError
 from nodekit.errors import UserError
+from nodekit.storage.database import DamagedError
 from protocol.labels import wire_name
 from protocol.limits import TICKET_LIFETIME
 from protocol.records import Fact

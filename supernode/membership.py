@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError
-from nodekit.link import Link
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Throttle
 from protocol.connection import Connection, Side, State
 from protocol.identity import certify, key_id, requested_key

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from nodekit.catalogue import Summary
-from nodekit.link import Link
+from nodekit.catalogue.store import Summary
+from nodekit.net.link import Link
 from protocol.addresses import Address
 from protocol.clones import DUPLICATE, GIVES_WAY, has_run_longer
 from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME

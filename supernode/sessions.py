@@ -8,12 +8,11 @@ import sqlite3
 import time
 from collections import Counter
 
-from nodekit.catalogue import Catalogue
-from nodekit.credentials import Credentials
+from nodekit.catalogue.store import Catalogue
 from nodekit.errors import UserError
-from nodekit.failures import as_failure
-from nodekit.link import Link
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link, as_failure
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Pacer, Throttle
 from nodekit.tasks import Tasks
 from protocol.clones import DUPLICATE

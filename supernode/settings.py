@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, TypeAdapter, field_validator
 
 from fairness import Rules
-from nodekit.settings import DaemonSettings, lowered
-from nodekit.units import parse_duration, parse_size
+from nodekit.config.settings import DaemonSettings, lowered
+from nodekit.config.units import parse_duration, parse_size
 from protocol.fields import MemberId, Name
 
 

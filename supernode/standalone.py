@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
+from nodekit.cli.output import say
+from nodekit.daemon.process import configure, run_until_signalled
+from nodekit.daemon.resources import Resources, occupy
 from nodekit.errors import UserError
-from nodekit.joining import parse_invite
-from nodekit.premises import Premises, occupy
-from nodekit.running import configure, run_until_signalled
-from nodekit.terminal import say
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.joining import parse_invite
 from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
 from supernode.enrolment import enrol
@@ -21,19 +21,22 @@ from supernode.web.site import operator_site
 @contextlib.asynccontextmanager
 async def open_supernode(
     home: Path, settings: NetworkSettings, seams: Seams | None = None, *, invite: Invite | None = None
-) -> AsyncIterator[tuple[Supernode, Premises]]:
+) -> AsyncIterator[tuple[Supernode, Resources]]:
     """With an empty home and no invite, it founds a network."""
-    async with occupy(home, settings) as premises:
+    async with occupy(home, settings) as resources:
         if Credentials.exist(home, "member"):
             raise UserError(f"{home} is a peer's home; start it with 'p2pnode run', or choose another --home")
-        listener = premises.listener
+        listener = resources.listener
         enrolment = await enrol(
             home, invite, listener.address, Discovery(listener.address, settings.discovery)
         )
         supernode = Supernode(home, enrolment, settings, listener, seams)
-        async with supernode.running(), premises.control.serving(operator_site(lambda: supernode, premises)):
+        async with (
+            supernode.running(),
+            resources.control.serving(operator_site(lambda: supernode, resources)),
+        ):
             listener.start()
-            yield supernode, premises
+            yield supernode, resources
 
 
 def run(home: Path, overrides: list[str], invite_text: str | None) -> None:
@@ -41,12 +44,12 @@ def run(home: Path, overrides: list[str], invite_text: str | None) -> None:
     invite = None if invite_text is None else parse_invite(invite_text, for_supernode=True)
 
     async def main() -> None:
-        async with open_supernode(home, settings, invite=invite) as (supernode, premises):
-            say(f"The supernode listens on {premises.listener.address}.")
-            say(f"Its page is on {premises.control.address}; 'supernode open' signs a browser in.")
+        async with open_supernode(home, settings, invite=invite) as (supernode, resources):
+            say(f"The supernode listens on {resources.listener.address}.")
+            say(f"Its page is on {resources.control.address}; 'supernode open' signs a browser in.")
             if supernode.founded:
                 say("Founded a new network. Members join it with:", "")
                 say(f"  p2pnode run --join {await supernode.invite()}", "")
-            await premises.stopping.wait()
+            await resources.stopping.wait()
 
     run_until_signalled(main)

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 
 from fairness import Decision
-from nodekit.credentials import Credentials
+from nodekit.net.credentials import Credentials
 from nodekit.tasks import wait_for_event
 from protocol import messages
 from protocol.errors import RevokedError

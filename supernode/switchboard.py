@@ -1,10 +1,10 @@
 """Reaching a member that is attached anywhere: Push, promotion, and the test call of `p2pnode doctor`."""
 
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError, reason
-from nodekit.link import Link
-from nodekit.racing import first_of
-from nodekit.sockets import dial
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link
+from nodekit.net.racing import first_of
+from nodekit.net.sockets import dial
 from protocol.addresses import Address
 from protocol.connection import Connection, Side, State
 from protocol.errors import ViolationError

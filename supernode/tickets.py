@@ -8,9 +8,9 @@ from random import Random
 from fairness import Decision, Transfer
 from fairness.gate import Folder
 from fairness.previews import is_worth_checking
-from nodekit.catalogue import Catalogue
-from nodekit.credentials import Credentials
-from nodekit.entries import Located
+from nodekit.catalogue.reader import Located
+from nodekit.catalogue.store import Catalogue
+from nodekit.net.credentials import Credentials
 from protocol.federation import Holding, Locate, Location, Locations
 from protocol.files import EMPTY_FILE_ID, PIECE_SIZE, piece_count
 from protocol.limits import MAX_PROVIDERS, MAX_SOURCES, TICKET_LIFETIME

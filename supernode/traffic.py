@@ -8,8 +8,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from nodekit.database import open_database
-from nodekit.history import SCHEMA, History, Point
+from nodekit.storage.database import open_database
+from nodekit.storage.history import SCHEMA, History, Point
 from supernode.ledger import Ledger
 
 BARS = 60

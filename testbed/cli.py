@@ -9,8 +9,8 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from nodekit.console import JsonFlag, SetOption, make_app, run_app
-from nodekit.terminal import print_json, warn
+from nodekit.cli.options import JsonFlag, SetOption, make_app, run_app
+from nodekit.cli.output import print_json, warn
 from testbed import cheating, comparing, workers
 from testbed.experiment import Trial, design
 from testbed.live import commands, table

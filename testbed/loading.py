@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from nodekit.config import apply_overrides, plain_key, read_toml, validate
+from nodekit.config.loading import apply_overrides, plain_key, read_toml, validate
 from nodekit.errors import UsageError
 from testbed.behaviours import Behaviour, behaviour_named
 from testbed.policies import policy_named

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from importlib.metadata import entry_points
 from typing import TypeVar
 
-from nodekit.config import plain_key
+from nodekit.config.loading import plain_key
 from nodekit.errors import UsageError
 
 Base = TypeVar("Base")

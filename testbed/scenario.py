@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from nodekit.config import Section
-from nodekit.units import Duration, Size
+from nodekit.config.loading import Section
+from nodekit.config.units import Duration, Size
 from protocol.limits import MAX_SUPERNODES
 from supernode.settings import FairnessSettings
 from testbed.behaviours.base import Behaviour, Fraction

@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, create_model
 from pydantic_core import to_json
 
 from nodekit.client import API
-from nodekit.config import validate
+from nodekit.config.loading import validate
 from nodekit.errors import UsageError
 
 JSON = "application/json"

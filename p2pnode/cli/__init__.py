@@ -4,8 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from nodekit.cli.output import as_program, home_folder
 from nodekit.client import Client
-from nodekit.terminal import as_program, home_folder
 from p2pnode.cli.status import show_status
 
 PROGRAM, HOME_VARIABLE = "p2pnode", "P2PNODE_HOME"
@@ -27,7 +27,7 @@ def main() -> None:
         ) if not home.startswith("-"):
             pass
         case _:
-            from nodekit.console import run_app
+            from nodekit.cli.options import run_app
             from p2pnode.cli.app import app
 
             run_app(app, PROGRAM)

@@ -1,9 +1,9 @@
 """The commands, in the order of the help."""
 
-from nodekit import console
+from nodekit.cli import options
 from p2pnode.cli import fetching, finding, identity, network, node, sharing
 
-app = console.make_app(
+app = options.make_app(
     "File sharing for a LAN in which giving pays. Start with 'p2pnode run --share FOLDER'."
 )
 for command in (node.run, node.invite, node.status, node.standing, network.networks, network.doctor):

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from nodekit.cli.options import JsonFlag
+from nodekit.cli.output import absolute, print_json, print_table, say, warn
 from nodekit.client import Client
-from nodekit.console import JsonFlag
 from nodekit.errors import RefusedError, UserError
-from nodekit.terminal import absolute, print_json, print_table, say, warn
 from nodekit.text import counted, harmless, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home

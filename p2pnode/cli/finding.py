@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from nodekit.console import JsonFlag
+from nodekit.cli.options import JsonFlag
+from nodekit.cli.output import print_json, print_table, say, warn
 from nodekit.errors import UsageError
-from nodekit.terminal import print_json, print_table, say, warn
 from nodekit.text import counted, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home

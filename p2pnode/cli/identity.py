@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from nodekit.console import JsonFlag, flags_as_overrides, make_app
-from nodekit.terminal import absolute, home_folder, print_json, say
+from nodekit.cli.options import JsonFlag, flags_as_overrides, make_app
+from nodekit.cli.output import absolute, home_folder, print_json, say
 from p2pnode.cli import PROGRAM
 from p2pnode.cli.options import Home
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from nodekit.console import JsonFlag
+from nodekit.cli.options import JsonFlag
+from nodekit.cli.output import print_json, print_table, say
 from nodekit.errors import UsageError
-from nodekit.terminal import print_json, print_table, say
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home
 
@@ -21,8 +21,8 @@ def networks(
     """List the networks on this LAN. It needs no daemon."""
     import asyncio
 
-    from nodekit.discovery import Discovery
-    from nodekit.sockets import any_address, is_own
+    from nodekit.net.discovery import Discovery
+    from nodekit.net.sockets import any_address, is_own
     from protocol.addresses import Address
 
     if interface and not is_own(interface):

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from nodekit import console
-from nodekit.browser import PrintFlag, open_page
-from nodekit.console import JsonFlag
+from nodekit.cli import options
+from nodekit.cli.browser import PrintFlag, open_page
+from nodekit.cli.options import JsonFlag
+from nodekit.cli.output import absolute, home_folder, print_json, say
 from nodekit.errors import NotOfferedError, UserError
-from nodekit.terminal import absolute, home_folder, print_json, say
 from nodekit.text import duration_text
 from p2pnode.cli import PROGRAM, daemon
 from p2pnode.cli.options import Home
@@ -29,9 +29,9 @@ def run(
         str | None, typer.Option(help="What others see. Default: as last time, or the host's name.")
     ] = None,
     downloads: Annotated[str | None, typer.Option(metavar="DIR", help="Where downloads are saved.")] = None,
-    listen: console.ListenOption = None,
-    ui: console.UiOption = None,
-    overrides: console.SetOption = None,
+    listen: options.ListenOption = None,
+    ui: options.UiOption = None,
+    overrides: options.SetOption = None,
     home: Home = None,
 ) -> None:
     """Run the peer until Ctrl-C.
@@ -40,7 +40,7 @@ def run(
     """
     from p2pnode import startup
 
-    settings = console.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui)
+    settings = options.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui)
     startup.run(
         home_folder(home, PROGRAM),
         settings,
@@ -50,8 +50,8 @@ def run(
 
 
 def invite(
-    expires: console.ExpiresOption = None,
-    uses: console.UsesOption = None,
+    expires: options.ExpiresOption = None,
+    uses: options.UsesOption = None,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from nodekit.console import JsonFlag, make_app
-from nodekit.terminal import absolute, print_json, print_table, say
+from nodekit.cli.options import JsonFlag, make_app
+from nodekit.cli.output import absolute, print_json, print_table, say
 from nodekit.text import size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home

@@ -1,7 +1,7 @@
 """What `p2pnode status` prints."""
 
+from nodekit.cli.output import print_json, say
 from nodekit.client import Client
-from nodekit.terminal import print_json, say
 from nodekit.text import counted, size_text
 
 

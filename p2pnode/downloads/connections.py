@@ -5,10 +5,10 @@ import contextlib
 import socket
 from collections.abc import AsyncIterator
 
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError
-from nodekit.racing import first_of
-from nodekit.sockets import CONNECT_TIMEOUT
+from nodekit.net.credentials import Credentials
+from nodekit.net.racing import first_of
+from nodekit.net.sockets import CONNECT_TIMEOUT
 from p2pnode.blocklist import Blocklist
 from p2pnode.channel import Channel, call_member
 from p2pnode.uplink import Uplink

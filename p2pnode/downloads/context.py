@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nodekit.credentials import Credentials
+from nodekit.net.credentials import Credentials
 from nodekit.pacing import Pacer
 from nodekit.worker import Threads
 from p2pnode.conduct import Conduct

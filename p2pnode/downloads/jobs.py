@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from nodekit.database import transaction
+from nodekit.storage.database import transaction
 from protocol.messages import FolderRef
 
 ENDED_JOBS_KEPT = 100

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pathvalidate import sanitize_filename
 
-from nodekit.home import sync_folder
+from nodekit.storage.home import sync_folder
 from nodekit.text import is_hazard
 
 MAX_NAME_BYTES = 255  # on every common file system

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 from nodekit.errors import UserError
-from nodekit.home import Remembered
+from nodekit.storage.home import Remembered
 from nodekit.tasks import to_the_end
 from p2pnode.drives.mounts import Mount, Mounts, upwards
 from p2pnode.drives.threads import Pool

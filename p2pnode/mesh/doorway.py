@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
 
-from nodekit.credentials import Credentials
-from nodekit.link import Link
-from nodekit.listener import HANDSHAKE_TIMEOUT
-from nodekit.racing import first_of
-from nodekit.sockets import dial, reachable_addresses
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.racing import first_of
+from nodekit.net.sockets import dial, reachable_addresses
 from p2pnode.blocklist import Blocklist
 from p2pnode.mesh.memory import Memory
 from p2pnode.mesh.mode import Mode

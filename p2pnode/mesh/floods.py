@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from nodekit.credentials import Credentials
+from nodekit.net.credentials import Credentials
 from nodekit.pacing import Pacer
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.blocklist import Blocklist

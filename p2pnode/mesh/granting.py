@@ -1,6 +1,6 @@
 """The provider's answer to a member that asks for a file and has no ticket."""
 
-from nodekit.credentials import Credentials
+from nodekit.net.credentials import Credentials
 from p2pnode.mesh.doorway import Doorway
 from p2pnode.mesh.mode import Mode
 from p2pnode.mesh.reciprocity import Reciprocity

@@ -10,10 +10,10 @@ from collections.abc import AsyncIterator
 from pydantic import TypeAdapter, ValidationError
 
 from fairness.monitoring import Counters, make_monitor
-from nodekit.credentials import Credentials
-from nodekit.discovery import Announcement, Discovery
+from nodekit.daemon.resources import Resources
 from nodekit.errors import UserError
-from nodekit.premises import Premises
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Announcement, Discovery
 from nodekit.tasks import Tasks
 from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
@@ -51,7 +51,7 @@ _COUNTERS = TypeAdapter(tuple[int, dict[str, Counters]])
 class Mesh:
     def __init__(
         self,
-        premises: Premises,
+        resources: Resources,
         settings: PeerSettings,
         credentials: Credentials,
         db: sqlite3.Connection,
@@ -63,10 +63,10 @@ class Mesh:
         reports: Reports,
         conduct: Conduct,
     ) -> None:
-        self._listener, self._credentials = premises.listener, credentials
+        self._listener, self._credentials = resources.listener, credentials
         self._uplink, self._discovery = uplink, discovery
-        own_id, listening, seals = credentials.id, premises.listener.address, Seals(credentials.network)
-        name, advertised = premises.remembered.get("name"), settings.advertised(listening)
+        own_id, listening, seals = credentials.id, resources.listener.address, Seals(credentials.network)
+        name, advertised = resources.remembered.get("name"), settings.advertised(listening)
 
         self._memory = memory = Memory(db)
         self.mode = mode = Mode(settings.search.mode, uplink)
@@ -86,7 +86,7 @@ class Mesh:
         self._visits = visits = Visits(doorway)
         self.searching = Searching(floods, visits, hosts)
         self.petitions = Petitions(credentials, floods, self.searching, visits, reciprocity, reports)
-        self._shelf = Shelf(own_id, premises.home / "mesh", library)
+        self._shelf = Shelf(own_id, resources.home / "mesh", library)
         granting = Granting(credentials, seals, mode, doorway, library, tickets, reports, reciprocity)
         self._serving = serving = Serving(own_id, mode, uplink, doorway, library, self._shelf, granting)
         floods.responders = {

@@ -8,7 +8,7 @@ import time
 
 from fairness.monitoring import Monitor
 from nodekit.errors import reason
-from nodekit.link import PING_INTERVAL, bye_code
+from nodekit.net.link import PING_INTERVAL, bye_code
 from nodekit.pacing import Pacer
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.blocklist import Blocklist

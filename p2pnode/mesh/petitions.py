@@ -5,8 +5,8 @@ import random
 import time
 from typing import NamedTuple
 
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError, reason
+from nodekit.net.credentials import Credentials
 from p2pnode.mesh.floods import Floods
 from p2pnode.mesh.granting import NEEDS_TICKET, NOT_SHARED, REFUSED
 from p2pnode.mesh.reciprocity import REFUSAL_HOLDS, Reciprocity

@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from nodekit.errors import UserError, reason
-from nodekit.failures import as_error
+from nodekit.net.link import as_error
 from p2pnode.mesh.floods import Floods
 from p2pnode.mesh.hosts import Hosts
 from p2pnode.mesh.visits import Visits, ask

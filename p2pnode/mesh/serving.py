@@ -5,7 +5,7 @@ import contextlib
 import sqlite3
 
 from nodekit.errors import UserError
-from nodekit.failures import as_failure
+from nodekit.net.link import as_failure
 from nodekit.pacing import Pacer
 from p2pnode.mesh.doorway import Acquaintance, Doorway
 from p2pnode.mesh.granting import Granting

@@ -5,9 +5,9 @@ import logging
 import sqlite3
 from pathlib import Path
 
-from nodekit.catalogue import Catalogue
+from nodekit.catalogue.store import Catalogue
 from nodekit.errors import NotYetError, UserError
-from nodekit.home import make_private_folder
+from nodekit.storage.home import make_private_folder
 from nodekit.tasks import Tasks
 from nodekit.worker import Worker
 from p2pnode.shares.library import Library

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
 
-from nodekit.database import transaction
+from nodekit.storage.database import transaction
 from p2pnode.drives.monitor import Drives
 from p2pnode.drives.mounts import is_below
 from p2pnode.shares.places import Place, numbered

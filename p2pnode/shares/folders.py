@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from nodekit.errors import UserError, reason
-from nodekit.home import PRIVATE_MARKER
+from nodekit.storage.home import PRIVATE_MARKER
 from p2pnode.drives.mounts import is_below
 from p2pnode.shares.places import Place
 from protocol.paths import DOWNLOADS_LABEL

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from nodekit.home import PRIVATE_MARKER
+from nodekit.storage.home import PRIVATE_MARKER
 from p2pnode.drives.monitor import DriveWorker
 from p2pnode.shares.hashing import Hasher
 from p2pnode.shares.places import Place, is_within

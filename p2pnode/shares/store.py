@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from nodekit.database import open_database, transaction
+from nodekit.storage.database import open_database, transaction
 from p2pnode.shares.reading import Stamp
 from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_BATCH

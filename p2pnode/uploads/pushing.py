@@ -3,8 +3,8 @@
 import contextlib
 from collections import Counter
 
-from nodekit.credentials import Credentials
-from nodekit.racing import first_of
+from nodekit.net.credentials import Credentials
+from nodekit.net.racing import first_of
 from nodekit.tasks import Tasks
 from p2pnode.channel import Channel, call_member
 from p2pnode.uploads.server import UploadServer

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from http import HTTPStatus
 
-from nodekit.credentials import Credentials
+from nodekit.net.credentials import Credentials
 from nodekit.pacing import Pacer
 from p2pnode.blocklist import Blocklist
 from p2pnode.channel import Channel

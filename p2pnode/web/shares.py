@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from nodekit.terminal import absolute
+from nodekit.cli.output import absolute
 from nodekit.web.routes import Done, Request, route
 from p2pnode import views
 from p2pnode.daemon import Peer

@@ -9,10 +9,10 @@ from urllib.parse import quote
 from aiohttp import web
 from pydantic import BaseModel, Field
 
+from nodekit.cli.output import absolute
 from nodekit.client import API
+from nodekit.config.units import Size
 from nodekit.errors import UsageError, UserError, reason
-from nodekit.terminal import absolute
-from nodekit.units import Size
 from nodekit.web.passes import Passes
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from nodekit.database import connect, open_database, transaction
+from nodekit.storage.database import connect, open_database, transaction
 from nodekit.worker import Worker
 from protocol.limits import MAX_FACTS
 from protocol.records import Fact

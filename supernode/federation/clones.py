@@ -3,10 +3,10 @@
 import asyncio
 from collections.abc import Callable
 
-from nodekit.calling import call_supernode
-from nodekit.credentials import Credentials
-from nodekit.link import Link, bye_code
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.connect import call_supernode
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link, bye_code
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from protocol.addresses import Address
 from protocol.clones import DUPLICATE, STANDBY, has_run_longer
 from protocol.errors import ViolationError

@@ -9,12 +9,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from nodekit.calling import call_supernode
-from nodekit.credentials import Credentials
-from nodekit.discovery import Discovery
 from nodekit.errors import reason
-from nodekit.link import Link, bye_code
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.connect import call_supernode
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.link import Link, bye_code
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from nodekit.tasks import Tasks
 from protocol.addresses import Address
 from protocol.clones import DUPLICATE, Rivalry, has_run_longer

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 
-from nodekit.link import Link
+from nodekit.net.link import Link
 from protocol.errors import ViolationError
 from protocol.federation import Facts, Greeting, Progress
 from protocol.limits import MAX_BATCH

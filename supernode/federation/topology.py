@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from nodekit.link import Link
+from nodekit.net.link import Link
 from protocol.addresses import Address
 from protocol.limits import MAX_SUPERNODES
 from protocol.messages import Contact

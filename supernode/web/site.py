@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from nodekit.premises import Premises
+from nodekit.daemon.resources import Resources
 from nodekit.web.routes import routes_of
 from nodekit.web.site import Page, Site
 from supernode.api import PAGE_PATH, OperatorApi
@@ -13,11 +13,11 @@ from supernode.web.metrics import readings
 PAGE = Page("operator", Path(__file__).with_name("page"))
 
 
-def operator_site(current: Callable[[], Supernode | None], premises: Premises) -> Site:
+def operator_site(current: Callable[[], Supernode | None], resources: Resources) -> Site:
     """A peer may gain a supernode while it runs, so `current` is asked each time."""
     return Site(
         "p2pnode supernode",
-        routes_of(OperatorApi(current, premises)),
+        routes_of(OperatorApi(current, resources)),
         {"/": PAGE, f"/{PAGE_PATH}": PAGE},
         lambda: readings(node) if (node := current()) else (),
     )

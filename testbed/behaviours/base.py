@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from nodekit.config import Section
+from nodekit.config.loading import Section
 from testbed.outcome import Outcome
 
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
+from nodekit.cli.options import JsonFlag, SetOption, UiOption, make_app
 from nodekit.client import Client
-from nodekit.config import validate
-from nodekit.console import JsonFlag, SetOption, UiOption, make_app
-from nodekit.listener import DEFAULT_PORT
-from nodekit.running import run_until_signalled, start_logging
+from nodekit.config.loading import validate
+from nodekit.daemon.process import run_until_signalled, start_logging
+from nodekit.net.listener import DEFAULT_PORT
 from protocol.addresses import Address
 from supernode.settings import NetworkSettings
 from testbed.experiment import design

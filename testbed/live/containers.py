@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from nodekit.errors import UsageError, UserError
-from nodekit.home import write_private
+from nodekit.storage.home import write_private
 from protocol.addresses import Address
 from protocol.invites import Invite
 from supernode.views import member_views

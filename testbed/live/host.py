@@ -15,8 +15,8 @@ import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
 
+from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.errors import UserError
-from nodekit.running import run_until_signalled, start_logging
 from nodekit.tasks import Tasks
 from testbed.live.troupe import Cue, Done, Setup, Troupe
 from testbed.outcome import Outcome

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from nodekit.terminal import warn
+from nodekit.cli.output import warn
 from nodekit.text import harmless
 from testbed.experiment import Trial
 from testbed.loading import with_supernode

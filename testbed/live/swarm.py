@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.errors import UserError
-from nodekit.running import run_until_signalled, start_logging
 from supernode.views import member_views
 from testbed.experiment import Trial
 from testbed.live.conductor import Conductor

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from nodekit.terminal import print_table, say
+from nodekit.cli.output import print_table, say
 from nodekit.text import size_text
 from testbed.tally import ratio
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from nodekit.terminal import print_table, say
+from nodekit.cli.output import print_table, say
 from testbed.comparing import Figures, League
 from testbed.report import page, save
 from testbed.report.summary import Row

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from nodekit.terminal import absolute, warn
+from nodekit.cli.output import absolute, warn
 from testbed import report
 from testbed.report import terminal
 from testbed.report.page import PLOT_HINT

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from nodekit.config import Section
+from nodekit.config.loading import Section
 from nodekit.errors import UsageError
 from testbed.metrics import Measurement
 from testbed.scenario import VERSION, Names

@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from nodekit.config import Section
-from nodekit.units import Duration
+from nodekit.config.loading import Section
+from nodekit.config.units import Duration
 from testbed.behaviours.base import Fraction
 from testbed.scenario import MAX_COUNT
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from fairness.reciprocity import Agent, Opinion, ReciprocityRules
-from nodekit.config import Section
+from nodekit.config.loading import Section
 from testbed.behaviours.base import Fraction
 from testbed.metrics import Measurement, Metrics
 from testbed.plan import stream

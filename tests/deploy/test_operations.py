@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from nodekit.config import validate
+from nodekit.config.loading import validate
 from p2pnode.settings import PeerSettings
 from supernode.settings import NetworkSettings
 from tests.live.processes import ROOT, Daemon, Lan, wait_until

@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 from random import Random
 
+from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.errors import UserError
-from nodekit.running import run_until_signalled, start_logging
 from p2pnode.conduct import Conduct
 from p2pnode.settings import PeerSettings
 from p2pnode.startup import open_node

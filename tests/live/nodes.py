@@ -5,9 +5,9 @@ import contextlib
 import time
 from random import Random
 
-from nodekit.config import apply_overrides, validate
-from nodekit.link import Link
-from nodekit.sockets import dial
+from nodekit.config.loading import apply_overrides, validate
+from nodekit.net.link import Link
+from nodekit.net.sockets import dial
 from nodekit.worker import Worker
 from p2pnode.channel import Channel
 from p2pnode.settings import PeerSettings
@@ -146,7 +146,7 @@ async def ticket_for(peer, file):
 
 async def exchange(context, provider, request):
     """Send raw bytes to a provider. Returns the status and the body."""
-    sock = await dial(provider.premises.listener.address, LOOPBACK)
+    sock = await dial(provider.resources.listener.address, LOOPBACK)
     with contextlib.closing(await Channel.open(sock, context, FILES_SERVICE)) as channel:
         await channel.write(bytes(request), PATIENCE)
         response = Response.parse(await channel.read_head(PATIENCE))

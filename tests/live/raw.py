@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import struct
 
-from nodekit.credentials import Credentials, client_context
+from nodekit.net.credentials import Credentials, client_context
 from protocol import messages as m
 from protocol.connection import Envelope, encode
 from protocol.identity import certify

@@ -4,10 +4,10 @@ import asyncio
 
 import pytest
 
-from nodekit.calling import call_supernode, fetch_bulletin
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError
-from nodekit.link import ByeError
+from nodekit.net.connect import call_supernode, fetch_bulletin
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import ByeError
 from p2pnode.doctor import examine
 from p2pnode.standing import Refused
 from protocol import messages as m
@@ -261,7 +261,7 @@ async def test_a_provider_that_takes_no_calls_is_reached_by_push(nodes, pair):
     alice = await nodes.peer("alice", files, at=first)
     bob = await nodes.peer("bob", at=second)
     assert {finding.level for finding in await examine(alice)} == {"ok"}
-    await alice.premises.listener.close()
+    await alice.resources.listener.close()
 
     assert (await download(bob, "alice:share")).state == "done"
     assert read_tree(bob.downloads_folder / "share") == files

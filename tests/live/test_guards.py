@@ -5,11 +5,11 @@ import contextlib
 
 import pytest
 
-from nodekit.credentials import Credentials
 from nodekit.errors import UserError
-from nodekit.joining import join
-from nodekit.link import Link
-from nodekit.sockets import dial
+from nodekit.net.credentials import Credentials
+from nodekit.net.joining import join
+from nodekit.net.link import Link
+from nodekit.net.sockets import dial
 from p2pnode.conduct import Conduct
 from protocol import messages as m
 from protocol.addresses import Address
@@ -150,9 +150,9 @@ async def test_a_member_cannot_pose_as_the_supernode(nodes, scene, tmp_path):
             link.send(m.Root(certificate=alice.credentials.network.root), guid)
 
     invite = (await nodes.supernode.invite()).model_copy(
-        update={"addresses": [str(alice.premises.listener.address)]}
+        update={"addresses": [str(alice.resources.listener.address)]}
     )
-    async with alice.premises.listener.offering({JOIN_SERVICE: pose}):
+    async with alice.resources.listener.offering({JOIN_SERVICE: pose}):
         with pytest.raises(UserError, match="not that of a supernode"):
             await join(invite, Credentials.key_for(tmp_path, "new"), "new", LOOPBACK)
     assert set(heard) == {m.RootRequest}
@@ -201,7 +201,7 @@ async def test_a_bad_frame_closes_that_link_alone(nodes, scene, before, after, w
 
 async def test_rubbish_on_the_port_harms_nobody(nodes, scene):
     alice, bob, file = scene
-    for address in (nodes.supernode.addresses[0], alice.premises.listener.address):
+    for address in (nodes.supernode.addresses[0], alice.resources.listener.address):
         for rubbish in (b"GET / HTTP/1.1\r\n\r\n", b"\x16\x03\x01\xff\xff" + content(40_000)):
             reader, writer = await asyncio.open_connection(*address)
             writer.write(rubbish)

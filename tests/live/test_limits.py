@@ -14,8 +14,8 @@ from types import SimpleNamespace
 import msgpack
 import pytest
 
-from nodekit.credentials import Credentials, client_context
-from nodekit.joining import join
+from nodekit.net.credentials import Credentials, client_context
+from nodekit.net.joining import join
 from nodekit.tasks import Tasks
 from protocol import messages as m
 from protocol.addresses import Address

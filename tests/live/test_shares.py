@@ -9,7 +9,7 @@ import threading
 
 import pytest
 
-from nodekit.database import open_database
+from nodekit.storage.database import open_database
 from p2pnode import views
 from p2pnode.shares import hashing, scanner, settling, store, surveyor, watching
 from p2pnode.shares.reading import Stamp, hash_file, open_regular

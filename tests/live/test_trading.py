@@ -8,7 +8,7 @@ from http import HTTPStatus
 import pytest
 
 from fairness.scheduling import tit_for_tat
-from nodekit.sockets import dial
+from nodekit.net.sockets import dial
 from p2pnode.channel import Channel
 from p2pnode.conduct import Conduct
 from p2pnode.downloads import turns
@@ -144,7 +144,7 @@ class Queueing:
     async def join(self, peer):
         """Returns, once the request is in the queue or served, the channel and the task that awaits its turn."""
         ticket, said = await ticket_for(peer, (await search(peer, "wanted"))[0].file)
-        sock = await dial(self._provider.premises.listener.address, LOOPBACK)
+        sock = await dial(self._provider.resources.listener.address, LOOPBACK)
         channel = await Channel.open(sock, peer.credentials.client, FILES_SERVICE)
         self._stack.callback(channel.close)
         await channel.write(bytes(Request(said.file, "turn", ticket)), PATIENCE)

@@ -131,7 +131,7 @@ async def test_messages(nodes, cast, name):
     (alice, contexts, _), door = cast, DOORS[name]
     assert {kind.__name__ for kind in m.MESSAGE_TYPES.values()} == set(HEARD_AT)
     address = (
-        alice.premises.listener.address if door.service == MESH_SERVICE else nodes.supernode.addresses[0]
+        alice.resources.listener.address if door.service == MESH_SERVICE else nodes.supernode.addresses[0]
     )
     heard = {
         (role, type(message).__name__)
@@ -168,7 +168,7 @@ async def test_a_call_back_that_nobody_asked_for_is_dropped(cast):
     alice, contexts, _ = cast
     for context in contexts.values():
         with contextlib.suppress(ConnectionError):
-            async with calling(alice.premises.listener.address, context, PUSH_SERVICE) as caller:
+            async with calling(alice.resources.listener.address, context, PUSH_SERVICE) as caller:
                 assert await caller.next_message() is None
 
 

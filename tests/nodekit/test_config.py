@@ -1,6 +1,6 @@
 import pytest
 
-from nodekit.config import doubts, gather, validate
+from nodekit.config.loading import doubts, gather, validate
 from nodekit.errors import UsageError
 from p2pnode.settings import PeerSettings
 

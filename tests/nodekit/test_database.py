@@ -2,8 +2,8 @@ import sqlite3
 
 import pytest
 
-from nodekit.database import open_database
 from nodekit.errors import UserError
+from nodekit.storage.database import open_database
 
 
 def test_an_old_sqlite_is_refused_with_the_version_needed(tmp_path, monkeypatch):

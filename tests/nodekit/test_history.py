@@ -2,7 +2,7 @@ import sqlite3
 
 import pytest
 
-from nodekit.history import KEPT, SCHEMA, History, Point
+from nodekit.storage.history import KEPT, SCHEMA, History, Point
 from supernode.traffic import in_periods
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from nodekit.entries import Indexed
-from nodekit.index import SearchIndex
+from nodekit.catalogue.index import SearchIndex
+from nodekit.catalogue.reader import Indexed
 from protocol.files import file_id
 from protocol.messages import Query
 

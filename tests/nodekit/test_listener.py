@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from nodekit import listener
-from nodekit.sockets import ready
+from nodekit.net import listener
+from nodekit.net.sockets import ready
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says how long a caller has waited")

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from nodekit.credentials import load_or_make_key
-from nodekit.home import locked
+from nodekit.net.credentials import load_or_make_key
+from nodekit.storage.home import locked
 
 
 def test_an_open_key_is_closed_without_a_warning(tmp_path, caplog):

@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from nodekit.logs import formatter
+from nodekit.daemon.logs import formatter
 from nodekit.web.passes import LIFETIME, Passes
 
 SECRET = "abcdefghijklmnop-_234567"

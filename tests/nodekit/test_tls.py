@@ -5,8 +5,8 @@ import ssl
 
 import pytest
 
-from nodekit import tls
-from nodekit.tls import TlsStream
+from nodekit.net import tls
+from nodekit.net.tls import TlsStream
 from supernode.membership import found_network
 from tests.live.processes import PATIENCE
 

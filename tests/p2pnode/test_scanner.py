@@ -1,7 +1,7 @@
 import contextlib
 import cProfile
 
-from nodekit.home import Remembered
+from nodekit.storage.home import Remembered
 from p2pnode.drives.monitor import Drives
 from p2pnode.shares.hashing import Hasher, Progress
 from p2pnode.shares.places import Place

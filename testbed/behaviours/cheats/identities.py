@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from nodekit.units import Duration
+from nodekit.config.units import Duration
 from protocol.limits import MAX_FILE_SIZE
 from testbed.behaviours.base import Behaviour
 

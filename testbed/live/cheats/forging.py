@@ -4,9 +4,9 @@ import contextlib
 import secrets
 from functools import cached_property
 
-from nodekit.calling import call_supernode
-from nodekit.credentials import Credentials
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.connect import call_supernode
+from nodekit.net.credentials import Credentials
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from p2pnode.standing import Refused
 from protocol import messages as m
 from protocol.errors import ViolationError

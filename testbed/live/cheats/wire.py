@@ -31,7 +31,7 @@ class Wire:
         self._uplink = peer.uplink
         self._worker = Worker("wire")
         self._connections = Connections(
-            peer.credentials, peer.premises.listener.address, peer.uplink, peer.blocklist
+            peer.credentials, peer.resources.listener.address, peer.uplink, peer.blocklist
         )
 
     def close(self) -> None:

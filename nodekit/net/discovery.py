@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from nodekit.errors import reason
-from nodekit.sockets import reachable_addresses
+from nodekit.net.sockets import reachable_addresses
 from nodekit.tasks import Tasks, wait_for_event
 from protocol.addresses import Address
 from protocol.limits import MAX_ADDRESSES

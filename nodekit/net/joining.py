@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from nodekit.credentials import client_context
-from nodekit.discovery import Discovery
 from nodekit.errors import UsageError, UserError, reason
-from nodekit.link import ByeError, Link
-from nodekit.listener import HANDSHAKE_TIMEOUT
-from nodekit.racing import first_of
-from nodekit.sockets import dial
+from nodekit.net.credentials import client_context
+from nodekit.net.discovery import Discovery
+from nodekit.net.link import ByeError, Link
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.racing import first_of
+from nodekit.net.sockets import dial
 from protocol.addresses import Address
 from protocol.connection import Connection, Side, State
 from protocol.errors import ViolationError

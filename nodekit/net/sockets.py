@@ -12,7 +12,7 @@ from collections.abc import Callable
 import ifaddr
 
 from nodekit.errors import UserError, reason
-from nodekit.home import Remembered
+from nodekit.storage.home import Remembered
 from protocol.addresses import Address
 from protocol.limits import MAX_ADDRESSES
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import TypeVar
 
-from nodekit.database import connect, open_database, transaction
-from nodekit.entries import EntryReader, Found, Indexed, Located, short_id
+from nodekit.catalogue.reader import EntryReader, Found, Indexed, Located, short_id
 from nodekit.errors import UserError
-from nodekit.tables import Table
+from nodekit.storage.database import connect, open_database, transaction
+from nodekit.storage.tables import Table
 from nodekit.worker import RightOfWay, Worker
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
 from protocol.messages import Browse, Listing, Query, ShareUpdate, Want
@@ -56,7 +56,9 @@ class Catalogue:
     """One thread writes and others read, so a large update holds up no search. `members` is by number."""
 
     def __init__(self, home: Path) -> None:
-        from nodekit.index import SearchIndex  # only now, since most peers never need tantivy's 4 MiB
+        from nodekit.catalogue.index import (
+            SearchIndex,  # only now, since most peers never need tantivy's 4 MiB
+        )
 
         path = home / "catalogue.db"
         self._db = db = open_database(path, _MIGRATIONS, cache=True)

@@ -6,16 +6,16 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from nodekit.control import ControlServer
-from nodekit.home import Remembered, locked
-from nodekit.listener import DEFAULT_PORT, Listener
-from nodekit.settings import DaemonSettings
-from nodekit.sockets import any_address, bind_remembered
+from nodekit.config.settings import DaemonSettings
+from nodekit.net.listener import DEFAULT_PORT, Listener
+from nodekit.net.sockets import any_address, bind_remembered
+from nodekit.storage.home import Remembered, locked
+from nodekit.web.server import ControlServer
 from protocol.addresses import Address
 
 
 @dataclass(frozen=True)
-class Premises:
+class Resources:
     home: Path
     remembered: Remembered
     listener: Listener
@@ -24,7 +24,7 @@ class Premises:
 
 
 @contextlib.asynccontextmanager
-async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Premises]:
+async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Resources]:
     """Lock the home and bind both ports, so that a clash shows before anything else is done."""
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(locked(home))
@@ -35,4 +35,4 @@ async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Premises
             bind_remembered(remembered, "listen", settings.listen, Address(any_address(), DEFAULT_PORT))
         )
         stack.push_async_callback(listener.close)
-        yield Premises(home, remembered, listener, control, asyncio.Event())
+        yield Resources(home, remembered, listener, control, asyncio.Event())

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from nodekit.cli.output import print_json, say, warn
 from nodekit.client import Client
-from nodekit.terminal import print_json, say, warn
 
 PrintFlag = Annotated[bool, typer.Option("--print", help="Print the page's address, and open nothing.")]
 

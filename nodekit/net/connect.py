@@ -1,10 +1,10 @@
 """Opening a link to a supernode at whichever of several addresses answers first."""
 
-from nodekit.credentials import Credentials
-from nodekit.link import Link
-from nodekit.listener import HANDSHAKE_TIMEOUT
-from nodekit.racing import first_of
-from nodekit.sockets import dial
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.racing import first_of
+from nodekit.net.sockets import dial
 from protocol.addresses import Address
 from protocol.connection import Connection, Side, State
 from protocol.errors import ViolationError

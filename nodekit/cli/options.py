@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from nodekit.cli.output import as_program, warn
+from nodekit.config.lookalikes import retyping_advice, suspects_in
 from nodekit.errors import UsageError
-from nodekit.lookalikes import retyping_advice, suspects_in
-from nodekit.terminal import as_program, warn
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 ListenOption = Annotated[

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from nodekit.cli.streams import OutputError, output_failure, secure_streams
 from nodekit.errors import UserError, reason
-from nodekit.streams import OutputError, output_failure, secure_streams
 from nodekit.text import harmless
 
 _INTERRUPTED = 130

@@ -14,10 +14,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from nodekit.client import CONTROL_FILE
+from nodekit.config.settings import WebSettings
 from nodekit.errors import NotOfferedError, RefusedError, UsageError, UserError
-from nodekit.home import Remembered, write_private
-from nodekit.settings import WebSettings
-from nodekit.sockets import bind_remembered, local_address
+from nodekit.net.sockets import bind_remembered, local_address
+from nodekit.storage.home import Remembered, write_private
 from nodekit.web.common import CommonApi
 from nodekit.web.events import Events
 from nodekit.web.guard import HEADERS, Guard

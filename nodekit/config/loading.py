@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
-from nodekit.environment import NESTING, unused_variables
+from nodekit.config.environment import NESTING, unused_variables
+from nodekit.config.lookalikes import QUOTES, invisible_in, named, retyping_advice, suspects_in
 from nodekit.errors import UsageError, reason
-from nodekit.lookalikes import QUOTES, invisible_in, named, retyping_advice, suspects_in
 
 MAX_FILE_SIZE = 1 << 20
 SETTINGS_FILE = "settings.toml"

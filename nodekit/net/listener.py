@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from functools import partial
 
 from nodekit.errors import reason
-from nodekit.sockets import Arrival, descriptor_limit, local_address, ready, remote_address, tcp_info
+from nodekit.net.sockets import Arrival, descriptor_limit, local_address, ready, remote_address, tcp_info
 from nodekit.tasks import Tasks, stop
 from protocol.errors import ViolationError
 from protocol.identity import FILES_SERVICE

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from nodekit.errors import UserError, reason
-from nodekit.home import write_private
+from nodekit.storage.home import write_private
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ import tantivy
 from tantivy import Occur
 from tantivy import Query as Match
 
-from nodekit.entries import Indexed
+from nodekit.catalogue.reader import Indexed
 from protocol.messages import Query
 from protocol.names import Terms, extension, fold, name_terms
 

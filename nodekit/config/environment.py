@@ -5,8 +5,8 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
+from nodekit.config.lookalikes import retyping_advice, suspects_in
 from nodekit.errors import UsageError
-from nodekit.lookalikes import retyping_advice, suspects_in
 
 NESTING = "__"
 _FLAGS_ONLY = ("JOIN", "SHARE")  # flags of `run` that have no setting

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import BeforeValidator
 from pydantic_settings import NoDecode
 
-from nodekit.config import Section, Settings
+from nodekit.config.loading import Section, Settings
 from protocol.addresses import Address
 from protocol.labels import check_name
 from protocol.limits import MAX_ADDRESSES

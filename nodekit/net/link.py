@@ -1,4 +1,7 @@
-"""A TLS link that carries messages: the socket around `protocol.connection`."""
+"""A TLS link that carries messages: the socket around `protocol.connection`.
+
+An error as the Failure that carries it over a link, and back.
+"""
 
 import asyncio
 import logging
@@ -9,17 +12,18 @@ import ssl
 import time
 from collections.abc import Callable
 
-from nodekit.listener import HANDSHAKE_TIMEOUT
+from nodekit.errors import NotYetError, UserError
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.sockets import Arrival, local_address, remote_address
+from nodekit.net.tls import TlsStream
 from nodekit.pacing import Pacer
-from nodekit.sockets import Arrival, local_address, remote_address
 from nodekit.tasks import wait_for_event
-from nodekit.tls import TlsStream
 from protocol.addresses import Address
 from protocol.connection import Connection, Envelope, State
 from protocol.errors import ViolationError
 from protocol.frames import GUID_SIZE
 from protocol.limits import MAX_PAYLOAD, MAX_TEXT_CHARS
-from protocol.messages import Bye, Message, Ping, Pong
+from protocol.messages import Bye, Failure, Message, Ping, Pong
 
 log = logging.getLogger(__name__)
 
@@ -154,3 +158,12 @@ class Link:
             self.close("violation", str(error))
         self.close()
         await self._stream.wait_closed()
+
+
+def as_failure(error: Exception) -> Failure:
+    code = "later" if isinstance(error, NotYetError) else "failed"
+    return Failure(code=code, reason=str(error)[:MAX_TEXT_CHARS])
+
+
+def as_error(failure: Failure) -> UserError:
+    return (NotYetError if failure.code in ("later", "too-many") else UserError)(failure.reason)

@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 
 from aiohttp.http import HttpProcessingError
 
-from nodekit.config import doubts, gather, validate
+from nodekit.cli.streams import surviving_lost_output
+from nodekit.config.loading import doubts, gather, validate
+from nodekit.config.settings import DaemonSettings
+from nodekit.daemon.logs import formatter
+from nodekit.daemon.memory import keep_memory_small
 from nodekit.errors import UserError, reason
-from nodekit.logs import formatter
-from nodekit.memory import keep_memory_small
-from nodekit.settings import DaemonSettings
-from nodekit.streams import surviving_lost_output
 
 log = logging.getLogger(__name__)
 

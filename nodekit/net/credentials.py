@@ -10,8 +10,8 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from nodekit.errors import UserError
-from nodekit.home import make_private_folder, write_private
-from nodekit.privacy import keep_private
+from nodekit.storage.home import make_private_folder, write_private
+from nodekit.storage.privacy import keep_private
 from protocol.errors import ViolationError
 from protocol.identity import Network, certified_key, key_id
 from protocol.seals import Passport

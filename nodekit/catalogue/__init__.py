@@ -1,0 +1,1 @@
+"""Stores and searches lists of shared files."""

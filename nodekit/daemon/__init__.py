@@ -1,0 +1,1 @@
+"""Runs a daemon as a process."""

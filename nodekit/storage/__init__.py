@@ -1,0 +1,1 @@
+"""Stores files and SQLite databases."""
