@@ -14,9 +14,9 @@ import networkx
 import numpy as np
 
 from fairness import Rules
-from fairness.record import Pair
+from fairness.model.record import Pair
+from fairness.trust.mechanism import TOLERANCE, Solver
 from fairness.trust.scoring import MECHANISMS, score
-from fairness.trust.solver import TOLERANCE, Solver
 from fairness.trust.totals import Totals
 
 PRETRUSTED = 10

@@ -5,14 +5,14 @@ so daemons and simulations run the same decisions. The names below are the publi
 """
 
 from fairness.community import Community
-from fairness.default import DefaultPolicy
+from fairness.default.policy import DefaultPolicy
 from fairness.gate import Gate
+from fairness.model.record import Record
+from fairness.model.rules import Rules
+from fairness.model.standing import Decision, Standing
+from fairness.model.transfer import Transfer, Verdict
 from fairness.policies import make_policy
 from fairness.policy import Policy
-from fairness.record import Record
-from fairness.rules import Rules
-from fairness.standing import Decision, Standing
-from fairness.transfer import Transfer, Verdict
 from fairness.trust.policy import GlobalPolicy
 
 __all__ = [

@@ -5,53 +5,46 @@ from collections import defaultdict, deque
 from collections.abc import Collection, Iterable
 from random import Random
 
-from fairness import counters, enforcement, reputation
-from fairness.admissions import Admissions
-from fairness.credit import Credit
-from fairness.escrow import Escrow
-from fairness.fading import age, memory
-from fairness.marks import Marks
-from fairness.members import Members
-from fairness.notify import count_hit, count_notify
+from fairness.accounting import counters, reputation
+from fairness.accounting.credit import Credit
+from fairness.accounting.lapses import lapses, time_to_lapse
+from fairness.accounting.marks import Marks
+from fairness.accounting.settlement import settle
+from fairness.accounting.tables import Tables
+from fairness.accounting.votes import Votes
+from fairness.model.admissions import Lapse
+from fairness.model.fading import memory
+from fairness.model.record import Opinion, Pair, Record
+from fairness.model.standing import Decision, Ruling, Standing, Waiver
+from fairness.model.transfer import Transfer, Verdict
+from fairness.paper.notify import count_hit, count_notify
 from fairness.policy import Policy
-from fairness.record import Opinion, Pair, Record
-from fairness.settlement import settle
-from fairness.standing import Decision, Ruling, Standing
-from fairness.transfer import Transfer, Verdict
-from fairness.votes import Votes
-from fairness.waiting import time_to_lapse
 
 RULINGS_KEPT = 20  # for each member, in memory only
+_WAIVER_WORDS: dict[Waiver, str] = {
+    "exempt": "Every request of yours is served, because the operator has exempted you.",
+    "observe": "Every request is served, because this network only observes contribution.",
+    "idle": "Every request is served just now, because no provider's uploads are contended.",
+}
 
 
-class Community:
-    """The books of one network. `now` is in seconds from 0, on any clock that never runs backwards.
+class Community(Tables):
+    """The fairness part of one network's ledger. `now` is in seconds from 0, on any clock that never runs backwards.
 
-    `records`, `pairs` and `opinions` are all that lasts. Whoever stores them drains the `changed` sets and
-    `listed`, and puts entries back with the `restore` methods.
+    Code that stores the tables puts their entries back with the `restore` methods.
     """
 
     def __init__(self, policy: Policy) -> None:
+        super().__init__(policy.rules)
         self.policy = policy
-        self.rules = policy.rules
-        self.records: defaultdict[str, Record] = defaultdict(Record)
-        self.pairs: defaultdict[tuple[str, str], Pair] = defaultdict(Pair)  # by downloader, provider
-        self.opinions: dict[tuple[str, str], Opinion] = {}  # by file, rater
-        self.changed: set[str] = set()
-        self.listed: set[str] = set()  # changed only by being found, which happens to many at each search
-        self.changed_pairs: set[tuple[str, str]] = set()
-        self.changed_opinions: set[tuple[str, str]] = set()
-        self.revision = 0  # grows whenever the members or the pairs' bytes may have changed
-        self.members = Members()
-        self.escrow = Escrow()
-        self.admissions = Admissions()  # only the gate changes them
         self.rulings: defaultdict[str, deque[Ruling]] = defaultdict(lambda: deque(maxlen=RULINGS_KEPT))
         self._attached: set[str] = set()
         self.rebuild()
 
     def rebuild(self) -> None:
         """Work out again everything that is derived from the books."""
-        self.credit, self.votes, self.marks = Credit(self), Votes(self), Marks(self)
+        self.credit, self.votes = Credit(self), Votes(self)
+        self.marks = Marks(self, self.votes)
         self.contended_until = max((each.contended_until for each in self.records.values()), default=0.0)
         self._total_available = sum(self.records[member].available for member in self._attached)
 
@@ -77,17 +70,6 @@ class Community:
     def restore_opinion(self, key: tuple[str, str], opinion: Opinion) -> None:
         self.opinions[key] = opinion
         self.marks.index(*key)
-
-    def edit(self, member: str, now: float) -> Record:
-        """A member's record, aged so that its fading fields can be added to."""
-        age(self.records[member], now, self.rules)
-        self.changed.add(member)
-        return self.records[member]
-
-    def edit_pair(self, downloader: str, provider: str, now: float) -> Pair:
-        age(self.pairs[downloader, provider], now, self.rules)
-        self.changed_pairs.add((downloader, provider))
-        return self.pairs[downloader, provider]
 
     # Members
 
@@ -115,19 +97,37 @@ class Community:
     def average_available(self) -> float:
         return self._total_available / len(self._attached) if self._attached else 0.0
 
-    # Verdicts
+    # Decisions
+
+    def waiver(self, member: str, now: float) -> Waiver | None:
+        """Return the reason why this member is served whatever the policy says, if the operator has given one."""
+        if member in self.members.exempt:
+            return "exempt"
+        if self.rules.enforce == "observe":
+            return "observe"
+        if self.rules.enforce == "busy" and now >= self.contended_until:
+            return "idle"
+        return None
+
+    def lapses(self, member: str, now: float) -> list[Lapse]:
+        """Return the given-up downloads that still count against a member, the soonest to end first."""
+        return lapses(self, member, now, keeps_credit=self.policy.keeps_credit)
+
+    def time_to_lapse(self, member: str, now: float) -> float | None:
+        """Return the seconds until the end of those alone makes the balance positive, or None if it never will."""
+        return time_to_lapse(self.lapses(member, now), self.policy.balance(self, member, now))
 
     def service_probability(self, member: str, now: float) -> float:
         """The chance that a request is served, outside a cooldown."""
-        if enforcement.waiver(self, member, now):
+        if self.waiver(member, now):
             return 1.0
         return self.policy.service_probability(self, member, now)
 
     def standing(self, member: str, now: float) -> Standing:
         standing = self.policy.standing(self, member, now)
-        if waiver := enforcement.waiver(self, member, now):
+        if waiver := self.waiver(member, now):
             verdict, *details = standing.explanation
-            words = (enforcement.WORDS[waiver], f"Otherwise this would hold: {verdict}", *details)
+            words = (_WAIVER_WORDS[waiver], f"Otherwise this would hold: {verdict}", *details)
             return dataclasses.replace(
                 standing, service_probability=1.0, cooldown_left=0.0, explanation=words
             )
@@ -135,15 +135,15 @@ class Community:
 
     def draw(self, member: str, now: float, rng: Random) -> Decision:
         """Decide one request. A refusal starts the cooldown, which further requests do not lengthen."""
-        settle(self, member, now)
+        self.settle(member, now)
         record, probability = self.records[member], self.policy.service_probability(self, member, now)
-        if waiver := enforcement.waiver(self, member, now):
+        if waiver := self.waiver(member, now):
             decision = Decision(True, waiver)
         elif now < record.cooldown_until:
             decision = Decision(False, "cooldown", record.cooldown_until - now)
         elif rng.random() < probability:
             decision = Decision(True, "draw")
-        elif not probability and time_to_lapse(self, member, now) is not None:
+        elif not probability and self.time_to_lapse(member, now) is not None:
             # Downloads that were given up usually stop counting within seconds, and a cooldown would outlast them.
             decision = Decision(False, "draw")
         else:
@@ -204,12 +204,16 @@ class Community:
             record.contended_until = max(record.contended_until, now + self.rules.busy_for)
             self.contended_until = max(self.contended_until, record.contended_until)
 
+    def settle(self, member: str, now: float) -> None:
+        """Pay what the member's household owes, as far as it can."""
+        settle(self, self.credit, member, now)
+
     def collect(self, now: float, members: Collection[str] | None = None) -> None:
         """Let the allowances of these, or all attached, members pay their debts. Call it every so often."""
         for member in sorted(
             self.credit.debts.creditors.keys() & (self._attached if members is None else members)
         ):
-            settle(self, member, now)
+            self.settle(member, now)
 
     def notify(self, transfer: Transfer, now: float, *, busy: bool = False) -> None:
         """The provider would not serve this ticket. It counts once, and not if the file came whole.

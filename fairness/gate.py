@@ -13,14 +13,11 @@ from itertools import count
 from random import Random
 from typing import NamedTuple, TypeVar
 
-from fairness import enforcement
-from fairness.admissions import Admission
 from fairness.community import Community
+from fairness.model.admissions import Admission
+from fairness.model.standing import Decision
+from fairness.model.transfer import AdmissionKey, Transfer, Verdict
 from fairness.previews import Previews
-from fairness.settlement import settle
-from fairness.standing import Decision
-from fairness.transfer import AdmissionKey, Transfer, Verdict
-from fairness.waiting import lapses
 
 FOLDER_BYTES_PER_DRAW = 1 << 30
 OPEN_FOLDERS = 16  # folders, and likewise previewed files, for which one member's earlier draws still pay
@@ -92,7 +89,7 @@ class Gate:
     def would_overdraw(self, member: str, size: int, now: float) -> bool:
         """Whether credit would run out part of the way. Files must then be decided one by one, not as a bundle."""
         community = self.community
-        is_limited = community.policy.keeps_credit and not enforcement.waiver(community, member, now)
+        is_limited = community.policy.keeps_credit and not community.waiver(member, now)
         return is_limited and 0 < community.policy.balance(community, member, now) < size
 
     def preview(self, member: str, file: str, now: float, folder: Folder | None = None) -> Decision:
@@ -252,7 +249,7 @@ class Gate:
             if community.policy.keeps_credit:
                 if unreceipted:
                     community.credit.write_off(member, unreceipted, now)
-                settle(community, member, now)
+                community.settle(member, now)
 
     def release(self, member: str, file: str, size: int, expires: float) -> None:
         """The member wants no more of a file. It counts as promised until `expires`, while its tickets still work."""
@@ -269,7 +266,7 @@ class Gate:
 
     def _end_lapsed(self, member: str, now: float) -> None:
         """`expire` is called only now and then, and a member must be served at the time that it was told."""
-        for lapse in lapses(self.community, member, now):
+        for lapse in self.community.lapses(member, now):
             if not lapse.seconds:
                 self.community.escrow.expire_file(lapse.key, now)
                 self._replace(lapse.key, None)

@@ -1,8 +1,8 @@
 """The values of `fairness.policy`."""
 
-from fairness.default import DefaultPolicy
+from fairness.default.policy import DefaultPolicy
+from fairness.model.rules import Rules
 from fairness.policy import Policy
-from fairness.rules import Rules
 from fairness.trust.policy import GlobalDefaultPolicy, GlobalPolicy
 
 _POLICIES: dict[str, type[Policy]] = {"paper": Policy, "default": DefaultPolicy}

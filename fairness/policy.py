@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar
 
-from fairness import contribution, explain
-from fairness.rules import Rules
-from fairness.selection import SELECTIONS
-from fairness.standing import Standing
-from fairness.waiting import lapses, time_to_lapse
+from fairness.model.rules import Rules
+from fairness.model.standing import Standing
+from fairness.paper import contribution, explain
+from fairness.paper.selection import SELECTIONS
 
 if TYPE_CHECKING:
     from fairness.community import Community
@@ -49,7 +48,7 @@ class Policy:
 
     def wait(self, community: Community, member: str, now: float) -> float:
         """Seconds for which a refused member is known to have no chance, unless it gives."""
-        return time_to_lapse(community, member, now) or 0.0
+        return community.time_to_lapse(member, now) or 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
         """1 within the allowance, then the contribution (section IV of the contribution paper)."""
@@ -80,7 +79,7 @@ class Policy:
     def words(self, community: Community, member: str, now: float) -> tuple[list[str], list[str]]:
         """The explanation of a member's standing, and advice on raising it."""
         record, average = community.records[member], community.average_available
-        given_up = lapses(community, member, now)
+        given_up = community.lapses(member, now)
         return (
             list(explain.explanation(record, average, self.rules, now, given_up)),
             list(explain.advice(record, average, self.rules)),

@@ -8,7 +8,7 @@ never admitted, and this module keeps their number small. Its state is in memory
 from collections.abc import Collection
 from typing import NamedTuple
 
-from fairness.transfer import Transfer
+from fairness.model.transfer import Transfer
 
 MAX_UNENFORCED = 3  # open previews for each household, each at a different provider
 BARRED_FOR = 86400.0

@@ -5,7 +5,7 @@ import dataclasses
 from pydantic import BaseModel
 
 from fairness import Transfer
-from fairness.fading import age
+from fairness.model.fading import age
 from supernode.ledger import Ledger
 
 RATINGS_SHOWN = 50  # in each direction; complaints come first

@@ -12,7 +12,7 @@ from pydantic_core import from_json, to_json
 
 from fairness import Community, Gate, Policy, Record
 from fairness.gate import ADMISSION_LIFETIME
-from fairness.record import Opinion, Pair
+from fairness.model.record import Opinion, Pair
 from nodekit.errors import UserError
 from nodekit.storage.database import DamagedError
 from protocol.labels import wire_name

@@ -3,8 +3,8 @@
 from typing import get_args
 
 from fairness import GlobalPolicy, Policy, Rules, make_policy
-from fairness.rules import Ranking, Service
-from fairness.selection import SELECTIONS
+from fairness.model.rules import Ranking, Service
+from fairness.paper.selection import SELECTIONS
 from testbed.plan import Plan
 from testbed.plugins import find_plugin
 

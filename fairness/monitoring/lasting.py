@@ -9,7 +9,7 @@ from fairness.monitoring.counters import Counters
 from fairness.monitoring.monitor import Monitor
 from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
-from fairness.notify import past_notify_limit
+from fairness.paper.notify import past_notify_limit
 
 FULL_PROOF = 8  # witnesses, who clear a member however much it asks
 TRIALS_FOR_HITS = 4

@@ -1,14 +1,18 @@
-"""The report's monitor, as the class that other policies extend. A router tells it what passes."""
+"""The report's monitor, as the class that other policies extend. A router tells it what passes.
+
+Ignoring a neighbour that sends far more Notify than the others (section V.A of the report).
+"""
 
 from collections.abc import Collection, Iterable
 
 from fairness.monitoring import verdicts
 from fairness.monitoring.actions import TTL_COST, Action, counter_action
 from fairness.monitoring.counters import MEMORY, Counters
-from fairness.monitoring.notify_filter import floods
 from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
 
+TOLERATED = 20  # from any neighbour, however few the others send
+DISPARITY = 5  # times the others' mean
 MAX_MEMBERS = 4096  # remembered at once; the one that has been no neighbour for longest goes first
 
 
@@ -95,3 +99,8 @@ class Monitor:
     def accused(self, neighbour: str, accuser: str) -> None:
         """The neighbour would not serve what it offered, or served a fake."""
         self.neighbours[neighbour].notifies += 1
+
+
+def floods(notifies: int, others: Collection[int]) -> bool:
+    usual = sum(others) / len(others) if others else 0.0
+    return notifies > TOLERATED + DISPARITY * usual

@@ -4,7 +4,7 @@ from typing import Literal
 
 from fairness.monitoring.counters import Counters
 from fairness.monitoring.rules import MonitorRules
-from fairness.notify import past_notify_limit
+from fairness.paper.notify import past_notify_limit
 
 Verdict = Literal["unjudged", "clear", "dropper", "non_contributor", "consumer", "false_hits", "unproven"]
 

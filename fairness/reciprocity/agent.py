@@ -3,12 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
 
-from fairness.reciprocity.bootstrap import is_unproven_newcomer, owes_favour
-from fairness.reciprocity.history import History, Opinion
-from fairness.reciprocity.reputation import reputation
+from fairness.reciprocity.formulas import expected_utility, is_unproven_newcomer, owes_favour, reputation
+from fairness.reciprocity.history import History, Opinion, revised
 from fairness.reciprocity.rules import ReciprocityRules
-from fairness.reciprocity.truthfulness import revised
-from fairness.reciprocity.utility import expected_utility
 
 MAX_WITNESSES = 64  # heard about one member; the most truthful are kept
 MAX_SUBJECTS = 256  # members about whom hearsay is kept

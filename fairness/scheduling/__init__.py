@@ -2,12 +2,10 @@
 
 from typing import Literal
 
-from fairness.scheduling.amortised import AmortisedTitForTat
 from fairness.scheduling.by_standing import ByStanding
-from fairness.scheduling.deficit import Deficit
 from fairness.scheduling.first_come import Scheduler
-from fairness.scheduling.proportional import ProportionalShare
-from fairness.scheduling.tit_for_tat import TitForTat
+from fairness.scheduling.proportional import Deficit, ProportionalShare
+from fairness.scheduling.tit_for_tat import AmortisedTitForTat, TitForTat
 
 SchedulerName = Literal["standing", "fifo", "tft", "atft", "propshare", "fairtorrent"]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fairness.record import Record
+from fairness.model.record import Record
 from fairness.scheduling.first_come import Scheduler
 
 LOWEST, NEUTRAL, HIGHEST = 0.01, 1.0, 2.0  # the ceiling bounds what invented transfers can gain

@@ -1,8 +1,17 @@
-"""Proportional share: each member gets bandwidth in proportion to what it gave of late."""
+"""FairTorrent (Sherman, Nieh and Stein): the next block goes to whoever is owed the most.
+
+Proportional share: each member gets bandwidth in proportion to what it gave of late.
+"""
 
 from collections.abc import Sequence
 
 from fairness.scheduling.first_come import Scheduler
+
+
+class Deficit(Scheduler):
+    def choose(self, waiting: Sequence[str], now: float) -> str:
+        return min(waiting, key=lambda member: self.dealings.sent(member) - self.dealings.received(member))
+
 
 EXPLORING = 0.2  # of the bandwidth is shared equally, or no two members would ever begin to trade
 

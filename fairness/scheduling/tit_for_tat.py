@@ -1,4 +1,7 @@
-"""BitTorrent's tit-for-tat: serve those who gave most of late, and one other by lot."""
+"""BitTorrent's tit-for-tat: serve those who gave most of late, and one other by lot.
+
+Amortised tit-for-tat: bandwidth that was lent at any time, for any file, is paid back.
+"""
 
 import math
 from collections.abc import Sequence
@@ -45,3 +48,9 @@ class TitForTat(Scheduler):
         ]
         givers.sort(key=lambda member: -self.merit(member, now))
         self._unchoked += givers[: UNCHOKED - len(self._unchoked)]
+
+
+class AmortisedTitForTat(TitForTat):
+    def merit(self, member: str, now: float) -> float:
+        """What is still owed to the member. Time does not wear it down; only repaying does."""
+        return self.dealings.received(member) - self.dealings.sent(member)

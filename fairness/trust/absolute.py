@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fairness.trust.mechanism import Mechanism
-from fairness.trust.solver import Solver
+from fairness.trust.mechanism import Mechanism, Solver
 from fairness.trust.totals import Totals, Vector, quotient
 
 WORST, BEST = 1.0, 10.0  # local trust; above 0, since trust is also a weight

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fairness.trust.mechanism import Mechanism
-from fairness.trust.solver import Solver
+from fairness.trust.mechanism import Mechanism, Solver
 from fairness.trust.totals import Totals, Vector, quotient
 
 Walk = Callable[[Vector, Vector], Vector]

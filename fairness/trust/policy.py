@@ -1,19 +1,12 @@
 """Global scores in place of a policy's own ranking, its own decision on service, or both."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from fairness import contribution
-from fairness.default import DefaultPolicy
-from fairness.explain import amount
+from fairness.community import Community
+from fairness.default.policy import DefaultPolicy
+from fairness.model.rules import Rules
+from fairness.paper import contribution
+from fairness.paper.explain import amount
 from fairness.policy import Policy
-from fairness.rules import Rules
 from fairness.trust.scoreboard import Scoreboard
-from fairness.waiting import time_to_lapse
-
-if TYPE_CHECKING:
-    from fairness.community import Community
 
 _TITLES = {"gc": "Global Contribution", "bci": "Biased Contribution Index"}
 
@@ -38,7 +31,7 @@ class GlobalPolicy(Policy):
     def wait(self, community: Community, member: str, now: float) -> float:
         if self.rules.service == "policy":
             return super().wait(community, member, now)
-        return time_to_lapse(community, member, now) or 0.0
+        return community.time_to_lapse(member, now) or 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
         """Past the allowance the index decides. An idle member's is high, so it must have given something."""

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from fairness.trust.eigentrust import spread_over, walk_of
-from fairness.trust.mechanism import Mechanism
-from fairness.trust.solver import Solver
+from fairness.trust.mechanism import Mechanism, Solver
 from fairness.trust.totals import Totals, Vector
 
 _TIE = 1e-6  # members this close to the last seat get one too, so that no name or rounding decides

@@ -1,29 +1,10 @@
 """The global scores that are in use, and when to work them out again."""
 
-from __future__ import annotations
+from collections.abc import Callable
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-from fairness.rules import Rules
-
-if TYPE_CHECKING:
-    from fairness.community import Community
-    from fairness.trust.totals import Vector
-
-
-@dataclass(frozen=True)
-class Scores:
-    by_member: Mapping[str, float] = field(default_factory=dict)
-    newcomer: float = 0.0
-    threshold: float = 0.0
-    iterations: int = 0
-    fixed_points: Sequence[Vector] = ()  # in the order of `by_member`
-
-    def of(self, member: str) -> float:
-        return self.by_member.get(member, self.newcomer)
-
+from fairness.accounting.tables import Tables
+from fairness.model.rules import Rules
+from fairness.trust.scores import Scores
 
 Round = dict[str, Scores | str]  # by mechanism: its scores, or why there are none
 
@@ -44,10 +25,10 @@ class Scoreboard:
         self._begun: tuple[int, bool] | None = None  # the revision of the books, and whether from cold
         self._finished: tuple[int, bool] | None = None
 
-    def is_settled(self, community: Community) -> bool:
+    def is_settled(self, community: Tables) -> bool:
         return not self.scores or self._finished == (community.revision, True)
 
-    def begin(self, community: Community) -> Callable[[], Round]:
+    def begin(self, community: Tables) -> Callable[[], Round]:
         """Copy the books, and return the work. Whoever does it, in any thread, passes the result to `finish`."""
         cold = self._finished is None or self._finished[0] == community.revision
         self._begun = community.revision, cold
@@ -76,7 +57,7 @@ class Scoreboard:
         self.problems = {name: result for name, result in results.items() if isinstance(result, str)}
         self.scores |= {name: result for name, result in results.items() if isinstance(result, Scores)}
 
-    def refresh(self, community: Community) -> None:
+    def refresh(self, community: Tables) -> None:
         """A whole round, here and now, if one is due."""
         if not self.is_settled(community):
             self.finish(self.begin(community)())

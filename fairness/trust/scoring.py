@@ -4,16 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairness.rules import Rules
+from fairness.model.rules import Rules
 from fairness.trust.absolute import AbsoluteTrust
-from fairness.trust.biased_contribution import BiasedContribution
+from fairness.trust.contribution import BiasedContribution, GlobalContribution
 from fairness.trust.eigentrust import EigenTrust
 from fairness.trust.flow import FlowBased
-from fairness.trust.global_contribution import GlobalContribution
-from fairness.trust.mechanism import ContributionIndex, Mechanism
+from fairness.trust.mechanism import ContributionIndex, Mechanism, NotConvergedError, Solver
 from fairness.trust.powertrust import PowerTrust
-from fairness.trust.scoreboard import Scores
-from fairness.trust.solver import NotConvergedError, Solver
+from fairness.trust.scores import Scores
 from fairness.trust.totals import Totals, Vector
 
 MECHANISMS: dict[str, type[Mechanism]] = {

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from fairness.record import Pair
+from fairness.model.record import Pair
 
 Vector = NDArray[np.float64]
 Sum = Callable[[Vector], Vector]  # from a weight for each member to a weighted sum for each

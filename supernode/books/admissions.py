@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fairness import Gate
-from fairness.admissions import Admission
+from fairness.model.admissions import Admission
 from protocol.records import Fact
 from supernode.books.book import Book
 from supernode.books.store import FactStore

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any, Generic
 
 from fairness import Community
-from fairness.merging import Entry, own_share, total
+from fairness.model.merging import Entry, own_share, total
 from protocol.records import Fact
 from supernode.books.book import Book
 from supernode.books.store import FactStore

@@ -9,8 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fairness import Decision, Record
-from fairness.fading import FADING, LATEST, age
-from fairness.record import Opinion, Pair
+from fairness.model.fading import FADING, LATEST, age
+from fairness.model.record import Opinion, Pair
 from tests.fairness.books import DAY, LIFETIME, Books
 
 approx = pytest.approx

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairness import Community, Gate, Record, Rules, Transfer, make_policy
-from fairness.contribution import contribution
 from fairness.gate import ADMISSION_LIFETIME, FOLDER_BYTES_PER_DRAW
+from fairness.paper.contribution import contribution
 
 
 def community(**rules):

@@ -4,10 +4,8 @@ from hypothesis import strategies as st
 
 from fairness.reciprocity import Agent, ReciprocityRules
 from fairness.reciprocity.agent import MAX_SUBJECTS, MAX_WITNESSES
-from fairness.reciprocity.history import MAX_MEMBERS, Requests
-from fairness.reciprocity.reputation import reputation
-from fairness.reciprocity.truthfulness import LEAST, MOST, PRIOR, revised
-from fairness.reciprocity.utility import expected_utility
+from fairness.reciprocity.formulas import expected_utility, reputation
+from fairness.reciprocity.history import LEAST, MAX_MEMBERS, MOST, PRIOR, Requests, revised
 
 KINDS = ["audio", "video"]
 

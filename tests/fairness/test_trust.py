@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fairness import Rules
-from fairness.record import Pair
+from fairness.model.record import Pair
 from fairness.trust.scoring import MECHANISMS, score
 from fairness.trust.totals import Totals
 from tests.fairness.books import Books

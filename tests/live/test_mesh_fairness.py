@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from fairness.monitoring.verdicts import INNOCENT
-from fairness.reciprocity.truthfulness import PRIOR
+from fairness.reciprocity.history import PRIOR
 from p2pnode.mesh import mode
 from testbed.live.mesh_conduct import Colluder, Dropper, HiddenOrigin
 from tests.live.meshes import QUICK, eventually, fetch, find, is_connected, lose_supernode

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from fairness.escrow import Escrow
+from fairness.accounting.escrow import Escrow
 from p2pnode.uploads.tickets import TicketBook, Upload
 from protocol.records import RepRecord
 from testbed import cheating, load_scenario, simulate

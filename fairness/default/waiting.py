@@ -1,0 +1,26 @@
+"""How long a refused member has to wait, if it stays online, finishes its downloads and gives nothing."""
+
+import math
+
+from fairness.community import Community
+
+_LONGEST = 100 * 365 * 86400.0
+
+
+def time_to_service(community: Community, member: str, now: float) -> float | None:
+    """Seconds until the balance is positive under the default policy, or None if waiting will not do."""
+    shortfall = -community.credit.balance(member, now)
+    waits = [_time_to_refill(community, shortfall)]
+    for lapse in community.lapses(member, now):
+        shortfall -= lapse.size
+        waits.append(max(lapse.seconds, _time_to_refill(community, shortfall)))
+    return min(waits) if min(waits) < math.inf else None
+
+
+def _time_to_refill(community: Community, shortfall: float) -> float:
+    """While a debt lasts, the allowance stays empty and so refills at its full rate. The debt fades besides."""
+    rules = community.rules
+    refilling, fading = rules.allowance / rules.refill, math.log(2) / rules.half_life
+    if shortfall < 0:
+        return 0.0
+    return min(math.log1p(shortfall * fading / refilling) / fading, _LONGEST) if refilling else math.inf

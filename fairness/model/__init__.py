@@ -1,0 +1,1 @@
+"""Holds the data, and how it ages."""

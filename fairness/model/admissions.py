@@ -1,0 +1,71 @@
+"""The files that members have leave to download, and how much of each counts as taken before it arrives."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fairness.model.transfer import AdmissionKey
+
+
+@dataclass(frozen=True, slots=True)
+class Admission:
+    """A file that a member may go on asking tickets for."""
+
+    remaining: int  # bytes that the member has yet to sign for
+    expires: float
+    released: bool = False
+    unsigned: int = 0  # bytes of the file that providers say they sent, and that have no receipt
+
+    @property
+    def promised(self) -> int:
+        """The bytes that count as taken in advance. Unsigned bytes are left out, since they are charged already."""
+        return max(self.remaining - self.unsigned, 0)
+
+
+class Lapse(NamedTuple):
+    """A download that was given up stops counting after at most `seconds`, which frees `size` bytes."""
+
+    seconds: float
+    size: int
+    key: AdmissionKey
+
+
+class Admissions(Mapping[AdmissionKey, Admission]):
+    """Every admission in force, indexed by member and then by file."""
+
+    def __init__(self) -> None:
+        self._all: dict[AdmissionKey, Admission] = {}
+        self._sizes: dict[tuple[str, str], set[int]] = {}
+        self._released: dict[str, set[AdmissionKey]] = {}
+
+    def __getitem__(self, key: AdmissionKey) -> Admission:
+        return self._all[key]
+
+    def __iter__(self) -> Iterator[AdmissionKey]:
+        return iter(self._all)
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def put(self, key: AdmissionKey, new: Admission | None) -> None:
+        member, file, size = key
+        sizes, released = self._sizes.pop((member, file), set()), self._released.pop(member, set())
+        if new:
+            self._all[key] = new
+        else:
+            self._all.pop(key, None)
+        (sizes.add if new else sizes.discard)(size)
+        (released.add if new and new.released else released.discard)(key)
+        if sizes:
+            self._sizes[member, file] = sizes
+        if released:
+            self._released[member] = released
+
+    def running_sizes(self, member: str, file: str) -> list[int]:
+        """The sizes under which a file is admitted and not released. Providers may list one ID with several."""
+        sizes = sorted(self._sizes.get((member, file), ()))
+        return [size for size in sizes if not self._all[member, file, size].released]
+
+    def released(self, member: str) -> list[AdmissionKey]:
+        """The files that the member gave up, and whose tickets may still work."""
+        return sorted(self._released.get(member, ()))
