@@ -23,7 +23,7 @@ test: $(VENV)/.dev
 test-long: $(VENV)/.dev  ## the mesh at full size, live meshes of 50, and 30 members through a failover
 	$(BIN)/pytest -q -m long $(ARGS)
 
-chaos: $(VENV)/.run  ## 200 kills; about 6 minutes
+chaos: $(VENV)/.run  ## 200 kills; about 8 minutes
 	$(BIN)/python -m tests.trials.chaos $(ARGS)
 
 soak: $(VENV)/.run  ## 30 minutes
