@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bench.harness import free_port, running, timed, wait_until, warm_memory
-from supernode.membership import found_network
+from supernode.joining.invites import found_network
 
 CONFIG = """daemon off; master_process off; pid {home}/pid; events {{}}
 http {{

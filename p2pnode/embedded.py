@@ -18,7 +18,7 @@ from protocol.addresses import Address
 from protocol.invites import Invite
 from protocol.messages import Promotion
 from supernode.daemon import Supernode
-from supernode.enrolment import enrol
+from supernode.joining.enrolment import enrol
 from supernode.settings import NetworkSettings
 from supernode.web.site import operator_site
 
@@ -98,7 +98,7 @@ class Embedded:
         """The founder needs no invite. Returns its whole chain of certificates."""
         assert self.supernode is not None
         return [
-            *await self.supernode.membership.admit(key, self._name),
+            *await self.supernode.invites.admit(key, self._name),
             self.supernode.credentials.network.root,
         ]
 

@@ -13,35 +13,33 @@ from nodekit.net.discovery import Announcement, Discovery
 from nodekit.net.listener import Listener
 from nodekit.net.sockets import reachable_addresses
 from nodekit.tasks import Tasks
-from protocol import mesh
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.identity import FEDERATION_SERVICE, JOIN_SERVICE, SUPERNODE_SERVICE
 from protocol.invites import Invite
 from protocol.limits import MAX_ADDRESSES
-from protocol.trading import PartnerRequest, StandingsRequest
-from supernode.accounts import Accounts
-from supernode.authority import Authority
-from supernode.bookkeeper import keep_books
-from supernode.bulletins import Bulletins
-from supernode.charter import Charters
-from supernode.directory import Directory
-from supernode.enrolment import Enrolment
 from supernode.federation.errands import Errands
 from supernode.federation.links import Links
 from supernode.federation.topology import Topology
-from supernode.ledger import Ledger
-from supernode.membership import Membership
-from supernode.mesh import MeshDesk
-from supernode.partners import PartnerDesk
-from supernode.roster import Roster
-from supernode.scorer import keep_scores
-from supernode.sessions import Sessions
+from supernode.handlers.mesh import MeshHandler
+from supernode.handlers.partners import PartnerHandler
+from supernode.handlers.push import PushHandler
+from supernode.handlers.reports import ReportHandler
+from supernode.handlers.search import SearchHandler
+from supernode.handlers.table import handler_table
+from supernode.handlers.tickets import TicketHandler
+from supernode.joining.enrolment import Enrolment
+from supernode.joining.invites import Invites
+from supernode.joining.root_key import RootKey
+from supernode.ledger.charter import Charters
+from supernode.ledger.ledger import Ledger
+from supernode.ledger.traffic import Traffic
+from supernode.maintenance import maintain_ledger, maintain_scores
+from supernode.members.bulletins import Bulletins
+from supernode.members.roster import Roster
+from supernode.members.sessions import Sessions
+from supernode.members.standing import StandingSender
 from supernode.settings import NetworkSettings
-from supernode.statements import Statements
-from supernode.switchboard import Switchboard
-from supernode.tickets import TicketDesk
-from supernode.traffic import Traffic
 
 INVITE_LIFETIME = 7 * 86400.0
 
@@ -89,47 +87,41 @@ class Supernode:
         for contact in enrolment.supernodes:
             topology.note_address(contact.id, contact.addresses)
         self.roster = roster = Roster(ledger, topology, seams.sees)
-        self.authority = Authority(home, credentials.network)
-        self.membership = Membership(credentials, ledger, self.charters, topology, self.authority)
-        self.statements = statements = Statements(credentials, ledger, roster)
+        self.root_key = RootKey(home, credentials.network)
+        self.invites = Invites(credentials, ledger, self.charters, topology, self.root_key)
+        self.standing_sender = standing_sender = StandingSender(credentials, ledger, roster)
         self.bulletins = Bulletins(credentials, ledger, self.charters, topology, roster)
         self._errands = errands = Errands(topology)
         self._links = Links(
             credentials, listener.address, self._discovery, ledger, topology, self.bulletins, errands.deliver
         )
-        self._switchboard = Switchboard(credentials, listener.address, ledger, roster, errands)
-        directory = Directory(credentials.id, ledger, catalogue, roster, statements, errands, rng)
-        desk = TicketDesk(credentials, ledger, catalogue, roster, statements, errands, rng)
-        partners = PartnerDesk(ledger, roster, errands, desk, rng)
-        accounts = Accounts(credentials.network, ledger, topology, roster, statements, errands)
-        mesh_desk = MeshDesk(credentials.network, ledger, roster, errands)
-        self._sessions = Sessions(
-            credentials, ledger, catalogue, roster, statements, self.bulletins, self.charters
+        self._push = PushHandler(credentials, listener.address, ledger, roster, errands)
+        tickets = TicketHandler(credentials, ledger, catalogue, roster, standing_sender, errands, rng)
+        handlers = handler_table(
+            SearchHandler(credentials.id, ledger, catalogue, roster, standing_sender, errands, rng),
+            tickets,
+            PartnerHandler(ledger, roster, errands, tickets, rng),
+            ReportHandler(credentials.network, ledger, topology, roster, standing_sender, errands),
+            self._push,
+            MeshHandler(credentials.network, ledger, roster, errands),
+            standing_sender,
         )
-        self._sessions.handlers |= {
-            m.Query: directory.query,
-            m.Browse: directory.browse,
-            m.PeersRequest: directory.peers,
-            m.RecordRequest: lambda member, _: statements.update(member),
-            m.TicketRequest: desk.request,
-            m.Release: desk.release,
-            PartnerRequest: partners.request,
-            StandingsRequest: partners.standings,
-            m.Receipts: accounts.receipts,
-            m.Feedback: accounts.feedback,
-            m.Notify: accounts.notify,
-            m.Contended: accounts.contended,
-            m.Push: self._switchboard.push,
-            m.ProbeRequest: self._switchboard.probe,
-            mesh.HostsRequest: mesh_desk.hosts,
-            mesh.Inquiry: mesh_desk.inquiry,
-            mesh.Pacts: mesh_desk.pacts,
-        }
+        errands.handlers = handlers.from_supernodes
+        self._sessions = Sessions(
+            credentials,
+            ledger,
+            catalogue,
+            roster,
+            standing_sender,
+            self.bulletins,
+            self.charters,
+            handlers.from_members,
+        )
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         services = {
-            JOIN_SERVICE: self.membership.serve,
+            JOIN_SERVICE: self.invites.serve,
             SUPERNODE_SERVICE: self._sessions.serve,
             FEDERATION_SERVICE: self._links.serve,
         }
@@ -143,10 +135,10 @@ class Supernode:
             tasks = Tasks()
             stack.push_async_callback(tasks.close)
             await stack.enter_async_context(self._listener.offering(services))
-            tasks.spawn(keep_books(self.credentials.id, self.ledger, self.roster), "bookkeeping")
-            tasks.spawn(keep_scores(self.ledger.community), "scoring")
+            tasks.spawn(maintain_ledger(self.credentials.id, self.ledger, self.roster), "ledger maintenance")
+            tasks.spawn(maintain_scores(self.ledger.community), "scoring")
             tasks.spawn(self._sessions.set_aside_the_absent(), "absent members")
-            tasks.spawn(self.statements.run(), "statements")
+            tasks.spawn(self.standing_sender.run(), "standings")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")
             tasks.spawn(self._links.run(), "federation")
@@ -167,24 +159,24 @@ class Supernode:
         """For members. It names the other supernodes too, so that it outlives this one."""
         others = [contact.addresses[0] for contact in self.topology.contacts[1:] if contact.addresses]
         addresses = [*map(str, self.addresses), *others][:MAX_ADDRESSES]
-        secret = await self.membership.new_secret(lifetime, uses)
+        secret = await self.invites.new_secret(lifetime, uses)
         return Invite(network=self.credentials.network.id, secret=secret, addresses=addresses)
 
     def invite_supernode(self, lifetime: float = 0) -> Invite:
-        secret, addresses = self.authority.new_secret(lifetime), list(map(str, self.addresses))
+        secret, addresses = self.root_key.new_secret(lifetime), list(map(str, self.addresses))
         return Invite(
             network=self.credentials.network.id, secret=secret, addresses=addresses, for_supernode=True
         )
 
     async def promote(self, member: str) -> None:
-        await self._switchboard.tell(member, m.Promotion(invite=str(self.invite_supernode())))
+        await self._push.tell(member, m.Promotion(invite=str(self.invite_supernode())))
 
     async def revoke(self, supernode: str) -> None:
         if supernode == self.credentials.id:
             raise UserError(
                 "a supernode cannot revoke itself; bring the root key to another, and revoke it there"
             )
-        self.ledger.revocations.set(supernode, self.authority.revoke(supernode).pack().hex())
+        self.ledger.revocations.set(supernode, self.root_key.revoke(supernode).pack().hex())
         await self.ledger.save()
 
     async def set_banned(self, member: str, banned: bool) -> None:
@@ -194,4 +186,4 @@ class Supernode:
     async def set_exempt(self, member: str, exempt: bool) -> None:
         self.ledger.exemptions.set(member, exempt)
         await self.ledger.save()
-        self.statements.send_soon(member)
+        self.standing_sender.send_soon(member)

@@ -13,7 +13,7 @@ from nodekit.net.discovery import Discovery
 from nodekit.net.joining import parse_invite
 from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
-from supernode.enrolment import enrol
+from supernode.joining.enrolment import enrol
 from supernode.settings import NetworkSettings
 from supernode.web.site import operator_site
 

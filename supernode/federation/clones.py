@@ -14,7 +14,7 @@ from protocol.federation import Greeting
 from protocol.identity import FEDERATION_SERVICE
 from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
-from supernode.ledger import Ledger
+from supernode.ledger.ledger import Ledger
 
 TWO_COPIES = DUPLICATE, "another machine runs with this supernode's identity"
 _WHILE_FOUND, _WHILE_ALONE = 1.0, 30.0  # seconds between calls

@@ -8,6 +8,7 @@ import socket
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Protocol
 
 from nodekit.errors import reason
 from nodekit.net.connect import call_supernode
@@ -24,12 +25,11 @@ from protocol.federation import Facts, Greeting
 from protocol.identity import FEDERATION_SERVICE, key_id
 from protocol.messages import VERSIONS, Bulletin, Ping
 from protocol.messages.base import TOLERANT
-from supernode.bulletins import Bulletins
 from supernode.federation.clones import TWO_COPIES, CloneFinder
 from supernode.federation.replication import Replication
 from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
-from supernode.ledger import Ledger
+from supernode.ledger.ledger import Ledger
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,17 @@ SILENCE_TIMEOUT = 6.0
 _REDIAL = 1.0
 _SEARCH_INTERVAL = 10.0  # between looks by mDNS, while some supernode is missing
 _REPLACED_IN_A_ROW = 3  # calls that cross replace one link, and a restart may replace another
+
+
+class BulletinSource(Protocol):
+    """What a link needs in order to tell another supernode of revocations, and to hear of them."""
+
+    @property
+    def is_revoked(self) -> bool: ...
+
+    def current(self) -> Bulletin: ...
+
+    def take_revocations(self, bulletin: Bulletin) -> None: ...
 
 
 class Links:
@@ -50,7 +61,7 @@ class Links:
         discovery: Discovery,
         ledger: Ledger,
         topology: Topology,
-        bulletins: Bulletins,
+        bulletins: BulletinSource,
         deliver: Callable[[str, Envelope], None],
     ) -> None:
         self._credentials = credentials

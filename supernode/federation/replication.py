@@ -8,7 +8,7 @@ from protocol.errors import ViolationError
 from protocol.federation import Facts, Greeting, Progress
 from protocol.limits import MAX_BATCH
 from protocol.messages.base import TOLERANT
-from supernode.ledger import Ledger
+from supernode.ledger.ledger import Ledger
 
 
 class Replication:

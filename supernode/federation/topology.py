@@ -9,9 +9,9 @@ from nodekit.net.link import Link
 from protocol.addresses import Address
 from protocol.limits import MAX_SUPERNODES
 from protocol.messages import Contact
-from supernode.books.entries import Station
 from supernode.federation.standby import Standby
-from supernode.ledger import Ledger
+from supernode.ledger.entries import Station
+from supernode.ledger.ledger import Ledger
 
 _FORMER_ADDRESSES = 4
 

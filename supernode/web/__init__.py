@@ -1,1 +1,1 @@
-"""What the supernode offers on its control port, beside the routes in `supernode.api`."""
+"""What the supernode offers on its control port, beside the routes in `supernode.web.api`."""

@@ -4,7 +4,7 @@ from collections import Counter
 
 from pydantic import BaseModel
 
-from supernode.ledger import Ledger
+from supernode.ledger.ledger import Ledger
 
 NAMED = 12  # on each side
 

@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import BaseModel
 
 from nodekit.errors import UserError
-from supernode.books.entries import InviteTerms
-from supernode.ledger import Ledger
+from supernode.ledger.entries import InviteTerms
+from supernode.ledger.ledger import Ledger
 
 State = Literal["open", "used up", "expired", "withdrawn"]
 _WITHDRAWN = 0.0  # as its time of expiry

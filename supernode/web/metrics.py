@@ -6,8 +6,8 @@ from typing import get_args
 
 from nodekit.web.metrics import Reading
 from supernode.daemon import Supernode
-from supernode.traffic import request_totals
-from supernode.views import State, supernode_views
+from supernode.ledger.traffic import request_totals
+from supernode.web.views import State, supernode_views
 
 
 def readings(node: Supernode) -> Iterator[Reading]:

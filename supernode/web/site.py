@@ -6,8 +6,8 @@ from pathlib import Path
 from nodekit.daemon.resources import Resources
 from nodekit.web.routes import routes_of
 from nodekit.web.site import Page, Site
-from supernode.api import PAGE_PATH, OperatorApi
 from supernode.daemon import Supernode
+from supernode.web.api import PAGE_PATH, OperatorApi
 from supernode.web.metrics import readings
 
 PAGE = Page("operator", Path(__file__).with_name("page"))

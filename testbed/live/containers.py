@@ -19,7 +19,7 @@ from nodekit.errors import UsageError, UserError
 from nodekit.storage.home import write_private
 from protocol.addresses import Address
 from protocol.invites import Invite
-from supernode.views import member_views
+from supernode.web.views import member_views
 from testbed.live import table
 from testbed.live.agent import Agent, Company
 from testbed.live.casting import agent_class

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.errors import UserError
-from supernode.views import member_views
+from supernode.web.views import member_views
 from testbed.experiment import Trial
 from testbed.live.conductor import Conductor
 from testbed.live.host import Host

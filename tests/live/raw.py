@@ -8,7 +8,7 @@ from nodekit.net.credentials import Credentials, client_context
 from protocol import messages as m
 from protocol.connection import Envelope, encode
 from protocol.identity import certify
-from supernode.membership import found_network
+from supernode.joining.invites import found_network
 from tests.live.processes import PATIENCE
 
 HELLO = m.Hello(versions=[1], name="raw", port=1, epoch=bytes(16), uptime=0.0)

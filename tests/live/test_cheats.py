@@ -13,7 +13,7 @@ import pytest
 from fairness import Community
 from p2pnode.uploads.tickets import TicketBook
 from protocol.transfers import Denial
-from supernode.statements import Statements
+from supernode.members.standing import StandingSender
 from testbed import cheating, load_scenario
 from testbed.behaviours.cheats import CHEATS
 from testbed.experiment import Trial
@@ -145,7 +145,7 @@ async def test_asking_otherwise_and_forging_get_nothing_more(play, calls, monkey
             raise
 
     monkeypatch.setattr(TicketBook, "check", checking)
-    presented = calls(Statements, "presented", lambda member, signed: (member, signed.pack()))
+    presented = calls(StandingSender, "presented", lambda member, signed: (member, signed.pack()))
     run = await play(ASKERS | FORGERS)
 
     assert [cheat for cheat in ASKERS | FORGERS if not 1 <= run.files(cheat) <= 2] == []

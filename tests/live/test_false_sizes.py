@@ -11,7 +11,7 @@ from protocol import messages as m
 from protocol.files import HASH_SIZE, piece_count
 from protocol.magnet import Magnet
 from protocol.transfers import Request, Response, span
-from supernode import sessions
+from supernode.members import sessions
 from tests.live.meshes import QUICK, find, lose_supernode
 from tests.live.nodes import download, exchange, search, standing, ticket_for, until
 from tests.live.processes import MIB, PATIENCE, content, read_tree

@@ -14,8 +14,8 @@ from protocol import messages as m
 from protocol.federation import Greeting
 from protocol.identity import FEDERATION_SERVICE, certify
 from protocol.transfers import Request
-from supernode.backup import back_up
 from supernode.federation import errands
+from supernode.ledger.backup import back_up
 from tests.live.nodes import LOOPBACK, download, exchange, search, settled, standing, take, ticket_for, until
 from tests.live.processes import MIB, command, content, read_tree, wait_until
 from tests.live.test_service import Stonewalling
@@ -223,7 +223,7 @@ async def test_a_member_cannot_join_the_federation(nodes, pair):
 
 async def test_members_come_and_go_while_the_root_key_is_offline(nodes, pair, tmp_path):
     first, second = pair
-    first.authority.export_key(tmp_path / "root.pem", remove=True)
+    first.root_key.export_key(tmp_path / "root.pem", remove=True)
     assert not list(nodes.folder.glob("*/keys/root.key"))
     with pytest.raises(UserError, match="needs the root key"):
         first.invite_supernode()
@@ -232,8 +232,8 @@ async def test_members_come_and_go_while_the_root_key_is_offline(nodes, pair, tm
     await until(lambda: first.ledger.is_banned(bob.credentials.id))
 
     with pytest.raises(UserError, match="not the root key"):
-        second.authority.import_key((nodes.folder / "bob/keys/member.key").read_bytes())
-    second.authority.import_key((tmp_path / "root.pem").read_bytes())
+        second.root_key.import_key((nodes.folder / "bob/keys/member.key").read_bytes())
+    second.root_key.import_key((tmp_path / "root.pem").read_bytes())
     await second.revoke(first.credentials.id)
     await until(lambda: first.bulletins.is_revoked)
 

@@ -11,7 +11,7 @@ from p2pnode.conduct import Conduct
 from p2pnode.standing import Refused
 from protocol import messages as m
 from protocol.transfers import Request, span
-from supernode.membership import household_of
+from supernode.joining.invites import household_of
 from tests.live.nodes import download, exchange, search, settled, standing, take, ticket_for, until
 from tests.live.processes import MIB, content, write_tree
 

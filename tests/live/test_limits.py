@@ -23,8 +23,8 @@ from protocol.files import EMPTY_FILE_ID, file_id, hash_piece
 from protocol.identity import FILES_SERVICE, JOIN_SERVICE, SUPERNODE_SERVICE, signing_request
 from protocol.invites import Invite
 from protocol.transfers import Request, Response, span
-from supernode.membership import JOIN_BURST
-from supernode.sessions import RATES
+from supernode.joining.invites import JOIN_BURST
+from supernode.members.sessions import RATES
 from tests.live.nodes import LOOPBACK
 from tests.live.processes import MIB, PATIENCE, Lan, content, wait_until, write_tree
 from tests.live.raw import HELLO, calling, frame, wire

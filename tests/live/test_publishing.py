@@ -6,7 +6,7 @@ import pytest
 
 from p2pnode.shares.scanner import Scanner
 from protocol import messages as m
-from supernode import sessions
+from supernode.members import sessions
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import PATIENCE, content, write_tree
 from tests.live.raw import HELLO

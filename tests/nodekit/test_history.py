@@ -3,7 +3,7 @@ import sqlite3
 import pytest
 
 from nodekit.storage.history import KEPT, SCHEMA, History, Point
-from supernode.traffic import in_periods
+from supernode.ledger.traffic import in_periods
 
 
 class Clock:

@@ -7,7 +7,7 @@ import pytest
 
 from nodekit.net import tls
 from nodekit.net.tls import TlsStream
-from supernode.membership import found_network
+from supernode.joining.invites import found_network
 from tests.live.processes import PATIENCE
 
 pytestmark = pytest.mark.usefixtures("strict_loop")

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairness import Rules, make_policy
-from supernode.books import store as store_module
-from supernode.ledger import Ledger, LedgerError
+from supernode.ledger import store as store_module
+from supernode.ledger.ledger import Ledger, LedgerError
 
 MEMBERS = ["alice", "bob", "carol"]
 
@@ -110,7 +110,7 @@ async def test_old_and_surplus_tickets_are_pruned_and_their_bytes_stay(tmp_path,
         for clock.now, ticket in enumerate(tickets):
             issue(ledger, ticket)
             report(ledger, ticket, "good", 100)
-        monkeypatch.setattr("supernode.ledger.MAX_TICKETS_KEPT", 2)
+        monkeypatch.setattr("supernode.ledger.ledger.MAX_TICKETS_KEPT", 2)
         for clock.now, kept in ((3, tickets[1:]), (ledger.community.rules.retention + 1.5, tickets[2:])):
             await ledger.prune()
             assert [ticket for ticket in tickets if ledger.transfers.get(ticket)] == kept

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from random import Random
 
 from fairness import Rules, make_policy
-from supernode.ledger import Ledger
+from supernode.ledger.ledger import Ledger
 
 SUMS = ("uploaded", "downloaded", "bad_uploads", "bad_downloads", "unreceipted", "feedbacks")
 UNSENT = """SELECT (SELECT count(*) FROM ratings WHERE revision > acknowledged) + (SELECT count(*) FROM deliveries)

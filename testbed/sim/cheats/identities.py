@@ -4,7 +4,7 @@ from functools import cached_property
 
 from fairness import Decision, Transfer
 from protocol.limits import TICKET_LIFETIME
-from supernode.membership import household_of
+from supernode.joining.invites import household_of
 from testbed.behaviours.cheats.identities import Ring, TicketHoarder, Whitewasher
 from testbed.plan import File
 from testbed.sim.cheats.base import CheatingPeer

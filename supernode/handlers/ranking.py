@@ -1,0 +1,99 @@
+"""Putting a search's results, and each one's providers, in order."""
+
+import time
+from collections.abc import Iterable
+from operator import itemgetter
+from random import Random
+from typing import Any, NamedTuple
+
+from protocol.labels import wire_name
+from protocol.limits import MAX_PROVIDERS
+from protocol.names import Terms
+from supernode.ledger.ledger import Ledger
+
+# In a larger network, a provider's place is worked out again only after a millisecond for each member. Tickets
+# are always issued by the books of the moment.
+_FEW_MEMBERS = 50
+_HOLDS_FOR_EACH, _LONGEST_HOLD = 0.001, 5.0
+
+_PLACE = itemgetter(0)
+
+Hit = dict[str, Any]  # the fields of a Result
+
+
+class Card(NamedTuple):
+    """A provider as searches list it. Cards sort best first."""
+
+    place: tuple[float, float]
+    distrusted: bool
+    until: float
+    fields: dict[str, Any]  # of a Provider, as they go on the wire
+
+
+class HitRanker:
+    def __init__(self, ledger: Ledger, rng: Random) -> None:
+        self._ledger = ledger
+        self._rng = rng
+        self._cards: dict[str, Card] = {}
+
+    def cards(self, asker: str, providers: Iterable[str]) -> dict[str, Card]:
+        """For those of `providers` that may be listed."""
+        clock, now, kept, cards = time.monotonic(), self._ledger.now, self._cards, {}
+        for member in self._ledger.community.listable(providers, now):
+            card = kept.get(member)
+            if card is None or card.until <= clock:
+                card = kept[member] = self._card(member, asker, now, clock)
+            cards[member] = card
+        return cards
+
+    def _card(self, member: str, asker: str, now: float, clock: float) -> Card:
+        community, size = self._ledger.community, len(self._ledger.members)
+        policy = community.policy
+        distrusted = policy.distrusts(community, member, now)
+        # Whether a distrusted provider gets a retrial depends on who asks.
+        holds = 0 if distrusted or size < _FEW_MEMBERS else min(size * _HOLDS_FOR_EACH, _LONGEST_HOLD)
+        name, authenticity = (
+            wire_name(self._ledger.members[member].name),
+            float(policy.authenticity(community, member, now)),
+        )
+        place = -policy.score(community, member, now, asker), self._rng.random()
+        return Card(
+            place, distrusted, clock + holds, {"id": member, "name": name, "authenticity": authenticity}
+        )
+
+    def ranked(self, terms: Terms, found: Iterable[tuple[str, str, int, list[Card]]]) -> list[Hit]:
+        """By relevance and then by best provider. Distrusted ones go late, and fakes last."""
+        accusers_of, now, ranked = self._ledger.community.marks.accusers, self._ledger.now, []
+        for path, file, size, cards in found:
+            if cards:
+                cards.sort(key=_PLACE)
+                accusers, providers = accusers_of(file, now), [card.fields for card in cards[:MAX_PROVIDERS]]
+                hit = {
+                    "path": path,
+                    "file": file,
+                    "size": size,
+                    "providers": providers,
+                    "rated_fake": accusers,
+                }
+                ranked.append(
+                    ((accusers > 0, cards[0].distrusted, -terms.relevance(path), cards[0].place, path), hit)
+                )
+        return [hit for _, hit in sorted(ranked, key=_PLACE)]
+
+    def merged(self, asker: str, terms: Terms, hits: Iterable[Hit]) -> list[Hit]:
+        """Several supernodes' results, as one for each file, under its most relevant path."""
+        files: dict[tuple[str, int], tuple[list[str], set[str]]] = {}
+        for hit in hits:
+            paths, providers = files.setdefault((hit["file"], hit["size"]), ([], set()))
+            paths.append(hit["path"])
+            providers.update(each["id"] for each in hit["providers"] if each["id"] in self._ledger.members)
+        cards = self.cards(asker, sorted({member for _, providers in files.values() for member in providers}))
+        found = (
+            (
+                max(paths, key=lambda path: (terms.relevance(path), path)),
+                *content,
+                [cards[each] for each in providers if each in cards],
+            )
+            for content, (paths, providers) in files.items()
+        )
+        return self.ranked(terms, found)

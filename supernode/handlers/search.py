@@ -1,0 +1,129 @@
+"""Answers to Query, Browse and PeersRequest, gathered from every supernode."""
+
+from random import Random
+
+from nodekit.catalogue.store import Catalogue
+from nodekit.errors import NotYetError, UserError
+from protocol.limits import MAX_BATCH
+from protocol.messages import (
+    Ack,
+    Browse,
+    Listing,
+    PackedHit,
+    Peers,
+    PeersRequest,
+    Presence,
+    Query,
+    QueryHit,
+    Refusal,
+    ShareUpdate,
+)
+from protocol.names import Terms
+from supernode.federation.errands import Errands
+from supernode.handlers.ranking import Hit, HitRanker
+from supernode.ledger.ledger import Ledger
+from supernode.members.roster import Roster
+from supernode.members.standing import StandingSender
+
+_BROWSE_TIME = 10.0  # adding up a large tree takes longer than a search
+
+
+class SearchHandler:
+    def __init__(
+        self,
+        own_id: str,
+        ledger: Ledger,
+        catalogue: Catalogue,
+        roster: Roster,
+        standing_sender: StandingSender,
+        errands: Errands,
+        rng: Random,
+    ) -> None:
+        self._id = own_id
+        self._ledger = ledger
+        self._catalogue = catalogue
+        self._roster = roster
+        self._standing_sender = standing_sender
+        self._errands = errands
+        self._ranker = HitRanker(ledger, rng)
+
+    async def query(self, member: str, query: Query) -> QueryHit | Refusal:
+        terms = _terms(query)
+        decision = self._ledger.gate.search(member, self._ledger.now)
+        if not decision.served:
+            return self._standing_sender.refusal(member, decision)
+        with self._errands.flooding(member, query) as answers:
+            hits = await self._search_here(member, query, terms)
+            others, partial = await answers()
+        if others:
+            hits += [result.model_dump() for answer in others for result in answer.results]
+            hits = self._ranker.merged(member, terms, hits)[: query.limit]
+        self._ledger.gate.found(member, [hit["file"] for hit in hits], ())
+        return PackedHit.of(hits, partial=partial)
+
+    async def query_here(self, asker: str, query: Query) -> QueryHit:
+        return PackedHit.of(await self._search_here(asker, query, _terms(query)), supernode=self._id)
+
+    async def _search_here(self, asker: str, query: Query, terms: Terms) -> list[Hit]:
+        """Each supernode lists its own members, and credits them with being available."""
+        found, members = (
+            await self._catalogue.search(query, [asker, *self._roster.away]),
+            self._catalogue.members,
+        )
+        owners = {members[owner]: owner for *_, holders in found for owner in holders}
+        cards = self._ranker.cards(asker, self._roster.providers_for(asker, sorted(owners)))
+        self._ledger.community.credit_search(cards)
+        by_owner = {owners[member]: card for member, card in cards.items()}
+        listed = [
+            (path, file, size, [by_owner[owner] for owner in set(holders) if owner in by_owner])
+            for path, file, size, holders in found
+        ]
+        return self._ranker.ranked(terms, listed)
+
+    def _authenticity(self, member: str) -> float:
+        return self._ledger.community.policy.authenticity(self._ledger.community, member, self._ledger.now)
+
+    async def browse(self, member: str, request: Browse) -> Listing | Refusal:
+        if (where := self._roster.online.get(request.member)) is None:
+            raise UserError("that member is not online")
+        # A download would take a part for the whole.
+        if request.recursive and where.presence.is_listing(request.folder):
+            raise NotYetError("that member is still listing its files")
+        folder, later_page = (request.member, request.folder), request.after is not None
+        decision = self._ledger.gate.browse(member, folder, self._ledger.now, later_page=later_page)
+        if not decision.served:
+            return self._standing_sender.refusal(member, decision)
+        return await self._errands.ask(where.supernode, member, request, Listing, _BROWSE_TIME)
+
+    async def browse_here(self, _member: str, request: Browse) -> Listing:
+        return await self._catalogue.browse(request)
+
+    async def share_update(self, member: str, update: ShareUpdate) -> Ack:
+        if update.reset or update.removed or update.added:
+            await self._catalogue.update(member, update)
+        self._roster.note_shares(member, self._catalogue.summary(member), update)
+        return Ack()
+
+    async def peers(self, _member: str, request: PeersRequest) -> Peers:
+        online, members = self._roster.online, self._ledger.members
+        listed = sorted(each for each in online if each > (request.after or "") and each in members)[
+            :MAX_BATCH
+        ]
+        peers = [
+            Presence(
+                id=member,
+                name=members[member].name,
+                files=online[member].presence.files,
+                size=online[member].presence.size,
+                authenticity=self._authenticity(member),
+            )
+            for member in listed
+        ]
+        return Peers(peers=peers, more=listed[-1] if len(listed) == MAX_BATCH else None)
+
+
+def _terms(query: Query) -> Terms:
+    try:
+        return Terms.parse(query.text)
+    except ValueError as error:
+        raise UserError(str(error)) from error

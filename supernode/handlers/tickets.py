@@ -1,0 +1,252 @@
+"""Deciding downloads, and signing their tickets."""
+
+import asyncio
+import secrets
+from itertools import groupby
+from random import Random
+
+from fairness import Decision, Transfer
+from fairness.gate import Folder
+from fairness.previews import is_worth_checking
+from nodekit.catalogue.reader import Located
+from nodekit.catalogue.store import Catalogue
+from nodekit.net.credentials import Credentials
+from protocol.federation import Holding, Locate, Location, Locations
+from protocol.files import EMPTY_FILE_ID, PIECE_SIZE, piece_count
+from protocol.limits import MAX_PROVIDERS, MAX_SOURCES, TICKET_LIFETIME
+from protocol.messages import Ack, Grant, Release, Source, TicketRequest, Tickets, Want
+from protocol.messages.tickets import PREVIEWS
+from protocol.records import Ticket
+from supernode.federation.errands import Errands
+from supernode.ledger.ledger import Ledger
+from supernode.members.roster import Roster
+from supernode.members.standing import StandingSender
+
+# No real member moves 64 PiB. Without a ceiling, invented transfers could overflow the ledger's integers.
+MAX_TURNOVER = 1 << 56
+# A downloader states what it took, and that adds to its provider's turnover. It reaches this lower ceiling
+# first, so that it cannot push an honest provider over the other.
+MAX_TAKEN = 1 << 50
+
+
+def in_good_order(ledger: Ledger, member: str) -> bool:
+    record = ledger.community.records[member]
+    within_bounds = record.uploaded + record.charged < MAX_TURNOVER and record.charged < MAX_TAKEN
+    return member in ledger.members and not ledger.is_banned(member) and within_bounds
+
+
+def serial_of(ticket: bytes) -> int:
+    """The same at whichever supernode takes the ticket over."""
+    return int.from_bytes(ticket[:6]) + 1
+
+
+class TicketHandler:
+    def __init__(
+        self,
+        credentials: Credentials,
+        ledger: Ledger,
+        catalogue: Catalogue,
+        roster: Roster,
+        standing_sender: StandingSender,
+        errands: Errands,
+        rng: Random,
+    ) -> None:
+        self._credentials = credentials
+        self._ledger = ledger
+        self._catalogue = catalogue
+        self._roster = roster
+        self._standing_sender = standing_sender
+        self._errands = errands
+        self._rng = rng
+        self._in_hand: dict[asyncio.Event, str] = {}  # the undecided requests, and their members
+
+    async def request(self, member: str, request: TicketRequest) -> Tickets:
+        self._in_hand[decided := asyncio.Event()] = member
+        try:
+            return await self._decide(member, request)
+        finally:
+            del self._in_hand[decided]
+            decided.set()
+
+    async def _decide(self, member: str, request: TicketRequest) -> Tickets:
+        cut_off = self._roster.anybody_cut_off  # before the look too, since they may arrive meanwhile
+        replies = await self._errands.ask_all(member, Locate(wants=request.wants), Locations)
+        answers = [
+            reply.locations for reply in replies if reply and len(reply.locations) == len(request.wants)
+        ]
+        all_heard = len(answers) == len(replies) and not cut_off
+        outcomes = [
+            self._grant(member, want, [answer[number] for answer in answers], all_heard=all_heard)
+            for number, want in enumerate(request.wants)
+        ]
+        refused = next((outcome for outcome in outcomes if isinstance(outcome, Decision)), None)
+        grants = [
+            Grant(outcome="refused") if isinstance(outcome, Decision) else outcome for outcome in outcomes
+        ]
+        await self._ledger.save()
+        return Tickets(
+            grants=grants, refusal=self._standing_sender.refusal(member, refused) if refused else None
+        )
+
+    async def release(self, member: str, release: Release) -> Ack:
+        """A Release waits for the member's earlier requests, since one of them may yet admit the file."""
+        for decided in [decided for decided, asker in self._in_hand.items() if asker == member]:
+            await decided.wait()
+        gate, now = self._ledger.gate, self._ledger.now
+        others = gate.admissions.running_sizes(member, release.file) if release.every_size else ()
+        for size in {release.size, *others}:
+            gate.release(member, release.file, size, now + TICKET_LIFETIME)
+            gate.end_if_released((member, release.file, size), now)
+        self._standing_sender.send_soon(member)
+        await self._ledger.save()
+        return Ack()
+
+    async def locate_here(self, asker: str, locate: Locate) -> Locations:
+        # Before the look, since it may catch up meanwhile.
+        is_behind = self._roster.is_behind(asker)
+        located = await self._catalogue.locate(locate.wants)
+        pairs = zip(locate.wants, located, strict=True)
+        return Locations(locations=[self._location(asker, *each, is_behind=is_behind) for each in pairs])
+
+    def _location(self, asker: str, want: Want, located: Located, *, is_behind: bool) -> Location:
+        roster, unwanted = self._roster, {asker, *want.avoid}
+        held = {  # of several sizes that one member lists, the smallest is kept
+            member: each
+            for each in sorted(located.holdings, key=lambda each: -each.size)
+            if (member := self._catalogue.members[each.owner]) not in unwanted
+            and in_good_order(self._ledger, member)
+            and (each.size == 0) == (want.file == EMPTY_FILE_ID)
+        }
+        ranked = self._ledger.community.rank(
+            roster.providers_for(asker, held), self._ledger.now, self._rng, asker
+        )
+        # Every size gets a place, so that members who list a false one cannot crowd out the true one.
+        ranked.sort(key=lambda member: held[member].size)
+        firsts = [next(alike) for _, alike in groupby(ranked, key=lambda member: held[member].size)]
+        best = list(dict.fromkeys([*firsts, *ranked]))[:MAX_PROVIDERS]
+        # What a member told this supernode is out of date once it has told another everything.
+        away = filter(None, (roster.last_seen(member) for member in held if member not in roster.sessions))
+        return Location(
+            holdings=[
+                Holding(
+                    member=member,
+                    size=held[member].size,
+                    previews=PREVIEWS in roster.sessions[member].hello.capabilities or None,
+                )
+                for member in best
+            ],
+            path=held[best[0]].path if best else None,
+            in_folder=located.in_folder,
+            others_away=is_behind
+            or any(seen.supernode == self._credentials.id or seen.presence.publishing for seen in away),
+        )
+
+    def _grant(
+        self, member: str, want: Want, locations: list[Location], *, all_heard: bool
+    ) -> Grant | Decision:
+        """Tickets for the best providers, or the decision that refused them. No provider, no draw."""
+        ledger, now = self._ledger, self._ledger.now
+        held = {each.member: each for place in locations for each in place.holdings}
+        known = [
+            provider for provider in held if provider in self._roster.online and provider in ledger.members
+        ]
+        ranked = ledger.community.rank(known, now, self._rng, member)
+        if not ranked or not in_good_order(self._ledger, member):
+            away = len(known) < len(held) or any(place.others_away for place in locations)
+            if away or not all_heard or self._roster.anybody_cut_off:
+                return Grant(outcome="offline")
+            return self._not_found(member, want)
+
+        # The smallest size is tried first. If any provider is honest, it is no larger than the true one.
+        sizes = {held[each].size for each in ranked}
+        size = min(sizes)
+        best = next(each for each in ranked if held[each].size == size)
+        path = next(place.path for place in locations if held[best] in place.holdings)
+        in_folder = any(place.in_folder for place in locations)
+        folder = (want.folder.member, want.folder.path) if want.folder and in_folder else None
+        may_preview = want.preview and not want.bundle
+        if may_preview and (len(sizes) > 1 or self._is_doubtful(member, want.file, size)):
+            return self._preview(member, want.file, [held[each] for each in ranked], path, folder)
+        if want.bundle and ledger.gate.would_overdraw(member, size, now):
+            return Grant(outcome="unknown")
+        already_listed = ledger.gate.searched_for(member, want.file)
+        decision = ledger.gate.admit(member, want.file, size, now, folder)
+        if not decision.served:
+            return decision
+        most = 1 if want.bundle else min(want.sources, piece_count(size) or 1)
+        chosen = [each for each in ranked if held[each].size == size][:most]
+        for provider in () if already_listed else chosen:
+            ledger.community.credit_offer(provider)
+        return Grant(
+            outcome="granted",
+            path=path,
+            sources=[self.source(member, each, want.file, size) for each in chosen],
+        )
+
+    def _not_found(self, member: str, want: Want) -> Grant:
+        """Nobody lists the file. It is worth waiting for if it may be on a drive that is away."""
+        online = self._roster.online
+        if want.folder:
+            where = online.get(want.folder.member)
+            is_away = where and where.presence.may_return(want.folder.path)
+            return Grant(outcome="offline" if is_away else "unknown")
+        drives_away = any(where.presence.may_return("") for each, where in online.items() if each != member)
+        return Grant(outcome="unknown", drives_away=drives_away or None)
+
+    def _is_doubtful(self, member: str, file: str, size: int) -> bool:
+        """Whether admitting the file could do the member harm, should this size be false."""
+        ledger, community = self._ledger, self._ledger.community
+        if size <= PIECE_SIZE or size in ledger.gate.admissions.running_sizes(member, file):
+            return False
+        return is_worth_checking(size, community.policy.balance(community, member, ledger.now))
+
+    def _preview(
+        self, member: str, file: str, ranked: list[Holding], path: str | None, folder: Folder | None
+    ) -> Grant | Decision:
+        """One preview ticket for each size that is listed. `path` goes with the smallest size."""
+        gate, now = self._ledger.gate, self._ledger.now
+        decision = gate.preview(member, file, now, folder)
+        if not decision.served:
+            return decision
+        household, sources = gate.community.members.household(member), dict[int, Source]()
+        for each in sorted(ranked, key=lambda each: (each.size, not each.previews)):
+            run = self._roster.online[each.member].presence.epoch
+            is_allowed = each.previews or gate.previews.has_room(household, each.member, run, now)
+            if is_allowed and each.size not in sources and len(sources) < MAX_SOURCES:
+                ticket = secrets.token_bytes(16)
+                transfer = Transfer(member, each.member, file, each.size, serial=serial_of(ticket))
+                gate.issue_preview(transfer, now, enforced=bool(each.previews), run=run)
+                sources[each.size] = self._signed(ticket, transfer)
+        if not sources:
+            return Grant(outcome="offline", later=True)
+        has_smallest = min(each.size for each in ranked) in sources
+        return Grant(outcome="granted", path=path if has_smallest else None, sources=list(sources.values()))
+
+    def source(
+        self, downloader: str, provider: str, file: str, size: int, *, partial: bool = False
+    ) -> Source:
+        ticket, ledger = secrets.token_bytes(16), self._ledger
+        transfer = ledger.gate.issue(downloader, provider, file, size, ledger.now, serial_of(ticket))
+        transfer.partial = partial
+        return self._signed(ticket, transfer)
+
+    def _signed(self, ticket_id: bytes, transfer: Transfer) -> Source:
+        """Put a new transfer in the ledger, and sign its ticket."""
+        ledger, signer = self._ledger, self._credentials
+        presence = self._roster.online[transfer.provider].presence
+        ticket = Ticket(
+            id=ticket_id,
+            downloader=transfer.downloader,
+            provider=transfer.provider,
+            file=transfer.file,
+            size=transfer.size,
+            epoch=bytes.fromhex(presence.epoch),
+            issued=min(max(ledger.now - presence.born, 0.0), 1e12),
+            credibility=ledger.community.policy.credibility(ledger.community, transfer.downloader),
+            preview=transfer.preview or None,
+        )
+        ledger.transfers.put(ticket_id, transfer)
+        signed = ticket.sign(signer.network, signer.key, signer.certificate)
+        return Source(
+            name=ledger.members[transfer.provider].name, addresses=presence.addresses, ticket=signed
+        )

@@ -1,0 +1,56 @@
+"""Admitted files. When supernodes disagree about one, the later round wins, then the one with fewer bytes left."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fairness import Gate
+from fairness.model.admissions import Admission
+from protocol.records import Fact
+from supernode.ledger.store import FactStore
+from supernode.ledger.table import FactTable
+
+
+@dataclass(frozen=True)
+class _Word:
+    round: int  # how many times the member has been admitted to this file
+    remaining: int = 0  # 0 once it is over
+    released: bool = False
+    expires: float = 0.0
+    unsigned: int = 0
+
+
+class Admissions(FactTable[_Word]):
+    def __init__(self, store: FactStore, clock: Callable[[], float], gate: Gate) -> None:
+        super().__init__(store, clock, "admission", _Word)
+        self._gate = gate
+
+    def _furthest(self, facts: list[Fact]) -> _Word:
+        words = self.readable(facts)
+        return max(
+            words, key=lambda w: (w.round, -w.remaining, w.released, w.expires, w.unsigned), default=_Word(0)
+        )
+
+    def stage(self) -> None:
+        for member, file, size in self._gate.changed:
+            key, admission = f"{member} {file} {size}", self._gate.admissions.get((member, file, size))
+            earlier = self._furthest(self._store.about(self.kind, key))
+            if admission is None:
+                word = _Word(earlier.round)
+            else:
+                anew = admission.remaining > earlier.remaining or earlier.released > admission.released
+                word = _Word(
+                    earlier.round + anew,
+                    admission.remaining,
+                    admission.released,
+                    admission.expires,
+                    admission.unsigned,
+                )
+            self._put(key, word, member)
+        self._gate.changed.clear()
+
+    def take_in(self, key: str, facts: list[Fact]) -> None:
+        (member, file, size), word = key.split(" "), self._furthest(facts)
+        admission = (
+            Admission(word.remaining, word.expires, word.released, word.unsigned) if word.remaining else None
+        )
+        self._gate.restore((member, file, int(size)), admission)

@@ -1,0 +1,72 @@
+"""The rules and the name that all of a network's supernodes share."""
+
+import logging
+
+from fairness import Rules, make_policy
+from supernode.ledger.entries import Charter
+from supernode.ledger.ledger import Ledger
+from supernode.settings import NetworkSettings
+
+log = logging.getLogger(__name__)
+
+_KEY = "network"
+
+
+class Charters:
+    """The founder states them at each start. Another supernode changes only those that it was given."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        settings: NetworkSettings,
+        default_name: str,
+        *,
+        is_founder: bool,
+        fixed_policy: bool,
+    ) -> None:
+        self._ledger = ledger
+        self._settings = settings
+        self._fixed_policy = fixed_policy
+        self._own = Charter(
+            settings.network_name or default_name,
+            settings.admission,
+            settings.fairness.model_dump(mode="json"),
+        )
+        self._is_founder = is_founder
+        self._stated = False
+        ledger.charter.watchers.append(self._follow)
+        if is_founder or self.is_known:
+            self._follow(_KEY)
+
+    @property
+    def is_known(self) -> bool:
+        return _KEY in self._ledger.charter
+
+    @property
+    def current(self) -> Charter:
+        return self._ledger.charter.get(_KEY, self._own)
+
+    def _follow(self, _key: str) -> None:
+        if not self._stated:
+            self._stated = True
+            self._ledger.charter.set(_KEY, self._amended())
+        known = {key: value for key, value in self.current.fairness.items() if key in Rules.model_fields}
+        try:
+            rules = Rules.model_validate(known)
+        except ValueError:
+            log.error("the network's fairness settings are from a newer version; upgrade this supernode")
+            return
+        if not self._fixed_policy and dict(rules) != dict(self._ledger.community.rules):
+            log.info("following the network's fairness settings")
+            self._ledger.change_policy(make_policy(rules))
+
+    def _amended(self) -> Charter:
+        own, current, settings = self._own, self.current, self._settings
+        given = own.fairness if self._is_founder else settings.fairness.model_fields_set
+        return Charter(
+            settings.network_name or current.name,
+            own.admission
+            if self._is_founder or "admission" in settings.model_fields_set
+            else current.admission,
+            current.fairness | {key: own.fairness[key] for key in given},
+        )

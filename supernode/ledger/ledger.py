@@ -1,0 +1,245 @@
+"""The network's books as this supernode has them: in memory, and on disk before anything is acknowledged."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+from fairness import Community, Gate, Policy, Record
+from fairness.gate import ADMISSION_LIFETIME
+from fairness.model.record import Opinion, Pair
+from nodekit.errors import UserError
+from nodekit.storage.database import DamagedError
+from protocol.labels import wire_name
+from protocol.limits import TICKET_LIFETIME
+from protocol.records import Fact
+from supernode.ledger.admissions import Admissions
+from supernode.ledger.entries import Charter, InviteTerms, Member, Presence, SignedInHex, Station
+from supernode.ledger.registers import Registers
+from supernode.ledger.store import FactStore
+from supernode.ledger.sums import Sums
+from supernode.ledger.table import FactTable
+from supernode.ledger.transfers import Transfers
+
+LEDGER_FILE = "ledger.db"
+MAX_TICKETS_KEPT = 100_000  # for each downloader
+_CUT_AT_A_TIME = 5  # about a millisecond's worth
+_REPORTING = 60.0  # seconds for the first report on a ticket that was used at its last moment
+_OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
+
+
+class LedgerError(UserError):
+    """The books could not be written. The changes stay in memory, and go out with the next save."""
+
+
+def _is_json(text: str) -> bool:
+    try:
+        from_json(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _renamed(fact: Fact, name: str) -> Fact:
+    """Change the name in a member's or the charter's fact, and keep any fields that a later version has added."""
+    entry = from_json(fact.value)
+    if entry["value"]["name"] == name:
+        return fact
+    entry["value"]["name"] = name
+    return fact.model_copy(update={"value": to_json(entry).decode()})
+
+
+class Ledger:
+    """Change the community, the gate or a register, and await `save`. Each of `on_save` then hears of it."""
+
+    def __init__(
+        self, home: Path, policy: Policy, rng: Random, clock: Callable[[], float] | None = None
+    ) -> None:
+        self.store = store = FactStore(home / LEDGER_FILE)
+        self.on_save: list[Callable[[], None]] = []
+        self.on_trade: Callable[[str, str], None] = lambda _downloader, _provider: None
+        self.wants_saving = asyncio.Event()
+        self._saving = asyncio.Lock()
+        self._own_clock = clock
+        self._offset = store.stopped_at - time.monotonic()
+
+        self.community = community = Community(policy)
+        self.gate = Gate(community, rng, TICKET_LIFETIME)
+        where = store, lambda: self.now
+        self.charter: Registers[Charter] = Registers(*where, "charter", Charter)
+        self.members: Registers[Member] = Registers(*where, "member", Member)
+        self.bans: Registers[bool] = Registers(*where, "ban", bool)
+        self.exemptions: Registers[bool] = Registers(*where, "exemption", bool)
+        self.invites: Registers[InviteTerms] = Registers(*where, "invite", InviteTerms)
+        self.stations: Registers[Station] = Registers(*where, "station", Station)
+        self.revocations: Registers[str] = Registers(*where, "revocation", SignedInHex)
+        self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
+        self.transfers = Transfers(*where, community)
+        self._relics: Registers[Fact] = Registers(*where, "relic", Fact)
+        self._sums: list[Sums[Any]] = [
+            Sums(
+                *where, "record", Record, community, community.records, community.changed, community.restore
+            ),
+            Sums(
+                *where, "pair", Pair, community, community.pairs, community.changed_pairs, self._restore_pair
+            ),
+            Sums(
+                *where,
+                "opinion",
+                Opinion,
+                community,
+                community.opinions,
+                community.changed_opinions,
+                community.restore_opinion,
+            ),
+        ]
+        books: list[FactTable[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
+        books += [self.stations, self.revocations, self.presences, *self._sums]
+        books += [Admissions(*where, self.gate), self.transfers, self._relics]
+        self._tables = {table.kind: table for table in books}
+        for register in (self.members, self.bans, self.exemptions):
+            register.watchers.append(self._enrol)
+        try:
+            self._load()
+        except (ValueError, sqlite3.DatabaseError) as error:
+            store.close()
+            raise DamagedError(home / LEDGER_FILE, "its entries cannot be read") from error
+        self._relics.watchers.append(lambda key: self.merge([self._relics[key]]))
+
+    def _load(self) -> None:
+        """A few unreadable entries are passed over. If most are not even JSON, the file itself is damaged."""
+        stored = sum(table.load() for table in self._tables.values())
+        unreadable = [fact for table in self._tables.values() for fact in table.unreadable.values()]
+        if 2 * sum(not _is_json(fact.value) for fact in unreadable) > stored:
+            raise ValueError("most entries are not JSON")
+
+    @property
+    def now(self) -> float:
+        """The seconds that this network has run for. Setting a wall clock changes nothing."""
+        return self._own_clock() if self._own_clock else time.monotonic() + self._offset
+
+    def keep_up_with(self, now: float) -> None:
+        self._offset = max(self._offset, now - time.monotonic())
+
+    def is_banned(self, member: str) -> bool:
+        return self.bans.get(member, False)
+
+    def _enrol(self, member: str) -> None:
+        if entry := self.members.get(member):
+            exempt = self.exemptions.get(member, False)
+            self.community.enrol(member, entry.household, exempt=exempt, banned=self.is_banned(member))
+
+    def _restore_pair(self, key: tuple[str, str], pair: Pair) -> None:
+        self.community.restore_pair(key, pair)
+        self.on_trade(*key)
+
+    def change_policy(self, policy: Policy) -> None:
+        self.count_listings(self.community.listed)
+        self.stage()
+        self.community.change_policy(policy)
+        for table in self._sums:  # shares may fade at another pace now
+            for key in {key for key, _ in self.store.stored(table.kind)}:
+                table.refresh(key, self.store.about(table.kind, key))
+
+    def count_listings(self, members: Iterable[str]) -> None:
+        """Have these members' availability go into the next save. Until then it is in memory alone."""
+        due = self.community.listed.intersection(members)
+        self.community.listed -= due
+        self.community.changed |= due
+
+    def stage(self) -> None:
+        for table in self._tables.values():
+            table.stage()
+
+    async def stage_gradually(self) -> None:
+        """Do most of the next save's work in steps, between which requests are answered."""
+        for table in self._sums:
+            for _ in range(table.uncut // _CUT_AT_A_TIME):
+                table.stage(_CUT_AT_A_TIME)
+                await asyncio.sleep(0)
+
+    def own_share(self, member: str) -> Fact | None:
+        self.count_listings([member])
+        self.stage()
+        return next(
+            (each for each in self.store.about("record", member) if each.origin == self.store.origin), None
+        )
+
+    def merge(self, facts: Iterable[Fact]) -> None:
+        """Take in other supernodes' facts, in any order and any number of times."""
+        for fact in facts:
+            self._merge(fact)
+
+    def adopt(self, fact: Fact) -> None:
+        """Take in a fact that a member has carried here. Its origin may be gone, so this ledger passes it on."""
+        if self._merge(fact):
+            self._relics.set(f"{fact.key} {fact.origin}", fact)
+
+    def _merge(self, fact: Fact) -> bool:
+        self.count_listings([fact.key])
+        self.stage()
+        # A fact that this version cannot read is kept and passed on, since a later version may have written it.
+        table = self._tables.get(fact.kind)
+        self.notice_rollback(fact.origin, fact.version)
+        if not self.store.merge(fact):
+            return False
+        if table is not None:
+            table.refresh(fact.key, self.store.about(fact.kind, fact.key))
+        return True
+
+    def for_first_release(self, facts: Iterable[Fact]) -> list[Fact]:
+        """Respell names and leave out unreadable facts, since the first release stops replicating at either."""
+        fitting = []
+        for fact in facts:
+            table = self._tables.get(fact.kind)
+            if table is None:
+                fitting.append(fact)
+            elif values := table.readable([fact]):
+                is_named = table is self.members or table is self.charter
+                fitting.append(_renamed(fact, wire_name(values[0].value.name)) if is_named else fact)
+        return fitting
+
+    def notice_rollback(self, origin: str, version: int) -> None:
+        """Somebody has more of this ledger's facts than it has, so it was put back to an earlier state."""
+        if origin == self.store.origin and version > self.store.progress.get(origin, 0):
+            self.store.take_new_origin()
+
+    def save_soon(self) -> None:
+        """For changes that nobody waits on, but that the other supernodes should hear of at once."""
+        self.wants_saving.set()
+
+    async def save(self) -> None:
+        """Return once every change made so far is on disk. Callers that wait together share one sync."""
+        async with self._saving:
+            self.stage()
+            try:
+                wrote = await self.store.write(self.now)
+            except sqlite3.Error as error:
+                raise LedgerError(f"the supernode cannot write {LEDGER_FILE}: {error}") from error
+        for listener in self.on_save if wrote else ():
+            listener()
+
+    async def prune(self) -> None:
+        """Drop what has run out, so that the ledger grows with members and pairs, not with transfers."""
+        self.community.marks.prune(self.now)
+        await self.save()
+        rules = self.community.rules
+        lifetimes = {
+            "ticket": max(rules.retention, TICKET_LIFETIME + _REPORTING),
+            "admission": min(2 * ADMISSION_LIFETIME, rules.retention),
+            "opinion": _OPINION_HALF_LIVES * rules.half_life,
+        }
+        async with self._saving:
+            try:
+                for kind, lifetime in lifetimes.items():
+                    await self.store.prune(kind, self.now - lifetime, MAX_TICKETS_KEPT, self.now)
+            except sqlite3.Error as error:
+                raise LedgerError(f"the supernode cannot prune {LEDGER_FILE}: {error}") from error
+
+    def close(self) -> None:
+        self.store.close()

@@ -1,0 +1,1 @@
+"""Keeps the members that are online, and what they are told."""

@@ -1,0 +1,117 @@
+"""What the supernode tells a member about itself: signed REP records, standing and refusals."""
+
+import asyncio
+import contextlib
+import dataclasses
+import time
+from collections import Counter
+
+from fairness import Decision
+from nodekit.net.credentials import Credentials
+from nodekit.tasks import wait_for_event
+from protocol import messages
+from protocol.errors import RevokedError
+from protocol.messages import RecordRequest
+from protocol.records import Counters, RepRecord, Signed
+from supernode.ledger.ledger import Ledger, LedgerError
+from supernode.members.roster import Roster
+
+_GATHERING = 0.25  # seconds; a running transfer sends a few records a second, not one for each receipt
+_PERIOD = 60.0  # availability alone is not worth a record more often
+_PERIODIC_AT_ONCE = 3
+
+
+class StandingSender:
+    def __init__(self, credentials: Credentials, ledger: Ledger, roster: Roster) -> None:
+        self._credentials = credentials
+        self._ledger = ledger
+        self._roster = roster
+        self._latest: dict[str, tuple[Counters, Signed]] = {}
+        self._due: set[str] = set()
+        self._sequences: Counter[str] = Counter()
+        self._wake = asyncio.Event()
+        ledger.on_trade = self.send_soon
+
+    def standing(self, member: str) -> messages.Standing:
+        standing = self._ledger.community.standing(member, self._ledger.now)
+        fields = {field.name: getattr(standing, field.name) for field in dataclasses.fields(standing)}
+        amounts = {name: max(fields[name], 0) for name in ("uploaded", "downloaded")}
+        return messages.Standing.model_validate(fields | amounts, strict=False)
+
+    def refusal(self, member: str, decision: Decision) -> messages.Refusal:
+        if decision.basis == "draw" and decision.retry_after:
+            self._ledger.save_soon()  # so that the other supernodes know of the cooldown
+        wait = self._ledger.community.retry_after(member, decision, self._ledger.now)
+        return messages.Refusal(reason=decision.basis, retry_after=wait, standing=self.standing(member))
+
+    async def on_request(self, member: str, _request: RecordRequest) -> messages.RecordUpdate:
+        return await self.update(member)
+
+    async def update(self, member: str) -> messages.RecordUpdate:
+        """A record leaves only once it is on disk, so that no member holds a newer one than the ledger."""
+        update = self._draft(member)
+        await self._ledger.save()
+        return update
+
+    def _counters(self, member: str) -> Counters:
+        """A counter can dip below zero for a moment, while another supernode's shares are on their way."""
+        record = self._ledger.community.records[member]
+        return Counters(**{name: max(getattr(record, name), 0) for name in Counters.model_fields})
+
+    def _is_current(self, member: str) -> bool:
+        return member in self._latest and self._latest[member][0] == self._counters(member)
+
+    def _draft(self, member: str) -> messages.RecordUpdate:
+        if not self._is_current(member):
+            share, counters, signer = (
+                self._ledger.own_share(member),
+                self._counters(member),
+                self._credentials,
+            )
+            # By the network's clock, so that any supernode's later record has the higher sequence.
+            sequence = self._sequences[member] = max(self._sequences[member] + 1, int(self._ledger.now * 1e3))
+            record = RepRecord(member=member, sequence=sequence, counters=counters, share=share)
+            self._latest[member] = counters, record.sign(signer.network, signer.key, signer.certificate)
+        return messages.RecordUpdate(record=self._latest[member][1], standing=self.standing(member))
+
+    def presented(self, member: str, signed: Signed) -> None:
+        """A member's own copy can only add to the ledger: what a lost supernode, or a backup, never passed on."""
+        with contextlib.suppress(RevokedError):
+            if record := RepRecord.presented(
+                self._credentials.network, signed, member, self._sequences[member]
+            ):
+                self._sequences[member] = record.sequence
+                self._latest.pop(member, None)
+                if record.share:
+                    self._ledger.adopt(record.share)
+
+    def send_soon(self, *members: str) -> None:
+        self._due.update(members)
+        self._wake.set()
+
+    async def run(self) -> None:
+        """Send members their records: soon after a transfer, and periodically after any other change."""
+        round_due, turn = time.monotonic() + _PERIOD, list[str]()
+        while True:
+            await wait_for_event(self._wake, 0 if turn else round_due - time.monotonic())
+            await asyncio.sleep(_GATHERING)
+            self._wake.clear()
+            due, self._due = self._due, set()
+            if time.monotonic() >= round_due:
+                round_due = time.monotonic() + _PERIOD
+                turn = turn or list(self._roster.sessions)
+            # The periodic records go out a few at a time, or a large network would hold up every search.
+            due.update(member for member in turn[-_PERIODIC_AT_ONCE:] if not self._is_current(member))
+            del turn[-_PERIODIC_AT_ONCE:]
+            await self._ledger.stage_gradually()
+            drafts = []
+            for member in due:
+                if session := self._roster.sessions.get(member):
+                    drafts.append((session, self._draft(member)))
+                    await asyncio.sleep(0)
+            try:
+                await self._ledger.save()
+            except LedgerError:
+                continue
+            for session, update in drafts:
+                session.link.send(update)
