@@ -9,30 +9,30 @@ from nodekit.errors import UserError
 from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Discovery
 from nodekit.tasks import Tasks
-from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
-from p2pnode.downloads.closing import Closer
-from p2pnode.downloads.connections import Connections
 from p2pnode.downloads.context import Context
-from p2pnode.downloads.grants import Grants
 from p2pnode.downloads.queue import Queue
 from p2pnode.drives.monitor import Drives
-from p2pnode.finder import Finder
-from p2pnode.limits import Limits
-from p2pnode.market import Market
 from p2pnode.mesh.mesh import Mesh
-from p2pnode.mesh.switch import Switch
-from p2pnode.reports import Reports
+from p2pnode.search.dispatch import Dispatcher
+from p2pnode.search.finder import Finder
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library
-from p2pnode.standing import OwnRecord
 from p2pnode.state import open_state
-from p2pnode.supernodes import Supernodes
-from p2pnode.uplink import Uplink
+from p2pnode.transfer.blocklist import Blocklist
+from p2pnode.transfer.closing import Closer
+from p2pnode.transfer.connections import Connections
+from p2pnode.transfer.limits import Limits
+from p2pnode.transfer.trading import Trading
+from p2pnode.uplink.grants import Grants
+from p2pnode.uplink.link import Uplink
+from p2pnode.uplink.reports import Reports
+from p2pnode.uplink.standing import OwnRecord
+from p2pnode.uplink.supernodes import Supernodes
 from p2pnode.uploads.contention import Contention
 from p2pnode.uploads.pushing import Pusher
 from p2pnode.uploads.server import UploadServer
-from p2pnode.uploads.tickets import TicketBook
+from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
 from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
 from protocol.messages.tickets import PREVIEWS
@@ -60,7 +60,7 @@ class Peer:
 
         self._db = db = open_state(resources.home)
         self.own_record = OwnRecord(db, credentials)
-        self.tickets = TicketBook(credentials.network, credentials.id)
+        self.tickets = TicketChecker(credentials.network, credentials.id)
         self.supernodes = supernodes
         self.blocklist = Blocklist(resources.remembered)
         self.limits = Limits(resources.remembered, settings.transfer)
@@ -82,10 +82,11 @@ class Peer:
             conduct,
         )
         connections = Connections(credentials, listening, self.uplink, self.blocklist)
-        grants = Grants(self.uplink, Closer(connections, self.reports))
-        switch = Switch(self.uplink, grants, self.mesh)
-        self.finder = Finder(switch)
-        self.market = Market(settings, self.uplink, self.library)
+        closer = Closer(connections, self.reports)
+        grants = Grants(self.uplink, closer.close_unused)
+        dispatcher = Dispatcher(self.uplink, grants, self.mesh)
+        self.finder = Finder(dispatcher)
+        self.trading = Trading(settings, self.uplink, self.library)
         self._uploads = UploadServer(
             credentials,
             settings.transfer,
@@ -96,7 +97,7 @@ class Peer:
             Contention(self.uplink),
             self.blocklist,
             conduct,
-            self.market,
+            self.trading,
             drives,
         )
         self._context = Context(
@@ -104,14 +105,15 @@ class Peer:
             settings.transfer,
             self.limits.download,
             conduct,
-            switch,
+            dispatcher,
             self.reports,
             self.library,
             grants,
+            closer,
             connections,
             drives,
             drives.worker(),
-            self.market,
+            self.trading,
         )
         self.queue = Queue(self._context, self.finder, db)
         self._pusher = Pusher(credentials, listening, self._uploads)
@@ -152,7 +154,7 @@ class Peer:
             await stack.enter_async_context(self.mesh.running())
             link, work = Tasks(), Tasks()
             stack.push_async_callback(link.close)
-            stack.push_async_callback(self._context.grants.closer.stop)
+            stack.push_async_callback(self._context.closer.stop)
             stack.push_async_callback(self.reports.flush)
             stack.push_async_callback(work.close)
             stack.push_async_callback(self._pusher.calls.close)
@@ -163,7 +165,7 @@ class Peer:
                 )
             )
             link.spawn(self.uplink.run(), "uplink")
-            work.spawn(self.library.surveyor.run(), "shares")
+            work.spawn(self.library.rescans.run(), "shares")
             work.spawn(self.queue.run(), "downloads")
             work.spawn(self.drives.keep_track_of(self.downloads_folder), "download drive")
             yield
@@ -175,5 +177,5 @@ class Peer:
             raise UserError("this node has downloaded no such file from anybody, so it cannot rate it")
         self.library.mark_fake(file, is_fake)
         if is_fake:
-            self.mesh.petitions.found_fake(file)
+            self.mesh.permit_requests.found_fake(file)
         return transfers

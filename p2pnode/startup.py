@@ -18,14 +18,14 @@ from nodekit.net.discovery import Discovery
 from nodekit.net.joining import invite_by_name, join, parse_invite
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
-from p2pnode.downloads.destination import Destination, DiskError
+from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.embedded import Embedded
 from p2pnode.identity import KEY_NAME
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.folders import check_shareable
 from p2pnode.state import STATE_FILE
-from p2pnode.supernodes import Supernodes
+from p2pnode.uplink.supernodes import Supernodes
 from p2pnode.web.site import peer_site
 from protocol.invites import Invite
 from protocol.limits import MAX_NAME_BYTES

@@ -12,17 +12,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nodekit.errors import UserError
-from p2pnode.channel import Channel
 from p2pnode.downloads import saving
-from p2pnode.downloads.assembly import CorruptError
 from p2pnode.downloads.context import Context
-from p2pnode.downloads.destination import Destination, DiskError
-from p2pnode.downloads.exchange import Exchange
 from p2pnode.downloads.jobs import Item, Job
-from p2pnode.downloads.partial import write_whole
+from p2pnode.downloads.sources.exchange import Exchange
+from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
-from p2pnode.standing import Refused
+from p2pnode.transfer.assembly import CorruptError
+from p2pnode.transfer.channel import Channel
+from p2pnode.transfer.partial import write_whole
+from p2pnode.uplink.standing import Refused
 from protocol.bundles import Bundle, fits_bundle
 from protocol.errors import ViolationError
 from protocol.files import file_id, hash_piece
@@ -69,7 +69,7 @@ class Bundler:
     async def fetch(self, items: list[Item], on_start: Callable[[], None]) -> None:
         """Save what can be had, and note where in the items. Raises Refused or DriveAway."""
         context = self._context
-        if context.switch.mesh.mode.on_mesh or not context.switch.is_usable:
+        if context.dispatcher.on_mesh or not context.dispatcher.is_usable:
             return
         here = context.library.has_copies([item.file for item in items])
         wanted = await self._destination.worker.run(
@@ -146,12 +146,12 @@ class Bundler:
         except (OSError, Denial, ViolationError):
             pass
         finally:
-            context.market.received(ticket.provider, exchange.received)
+            context.trading.received(ticket.provider, exchange.received)
             exchange.give_feedback(corrupt, complete=len(arrived) == len(items))
         fitting = exchange.received * _BUNDLE_SECONDS / max(time.monotonic() - began, 1e-3)
         self._room = int(min(fitting, 4 * max(self._room, ticket.size), MAX_BUNDLE_BYTES))
         if corrupt or arrived:
-            context.switch.mesh.petitions.transfer_ended(ticket, items[0].path or "", helped=not corrupt)
+            context.dispatcher.transfer_ended(ticket, items[0].path or "", helped=not corrupt)
         await exchange.close_ticket()
 
     async def _keep(self, arrived: Arrived) -> None:

@@ -6,14 +6,15 @@ from nodekit.net.credentials import Credentials
 from nodekit.pacing import Pacer
 from nodekit.worker import Threads
 from p2pnode.conduct import Conduct
-from p2pnode.downloads.connections import Connections
-from p2pnode.downloads.grants import Grants
 from p2pnode.drives.monitor import Drives
-from p2pnode.market import Market
-from p2pnode.mesh.switch import Switch
-from p2pnode.reports import Reports
+from p2pnode.search.dispatch import Dispatcher
 from p2pnode.settings import TransferSettings
 from p2pnode.shares.library import Library
+from p2pnode.transfer.closing import Closer
+from p2pnode.transfer.connections import Connections
+from p2pnode.transfer.trading import Trading
+from p2pnode.uplink.grants import Grants
+from p2pnode.uplink.reports import Reports
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,12 @@ class Context:
     settings: TransferSettings
     pacer: Pacer
     conduct: Conduct
-    switch: Switch
+    dispatcher: Dispatcher
     reports: Reports
     library: Library
     grants: Grants
+    closer: Closer
     connections: Connections
     drives: Drives
     worker: Threads  # each download puts one for its own drive in this one's place
-    market: Market
+    trading: Trading

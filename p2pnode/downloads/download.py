@@ -15,13 +15,13 @@ from nodekit.text import size_text
 from nodekit.worker import Threads
 from p2pnode.downloads import saving
 from p2pnode.downloads.context import Context
-from p2pnode.downloads.destination import Destination, DiskError
 from p2pnode.downloads.jobs import Item, Job
-from p2pnode.downloads.partial import Partial
-from p2pnode.downloads.swarm import Postponed, Swarm
+from p2pnode.downloads.sources.swarm import Postponed, Swarm
+from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway
 from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
+from p2pnode.transfer.partial import Partial
 from protocol.bundles import fits_bundle
 from protocol.files import EMPTY_FILE_ID
 from protocol.paths import base_name
@@ -48,7 +48,7 @@ class Download:
         """Save the file, and note where in the item. Raises Postponed, DriveAway, Refused or UserError."""
         self.partial.may_open = True
         try:
-            with self._context.market.showing(self._item.file, self.swarm.partners.stall):
+            with self._context.trading.showing(self._item.file, self.swarm.partners.traded_file):
                 await self._attempt(on_start)
         except DiskError as error:
             await self._blocking(self._destination.require)

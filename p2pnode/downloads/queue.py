@@ -11,12 +11,12 @@ from nodekit.errors import UsageError, UserError, reason
 from nodekit.tasks import Tasks, stop, wait_for_event
 from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
-from p2pnode.downloads.destination import Destination, DiskError
 from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore, State
-from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.runner import FILES_AT_ONCE, Runner
+from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway
-from p2pnode.finder import Finder
+from p2pnode.search.finder import Finder
+from p2pnode.transfer.partial import Partial
 from protocol.files import PIECE_SIZE
 from protocol.messages import FolderRef, Release
 

@@ -13,11 +13,11 @@ from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, JobStore, State
-from p2pnode.downloads.swarm import Postponed
+from p2pnode.downloads.sources.swarm import Postponed
 from p2pnode.drives.monitor import DriveAway
-from p2pnode.finder import Finder, NoSuchFolder
-from p2pnode.standing import Refused
-from p2pnode.uplink import Disconnected
+from p2pnode.search.finder import Finder, NoSuchFolder
+from p2pnode.uplink.link import Disconnected
+from p2pnode.uplink.standing import Refused
 
 log = logging.getLogger(__name__)
 
@@ -150,7 +150,7 @@ class Runner:
                     self._store.save(self._job, [item])
             except sqlite3.OperationalError as error:
                 log.warning("cannot note the progress of %s: %s", self._job.title, error)
-            if not self._context.switch.is_usable and not item.ended:
+            if not self._context.dispatcher.is_usable and not item.ended:
                 return
 
     async def _try_bundle(self, items: list[Item]) -> None:

@@ -15,27 +15,27 @@ from nodekit.errors import UserError
 from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Announcement, Discovery
 from nodekit.tasks import Tasks
-from p2pnode.blocklist import Blocklist
 from p2pnode.conduct import Conduct
-from p2pnode.mesh.doorway import Doorway
-from p2pnode.mesh.floods import Floods
-from p2pnode.mesh.granting import Granting
-from p2pnode.mesh.hosts import Hosts
-from p2pnode.mesh.memory import Memory
+from p2pnode.mesh.catalogue import MeshCatalogue
+from p2pnode.mesh.links.floods import Floods
+from p2pnode.mesh.links.handshake import Handshake
+from p2pnode.mesh.links.hosts import Hosts
+from p2pnode.mesh.links.neighbours import Neighbours
+from p2pnode.mesh.links.proofs import Proofs
+from p2pnode.mesh.links.visits import Visits
 from p2pnode.mesh.mode import Mode
-from p2pnode.mesh.neighbours import Neighbours
-from p2pnode.mesh.petitions import Petitions
-from p2pnode.mesh.proofs import Proofs
-from p2pnode.mesh.reciprocity import Reciprocity
+from p2pnode.mesh.permits.granting import Granting
+from p2pnode.mesh.permits.reciprocity import Reciprocity
+from p2pnode.mesh.permits.requesting import PermitRequests
 from p2pnode.mesh.searching import Searching
 from p2pnode.mesh.serving import Serving
-from p2pnode.mesh.shelf import Shelf
-from p2pnode.mesh.visits import Visits
-from p2pnode.reports import Reports
+from p2pnode.mesh.store import MeshStore
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library
-from p2pnode.uplink import Uplink
-from p2pnode.uploads.tickets import TicketBook
+from p2pnode.transfer.blocklist import Blocklist
+from p2pnode.uplink.link import Uplink
+from p2pnode.uplink.reports import Reports
+from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import MESH_SERVICE
 from protocol.mesh import HostsRequest, OpinionRequest, Retraction, RollCall
 from protocol.messages import Contact, Pong, Query, Welcome
@@ -59,7 +59,7 @@ class Mesh:
         discovery: Discovery,
         blocklist: Blocklist,
         library: Library,
-        tickets: TicketBook,
+        tickets: TicketChecker,
         reports: Reports,
         conduct: Conduct,
     ) -> None:
@@ -68,27 +68,29 @@ class Mesh:
         own_id, listening, seals = credentials.id, resources.listener.address, Seals(credentials.network)
         name, advertised = resources.remembered.get("name"), settings.advertised(listening)
 
-        self._memory = memory = Memory(db)
+        self._store = store = MeshStore(db)
         self.mode = mode = Mode(settings.search.mode, uplink)
         self.monitor = monitor = make_monitor(settings.monitor)
-        if stored := memory.keep("counters", _COUNTERS, lambda: (monitor.seen, monitor.members)):
+        if stored := store.keep("counters", _COUNTERS, lambda: (monitor.seen, monitor.members)):
             monitor.restore(*stored)
-        self.hosts = hosts = Hosts(own_id, memory)
-        self.proofs = proofs = Proofs(credentials.network, seals, blocklist, memory)
-        self.doorway = doorway = Doorway(
-            credentials, name, listening, advertised, tickets, blocklist, mode, memory
+        self.hosts = hosts = Hosts(own_id, store)
+        self.proofs = proofs = Proofs(credentials.network, seals, blocklist, store)
+        self.handshake = handshake = Handshake(
+            credentials, name, listening, advertised, tickets, blocklist, mode, store
         )
         self.floods = floods = Floods(credentials, settings.mesh, seals, monitor, blocklist, conduct)
         self.neighbours = Neighbours(
-            own_id, settings.mesh, mode, doorway, hosts, floods, monitor, proofs, blocklist
+            own_id, settings.mesh, mode, handshake, hosts, floods, monitor, proofs, blocklist
         )
-        self.reciprocity = reciprocity = Reciprocity(settings.reciprocity, floods, conduct, memory)
-        self._visits = visits = Visits(doorway)
+        self.reciprocity = reciprocity = Reciprocity(settings.reciprocity, floods, conduct, store)
+        self._visits = visits = Visits(handshake)
         self.searching = Searching(floods, visits, hosts)
-        self.petitions = Petitions(credentials, floods, self.searching, visits, reciprocity, reports)
-        self._shelf = Shelf(own_id, resources.home / "mesh", library)
-        granting = Granting(credentials, seals, mode, doorway, library, tickets, reports, reciprocity)
-        self._serving = serving = Serving(own_id, mode, uplink, doorway, library, self._shelf, granting)
+        self.permit_requests = PermitRequests(
+            credentials, floods, self.searching, visits, reciprocity, reports
+        )
+        self._catalogue = MeshCatalogue(own_id, resources.home / "mesh", library)
+        granting = Granting(credentials, seals, mode, handshake, library, tickets, reports, reciprocity)
+        self._serving = serving = Serving(own_id, mode, uplink, handshake, library, self._catalogue, granting)
         floods.responders = {
             Query: serving.query,
             RollCall: serving.roll_call,
@@ -96,14 +98,14 @@ class Mesh:
             Retraction: self._take_retraction,
         }
         tickets.on_receipt = proofs.note
-        floods.on_link = self._shelf.catch_up
-        floods.on_traffic = lambda: memory.changed("counters", _COUNTERS_WITHIN)
+        floods.on_link = self._catalogue.catch_up
+        floods.on_traffic = lambda: store.changed("counters", _COUNTERS_WITHIN)
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with contextlib.AsyncExitStack() as stack:
-            stack.callback(self._memory.close)
-            stack.push_async_callback(self._shelf.close)
+            stack.callback(self._store.close)
+            stack.push_async_callback(self._catalogue.close)
             if self.mode.setting != "supernode":
                 tasks = Tasks()
                 stack.callback(self._visits.close)
@@ -115,8 +117,8 @@ class Mesh:
             yield
 
     async def _serve(self, sock: socket.socket) -> None:
-        async with await self.doorway.answer(sock) as link:
-            other = await self.doorway.meet(link, called=False)
+        async with await self.handshake.answer(sock) as link:
+            other = await self.handshake.meet(link, called=False)
             await (self._serving.visit if other.introduction.visit else self.neighbours.welcome)(other)
 
     async def _take_retraction(self, witness: str, retraction: Retraction) -> None:
@@ -149,7 +151,7 @@ class Mesh:
             with contextlib.suppress(UserError):
                 pong = await self._uplink.request(HostsRequest(), Pong)
                 self.hosts.learn(pong.hosts or (), sure=True)
-                self.doorway.note_date(pong.now or 0.0)
+                self.handshake.note_date(pong.now or 0.0)
             lonely = self.mode.on_mesh and not self.floods.neighbours
             await asyncio.sleep(_FIRST_LOOK if lonely else pause * random.uniform(0.5, 1.5))
             pause = pause if lonely else min(4 * pause, _LAST_ASKING)

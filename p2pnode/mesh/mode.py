@@ -5,7 +5,7 @@ import time
 
 from nodekit.tasks import wait_for_event
 from p2pnode.settings import SearchMode
-from p2pnode.uplink import Uplink
+from p2pnode.uplink.link import Uplink
 from protocol.messages import Welcome
 
 GRACE = 2.0  # seconds without a supernode before it counts as gone; a failover takes less

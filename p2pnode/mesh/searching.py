@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from nodekit.errors import UserError, reason
 from nodekit.net.link import as_error
-from p2pnode.mesh.floods import Floods
-from p2pnode.mesh.hosts import Hosts
-from p2pnode.mesh.visits import Visits, ask
-from p2pnode.uplink import Disconnected
+from p2pnode.mesh.links.floods import Floods
+from p2pnode.mesh.links.hosts import Hosts
+from p2pnode.mesh.links.visits import Visits, ask
+from p2pnode.uplink.link import Disconnected
 from protocol.errors import ViolationError
 from protocol.limits import MAX_BATCH, MAX_PROVIDERS
 from protocol.mesh import Present, RollCall

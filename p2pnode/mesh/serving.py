@@ -7,12 +7,12 @@ import sqlite3
 from nodekit.errors import UserError
 from nodekit.net.link import as_failure
 from nodekit.pacing import Pacer
-from p2pnode.mesh.doorway import Acquaintance, Doorway
-from p2pnode.mesh.granting import Granting
+from p2pnode.mesh.catalogue import MeshCatalogue
+from p2pnode.mesh.links.handshake import Acquaintance, Handshake
 from p2pnode.mesh.mode import Mode
-from p2pnode.mesh.shelf import Shelf
+from p2pnode.mesh.permits.granting import Granting
 from p2pnode.shares.library import Library
-from p2pnode.uplink import Uplink
+from p2pnode.uplink.link import Uplink
 from protocol.errors import ViolationError
 from protocol.mesh import Inquiry, Petition, Present, RollCall
 from protocol.messages import Ack, Browse, Message, Provider, Query, QueryHit, Result
@@ -28,17 +28,17 @@ class Serving:
         own_id: str,
         mode: Mode,
         uplink: Uplink,
-        doorway: Doorway,
+        handshake: Handshake,
         library: Library,
-        shelf: Shelf,
+        catalogue: MeshCatalogue,
         granting: Granting,
     ) -> None:
         self._id = own_id
         self._mode = mode
         self._uplink = uplink
-        self._doorway = doorway
+        self._handshake = handshake
         self._library = library
-        self._shelf = shelf
+        self._catalogue = catalogue
         self._granting = granting
         self._visitors: list[str] = []
 
@@ -50,16 +50,16 @@ class Serving:
 
     async def query(self, asker: str, query: Query) -> QueryHit | None:
         with contextlib.suppress(ValueError, UserError, OSError, sqlite3.OperationalError):
-            if entries := await self._shelf.search(query):
+            if entries := await self._catalogue.search(query):
                 await self._clear(asker)
-                own = [Provider(id=self._id, name=self._doorway.name, authenticity=0.0)]
+                own = [Provider(id=self._id, name=self._handshake.name, authenticity=0.0)]
                 results = [Result(**dict(entry), providers=own) for entry in entries]
-                return QueryHit(results=results, addresses=self._doorway.addresses)
+                return QueryHit(results=results, addresses=self._handshake.addresses)
         return None
 
     async def roll_call(self, _asker: str, _request: RollCall) -> Present:
         files, size = self._library.totals()
-        return Present(name=self._doorway.name, addresses=self._doorway.addresses, files=files, size=size)
+        return Present(name=self._handshake.name, addresses=self._handshake.addresses, files=files, size=size)
 
     async def visit(self, visitor: Acquaintance) -> None:
         """Answer one request at a time, until the link ends."""
@@ -67,12 +67,12 @@ class Serving:
         if len(self._visitors) >= MAX_VISITS or self._visitors.count(member) >= MAX_VISITS_PER_MEMBER:
             link.close("full", "that member has too many visitors")
             return
-        self._doorway.introduce(link, visit=True)
+        self._handshake.introduce(link, visit=True)
         self._visitors.append(member)
         try:
             while True:
                 guid, request, *_ = await link.receive()
-                if self._doorway.shuns(link):
+                if self._handshake.shuns(link):
                     link.close("banned", "this member is banned from the network")
                     return
                 link.send(await self._reply(member, request), guid)
@@ -88,6 +88,6 @@ class Serving:
             raise ViolationError(f"a visitor sent {type(request).__name__}")
         try:
             await self._clear(member)
-            return await self._shelf.browse(request)
+            return await self._catalogue.browse(request)
         except (UserError, OSError, sqlite3.OperationalError) as error:
             return as_failure(error)

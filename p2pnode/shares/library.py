@@ -15,10 +15,10 @@ from p2pnode.shares.finished import Finished, Saved
 from p2pnode.shares.folders import Folders, Share, check_shareable
 from p2pnode.shares.places import Place, readable_name
 from p2pnode.shares.reading import Stamp, inode
-from p2pnode.shares.scans import ScanContext
+from p2pnode.shares.scanning.rescans import Rescans
+from p2pnode.shares.scanning.scans import ScanContext
 from p2pnode.shares.store import SharedFile, ShareStore
-from p2pnode.shares.surveyor import Surveyor
-from p2pnode.uplink import Disconnected, Uplink
+from p2pnode.uplink.link import Disconnected, Uplink
 from protocol.limits import MAX_SCANNING
 from protocol.messages import Ack, ShareUpdate, Welcome
 from protocol.paths import DOWNLOADS_LABEL, check_path
@@ -48,7 +48,7 @@ class Library:
         self.folders = Folders(db)
         self.finished = Finished(db)
         context = ScanContext(self.store, drives, settings, self._changed)
-        self.surveyor = Surveyor(context, self.folders, self.finished, self._is_shared_alone)
+        self.rescans = Rescans(context, self.folders, self.finished, self._is_shared_alone)
         self.published_entries = 0
         self.revision = 0  # rises with every change to what is offered
         self._totals: dict[str, tuple[int, int]] = {}  # of this revision
@@ -69,7 +69,7 @@ class Library:
     @property
     def scanning(self) -> bool:
         """True until all that is on disk has been hashed and, if there is a supernode, can be searched."""
-        return self.surveyor.busy or (self._uplink.connected.is_set() and not self._published)
+        return self.rescans.busy or (self._uplink.connected.is_set() and not self._published)
 
     async def add(self, folder: Path) -> Share:
         """Share a folder. One that is shared already stays so, even while its drive is away."""
@@ -80,7 +80,7 @@ class Library:
             )
         except DriveAway as away:
             raise UserError(f"cannot share {folder}: {away}") from away
-        self.surveyor.add(share)
+        self.rescans.add(share)
         self._changed()
         return share
 
@@ -97,12 +97,12 @@ class Library:
         if share := self.folders.at(folder) or self.folders.by_label.get(label):
             self.finished.unshare(share.root.local)
             self.folders.remove(share)
-            self.surveyor.remove(share)
+            self.rescans.remove(share)
             return share.root.path
         if label != DOWNLOADS_LABEL:
             raise UserError(f"{label} is not shared; 'p2pnode share list' shows what is")
         self.finished.unshare("")
-        self.surveyor.downloads.withdraw()
+        self.rescans.downloads.withdraw()
         return label
 
     def totals(self, label: str = "") -> tuple[int, int]:
@@ -127,12 +127,12 @@ class Library:
 
         Unless it `has_other_bytes`, its hashes are kept, since it may only have moved or its drive may come back.
         """
-        with self.surveyor.context.storing():
+        with self.rescans.context.storing():
             if has_other_bytes:
                 self.store.distrust(copy)
             self.store.apply([], [copy.path])
         self._changed()
-        self.surveyor.look_for(Place(copy.path, copy.local))
+        self.rescans.look_for(Place(copy.path, copy.local))
 
     def local_copies(self, file: str) -> list[str]:
         """Where this content may already be on disk, shared or not."""
@@ -153,7 +153,7 @@ class Library:
             if self._settings.downloads and not each.in_share and _fits(place)
         ]
         if shared:
-            self.surveyor.downloads.just_added.update(each.path for each in shared)
+            self.rescans.downloads.just_added.update(each.path for each in shared)
             self.store.apply(shared, [])
             self._changed()
 
@@ -168,7 +168,7 @@ class Library:
 
     def _gaps(self) -> _Gaps:
         offline = {label for label, share in self.folders.by_label.items() if share.offline}
-        return _Gaps(self.surveyor.unread, offline)
+        return _Gaps(self.rescans.unread, offline)
 
     async def _send(self, update: ShareUpdate, gaps: _Gaps) -> None:
         unread, offline = (sorted(labels)[:MAX_SCANNING] for labels in gaps)

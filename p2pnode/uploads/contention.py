@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 
 from nodekit.errors import UserError
-from p2pnode.uplink import Uplink
+from p2pnode.uplink.link import Uplink
 from protocol.limits import CONTENTION_INTERVAL
 from protocol.messages import Ack, Contended, Welcome
 from protocol.records import Ticket

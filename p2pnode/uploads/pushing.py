@@ -6,7 +6,7 @@ from collections import Counter
 from nodekit.net.credentials import Credentials
 from nodekit.net.racing import first_of
 from nodekit.tasks import Tasks
-from p2pnode.channel import Channel, call_member
+from p2pnode.transfer.channel import Channel, call_member
 from p2pnode.uploads.server import UploadServer
 from protocol.addresses import Address
 from protocol.errors import ViolationError

@@ -9,10 +9,10 @@ from http import HTTPStatus
 from io import FileIO
 
 from nodekit.pacing import Pacer
-from p2pnode.channel import Channel
 from p2pnode.conduct import Conduct
 from p2pnode.shares.reading import ChangedError, Stamp, open_regular, read_fully
 from p2pnode.shares.store import SharedFile
+from p2pnode.transfer.channel import Channel
 from p2pnode.uploads.tickets import Upload
 from protocol.files import HASH_SIZE, PIECE_SIZE, hash_piece, piece_length, pieces_in
 from protocol.transfers import Denial

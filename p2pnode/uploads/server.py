@@ -9,21 +9,21 @@ from http import HTTPStatus
 
 from nodekit.net.credentials import Credentials
 from nodekit.pacing import Pacer
-from p2pnode.blocklist import Blocklist
-from p2pnode.channel import Channel
 from p2pnode.conduct import Conduct
 from p2pnode.drives.monitor import DriveAway, Drives
-from p2pnode.market import Market
-from p2pnode.reports import Reports
 from p2pnode.settings import TransferSettings
 from p2pnode.shares.library import Library
 from p2pnode.shares.store import SharedFile
+from p2pnode.transfer.blocklist import Blocklist
+from p2pnode.transfer.channel import Channel
+from p2pnode.transfer.trading import Trading
+from p2pnode.uplink.reports import Reports
+from p2pnode.uploads.content import Content
 from p2pnode.uploads.contention import Contention
 from p2pnode.uploads.sending import Sending
-from p2pnode.uploads.shelves import Shelves
 from p2pnode.uploads.slots import Slot, Slots
 from p2pnode.uploads.standings import follow_standings
-from p2pnode.uploads.tickets import TicketBook, Upload
+from p2pnode.uploads.tickets import TicketChecker, Upload
 from protocol.files import PIECE_SIZE, file_id, piece_count, pieces_in
 from protocol.limits import MAP_WAIT, TURN_LIFETIME
 from protocol.records import Signed
@@ -52,13 +52,13 @@ class UploadServer:
         credentials: Credentials,
         settings: TransferSettings,
         pacer: Pacer,
-        tickets: TicketBook,
+        tickets: TicketChecker,
         library: Library,
         reports: Reports,
         contention: Contention,
         blocklist: Blocklist,
         conduct: Conduct,
-        market: Market,
+        trading: Trading,
         drives: Drives,
     ) -> None:
         self._credentials = credentials
@@ -69,10 +69,10 @@ class UploadServer:
         self._contention = contention
         self._blocklist = blocklist
         self._conduct = conduct
-        self._shelves = Shelves(library, market)
+        self._content = Content(library, trading)
         self._pacer = pacer
-        self._slots = Slots(settings.upload_slots, settings.upload_queue, market.scheduler, self._pacer)
-        follow_standings(market, self._slots)
+        self._slots = Slots(settings.upload_slots, settings.upload_queue, trading.scheduler, self._pacer)
+        follow_standings(trading, self._slots)
         self._drives = drives
 
     async def serve(self, sock: socket.socket) -> None:
@@ -120,7 +120,7 @@ class UploadServer:
         self._reports.delivery(upload.ticket, upload.sent, upload.receipt, closed=closed)
 
     def _copies(self, upload: Upload, pieces: range) -> list[SharedFile]:
-        return self._shelves.shared(upload) or [self._shelves.unfinished(upload, pieces)]
+        return self._content.shared(upload) or [self._content.unfinished(upload, pieces)]
 
     async def _send_piece_list(self, channel: Channel, upload: Upload) -> None:
         copy = self._copies(upload, range(0))[0]
@@ -135,10 +135,10 @@ class UploadServer:
             size = min(PIECE_SIZE, ticket.size)
             upload.reserve(0)  # a ticket that has ended gets no place in the queue
             visit.turn = await self._slot(visit.channel, upload, size, MAP_WAIT)
-            visit.turn_began, stock = time.monotonic(), self._shelves.stock(upload)
+            visit.turn_began, stock = time.monotonic(), self._content.stock(upload)
         else:
             told = visit.told if visit.ticket == ticket.id else None
-            stock = await self._shelves.stock_after(upload, told)
+            stock = await self._content.stock_after(upload, told)
         # A map that follows a turn gives it back, and the asker may have other work to get on with.
         visit.ticket, visit.told = ticket.id, -1 if with_turn else stock.held
         body = stock.pack(piece_count(ticket.size))
@@ -162,7 +162,7 @@ class UploadServer:
         channel, size = visit.channel, upload.ticket.size
         wanted = request.byte_range(size)
         bundle = request.bundle
-        copies = self._shelves.bundled(upload, bundle) if bundle else self._copies(upload, pieces_in(wanted))
+        copies = self._content.bundled(upload, bundle) if bundle else self._copies(upload, pieces_in(wanted))
         status, part = (HTTPStatus.PARTIAL_CONTENT, (wanted, size)) if request.span else (HTTPStatus.OK, None)
         head = Response(status, len(wanted)).head(part)
         sending = Sending(channel, upload, wanted, head, self._pacer, self._conduct)
@@ -175,7 +175,7 @@ class UploadServer:
             try:
                 self._slots.resize(slot, len(wanted))
                 if size > PIECE_SIZE and not bundle:
-                    self._shelves.note_sending(upload.ticket.file, size, pieces_in(wanted))
+                    self._content.note_sending(upload.ticket.file, size, pieces_in(wanted))
                 send = sending.send_all if bundle else sending.send_from
                 worker = self._drives.worker(*{os.path.dirname(copy.local) for copy in copies})
                 await channel.in_thread(worker, _SEND_TIMEOUT, lambda: send(copies))

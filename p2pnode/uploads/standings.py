@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 
 from nodekit.errors import UserError
-from p2pnode.market import Market
+from p2pnode.transfer.trading import Trading
 from p2pnode.uploads.slots import Slots
 from protocol.limits import MAX_STANDINGS
 from protocol.messages import Welcome
@@ -13,7 +13,7 @@ from protocol.trading import Standings, StandingsRequest
 _INTERVAL = 2.0
 
 
-def follow_standings(market: Market, slots: Slots) -> None:
+def follow_standings(trading: Trading, slots: Slots) -> None:
     """A ticket could not carry this: standing changes as a download runs. Without a supernode it stays as it was."""
 
     async def follow(_welcome: Welcome) -> None:
@@ -25,9 +25,9 @@ def follow_standings(market: Market, slots: Slots) -> None:
             # Those who are being served just now will be back, so the earlier ones stay in while there is room.
             members = list(dict.fromkeys([*(slot.member for slot in slots.waiting), *known]))[:MAX_STANDINGS]
             with contextlib.suppress(UserError):
-                answer = await market.uplink.request(StandingsRequest(members=members), Standings)
-                market.scheduler.standings = known = dict(zip(members, answer.standings, strict=False))
+                answer = await trading.uplink.request(StandingsRequest(members=members), Standings)
+                trading.scheduler.standings = known = dict(zip(members, answer.standings, strict=False))
             await asyncio.sleep(_INTERVAL)
 
-    if market.scheduler.uses_standing:
-        market.uplink.duties.append(follow)
+    if trading.scheduler.uses_standing:
+        trading.uplink.duties.append(follow)

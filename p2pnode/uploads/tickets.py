@@ -42,7 +42,7 @@ class Upload:
         self.reserved += size
 
 
-class TicketBook:
+class TicketChecker:
     def __init__(self, network: Network, provider: str, clock: Callable[[], float] = time.monotonic) -> None:
         self.epoch = secrets.token_bytes(16)
         self.uploads: dict[bytes, Upload] = {}  # by the ticket's signed body

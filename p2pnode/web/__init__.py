@@ -1,1 +1,1 @@
-"""What the peer offers on its control port, beside the routes in `p2pnode.api`."""
+"""What the peer offers on its control port, beside the routes in `p2pnode.web.api`."""

@@ -14,7 +14,7 @@ def readings(peer: Peer) -> Iterator[Reading]:
     jobs = Counter[str](job.state for job in peer.queue.jobs.values())
     offline = sum(share.offline for share in library.folders.by_label.values())
     sending = sum(bool(upload.sending) for upload in peer.tickets.uploads.values())
-    hashed = library.surveyor.hashed_bytes
+    hashed = library.rescans.hashed_bytes
     limits = {"upload": peer.limits.upload.rate, "download": peer.limits.download.rate}
     yield Reading("p2pnode_connected", "Whether the peer has a supernode.", peer.uplink.connected.is_set())
     yield Reading("p2pnode_scanning", "Whether shares are being scanned.", library.scanning)

@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from nodekit.cli.output import absolute
 from nodekit.web.routes import Done, Request, route
-from p2pnode import views
 from p2pnode.daemon import Peer
+from p2pnode.web import views
 
 MAX_SKIPPED_LISTED = 10_000
 
@@ -60,18 +60,18 @@ class SharesApi:
     async def forget_drive(self, body: MountPoint) -> Done:
         """Stop waiting for a drive that was mounted at this folder, and use the folder as it is."""
         self._peer.drives.forget(absolute(body.folder))
-        self._library.surveyor.rescan()
+        self._library.rescans.rescan()
         return Done()
 
     @route("POST", "/shares/rescan")
     async def rescan(self) -> Done:
         """Look for changes now."""
-        self._library.surveyor.rescan()
+        self._library.rescans.rescan()
         return Done()
 
     @route("GET", "/shares/skipped")
     async def skipped(self, query: ShareName) -> list[SkippedFile]:
         """What a share leaves out: up to 20 entries of each folder."""
-        scans = self._library.surveyor.shares.get(query.name)
+        scans = self._library.rescans.shares.get(query.name)
         named = islice(scans.skipped_paths() if scans else (), MAX_SKIPPED_LISTED)
         return [SkippedFile(path=path, reason=why) for path, why in sorted(named)]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from nodekit.web.routes import routes_of
 from nodekit.web.site import Page, Site
-from p2pnode.api import PeerApi
 from p2pnode.daemon import Peer
+from p2pnode.web.api import PeerApi
 from p2pnode.web.metrics import readings
 from p2pnode.web.shares import SharesApi
 from p2pnode.web.transfers import TransfersApi

@@ -12,9 +12,9 @@ from nodekit.errors import UserError
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.settings import PeerSettings, SearchSettings, ShareSettings, TransferSettings
-from p2pnode.standing import Refused
 from p2pnode.startup import open_node
-from p2pnode.uplink import Disconnected
+from p2pnode.uplink.link import Disconnected
+from p2pnode.uplink.standing import Refused
 from protocol import messages
 from protocol.addresses import Address
 from protocol.fields import Verdict
@@ -225,7 +225,7 @@ class Agent(Conduct):
 
     def _rescan(self) -> None:
         library = self.peer.library
-        library.surveyor.look_at([share.root for share in library.folders.by_label.values()])
+        library.rescans.look_at([share.root for share in library.folders.by_label.values()])
 
 
 async def _until(condition: Callable[[], bool]) -> None:

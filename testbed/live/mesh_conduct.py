@@ -3,7 +3,7 @@
 from http import HTTPStatus
 
 from p2pnode.conduct import Conduct
-from p2pnode.mesh.kinds import KINDS
+from p2pnode.mesh.permits.reciprocity import KINDS
 from protocol.connection import Envelope
 from protocol.records import Ticket
 

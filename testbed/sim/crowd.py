@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from fairness import Record
 from fairness.scheduling import SCHEDULERS
 from fairness.scheduling.by_standing import standing_of
-from p2pnode.downloads.picker import Picker
+from p2pnode.transfer.picker import Picker
 from protocol.files import PIECE_SIZE
 from testbed.sim.clock import Clock
 

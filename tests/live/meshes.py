@@ -21,7 +21,7 @@ def is_connected(peers):
 
 
 async def lose_supernode(nodes, peers):
-    await until(lambda: all(peer.mesh.doorway.dated for peer in peers), "the supernode to name hosts")
+    await until(lambda: all(peer.mesh.handshake.dated for peer in peers), "the supernode to name hosts")
     await nodes.stop("supernode")
     await until(lambda: all(peer.mesh.mode.on_mesh for peer in peers) and is_connected(peers), "a mesh")
 

@@ -9,9 +9,9 @@ from nodekit.config.loading import apply_overrides, validate
 from nodekit.net.link import Link
 from nodekit.net.sockets import dial
 from nodekit.worker import Worker
-from p2pnode.channel import Channel
 from p2pnode.settings import PeerSettings
 from p2pnode.startup import open_node
+from p2pnode.transfer.channel import Channel
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.connection import Connection, Side

@@ -2,7 +2,7 @@
 
 import pytest
 
-from p2pnode.downloads.destination import Destination
+from p2pnode.drives.destination import Destination
 from protocol.limits import MAX_UNRECEIPTED
 from protocol.transfers import Request, span
 from tests.live.nodes import download, exchange, search, standing, ticket_for, until

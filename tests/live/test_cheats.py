@@ -11,7 +11,7 @@ from itertools import count
 import pytest
 
 from fairness import Community
-from p2pnode.uploads.tickets import TicketBook
+from p2pnode.uploads.tickets import TicketChecker
 from protocol.transfers import Denial
 from supernode.members.standing import StandingSender
 from testbed import cheating, load_scenario
@@ -135,7 +135,7 @@ def test_every_cheat_has_a_live_agent_that_plays_here():
 
 
 async def test_asking_otherwise_and_forging_get_nothing_more(play, calls, monkeypatch):
-    denied, check = [], TicketBook.check
+    denied, check = [], TicketChecker.check
 
     def checking(book, request, member, key):
         try:
@@ -144,7 +144,7 @@ async def test_asking_otherwise_and_forging_get_nothing_more(play, calls, monkey
             denied.append(member)
             raise
 
-    monkeypatch.setattr(TicketBook, "check", checking)
+    monkeypatch.setattr(TicketChecker, "check", checking)
     presented = calls(StandingSender, "presented", lambda member, signed: (member, signed.pack()))
     run = await play(ASKERS | FORGERS)
 

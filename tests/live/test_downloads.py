@@ -12,7 +12,7 @@ import pytest
 from p2pnode.conduct import Conduct
 from p2pnode.downloads import queue, runner
 from p2pnode.downloads.jobs import JobStore
-from p2pnode.downloads.partial import Partial
+from p2pnode.transfer.partial import Partial
 from p2pnode.web import transfer_views
 from protocol import messages as m
 from protocol.transfers import Request, span
@@ -180,7 +180,7 @@ async def test_finished_downloads_are_shared_unless_told_not_to(nodes):
         "Downloaded/song.mp3",
         ["sharer"],
     )
-    assert sharer.library.surveyor.hashed_bytes == 0
+    assert sharer.library.rescans.hashed_bytes == 0
     assert (await download(carol, result.file)).state == "done"
 
 

@@ -153,7 +153,7 @@ async def test_on_the_mesh_the_other_providers_are_tried(nodes, liar_refuses):
     async def objection(*_):
         return "no" if liar_refuses else None
 
-    liar.mesh._shelf.search = listing
+    liar.mesh._catalogue.search = listing
     liar.library.store.copies = lambda _: [SharedFile(entry.path, "", Stamp(TIB, 0, 0), 0, file, b"")]
     liar.mesh.reciprocity.objection = objection
     sends_a_false_piece_list(liar)

@@ -8,8 +8,8 @@ from nodekit.errors import UserError
 from nodekit.net.connect import call_supernode, fetch_bulletin
 from nodekit.net.credentials import Credentials
 from nodekit.net.link import ByeError
-from p2pnode.doctor import examine
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
+from p2pnode.web.doctor import examine
 from protocol import messages as m
 from protocol.federation import Greeting
 from protocol.identity import FEDERATION_SERVICE, certify

@@ -4,7 +4,7 @@ import pytest
 
 from fairness import Transfer, make_policy
 from nodekit.errors import UserError
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from supernode.maintenance import scoring_views
 from supernode.settings import NetworkSettings
 from tests.live.nodes import search, settings_from, take, ticket_for, until

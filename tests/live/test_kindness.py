@@ -6,9 +6,9 @@ from http import HTTPStatus
 
 import pytest
 
-from p2pnode import views
 from p2pnode.conduct import Conduct
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
+from p2pnode.web import views
 from protocol import messages as m
 from protocol.transfers import Request, span
 from supernode.joining.invites import household_of
@@ -218,7 +218,7 @@ async def test_a_provider_that_stays_busy_is_reported(nodes, monkeypatch):
         def objection(self, ticket):
             return HTTPStatus.SERVICE_UNAVAILABLE
 
-    monkeypatch.setattr("p2pnode.downloads.swarm._FIRST_REST", 0.01)
+    monkeypatch.setattr("p2pnode.downloads.sources.swarm._FIRST_REST", 0.01)
     eve, bob = await nodes.peer("eve", {"film.mkv": b"film"}, conduct=Busy()), await nodes.peer("bob")
     await download(bob, (await search(bob, "film"))[0].file, retry=False)
     await until(lambda: nodes.supernode.ledger.community.votes.received(eve.credentials.id, 0).unserved)

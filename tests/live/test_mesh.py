@@ -5,9 +5,10 @@ import pytest
 
 from fairness import Rules
 from nodekit.errors import UserError
-from p2pnode.mesh import floods, mode
-from p2pnode.standing import Refused
+from p2pnode.mesh import mode
+from p2pnode.mesh.links import floods
 from p2pnode.startup import open_node
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.connection import Envelope
 from protocol.mesh import Consent, Pacts, Petition
@@ -61,7 +62,7 @@ async def test_names_match_as_they_do_at_a_supernode(nodes):
 
     (nodes.share("alice") / "東京物語.mkv").unlink()
     write_tree(nodes.share("alice"), {"物語 two.mkv": b"new"})
-    alice.library.surveyor.rescan()
+    alice.library.rescans.rescan()
 
     async def replaced():
         return [result.path for result in await search(bob, "物語")] == ["share/物語 two.mkv"]
@@ -140,7 +141,7 @@ def permit_for(downloader, provider, result, **changes):
         "epoch": provider.tickets.epoch,
         "issued": provider.tickets.uptime,
         "passport": downloader.credentials.passport,
-        "dated": provider.mesh.doorway.dated,
+        "dated": provider.mesh.handshake.dated,
     }
     return Permit.of(**terms | changes)
 
@@ -150,7 +151,7 @@ def signed_by(peer, permit):
 
 
 async def visit(peer, host, *requests):
-    other = await peer.mesh.doorway.call(host.credentials.id, host.mesh.doorway.addresses, visit=True)
+    other = await peer.mesh.handshake.call(host.credentials.id, host.mesh.handshake.addresses, visit=True)
     async with other.link as link:
         for request in requests:
             link.send(request)
@@ -193,8 +194,10 @@ async def test_a_permit_works_once_and_only_as_agreed(nodes):
         with pytest.raises(ConnectionError, match=r"permit"):
             await visit(bob, alice, Petition(permit=signed))
     stale = [{"epoch": bytes(16)}, {"issued": 1e6}, {"dated": 1e9}]
-    petitions = [Petition(permit=signed_by(bob, permit_for(bob, alice, result, **each))) for each in stale]
-    assert [reply.code for reply in await visit(bob, alice, *petitions)] == ["try-again"] * 3
+    permit_requests = [
+        Petition(permit=signed_by(bob, permit_for(bob, alice, result, **each))) for each in stale
+    ]
+    assert [reply.code for reply in await visit(bob, alice, *permit_requests)] == ["try-again"] * 3
 
 
 async def test_invented_transfers_need_both_signatures_and_make_no_credit(nodes):
@@ -234,7 +237,7 @@ async def test_the_mesh_mends_itself_from_what_pongs_named(nodes):
         await nodes.peer(f"p{n}", {f"f{n}.txt": b"%d" % n}, QUICK, "mesh.neighbours=2") for n in range(6)
     ]
     for peer in peers:  # everybody knows the first member alone
-        await until(lambda peer=peer: peer.mesh.doorway.dated)
+        await until(lambda peer=peer: peer.mesh.handshake.dated)
         known = peer.mesh.hosts._sure
         for member in known.keys() - {peers[0].credentials.id}:
             del known[member]
@@ -249,7 +252,7 @@ async def test_the_mesh_mends_itself_from_what_pongs_named(nodes):
 
 async def bare_neighbour(peer, host):
     """A link to `host` as `peer`, which nothing reads."""
-    other = await peer.mesh.doorway.call(host.credentials.id, host.mesh.doorway.addresses, visit=False)
+    other = await peer.mesh.handshake.call(host.credentials.id, host.mesh.handshake.addresses, visit=False)
     await until(lambda: peer.credentials.id in host.mesh.floods.neighbours)
     return other.link
 

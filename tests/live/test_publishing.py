@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from p2pnode.shares.scanner import Scanner
+from p2pnode.shares.scanning.scanner import Scanner
 from protocol import messages as m
 from supernode.members import sessions
 from tests.live.nodes import download, search, settled, until

@@ -12,7 +12,7 @@ import time
 
 import pytest
 
-from p2pnode.shares import hashing
+from p2pnode.shares.scanning import hashing
 from protocol import messages as m
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import MIB, content, read_tree, under, wait_until, write_tree

@@ -8,7 +8,7 @@ from http import HTTPStatus
 import pytest
 
 from p2pnode.conduct import Conduct
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.errors import ViolationError
 from protocol.records import RepRecord

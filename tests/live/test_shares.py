@@ -10,10 +10,11 @@ import threading
 import pytest
 
 from nodekit.storage.database import open_database
-from p2pnode import views
-from p2pnode.shares import hashing, scanner, settling, store, surveyor, watching
+from p2pnode.shares import store, watching
 from p2pnode.shares.reading import Stamp, hash_file, open_regular
+from p2pnode.shares.scanning import hashing, rescans, scanner, settling
 from p2pnode.shares.watching.recursive import RecursiveWatcher
+from p2pnode.web import views
 from tests.live.nodes import download, search, settled, until
 from tests.live.processes import MIB, content, read_tree, write_tree
 
@@ -36,7 +37,7 @@ async def comes_to_list(peer, expected):
 
 @pytest.mark.parametrize("watcher", [watching.make_watcher, RecursiveWatcher])
 async def test_changes_are_noticed(nodes, monkeypatch, watcher):
-    monkeypatch.setattr(surveyor, "make_watcher", watcher)
+    monkeypatch.setattr(rescans, "make_watcher", watcher)
     alice = await nodes.peer("alice", {"a/one": content(1000)}, WATCH)
     bob, share = await nodes.peer("bob"), nodes.share("alice")
     write_tree(share, {"b/deep/two": content(200)})
@@ -81,21 +82,21 @@ async def test_an_unmounted_share_goes_offline_and_keeps_its_hashes(nodes, caplo
     alice = await nodes.peer("alice", {"a/one": content(1000)})
     share, away = nodes.share("alice"), nodes.folder / "away"
     share.rename(away)
-    alice.library.surveyor.rescan()
+    alice.library.rescans.rescan()
     await until(lambda: published(nodes, alice).files == 0)
     assert views.shares(alice)[0].offline
     assert "is offline" in caplog.text
 
     away.rename(share)
     await until(lambda: published(nodes, alice).files == 1)
-    assert alice.library.surveyor.hashed_bytes == 1000
+    assert alice.library.rescans.hashed_bytes == 1000
 
 
 async def test_a_file_is_shared_only_once_it_has_settled(nodes):
     alice = await nodes.peer("alice", {}, "shares.settle=1h")
     share = write_tree(nodes.share("alice"), {"copying": b"half", "old": b"whole"})
     os.utime(share / "old", (1, 1))
-    alice.library.surveyor.rescan()
+    alice.library.rescans.rescan()
     await until(lambda: published(nodes, alice).files)
     assert await paths(await nodes.peer("bob")) == ["old"]
     assert alice.library.scanning
@@ -121,13 +122,13 @@ async def test_a_download_that_its_owner_edits_is_no_longer_shared(nodes):
 
     (bob.downloads_folder / "form.txt").write_bytes(b"Name: Robert")
     for _ in range(2):
-        bob.library.surveyor.rescan()
+        bob.library.rescans.rescan()
         await settled(bob)
         assert published(nodes, bob).files == 0
-    assert bob.library.surveyor.hashed_bytes <= len(b"Name: Robert")
+    assert bob.library.rescans.hashed_bytes <= len(b"Name: Robert")
 
     (bob.downloads_folder / "form.txt").write_bytes(b"Name: ____")
-    bob.library.surveyor.rescan()
+    bob.library.rescans.rescan()
     await settled(bob)
     assert published(nodes, bob).files == 1
 
@@ -144,10 +145,10 @@ async def test_a_moved_file_that_is_edited_gets_a_new_id(nodes, scanned_between)
     alice, bob = await nodes.peer("alice", {"old": b"before"}), await nodes.peer("bob")
     moved = (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
     if scanned_between:
-        alice.library.surveyor.rescan()
+        alice.library.rescans.rescan()
         await settled(alice)
     edit_keeping_the_date(moved, b"after!")
-    alice.library.surveyor.rescan()
+    alice.library.rescans.rescan()
     await settled(alice)
     assert (await download(bob, "alice:share")).state == "done"
     assert (bob.downloads_folder / "share/new").read_bytes() == b"after!"
@@ -171,7 +172,7 @@ async def test_a_large_moved_file_keeps_its_old_name_until_it_has_been_read(node
     moved = (nodes.share("alice") / "old").rename(nodes.share("alice") / "new")
     if is_edited:
         edit_keeping_the_date(moved, b"after!")
-    alice.library.surveyor.rescan()
+    alice.library.rescans.rescan()
     try:
         await until(lambda: alice.library.store.at_path("share/old")[0].local == str(moved))
         assert (await paths(bob), alice.library.scanning) == (["old"], True)
@@ -201,7 +202,7 @@ async def test_a_download_stays_unshared_with_the_folder_that_it_was_saved_in(no
     assert (published(nodes, bob).files, published(nodes, bob).size) == (1, len(b"song"))
 
     await bob.library.remove("Downloaded", nodes.folder / "Downloaded")
-    bob.library.surveyor.rescan()
+    bob.library.rescans.rescan()
     await settled(bob)
     assert published(nodes, bob).files == 0
 
@@ -226,7 +227,7 @@ async def test_a_download_that_ends_during_a_scan_stays_shared(nodes, monkeypatc
     bob, release = await nodes.peer("bob"), threading.Event()
     scan = scanner.Scanner.scan_downloads
     monkeypatch.setattr(scanner.Scanner, "scan_downloads", lambda *given: release.wait(60) and scan(*given))
-    bob.library.surveyor.rescan()
+    bob.library.rescans.rescan()
     await download(bob, "alice:share")
     release.set()
     await settled(bob)
@@ -247,7 +248,7 @@ async def test_a_folder_that_is_swapped_for_another_is_noticed_all_the_way_down(
 
 
 async def test_what_happened_while_the_disk_was_full_is_made_up_for(nodes, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(surveyor, "_DOWNLOAD_SCAN_INTERVAL", 0.01)
+    monkeypatch.setattr(rescans, "_DOWNLOAD_SCAN_INTERVAL", 0.01)
     alice, bob = await nodes.peer("alice", {"one": b"1"}), await nodes.peer("bob")
     removed, unmounted = (write_tree(tmp_path / name / "share", {name: name.encode()}) for name in "ab")
     for folder in (removed, unmounted):
@@ -258,8 +259,8 @@ async def test_what_happened_while_the_disk_was_full_is_made_up_for(nodes, tmp_p
     await alice.library.remove("", removed)
     unmounted.rename(tmp_path / "away")
     write_tree(nodes.share("alice"), {"two": b"2"})
-    alice.library.surveyor.rescan()
-    await until(lambda: "is offline" in caplog.text and not alice.library.surveyor.busy)
+    alice.library.rescans.rescan()
+    await until(lambda: "is offline" in caplog.text and not alice.library.rescans.busy)
     alice.library.store._db.execute("PRAGMA query_only = OFF")
     await comes_to_list(bob, ["one", "two"])
 

@@ -9,9 +9,9 @@ import pytest
 
 from fairness.scheduling import tit_for_tat
 from nodekit.net.sockets import dial
-from p2pnode.channel import Channel
 from p2pnode.conduct import Conduct
-from p2pnode.downloads import turns
+from p2pnode.downloads.sources import turns
+from p2pnode.transfer.channel import Channel
 from p2pnode.uploads import server
 from protocol import messages as m
 from protocol.identity import FILES_SERVICE
@@ -74,7 +74,7 @@ async def test_pieces_of_an_unfinished_file_are_passed_on_and_credited_once(node
         carols = await begin(carol)
         await until(lambda: verified(carol) == 2 * MIB, "bob's pieces")
         await until(
-            lambda: carol.credentials.id in bob.market.stall(bobs.items[0].file).partners, "trade both ways"
+            lambda: carol.credentials.id in bob.trading.stall(bobs.items[0].file).partners, "trade both ways"
         )
     await until(lambda: bobs.state == carols.state == "done")
     assert read_tree(bob.downloads_folder) == read_tree(carol.downloads_folder) == {"big.bin": BIG}
@@ -185,7 +185,7 @@ async def test_the_scheduler_decides_who_is_served(nodes, monkeypatch, scheduler
         holder, _ = await queue.join(early)
         waits = [(await queue.join(peer))[1] for peer in (early, generous, friend)]
         if scheduler == "standing":
-            await until(lambda: len(alice.market.scheduler.standings) == 3)
+            await until(lambda: len(alice.trading.scheduler.standings) == 3)
         holder.close()
         (first,), _ = await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
         assert first.result() == (winner, 200)

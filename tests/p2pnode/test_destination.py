@@ -2,7 +2,7 @@ import pytest
 
 from nodekit.errors import UserError
 from nodekit.storage.home import Remembered
-from p2pnode.downloads.destination import Destination
+from p2pnode.drives.destination import Destination
 from p2pnode.drives.monitor import Drives
 from p2pnode.drives.mounts import Mount, Mounts
 

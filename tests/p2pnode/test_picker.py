@@ -1,8 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from p2pnode.downloads.picker import PATIENCE, Picker
-from p2pnode.downloads.rarity import any_one, rarest
+from p2pnode.transfer.picker import PATIENCE, Picker, any_one, rarest
 from protocol.files import PIECE_SIZE
 from protocol.piecemaps import map_of
 

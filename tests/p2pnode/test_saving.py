@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from p2pnode.downloads.partial import Partial
 from p2pnode.downloads.saving import local_name, save
+from p2pnode.transfer.partial import Partial
 from protocol.files import EMPTY_FILE_ID
 
 

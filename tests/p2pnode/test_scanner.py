@@ -3,9 +3,9 @@ import cProfile
 
 from nodekit.storage.home import Remembered
 from p2pnode.drives.monitor import Drives
-from p2pnode.shares.hashing import Hasher, Progress
 from p2pnode.shares.places import Place
-from p2pnode.shares.scanner import Known, Scanner
+from p2pnode.shares.scanning.hashing import Hasher, Progress
+from p2pnode.shares.scanning.scanner import Known, Scanner
 from p2pnode.shares.store import ShareStore
 
 

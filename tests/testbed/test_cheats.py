@@ -5,7 +5,7 @@ import json
 import pytest
 
 from fairness.accounting.escrow import Escrow
-from p2pnode.uploads.tickets import TicketBook, Upload
+from p2pnode.uploads.tickets import TicketChecker, Upload
 from protocol.records import RepRecord
 from testbed import cheating, load_scenario, simulate
 
@@ -52,7 +52,7 @@ def test_a_large_ring_gets_no_more_each():
 @pytest.mark.parametrize("cheat", ["ticket-reuse", "ticket-forge", "ticket-lend"])
 def test_it_is_the_providers_check_that_stops_ticket_cheats(cheat, monkeypatch):
     checked = measured(cheat, "default")
-    monkeypatch.setattr(TicketBook, "check", lambda *_: Upload(None, 0, 0, b""))
+    monkeypatch.setattr(TicketChecker, "check", lambda *_: Upload(None, 0, 0, b""))
     monkeypatch.setattr(Upload, "reserve", lambda *_: None)
     assert measured(cheat, "default").obtained > 1.2 * checked.obtained
 

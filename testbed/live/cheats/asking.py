@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from functools import cached_property
 
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from testbed.behaviours.cheats.asking import FolderOpener, Glutton, Retrier
 from testbed.live.cheats.base import CheatingAgent

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.files import file_id, hash_piece
 from protocol.limits import MAX_AVOIDED

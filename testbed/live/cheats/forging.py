@@ -7,7 +7,7 @@ from functools import cached_property
 from nodekit.net.connect import call_supernode
 from nodekit.net.credentials import Credentials
 from nodekit.net.listener import HANDSHAKE_TIMEOUT
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.errors import ViolationError
 from protocol.records import Signed

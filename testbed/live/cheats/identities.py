@@ -6,7 +6,7 @@ import tempfile
 from functools import cached_property, partial
 from pathlib import Path
 
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.limits import TICKET_LIFETIME
 from protocol.records import Ticket

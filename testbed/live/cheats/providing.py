@@ -4,7 +4,7 @@ import contextlib
 from http import HTTPStatus
 from itertools import islice
 
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.limits import MAX_BATCH
 from protocol.records import Ticket

@@ -3,7 +3,7 @@
 import contextlib
 from functools import cached_property
 
-from p2pnode.standing import Refused
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.fields import Verdict
 from protocol.limits import MAX_AVOIDED, MAX_WANTED_FILES

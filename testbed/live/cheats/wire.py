@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from nodekit.worker import Worker
 from p2pnode.daemon import Peer
-from p2pnode.downloads.connections import Connections
-from p2pnode.standing import Refused
+from p2pnode.transfer.connections import Connections
+from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 from protocol.addresses import Address
 from protocol.fields import Verdict

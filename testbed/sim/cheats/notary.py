@@ -5,7 +5,7 @@ from functools import lru_cache
 from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from p2pnode.uploads.tickets import TicketBook
+from p2pnode.uploads.tickets import TicketChecker
 from protocol.files import PIECE_SIZE
 from protocol.identity import Network, certify, key_id
 from protocol.records import Signable, Signed, Ticket
@@ -42,12 +42,12 @@ class Notary:
     """Every provider's ticket book, as its daemon would keep it."""
 
     def __init__(self) -> None:
-        self._books: dict[str, TicketBook] = {}
+        self._books: dict[str, TicketChecker] = {}
         self._issued = 0
 
-    def _book(self, provider: str, clock: Clock) -> TicketBook:
+    def _book(self, provider: str, clock: Clock) -> TicketChecker:
         if provider not in self._books:
-            self._books[provider] = TicketBook(NETWORK, id_of(provider), lambda: clock.now)
+            self._books[provider] = TicketChecker(NETWORK, id_of(provider), lambda: clock.now)
         return self._books[provider]
 
     def ticket(self, downloader: str, provider: str, file: File, clock: Clock) -> Ticket:

@@ -1,0 +1,1 @@
+"""Fetches one file from its providers."""

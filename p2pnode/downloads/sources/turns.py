@@ -1,0 +1,61 @@
+"""Fetching in a crowd: wait for a turn at the provider, and only then choose the piece.
+
+A piece that was chosen before the wait would be common by the end of it, and kept from other sources meanwhile.
+"""
+
+import time
+from collections.abc import Awaitable, Callable
+from http import HTTPStatus
+
+from p2pnode.transfer.assembly import Assembly
+from protocol.files import piece_count
+from protocol.trading import Stock
+from protocol.transfers import Denial
+
+PARTNER_PATIENCE = 30.0  # seconds with nothing for us, after which a partner makes room for another
+_LEAST_BETWEEN_MAPS = 0.25  # a provider that answers at once and has nothing must not hold the loop
+
+
+class Turns:
+    """One connection's worth. `ask` gets the provider's stock with a request for `map` or `turn`."""
+
+    def __init__(
+        self, assembly: Assembly, source: bytes, ask: Callable[[str], Awaitable[Stock]], *, partner: bool
+    ) -> None:
+        self._assembly = assembly
+        self._source = source
+        self._ask = ask
+        self._partner = partner
+        self._has_map = self._has_all = not partner
+
+    async def next_run(self, most: int) -> range:
+        """Pieces that the provider is ready to send now. Empty once the file is complete. Raises Denial."""
+        assembly, picker, began = self._assembly, self._assembly.picker, time.monotonic()
+        assert picker is not None
+        while not picker.complete:
+            if self._has_map and picker.has_work_for(self._source, time.monotonic()):
+                stock = await self._stock("turn")
+                if run := picker.claim(self._source, most, time.monotonic(), stock.unsent):
+                    return run
+                began = time.monotonic()
+                await self._stock("map")  # which gives the turn back
+            elif self._has_all:
+                await assembly.wait_for_news()
+            elif time.monotonic() - began > PARTNER_PATIENCE:
+                raise Denial(HTTPStatus.CONFLICT)
+            else:
+                asked = time.monotonic()
+                await self._stock("map")
+                if not picker.has_work_for(self._source, now := time.monotonic()):
+                    await assembly.wait_for_news(_LEAST_BETWEEN_MAPS - (now - asked))
+        return range(0)
+
+    async def _stock(self, part: str) -> Stock:
+        stock, picker = await self._ask(part), self._assembly.picker
+        self._has_all = stock.held.bit_count() == piece_count(self._assembly.size)
+        if not self._partner and not self._has_all:
+            raise Denial(HTTPStatus.GONE)  # it advertised the whole file
+        assert picker is not None
+        picker.holds(self._source, stock.held)
+        self._has_map = True
+        return stock

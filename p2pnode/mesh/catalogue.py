@@ -1,0 +1,92 @@
+"""This peer's own shares, in the catalogue that a supernode would keep them in."""
+
+import asyncio
+import logging
+import sqlite3
+from pathlib import Path
+
+from nodekit.catalogue.store import Catalogue
+from nodekit.errors import NotYetError, UserError
+from nodekit.storage.home import make_private_folder
+from nodekit.tasks import Tasks
+from nodekit.worker import Worker
+from p2pnode.shares.library import Library
+from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Want
+
+log = logging.getLogger(__name__)
+
+_CATCHING_UP = 0.5  # seconds that an answer waits for the catalogue; a large one is searchable as it fills
+_OPENING = 5.0
+
+
+class MeshCatalogue:
+    """Nothing is opened or indexed until there is a neighbour or a visitor."""
+
+    def __init__(self, own_id: str, folder: Path, library: Library) -> None:
+        self._id = own_id
+        self._folder = folder
+        self._library = library
+        self._catalogue: Catalogue | None = None
+        self._worker = Worker("shelf")
+        self._tasks = Tasks()
+        self._filling: asyncio.Task[None] | None = None
+        self._revision: int | None = None  # of the library, when the catalogue last equalled it
+        self._whole: set[str] = set()  # the shares that had been read to the end by then
+
+    async def close(self) -> None:
+        await self._tasks.close()
+        self._worker.close()
+        if self._catalogue:
+            self._catalogue.close()
+
+    async def search(self, query: Query) -> list[Entry]:
+        """Raises ValueError for a query with no words."""
+        catalogue = await self._current()
+        if query.file is None:
+            return [
+                Entry(path=path, file=file, size=size)
+                for path, file, size, _ in await catalogue.search(query, ())
+            ]
+        (located,) = await catalogue.locate([Want(file=query.file)])
+        return [Entry(path=each.path, file=query.file, size=each.size) for each in located.holdings]
+
+    async def browse(self, request: Browse) -> Listing:
+        catalogue, shares = await self._current(), self._library.folders.by_label.keys()
+        asked = shares & {request.folder.partition("/")[0]} if request.folder else shares
+        if request.recursive and (self._revision is None or not asked <= self._whole):
+            raise NotYetError("that member is still listing its files")
+        return await catalogue.browse(request)
+
+    def catch_up(self) -> None:
+        if self._revision != self._library.revision and (self._filling is None or self._filling.done()):
+            self._filling = self._tasks.spawn(self._fill(), "shelf")
+
+    async def _current(self) -> Catalogue:
+        self.catch_up()
+        if self._filling and not self._filling.done():
+            await asyncio.wait([self._filling], timeout=_CATCHING_UP)
+        if self._filling and self._catalogue is None:
+            await asyncio.wait([self._filling], timeout=_OPENING)
+        if self._catalogue is None:
+            raise UserError("that member cannot list its shares just now")
+        return self._catalogue
+
+    def _open(self) -> Catalogue:
+        make_private_folder(self._folder)
+        self._catalogue = Catalogue(self._folder)
+        return self._catalogue
+
+    async def _fill(self) -> None:
+        library, revision = self._library, self._library.revision
+        whole = library.folders.by_label.keys() - library.rescans.unread
+        try:
+            catalogue = self._catalogue or await self._worker.run(self._open)
+            if self._revision is None:
+                await catalogue.update(self._id, ShareUpdate(reset=True))
+                await self._worker.run(library.store.begin_shelving)
+            while update := await self._worker.run(library.store.unshelved, library.offers):
+                await catalogue.update(self._id, update)
+            self._revision, self._whole = revision, whole
+        except (UserError, OSError, sqlite3.OperationalError) as error:
+            log.warning("cannot index the shares for the mesh: %s", error)
+            self._revision = None

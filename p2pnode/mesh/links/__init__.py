@@ -1,0 +1,1 @@
+"""Keeps links to other members."""

@@ -1,0 +1,140 @@
+"""Opening links to other members, in either direction, up to the exchange of Introductions."""
+
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from nodekit.net.credentials import Credentials
+from nodekit.net.link import Link
+from nodekit.net.listener import HANDSHAKE_TIMEOUT
+from nodekit.net.racing import first_of
+from nodekit.net.sockets import dial, reachable_addresses
+from p2pnode.mesh.mode import Mode
+from p2pnode.mesh.store import MeshStore
+from p2pnode.transfer.blocklist import Blocklist
+from p2pnode.uploads.tickets import TicketChecker
+from protocol.addresses import Address
+from protocol.connection import Connection, Side, State
+from protocol.errors import ViolationError
+from protocol.identity import MESH_SERVICE, certified_key, issuer_id, key_id
+from protocol.limits import MAX_ADDRESSES
+from protocol.mesh import Introduction
+from protocol.messages import VERSIONS
+from protocol.messages.base import TOLERANT
+
+_DATE = TypeAdapter(float)
+
+
+@dataclass(eq=False)
+class Acquaintance:
+    """An open link, and who is at its other end."""
+
+    member: str
+    link: Link
+    introduction: Introduction
+    called: bool  # by this peer
+    since: float = field(default_factory=time.monotonic)
+    has_missed_answers: bool = False  # because of a name that it may be unable to read
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self.since
+
+    @property
+    def uptime(self) -> float:
+        return self.introduction.uptime + self.age
+
+    @property
+    def is_tolerant(self) -> bool:
+        return TOLERANT in (self.introduction.capabilities or ())
+
+
+class Handshake:
+    def __init__(
+        self,
+        credentials: Credentials,
+        name: str,
+        listening: Address,
+        advertised: list[Address],
+        tickets: TicketChecker,
+        blocklist: Blocklist,
+        mode: Mode,
+        store: MeshStore,
+    ) -> None:
+        self.name = name
+        self.dated: float = store.keep("date", _DATE, lambda: self.dated) or 0.0
+        self._credentials = credentials
+        self._listening = listening
+        self._advertised = advertised
+        self._tickets = tickets
+        self._blocklist = blocklist
+        self._mode = mode
+        self._store = store
+
+    def note_date(self, now: float) -> None:
+        """The network's clock, from a supernode."""
+        self.dated = now
+        self._store.changed("date", 0)
+
+    @property
+    def addresses(self) -> list[str]:
+        return list(map(str, self._advertised or reachable_addresses(self._listening)))[:MAX_ADDRESSES]
+
+    def shuns(self, link: Link) -> bool:
+        """With no ledger at hand, a revoked supernode's members cannot be told from ones that it has made up."""
+        is_banned = key_id(certified_key(link.certificate)) in self._blocklist
+        return is_banned or issuer_id(link.certificate) in self._credentials.network.revoked
+
+    def introduce(self, link: Link, *, visit: bool) -> None:
+        link.send(
+            Introduction(
+                versions=list(VERSIONS),
+                name=self.name,
+                addresses=self.addresses,
+                visit=visit,
+                lease=self._mode.lease,
+                epoch=self._tickets.epoch,
+                uptime=self._tickets.uptime,
+                dated=self.dated,
+                capabilities=[TOLERANT],
+            )
+        )
+
+    async def call(
+        self, member: str, addresses: list[str], *, visit: bool, on_pickup: Callable[[], None] = lambda: None
+    ) -> Acquaintance:
+        """`on_pickup` is told that some host is there. Raises OSError or ViolationError."""
+
+        async def attempt(address: Address) -> Link:
+            sock, connection = await dial(address, self._listening), Connection(Side.MEMBER, State.CALLING)
+            on_pickup()
+            link = await Link.open(sock, self._credentials.client, connection, MESH_SERVICE)
+            if key_id(certified_key(link.certificate)) != member:
+                link.abort()
+                raise ViolationError("another member answers there")
+            return link
+
+        _, link = await first_of(list(map(Address.parse, addresses)), attempt, Link.abort)
+        try:
+            self.introduce(link, visit=visit)
+            return await self.meet(link, called=True)
+        except BaseException:
+            link.abort()
+            raise
+
+    async def answer(self, sock: socket.socket) -> Link:
+        return await Link.open(sock, self._credentials.server, Connection(Side.SUPERNODE, State.CALLING))
+
+    async def meet(self, link: Link, *, called: bool) -> Acquaintance:
+        introduction = (await link.receive(HANDSHAKE_TIMEOUT)).message
+        assert isinstance(introduction, Introduction)  # the state table allows nothing else
+        member = key_id(certified_key(link.certificate))
+        if self.shuns(link):
+            link.close("banned", "this member is banned from the network")
+            raise ConnectionError("that member is banned")
+        if member == self._credentials.id or not set(VERSIONS) & set(introduction.versions):
+            raise ViolationError("the two ends are one member, or share no protocol version")
+        return Acquaintance(member, link, introduction, called)

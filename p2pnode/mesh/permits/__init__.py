@@ -1,0 +1,1 @@
+"""Decides transfers on the mesh."""

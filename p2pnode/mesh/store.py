@@ -1,0 +1,47 @@
+"""What the mesh remembers from one run to the next."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+
+class MeshStore:
+    """Each part names what it keeps, and says when that has changed. Changes are written in groups."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._writers: dict[str, Callable[[], bytes]] = {}
+        self._due: dict[str, asyncio.TimerHandle] = {}
+
+    def keep(self, key: str, form: TypeAdapter[Value], current: Callable[[], Value]) -> Value | None:
+        """Store `current` under this key from now on, and return what was stored last."""
+        self._writers[key] = lambda: form.dump_json(current())
+        row: Any = self._db.execute("SELECT value FROM mesh WHERE key = ?", (key,)).fetchone()
+        try:
+            return form.validate_json(row[0]) if row else None
+        except ValidationError:
+            log.warning("the mesh's stored %s cannot be read, and starts afresh", key)
+            return None
+
+    def changed(self, key: str, within: float) -> None:
+        if key not in self._due:
+            self._due[key] = asyncio.get_running_loop().call_later(within, self._write, key)
+
+    def _write(self, key: str) -> None:
+        self._due.pop(key).cancel()
+        try:
+            self._db.execute("REPLACE INTO mesh VALUES (?, ?)", (key, self._writers[key]()))
+        except sqlite3.OperationalError as error:
+            log.warning("cannot store the mesh's %s: %s", key, error)
+
+    def close(self) -> None:
+        for key in list(self._due):
+            self._write(key)

@@ -1,0 +1,86 @@
+"""Sending each request to the supernode or to the mesh, as `search.mode` and the moment have it."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TypeVar
+
+from p2pnode.mesh.mesh import Mesh
+from p2pnode.mesh.permits.requesting import NeedsTicket
+from p2pnode.mesh.searching import Alone
+from p2pnode.uplink.grants import Grants
+from p2pnode.uplink.link import Disconnected, Uplink
+from protocol.messages import Browse, Grant, Listing, Peers, PeersRequest, Query, QueryHit, Want
+from protocol.records import Ticket
+
+Reply = TypeVar("Reply")
+
+
+class Dispatcher:
+    """A supernode's refusal is final: only its absence leads to the mesh."""
+
+    def __init__(self, uplink: Uplink, grants: Grants, mesh: Mesh) -> None:
+        self._mesh = mesh
+        self._mode = mesh.mode
+        self._uplink = uplink
+        self._grants = grants
+
+    @property
+    def on_mesh(self) -> bool:
+        return self._mode.on_mesh
+
+    @property
+    def is_usable(self) -> bool:
+        return bool(self._mesh.floods.neighbours) if self._mode.on_mesh else self._mode.has_supernode
+
+    async def _supernode_or_mesh(
+        self, supernode: Callable[[], Awaitable[Reply]], mesh: Callable[[], Awaitable[Reply]]
+    ) -> Reply:
+        mode = self._mode
+        await mode.settle()
+        if not mode.on_mesh:
+            try:
+                return await supernode()
+            except Disconnected:
+                await mode.settle()
+                if not mode.on_mesh:
+                    raise
+        try:
+            return await mesh()
+        except Alone as error:
+            if not mode.on_mesh:  # a supernode came back while the mesh was awaited
+                return await supernode()
+            if mode.has_supernode:
+                raise
+            raise Disconnected(
+                f"not connected to a supernode ({self._uplink.problem}), and {error}"
+            ) from error
+
+    async def query(self, query: Query) -> QueryHit:
+        return await self._supernode_or_mesh(
+            partial(self._uplink.request, query, QueryHit), partial(self._mesh.searching.query, query)
+        )
+
+    async def peers(self, request: PeersRequest) -> Peers:
+        return await self._supernode_or_mesh(
+            partial(self._uplink.request, request, Peers), partial(self._mesh.searching.peers, request)
+        )
+
+    async def browse(self, request: Browse) -> Listing:
+        return await self._supernode_or_mesh(
+            partial(self._uplink.request, request, Listing), partial(self._mesh.searching.browse, request)
+        )
+
+    async def grant(self, want: Want, path: str | None, *, running: bool) -> Grant:
+        by_supernode = partial(self._grants.ask, want)
+        try:
+            return await self._supernode_or_mesh(
+                by_supernode, partial(self._mesh.permit_requests.grant, want, path, running=running)
+            )
+        except NeedsTicket:
+            if not self._mode.has_supernode:
+                raise
+            return await by_supernode()
+
+    def transfer_ended(self, ticket: Ticket, path: str, *, helped: bool) -> None:
+        """Tell the mesh whether a provider helped, since it remembers that for the times with no supernode."""
+        self._mesh.permit_requests.transfer_ended(ticket, path, helped=helped)

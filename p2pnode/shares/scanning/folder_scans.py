@@ -1,0 +1,194 @@
+"""Keeps one shared folder scanned and watched, and follows its drive as it comes and goes."""
+
+import asyncio
+import logging
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from nodekit.errors import reason
+from nodekit.tasks import Tasks
+from p2pnode.drives.monitor import DriveAway
+from p2pnode.drives.mounts import Mount
+from p2pnode.shares.folders import Folders, Share
+from p2pnode.shares.places import Place, is_text
+from p2pnode.shares.reading import inode
+from p2pnode.shares.scanning.scanner import Known, Scanner, Skips, Survey
+from p2pnode.shares.scanning.scans import Look, ScanContext, Scans
+from p2pnode.shares.watching import Change, Watcher
+
+log = logging.getLogger(__name__)
+
+CHECKUP_INTERVAL = 5.0  # seconds between two looks at whether the drive is there
+
+
+class _Footing(NamedTuple):
+    """What a share stands on. If this changes, other files may lie under the same paths, and the watches are lost."""
+
+    mount: Mount
+    root: tuple[int, int]  # device and inode
+    inner_drives: frozenset[tuple[Mount, bool]]  # those mounted inside it, each with whether it hangs
+
+
+class FolderScans(Scans):
+    def __init__(self, context: ScanContext, folders: Folders, share: Share, watcher: Watcher | None) -> None:
+        super().__init__(context, share.root)
+        self._folders = folders
+        self._share = share
+        self._watch = watcher.watch(share.root, self._changed, self._lost) if watcher else None
+        self._footing: _Footing | None = None
+        self._is_fresh = True  # the drive may have been written to elsewhere since the last scan
+        self._visited: dict[str, tuple[Place, Skips]] = {}  # by path, with why entries were skipped
+        self._known = Known()
+        self._rewritten: set[str] = set()  # paths that changed on a drive whose stamps may not show it
+
+    def skipped(self) -> Counter[str]:
+        return sum((counts for _, counts in self._visited.values() if counts), Counter())
+
+    def skipped_paths(self) -> Iterator[tuple[str, str]]:
+        return (each for _, skips in self._visited.values() for each in skips.named)
+
+    def folder_of(self, file: Place) -> Place:
+        return file.parent()
+
+    async def run(self) -> None:
+        tasks = Tasks()
+        tasks.spawn(self._check_up(), "share checkup")
+        try:
+            await super().run()
+        finally:
+            await tasks.close()
+            if self._watch:
+                self._watch.end()
+
+    # Whether the drive is there
+
+    async def _check_up(self) -> None:
+        while True:
+            await asyncio.sleep(CHECKUP_INTERVAL)
+            with self._context.storing():
+                await self._is_online()
+
+    async def _is_online(self) -> bool:
+        share = self._share
+        try:
+            footing = await self._context.drives.worker(self.root.local).start(self._read_footing)
+        except DriveAway as away:
+            self._go_offline(str(away))
+        except FileNotFoundError:
+            self._go_offline("the folder is missing")
+        except OSError as error:
+            self._go_offline(f"the folder cannot be read ({reason(error)})")
+        else:
+            if share.offline:
+                log.info("%s is back", self.root.local)
+                share.problem, self.is_read = "", False
+                self._context.on_change()
+            if footing != self._footing:
+                self._footing, self._drive = footing, footing.mount.point
+                self._lost()
+            if share.device:
+                self._folders.forget_device(share)
+        return not share.offline
+
+    def _read_footing(self) -> _Footing:
+        drives, local = self._context.drives, self.root.local
+        mount = drives.require(local)
+        with os.scandir(local) as entries:
+            is_empty, status = next(entries, None) is None, os.stat(local)
+        # Version 1 noted only a device number. By that alone, this may be the mount point of an unplugged drive.
+        has_moved = self._share.device not in (0, status.st_dev & (1 << 63) - 1)
+        if (
+            is_empty
+            and has_moved
+            and not drives.is_removable(mount)
+            and self._context.store.knows(self.root.path)
+        ):
+            drives.expect(local, [])
+            self._share.device = 0
+            drives.require(local)
+        inner = frozenset((each, drives.is_hung(each.point)) for each in drives.mounts.below(local))
+        return _Footing(mount, (status.st_dev, inode(status) if mount.keeps_inodes else 0), inner)
+
+    def _go_offline(self, problem: str) -> None:
+        was_online, self._share.problem = not self._share.offline, problem
+        if was_online:
+            log.warning("%s is offline, and is not shared until it is back: %s", self.root.local, problem)
+            self._footing, self._visited, self._known, self.is_read = None, {}, Known(), True
+            if self._watch:
+                self._watch.end()
+            self.withdraw()
+
+    # What the watcher says
+
+    def _lost(self) -> None:
+        self._is_fresh = True
+        self.look_at(self.root, Look(deep=True))
+
+    def _changed(self, change: Change) -> None:
+        folder, name = change.folder, change.name
+        local = os.path.join(folder.local, name)
+        if self._footing and not self._footing.mount.keeps_inodes and change.is_rewritten and is_text(name):
+            self._rewritten.add(f"{folder.path}/{name}")
+        if change.is_folder:  # another folder may have taken the place of a known one
+            self.look_at(folder, Look())
+            for place, _ in filter(None, [self._visited.get(f"{folder.path}/{name}")]):
+                self.look_at(place, Look(deep=True))
+            return
+        quiet = self._settling.is_restless(local, closed=change.is_closed)
+        if not change.is_write or not self._settling.is_waiting_for(folder, local):
+            self.look_at(folder, Look(quiet=quiet))
+
+    # Scanning
+
+    async def _scan(self, looks: dict[Place, Look]) -> None:
+        if not await self._is_online():
+            return
+        if self._due.get(self.root, Look()).deep:  # as when that look has just found the drive new
+            looks[self.root] = self._due.pop(self.root)
+        whole = looks.get(self.root, Look()).deep
+        hasher, context, renewed = self._hasher, self._context, set[Place]()
+        async with context.scanning[self._drive]:
+            await self._doubt_stamps()
+            for folder, look in [(self.root, looks[self.root])] if whole else looks.items():
+                if folder == self.root or self._visited.get(folder.path, [None])[0] == folder:
+                    known = Known() if look.deep else self._known
+                    survey = await self._survey(hasher, partial(Scanner.scan, top=folder, known=known))
+                    self._note(folder, survey, deep=look.deep)
+                    renewed.update(survey.visited if look.deep else ())
+        self.is_read |= whole
+        if renewed or self._visited.keys() != self._known.paths:
+            self._known = Known(self._visited)
+            await self._follow(renewed)
+
+    async def _doubt_stamps(self) -> None:
+        """On drives such as exFAT, a file that is replaced by one of the same size and date keeps its stamp."""
+        store, worker = self._context.store, self._context.drives.worker()
+        is_fresh, self._is_fresh = self._is_fresh, False
+        if is_fresh and self._footing and not self._footing.mount.keeps_inodes:
+            await worker.start(store.doubt_twins, self.root.path)
+        if self._rewritten:
+            paths, self._rewritten = self._rewritten, set()
+            await worker.start(store.distrust_paths, paths)
+
+    def _note(self, top: Place, survey: Survey, *, deep: bool) -> None:
+        if deep:
+            below = top.path + "/"
+            self._visited = {path: each for path, each in self._visited.items() if not path.startswith(below)}
+        for path in survey.vanished:
+            self._visited.pop(path, None)
+        unsettled = defaultdict(list)
+        for file in survey.unsettled:
+            unsettled[file.parent().path].append(file)
+        for place, skips in survey.visited.items():
+            self._visited[place.path] = place, skips
+            self._settling.note(place, unsettled.get(place.path, ()))
+
+    async def _follow(self, renewed: set[Place]) -> None:
+        """Watch the folders that were scanned. A change may have come before its folder's watch, so look again."""
+        if self._watch:
+            folders = [place for place, _ in self._visited.values()]
+            for folder in await self._watch.follow(folders, renewed, self._context.drives.worker()):
+                self.look_at(folder, Look())

@@ -1,0 +1,124 @@
+"""Starts and stops the scans of all shares, and does the chores that are common to them."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterable
+
+from nodekit.tasks import Tasks
+from p2pnode.drives.monitor import DriveAway
+from p2pnode.shares.finished import Finished
+from p2pnode.shares.folders import Folders, Share
+from p2pnode.shares.places import Place
+from p2pnode.shares.scanning.folder_scans import FolderScans
+from p2pnode.shares.scanning.scans import DOWNLOADS, DownloadScans, Look, ScanContext, Scans
+from p2pnode.shares.watching import make_watcher
+from protocol.paths import DOWNLOADS_LABEL
+
+_DOWNLOAD_SCAN_INTERVAL = 60.0  # seconds; finished downloads are not watched
+
+
+class Rescans:
+    """`is_shared` is asked in a thread, and says whether a finished download is to be shared on its own."""
+
+    def __init__(
+        self, context: ScanContext, folders: Folders, finished: Finished, is_shared: Callable[[Place], bool]
+    ) -> None:
+        self.context = context
+        self.downloads = DownloadScans(
+            context, finished.places if context.settings.downloads else tuple, is_shared
+        )
+        self.shares: dict[str, FolderScans] = {}  # by label
+        self._folders = folders
+        self._finished = finished
+        self._watcher = make_watcher() if context.settings.watch else None
+        self._tasks = Tasks()
+        self._running: dict[str, asyncio.Task[None]] = {}
+        self._is_started = False
+        for share in folders.by_label.values():
+            self.add(share)
+
+    @property
+    def _all(self) -> dict[str, Scans]:
+        return {**self.shares, DOWNLOADS_LABEL: self.downloads}
+
+    @property
+    def busy(self) -> bool:
+        return any(scans.busy for scans in self._all.values())
+
+    @property
+    def unread(self) -> set[str]:
+        """The shares of which a listing may lack files."""
+        return {label for label, scans in self.shares.items() if not scans.is_whole}
+
+    @property
+    def hashed_bytes(self) -> int:
+        return self.context.progress.hashed_bytes
+
+    def add(self, share: Share) -> None:
+        label = share.root.path
+        if label not in self.shares:
+            self.shares[label] = FolderScans(self.context, self._folders, share, self._watcher)
+            self._start_scans()
+        self.look_at([share.root, DOWNLOADS], Look(deep=True))
+
+    def remove(self, share: Share) -> None:
+        if task := self._running.pop(share.root.path, None):
+            task.cancel()
+        self.shares.pop(share.root.path).withdraw()
+        self.look_at([DOWNLOADS])
+
+    def rescan(self) -> None:
+        self.look_at([scans.root for scans in self._all.values()], Look(deep=True))
+
+    def look_at(self, folders: Iterable[Place], look: Look | None = None) -> None:
+        for folder in folders:
+            if scans := self._all.get(folder.label):
+                scans.look_at(folder, look or Look())
+
+    def look_for(self, file: Place) -> None:
+        if scans := self._all.get(file.label):
+            scans.look_at(scans.folder_of(file), Look())
+
+    def _start_scans(self) -> None:
+        for label, scans in self._all.items():
+            if self._is_started and label not in self._running:
+                self._running[label] = self._tasks.spawn(scans.run(), "scans")
+
+    async def run(self) -> None:
+        try:
+            await self._withdraw_unknown()
+            self._is_started = True
+            self._start_scans()
+            self._tasks.spawn(self._rescan_periodically(), "rescan")
+            while True:
+                await asyncio.sleep(_DOWNLOAD_SCAN_INTERVAL)
+                if self.context.is_behind:
+                    self.context.is_behind = False
+                    await self._withdraw_unknown()
+                    self.rescan()
+                self.look_at([DOWNLOADS], Look(quiet=True))
+        finally:
+            self._is_started = False
+            await self._tasks.close()
+            if self._watcher:
+                self._watcher.close()
+
+    async def _withdraw_unknown(self) -> None:
+        """The store may hold shares that went just before a crash, or while the disk was full."""
+        context = self.context
+        folders = await context.drives.worker().start(context.store.folders_under, "")
+        online = [label for label, share in self._folders.by_label.items() if not share.offline]
+        for label in {path.partition("/")[0] for path in folders} - {"", DOWNLOADS_LABEL, *online}:
+            with context.storing():
+                context.store.withdraw(label)
+            context.on_change()
+
+    async def _rescan_periodically(self) -> None:
+        context = self.context
+        while True:
+            await asyncio.sleep(context.settings.rescan)
+            self.rescan()
+            offline = [label for label, share in self._folders.by_label.items() if share.offline]
+            with context.storing(), contextlib.suppress(DriveAway):
+                await context.drives.worker().start(context.store.prune, offline)
+                await self._finished.forget_missing(context.drives)

@@ -1,0 +1,206 @@
+"""When one share is scanned. Each share has a task of its own, so a drive that hangs holds up no other."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from nodekit.tasks import Tasks, wait_for_event
+from p2pnode.drives.monitor import DriveAway, Drives, DriveWorker
+from p2pnode.settings import ShareSettings
+from p2pnode.shares.places import Place
+from p2pnode.shares.reading import Stamp
+from p2pnode.shares.scanning.hashing import Hasher, Interrupted, Progress
+from p2pnode.shares.scanning.scanner import Scanner, Survey
+from p2pnode.shares.scanning.settling import Settling
+from p2pnode.shares.store import ShareStore
+from protocol.paths import DOWNLOADS_LABEL
+
+log = logging.getLogger(__name__)
+
+DOWNLOADS = Place(DOWNLOADS_LABEL, "")
+_AFTER_FAILURE = 5.0  # seconds
+
+
+@dataclass
+class ScanContext:
+    """What the scans of all shares have in common. `on_change` hears that the store has changed."""
+
+    store: ShareStore
+    drives: Drives
+    settings: ShareSettings
+    on_change: Callable[[], None]
+    progress: Progress = field(default_factory=Progress)
+    is_behind: bool = False  # the store has missed a change
+    # By mount point. Shares on one drive take turns, since two readers would make a disk seek back and forth.
+    scanning: defaultdict[str, asyncio.Lock] = field(default_factory=lambda: defaultdict(asyncio.Lock))
+    checking: defaultdict[str, asyncio.Lock] = field(default_factory=lambda: defaultdict(asyncio.Lock))
+
+    @contextlib.contextmanager
+    def storing(self) -> Iterator[None]:
+        """If a full disk keeps a change out of the store, a later rescan makes up for it."""
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            log.warning("cannot store the changes in the shares yet: %s", error)
+            self.is_behind = True
+
+
+class Look(NamedTuple):
+    deep: bool = False  # go into the subfolders that are known, too
+    quiet: bool = False  # it is only for a file that never stops changing, so the share counts as scanned
+
+
+class Scans(ABC):
+    """Works through the folders that are due, and then checks unconfirmed hashes in the background."""
+
+    def __init__(self, context: ScanContext, root: Place) -> None:
+        self.root = root
+        self.is_read = False  # whether a scan of the whole share has ended since it came online
+        self._context = context
+        self._loop = asyncio.get_running_loop()
+        self._hasher = self._new_hasher()
+        self._settling = Settling(context.settings.settle, self._look_again)
+        self._drive = ""  # its mount point
+        self._due: dict[Place, Look] = {}
+        self._in_hand: dict[Place, Look] = {}
+        self._scanner: Scanner | None = None
+        self._wake, self._doubts = asyncio.Event(), asyncio.Event()
+        self.look_at(root, Look(deep=True))
+
+    @property
+    def busy(self) -> bool:
+        is_looking = any(not look.quiet for looks in (self._due, self._in_hand) for look in looks.values())
+        is_hashing = self._scanner is not None and self._scanner.is_hashing
+        return is_looking or is_hashing or self._settling.is_awaited or self._doubts.is_set()
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every file is listed under its present path, so that a listing of a folder lacks nothing."""
+        return self.is_read and not self._hasher.moves
+
+    def look_at(self, folder: Place, look: Look) -> None:
+        earlier = self._due.get(folder, look)
+        self._due[folder] = Look(look.deep or earlier.deep, look.quiet and earlier.quiet)
+        self._wake.set()
+
+    def _look_again(self, folder: Place, quiet: bool) -> None:
+        self.look_at(folder, Look(quiet=quiet))
+
+    @abstractmethod
+    def folder_of(self, file: Place) -> Place:
+        """What has to be scanned to see this file."""
+
+    @abstractmethod
+    async def _scan(self, looks: dict[Place, Look]) -> None:
+        """Raises DriveAway and Interrupted."""
+
+    def _new_hasher(self) -> Hasher:
+        context = self._context
+        return Hasher(
+            context.store, context.progress, lambda: self._loop.call_soon_threadsafe(context.on_change)
+        )
+
+    def _interrupt(self) -> None:
+        """Walk away from the threads that work on this share."""
+        self._hasher.retired.set()
+        self._hasher = self._new_hasher()
+
+    def withdraw(self) -> None:
+        self._interrupt()
+        self._settling.clear()
+        with self._context.storing():
+            self._context.store.withdraw(self.root.path)
+        self._context.on_change()
+
+    async def _survey(self, hasher: Hasher, work: Callable[[Scanner], Survey]) -> Survey:
+        worker = self._context.drives.worker()
+        self._scanner = scanner = Scanner(hasher, worker, self._context.settings.settle)
+        survey = await worker.start(work, scanner)
+        hasher.check_wanted()
+        return survey
+
+    async def run(self) -> None:
+        tasks = Tasks()
+        tasks.spawn(self._check_doubts(), "hash checks")
+        try:
+            while True:
+                await self._wake.wait()
+                self._wake.clear()
+                self._in_hand, self._due = self._due, {}
+                await self._work_through(self._in_hand)
+                self._in_hand, self._scanner = {}, None
+        finally:
+            self._hasher.retired.set()
+            self._settling.clear()
+            await tasks.close()
+
+    async def _work_through(self, looks: dict[Place, Look]) -> None:
+        was_whole = self.is_whole
+        try:
+            with self._context.storing():
+                await self._scan(looks)
+                if self._hasher.has_doubts(self.root.path):
+                    self._doubts.set()
+        except (DriveAway, Interrupted):  # the next scan passes over that drive, or finds the share offline
+            self._interrupt()
+            self.look_at(self.root, Look(deep=True))
+        if self.is_whole != was_whole:
+            self._context.on_change()
+
+    async def _check_doubts(self) -> None:
+        context, label = self._context, self.root.path
+        while await wait_for_event(self._doubts, None):
+            hasher, worker = self._hasher, context.drives.worker()
+            try:
+                async with context.checking[self._drive]:
+                    await self._check_some(hasher, worker)
+                if not self._hasher.has_doubts(label):
+                    self._doubts.clear()
+            except (DriveAway, Interrupted, sqlite3.OperationalError) as error:
+                if hasher is self._hasher:
+                    self._interrupt()
+                await asyncio.sleep(_AFTER_FAILURE if isinstance(error, sqlite3.OperationalError) else 0)
+                self.look_at(self.root, Look(deep=True))
+                self._doubts.clear()
+
+    async def _check_some(self, hasher: Hasher, worker: DriveWorker) -> None:
+        had_moves, is_scanning = bool(hasher.moves), self._context.scanning[self._drive].locked
+        for file in await worker.start(hasher.check_some, self.root.path, worker, is_scanning):
+            self.look_at(self.folder_of(file), Look())
+        if had_moves and not hasher.moves:
+            self._context.on_change()
+
+
+class DownloadScans(Scans):
+    """The finished downloads are shared one by one under a single label, on whichever drives they were saved."""
+
+    def __init__(
+        self,
+        context: ScanContext,
+        downloads: Callable[[], Iterable[tuple[Place, str]]],
+        is_shared: Callable[[Place], bool],
+    ) -> None:
+        """`downloads` gives each with its ID. `is_shared` is asked in a thread."""
+        super().__init__(context, DOWNLOADS)
+        self.just_added: set[str] = set()  # paths that are newer than the list that a running scan has
+        self._downloads = downloads
+        self._is_shared = is_shared
+        self._edited: dict[Place, Stamp] = {}
+
+    def folder_of(self, file: Place) -> Place:
+        return DOWNLOADS
+
+    async def _scan(self, looks: dict[Place, Look]) -> None:
+        self.just_added.clear()
+        files = self._downloads()
+        survey = await self._survey(
+            self._hasher,
+            lambda scanner: scanner.scan_downloads(files, self._is_shared, self.just_added, self._edited),
+        )
+        self._settling.note(DOWNLOADS, survey.unsettled)

@@ -1,0 +1,1 @@
+"""Holds what downloads and uploads share."""

@@ -1,0 +1,110 @@
+"""One file as it comes together: what its sources share."""
+
+import asyncio
+import time
+
+from nodekit.tasks import wait_for_event
+from nodekit.worker import Threads
+from p2pnode.transfer.partial import Partial
+from p2pnode.transfer.picker import PATIENCE, Picker
+from protocol.errors import ViolationError
+from protocol.files import HASH_SIZE, PIECE_SIZE, PieceList, hash_piece, piece_count
+
+
+class CorruptError(Exception):
+    """A provider sent `size` bytes that do not match the file's ID."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__("sent corrupt bytes")
+        self.size = size
+
+
+class Assembly:
+    """A file of one piece needs no piece list: the piece itself gives it. With `list_first` it is fetched anyway.
+
+    Sources ask for no content until `scouted` is set.
+    """
+
+    def __init__(self, file: str, size: int, partial: Partial, *, list_first: bool = False) -> None:
+        self.file = file
+        self.size = size
+        self.partial = partial
+        self.pieces: PieceList | None = None
+        self.picker = Picker(size) if size <= PIECE_SIZE and not list_first else None
+        self.progressed = time.monotonic()
+        self.in_crowd = False  # whether others are known to be downloading it too
+        self.scouted = asyncio.Event()  # set once that has been asked
+        self.next_piece = asyncio.Event()  # set, and replaced, at each piece
+        self.listed = asyncio.Event()  # set once a piece list has given a picker
+        self.whole = asyncio.Event()
+        self._news = asyncio.Event()
+        self._resuming = asyncio.Lock()
+
+    @property
+    def complete(self) -> bool:
+        return self.pieces is not None and self.picker is not None and self.picker.complete
+
+    @property
+    def verified_bytes(self) -> int:
+        return self.picker.verified_bytes if self.picker else 0
+
+    @property
+    def unclaimed(self) -> int:
+        """How many pieces no source is fetching."""
+        return self.picker.unclaimed if self.picker else piece_count(self.size)
+
+    def held(self, size: int) -> int:
+        """The map of the verified pieces, for somebody who takes the file to have this size."""
+        return self.picker.have if self.picker and self.pieces and size == self.size else 0
+
+    async def use_piece_list(self, hashes: bytes, worker: Threads) -> None:
+        """Check a provider's piece list, and with the first good one find what is on disk already."""
+        pieces = self._checked(hashes, HASH_SIZE)  # a false list is rated, and so charged, as one hash
+        async with self._resuming:
+            if self.picker is None:
+                have = await worker.run(self.partial.verified_pieces, pieces)
+                self.picker, self.progressed = Picker(self.size, have), time.monotonic()
+            self.pieces = pieces
+            self.listed.set()
+
+    def _checked(self, hashes: bytes, received: int) -> PieceList:
+        try:
+            return PieceList(self.file, self.size, hashes)
+        except ViolationError as error:
+            raise CorruptError(received) from error
+
+    def store(self, index: int, piece: memoryview) -> None:
+        """Verify a piece and write it. Called from the sources' threads."""
+        if self.pieces is None:
+            self.pieces = self._checked(hash_piece(piece), len(piece))
+        elif not self.pieces.matches(index, piece):
+            raise CorruptError(len(piece))
+        self.partial.write(index * PIECE_SIZE, piece)
+
+    async def claim(self, source: bytes, most: int) -> range:
+        """Wait until there are pieces for this source. Empty once the file is complete."""
+        assert self.picker is not None
+        while not (run := self.picker.claim(source, most, time.monotonic())) and not self.picker.complete:
+            await self.wait_for_news()
+        return run
+
+    async def wait_for_news(self, seconds: float = PATIENCE / 4) -> None:
+        """Until a source gives pieces back, the file is complete, or a piece may have become overdue."""
+        self._news.clear()
+        await wait_for_event(self._news, seconds)
+
+    def arrived(self, index: int) -> int:
+        assert self.picker is not None
+        self.progressed = time.monotonic()
+        credited = self.picker.arrived(index)
+        self.next_piece.set()
+        self.next_piece = asyncio.Event()
+        if self.picker.complete:
+            self._news.set()
+            self.whole.set()
+        return credited
+
+    def release(self, source: bytes) -> None:
+        if self.picker:
+            self.picker.release(source)
+            self._news.set()

@@ -1,0 +1,246 @@
+"""The link to a supernode, kept up for as long as the peer runs. When one fails, the next takes its place."""
+
+import asyncio
+import contextlib
+import logging
+import random
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+from nodekit.errors import UserError, reason
+from nodekit.net.connect import call_supernode, fetch_bulletin
+from nodekit.net.credentials import Credentials
+from nodekit.net.discovery import Discovery
+from nodekit.net.link import Link, as_error, bye_code, ping_pause
+from nodekit.net.sockets import is_own
+from nodekit.tasks import Tasks, wait_for_event
+from nodekit.text import duration_text
+from p2pnode.uplink.standing import Refused
+from p2pnode.uplink.supernodes import Supernodes
+from protocol.addresses import Address
+from protocol.clones import DUPLICATE, GIVES_WAY, STANDBY, Rivalry
+from protocol.errors import RevokedError, ViolationError
+from protocol.identity import certified_key, key_id
+from protocol.messages import VERSIONS, Bulletin, Failure, Hello, Message, Ping, Refusal, Welcome
+
+log = logging.getLogger(__name__)
+
+REQUEST_TIMEOUT = 60.0
+CLOCK_TOLERANCE = 3600.0
+_WELCOME_TIMEOUT = 120.0  # a supernode that has just started indexes its members' shares in turn
+_CONNECTION_WAIT = 3.0
+_FIRST_RETRY, _LAST_RETRY = 0.2, 3.0
+_PAUSES_WHEN_TOO_FAST = (0.05, 0.2, 1.0, 0.0)
+_TICK = 1.0
+_SILENT_TICKS = 3  # after a Ping, before another supernode is tried
+_LONELY_TICKS = 6  # with no other known, before mDNS is asked whether this one has moved
+_LOOK_AROUND = 120.0  # on average, between two calls on another supernode
+_REPLACED_IN_A_ROW = 2  # one link may be replaced by this peer's own earlier one, at another supernode
+CLONED = (
+    "another machine runs with this member's identity, so this one waits until that one stops; "
+    "'p2pnode doctor' says how to get a new identity"
+)
+
+Reply = TypeVar("Reply", bound=Message)
+Duty = Callable[[Welcome], Awaitable[None]]
+
+
+class Disconnected(UserError):
+    """The request got no answer. It may or may not have been carried out."""
+
+
+class Uplink:
+    """`duties` start with each new link, and are cancelled when it ends. `listeners` get messages by type."""
+
+    def __init__(
+        self,
+        credentials: Credentials,
+        supernodes: Supernodes,
+        listening: Address,
+        discovery: Discovery,
+        hello: Callable[[], Hello],
+    ) -> None:
+        self.duties: list[Duty] = [self._watch, self._look_around]
+        self.listeners: dict[type[Message], Callable[[Any], None]] = {}
+        self.connected = asyncio.Event()
+        self.problem = "still connecting"
+        self.address: Address | None = None  # and ID, of the latest supernode
+        self.supernode = ""
+        self.clock_error = 0.0  # seconds that our wall clock is ahead of the supernode's
+        self._credentials = credentials
+        self._supernodes = supernodes
+        self._listening = listening
+        self._discovery = discovery
+        self._hello = hello
+        self._link: Link | None = None
+        self._moving = False
+        self._rivalry = Rivalry(_REPLACED_IN_A_ROW)
+        self._welcomed: float | None = None  # when the latest link was accepted
+        self._waiting: dict[bytes, asyncio.Future[Message | None]] = {}
+
+    @property
+    def is_standing_by(self) -> bool:
+        """Whether this peer keeps out of the network, because another copy of it is there."""
+        return self.problem == CLONED
+
+    async def request(self, message: Message, expected: type[Reply]) -> Reply:
+        """Raises Refused, Disconnected, or UserError with the supernode's reason. Outlives one failover."""
+        for pause in _PAUSES_WHEN_TOO_FAST:
+            reply = await self._exchange(message) or await self._exchange(message)
+            if not isinstance(reply, Failure) or reply.code != "too-many":
+                break
+            await asyncio.sleep(pause)
+        if isinstance(reply, expected):
+            return reply
+        if isinstance(reply, Refusal):
+            raise Refused(reply)
+        if isinstance(reply, Failure):
+            raise as_error(reply)
+        raise Disconnected("the supernode did not answer")
+
+    async def _exchange(self, message: Message) -> Message | None:
+        if self._link is None:
+            await wait_for_event(self.connected, _CONNECTION_WAIT)
+        if (link := self._link) is None:
+            raise Disconnected(f"not connected to a supernode: {self.problem}")
+        guid = link.send(message)
+        answer: asyncio.Future[Message | None] = asyncio.get_running_loop().create_future()
+        self._waiting[guid] = answer
+        try:
+            await asyncio.wait([answer], timeout=REQUEST_TIMEOUT)
+        finally:
+            del self._waiting[guid]
+        if not answer.done():
+            link.close("no-answer", f"{type(message).__name__} got no answer")
+            raise Disconnected("the supernode did not answer")
+        return answer.result()
+
+    def move(self) -> None:
+        """Leave this supernode for the one that is preferred now."""
+        if self._link:
+            self._moving = True
+            self._link.close("moving", "this member prefers another supernode")
+
+    async def run(self) -> None:
+        pause, unhelpful, found = _FIRST_RETRY, set[str](), list[Address]()
+        while True:
+            link, began, self._moving, self._welcomed, code = None, time.monotonic(), False, None, ""
+            try:
+                candidates = [*found, *self._supernodes.candidates(unhelpful)]
+                self.address, link = await call_supernode(self._credentials, candidates, self._listening)
+                self.supernode = key_id(certified_key(link.certificate))
+                async with link:
+                    await self._attach(link)
+            except (OSError, ViolationError) as error:
+                code = bye_code(error)
+                dismissed = code not in ("", "closing")
+                problem = f"{self.address}: {reason(error)}" if link else reason(error)
+                rest = (
+                    self._rivalry.link_ended(code, time.monotonic() - self._welcomed)
+                    if self._welcomed
+                    else 0.0
+                )
+                if rest or code == DUPLICATE or (code == STANDBY and self.address == self._supernodes.own):
+                    problem = CLONED
+                if not self._moving and (
+                    self.problem in ("", "still connecting") or (dismissed and problem != self.problem)
+                ):
+                    log.warning("no link to a supernode (%s); retrying", problem)
+                if (
+                    not self.problem
+                    and code in ("", "closing", "replaced")
+                    and time.monotonic() - began > _TICK
+                ):
+                    pause = _FIRST_RETRY
+                self.problem = problem
+                await asyncio.sleep(rest)
+            unhelpful = {self.supernode} if link and not self._moving else set()
+            found = [] if link else await self._discovery.addresses_in(self._credentials.network.id)
+            if code == DUPLICATE and self.address:
+                found = [self.address]  # any other supernode might let this copy in, and throw the other out
+            await asyncio.sleep(pause * random.uniform(0.1, 1))  # members must not all return at once
+            pause = min(2 * pause, _LAST_RETRY)
+
+    async def _attach(self, link: Link) -> None:
+        hello = self._hello()
+        if self._rivalry.is_evident:
+            hello = hello.model_copy(update={"capabilities": [*hello.capabilities, GIVES_WAY]})
+        link.send(hello)
+        welcome = (await link.receive(_WELCOME_TIMEOUT)).message
+        if isinstance(welcome, Bulletin):
+            self._supernodes.take(welcome)
+            raise RevokedError("that supernode has been revoked")
+        if not isinstance(welcome, Welcome) or welcome.version not in VERSIONS:
+            raise ViolationError("the supernode chose a protocol version that was not offered")
+        assert self.address is not None
+        log.info("connected to the supernode at %s", self.address)
+        self._supernodes.note_reached(self.supernode, self.address)
+        self.clock_error = time.time() - welcome.time if welcome.time else 0.0
+        if abs(self.clock_error) > CLOCK_TOLERANCE:
+            log.warning(
+                "this clock and the supernode's differ by %s, which does no harm here",
+                duration_text(abs(self.clock_error)),
+            )
+        self._link, self.problem, self._welcomed, tasks = link, "", time.monotonic(), Tasks()
+        self.connected.set()
+        for duty in self.duties:
+            tasks.spawn(self._do(duty, welcome), duty.__qualname__)
+        try:
+            await self._dispatch(link)
+        finally:
+            self._link = None
+            self.connected.clear()
+            try:
+                await tasks.close()  # first, so that no duty's request is repeated on the next link
+            finally:
+                for answer in self._waiting.values():
+                    if not answer.done():
+                        answer.set_result(None)
+
+    async def _dispatch(self, link: Link) -> None:
+        while True:
+            guid, message, *_ = await link.receive()
+            if listener := self.listeners.get(type(message)):
+                listener(message)
+            if (answer := self._waiting.get(guid)) and not answer.done():
+                answer.set_result(message)
+            self._credentials.network.supernode_key(link.certificate)  # it may just have been revoked
+
+    async def _do(self, duty: Duty, welcome: Welcome) -> None:
+        with contextlib.suppress(Disconnected):
+            await duty(welcome)
+
+    async def _watch(self, _welcome: Welcome) -> None:
+        """Drop a link that has lost its address, or that is silent while another supernode could serve."""
+        pinged, unanswered, pause = time.monotonic(), 0, ping_pause()
+        while link := self._link:
+            await asyncio.sleep(_TICK)
+            unanswered = unanswered + 1 if unanswered and link.heard < pinged else 0
+            lost_address = not link.local.is_loopback and not is_own(link.local.host)
+            has_other = unanswered > _SILENT_TICKS and len(self._supernodes.contacts) > 1
+            if lost_address or has_other or (unanswered > _LONELY_TICKS and self._discovery.enabled):
+                link.abort()
+            elif not unanswered and time.monotonic() - pinged > (_TICK if self._waiting else pause):
+                pinged, unanswered, pause = time.monotonic(), 1, ping_pause()
+                link.send(Ping())
+
+    async def _look_around(self, _welcome: Welcome) -> None:
+        """Move to a favourite that has come up; and hear of it if our own supernode hides its revocation."""
+        while True:
+            await asyncio.sleep(_LOOK_AROUND * random.uniform(0.5, 1.5))
+            contacts = self._supernodes.contacts
+            for other in (each for each in contacts if each != self.supernode):
+                with contextlib.suppress(OSError, ViolationError):
+                    self._supernodes.take(
+                        await fetch_bulletin(self._credentials, contacts[other], self._listening, other)
+                    )
+                    ranking = list(self._supernodes.contacts)
+                    better = other in ranking and (
+                        self.supernode not in ranking or ranking.index(other) < ranking.index(self.supernode)
+                    )
+                    if self.supernode in self._credentials.network.revoked or (
+                        better and not self._supernodes.is_pinned
+                    ):
+                        self.move()
+                    break

@@ -1,0 +1,128 @@
+"""The peer's routes about itself, and about what others share."""
+
+import asyncio
+import contextlib
+import time
+
+from pydantic import Field
+
+from nodekit.config.units import Duration, Size
+from nodekit.errors import UserError
+from nodekit.storage.history import KEPT
+from nodekit.web.routes import Done, Request, route
+from p2pnode.daemon import Peer
+from p2pnode.web import mesh_views as mesh_views
+from p2pnode.web import views
+from p2pnode.web.doctor import Finding, examine
+from protocol import limits
+from protocol.fields import Word
+from protocol.messages import Query, RecordRequest, RecordUpdate
+
+_REFRESH_WAIT = 1.0
+
+
+class SearchRequest(Request):
+    text: str = Field(max_length=limits.MAX_QUERY_CHARS)
+    min_size: Size | None = None
+    max_size: Size | None = None
+    extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
+    limit: int = Field(default=100, ge=1, le=limits.MAX_RESULTS)
+
+
+class BrowseRequest(Request):
+    peer: str
+    folder: str = ""
+
+
+class Span(Request):
+    span: Duration = Field(default=86400.0, gt=0, le=KEPT)
+
+
+class PeerApi:
+    def __init__(self, peer: Peer) -> None:
+        self._peer = peer
+
+    async def _refresh_standing(self) -> bool:
+        """The standing moves with other members' records too, so it is asked for, if that is quick."""
+        if self._peer.uplink.connected.is_set():
+            with contextlib.suppress(UserError, TimeoutError):
+                async with asyncio.timeout(_REFRESH_WAIT):
+                    await self._peer.uplink.request(RecordRequest(), RecordUpdate)
+                return True
+        return False
+
+    @route("GET", "/status", every=2)
+    async def status(self) -> views.Status:
+        """The node's state and standing."""
+        await self._refresh_standing()
+        return views.status(self._peer)
+
+    @route("GET", "/standing")
+    async def standing(self) -> views.StandingView:
+        """How this member is served, why, and what would raise it."""
+        current, own = await self._refresh_standing(), self._peer.own_record
+        if own.update is None or own.record is None:
+            raise UserError(f"the supernode has sent no standing yet: {self._peer.uplink.problem}")
+        return views.StandingView(
+            **dict(own.update.standing),
+            current=current,
+            sequence=own.record.sequence,
+            counters=own.record.counters,
+        )
+
+    @route("GET", "/standing/history")
+    async def history(self, query: Span) -> views.StandingHistory:
+        """The standing over time. Each point holds until the next, and the first may be older than the span."""
+        now = time.time()
+        points = self._peer.own_record.history.since(now - query.span)
+        return views.StandingHistory(
+            start=now - query.span,
+            end=now,
+            points=[
+                views.StandingPoint.model_validate({"time": when, **numbers}) for when, numbers in points
+            ],
+        )
+
+    @route("GET", "/doctor")
+    async def doctor(self) -> list[Finding]:
+        """Why this node is not connected, or cannot be reached."""
+        return await examine(self._peer)
+
+    @route("GET", "/peers", every=15)
+    async def peers(self) -> list[mesh_views.PeerView]:
+        """The other members that are online, and what this peer makes of its neighbours in the mesh."""
+        others = [
+            presence
+            for presence in await self._peer.finder.peers()
+            if presence.id != self._peer.credentials.id
+        ]
+        return mesh_views.peers(self._peer.mesh, others)
+
+    @route("POST", "/search")
+    async def search(self, body: SearchRequest) -> views.SearchView:
+        """Search what the others share. This spends a draw."""
+        sizes = [
+            size if size is None else min(int(size), limits.MAX_FILE_SIZE)
+            for size in (body.min_size, body.max_size)
+        ]
+        query = Query(
+            text=body.text, min_size=sizes[0], max_size=sizes[1], extensions=body.extensions, limit=body.limit
+        )
+        results = await self._peer.finder.search(query)
+        numbered = [views.result(number, result) for number, result in enumerate(results, 1)]
+        return views.SearchView(results=numbered, partial=self._peer.finder.partial)
+
+    @route("POST", "/browse")
+    async def browse(self, body: BrowseRequest) -> views.FolderView:
+        """One folder of a member. This spends a draw."""
+        folder = await self._peer.finder.folder(body.peer, body.folder)
+        folders, files = await self._peer.finder.browse(folder, recursive=False)
+        return views.FolderView(
+            member=folder.member, path=folder.path, folders=folders, files=list(map(views.file, files))
+        )
+
+    @route("POST", "/stop")
+    async def stop(self) -> Done:
+        """Stop the daemon."""
+        self._peer.resources.stopping.set()
+        return Done()
