@@ -11,11 +11,12 @@ from rich.progress import track
 
 from nodekit.cli.options import JsonFlag, SetOption, make_app, run_app
 from nodekit.cli.output import print_json, warn
-from testbed import cheating, comparing, workers
-from testbed.experiment import Trial, design
-from testbed.live import commands, table
+from testbed.experiments import cheating, comparing, workers
+from testbed.experiments.experiment import Trial, design
+from testbed.live import table
+from testbed.live.compose import commands
 from testbed.loading import load_any, locate, shipped_scenarios
-from testbed.metrics import Measurement
+from testbed.measuring.metrics import Measurement
 from testbed.policies import BUILT_IN
 from testbed.report import leagues
 from testbed.report.cheats import LEGEND, markdown

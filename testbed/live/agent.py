@@ -23,8 +23,7 @@ from protocol.invites import Invite
 from protocol.limits import MAX_RESULTS
 from protocol.paths import base_name
 from protocol.records import Ticket
-from testbed.live.contents import SUFFIX, Contents
-from testbed.live.shelf import Shelf
+from testbed.live.shared_folder import SUFFIX, Contents, SharedFolder
 from testbed.member import Member
 from testbed.outcome import Outcome, Result
 from testbed.plan import File, Plan, Role
@@ -59,7 +58,7 @@ class Agent(Conduct):
         self.contents = Contents(plan)
         self.home = home
         self.now = 0.0
-        self.shelf = Shelf(home / "shelf", self.member, self.contents)
+        self.shelf = SharedFolder(home / "shelf", self.member, self.contents)
         self.invite = invite
         self.spare_invite: Invite | None = None
         self.listen = listen

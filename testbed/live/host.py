@@ -18,7 +18,7 @@ from pathlib import Path
 from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.errors import UserError
 from nodekit.tasks import Tasks
-from testbed.live.troupe import Cue, Done, Setup, Troupe
+from testbed.live.agent_group import AgentGroup, Cue, Done, Setup
 from testbed.outcome import Outcome
 
 _SETUP_FILE = "setup.pickle"
@@ -81,12 +81,15 @@ class Host:
 
 
 async def _serve(scratch: Path) -> None:
-    troupe = Troupe(pickle.loads((scratch / _SETUP_FILE).read_bytes()), scratch)
+    agent_group = AgentGroup(pickle.loads((scratch / _SETUP_FILE).read_bytes()), scratch)
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # a plug-in's print must not end up among the replies
 
     async def perform(cue: Cue) -> None:
-        print(json.dumps([cue.member, *await troupe.perform(cue)], default=dataclasses.asdict), file=replies)
+        print(
+            json.dumps([cue.member, *await agent_group.perform(cue)], default=dataclasses.asdict),
+            file=replies,
+        )
 
     orders = asyncio.StreamReader()
     await asyncio.get_running_loop().connect_read_pipe(

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from nodekit.cli.output import warn
 from nodekit.text import harmless
-from testbed.experiment import Trial
+from testbed.experiments.experiment import Trial
 from testbed.loading import with_supernode
 from testbed.timeline import Event
 

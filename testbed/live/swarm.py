@@ -14,17 +14,17 @@ from typing import NamedTuple
 from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.errors import UserError
 from supernode.web.views import member_views
-from testbed.experiment import Trial
-from testbed.live.conductor import Conductor
+from testbed.experiments.experiment import Trial
+from testbed.experiments.workers import cores
+from testbed.live.agent_group import Performer, Setup
+from testbed.live.driver import Driver
 from testbed.live.host import Host
 from testbed.live.progress import showing_progress
 from testbed.live.table import GroupRow, group_rows
-from testbed.live.troupe import Performer, Setup
 from testbed.loading import with_supernode
-from testbed.metrics import Measurement
+from testbed.measuring.metrics import Measurement
 from testbed.plan import Plan
 from testbed.timeline import Event
-from testbed.workers import cores
 
 MAX_MEMBERS = 2000  # each holds a few threads, a dozen descriptors and about 2 MiB
 _MEMBERS_PER_HOST = 16  # fewer are not worth a process
@@ -59,13 +59,13 @@ async def play(trial: Trial, on_event: Callable[[Event], None], hosting: Hosting
         raise UserError(f"a live swarm holds at most {MAX_MEMBERS:,} members; use 'sim' for more")
     async with contextlib.AsyncExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2ptestbed-")))
-        conductor = Conductor(plan, scratch, trial.policy, on_event)
-        referees = await stack.enter_async_context(conductor.referees)
-        keeps_credit = referees.any.ledger.community.policy.keeps_credit
-        setup = Setup(plan.scenario, plan.seed, str(await referees.any.invite()), keeps_credit)
+        driver = Driver(plan, scratch, trial.policy, on_event)
+        supernodes = await stack.enter_async_context(driver.supernodes)
+        keeps_credit = supernodes.any.ledger.community.policy.keeps_credit
+        setup = Setup(plan.scenario, plan.seed, str(await supernodes.any.invite()), keeps_credit)
         count = min(cores(), math.ceil(len(plan.roles) / _MEMBERS_PER_HOST))
         hosts = [await stack.enter_async_context(hosting(setup, scratch)) for _ in range(count)]
-        stack.push_async_callback(conductor.abandon)
-        await conductor.run(hosts)
-        members = [view.model_dump() for view in member_views(referees.any)]
-        return Played(conductor.collector.measurement(), group_rows(members))
+        stack.push_async_callback(driver.abandon)
+        await driver.run(hosts)
+        members = [view.model_dump() for view in member_views(supernodes.any)]
+        return Played(driver.collector.measurement(), group_rows(members))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from nodekit.cli.output import print_table, say
 from nodekit.text import size_text
-from testbed.tally import ratio
+from testbed.measuring.tally import ratio
 
 _NUMBER = re.compile(r"-[0-9]+$")
 

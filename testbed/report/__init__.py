@@ -7,8 +7,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from nodekit.errors import UserError, reason
+from testbed.experiments.results import Results
 from testbed.report import page, sheets
-from testbed.results import Results
 
 __all__ = ["as_json", "can_plot", "prepare_folder", "write_report"]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from testbed.cheating import Row
+from testbed.experiments.cheating import Row
 
 _COLUMNS = ["Obtained", "Given", "Gain", "Honest served", "Honest fakes"]
 LEGEND = (

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from nodekit.cli.output import print_table, say
-from testbed.comparing import Figures, League
+from testbed.experiments.comparing import Figures, League
+from testbed.experiments.results import FORMAT
 from testbed.report import page, save
 from testbed.report.summary import Row
-from testbed.results import FORMAT
 
 _CELLS = "The mean over the scenarios, and in brackets the worst."
 _PLACES = (

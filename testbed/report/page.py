@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from html import escape
 
 from nodekit.text import harmless
+from testbed.experiments.results import Results, flatten, settings_of
 from testbed.report.summary import GROUP_COLUMNS, Row, group_rows, headline_rows, seeds_note
-from testbed.results import Results, flatten, settings_of
 from testbed.studies import Study
 
 PLOT_HINT = "The report has no plots, as matplotlib is missing: pip install 'p2pnode[testbed]'"

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from nodekit.text import harmless
+from testbed.experiments.results import Run, pick
 from testbed.report.summary import in_words
-from testbed.results import Run, pick
 from testbed.studies import Study
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -10,9 +10,9 @@ from rich.console import Console
 
 from nodekit.cli.output import absolute, warn
 from testbed import report
+from testbed.experiments.results import Results
 from testbed.report import terminal
 from testbed.report.page import PLOT_HINT
-from testbed.results import Results
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="For the report; results/SCENARIO by default.")]
 

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
-from testbed.results import Results, Run, flatten, pick
+from testbed.experiments.results import Results, Run, flatten, pick
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

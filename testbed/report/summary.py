@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple, get_args
 
+from testbed.experiments.results import Run, pick
 from testbed.plan import MemberClass
-from testbed.results import Run, pick
 from testbed.studies import Study
 
 _OVERALL = [

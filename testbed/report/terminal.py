@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from nodekit.text import harmless
+from testbed.experiments.results import Results, Run
 from testbed.report.summary import headline_rows, seeds_note
-from testbed.results import Results, Run
 
 _GAP = 3  # between two columns
 

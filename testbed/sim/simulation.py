@@ -2,8 +2,8 @@
 
 from fairness import Community, Gate, GlobalPolicy, Policy
 from protocol.limits import TICKET_LIFETIME
+from testbed.measuring.metrics import Collector, Measurement, Scores
 from testbed.member import Member
-from testbed.metrics import Collector, Measurement, Scores
 from testbed.outcome import Outcome
 from testbed.plan import Plan, stream
 from testbed.plugins import combined_class

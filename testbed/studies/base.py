@@ -7,7 +7,7 @@ from pydantic import Field
 
 from nodekit.config.loading import Section
 from nodekit.errors import UsageError
-from testbed.metrics import Measurement
+from testbed.measuring.metrics import Measurement
 from testbed.scenario import VERSION, Names
 
 

@@ -7,12 +7,12 @@ from typing import Any, get_args
 from fairness.monitoring import MonitorRules
 from fairness.monitoring.rules import PolicyName
 from fairness.monitoring.verdicts import INNOCENT
-from testbed.metrics import CHECKPOINTS, Measurement, Metrics
+from testbed.measuring.metrics import CHECKPOINTS, Measurement, Metrics
+from testbed.measuring.tally import ratio
 from testbed.studies.base import Headline, Study
 from testbed.studies.mesh_network import MeshNetwork
 from testbed.studies.mesh_peer import MeshPeer, Tally
 from testbed.studies.mesh_setup import Evasion, Files, Kind, Population, Workload
-from testbed.tally import ratio
 
 _DETECTED = Headline("Riders detected", "detected", "{:.1%}")
 _FALSE_ALARMS = Headline("False alarms", "false_alarms", "{:.1%}")

@@ -10,7 +10,7 @@ from pydantic import Field
 from fairness.reciprocity import Agent, Opinion, ReciprocityRules
 from nodekit.config.loading import Section
 from testbed.behaviours.base import Fraction
-from testbed.metrics import Measurement, Metrics
+from testbed.measuring.metrics import Measurement, Metrics
 from testbed.plan import stream
 from testbed.studies.base import Headline, Study
 

@@ -14,12 +14,13 @@ from fairness import Community
 from p2pnode.uploads.tickets import TicketChecker
 from protocol.transfers import Denial
 from supernode.members.standing import StandingSender
-from testbed import cheating, load_scenario
+from testbed import load_scenario
 from testbed.behaviours.cheats import CHEATS
-from testbed.experiment import Trial
+from testbed.experiments import cheating
+from testbed.experiments.experiment import Trial
 from testbed.live import swarm
+from testbed.live.agent_group import AgentGroup
 from testbed.live.cheats.providing import DecoyAgent
-from testbed.live.troupe import Troupe
 from testbed.plan import Plan
 from testbed.scenario import Group
 from testbed.timeline import timeline
@@ -88,11 +89,11 @@ def play(monkeypatch):
 
     @contextlib.asynccontextmanager
     async def here(setup, scratch):
-        troupe = Troupe(setup, scratch)
+        agent_group = AgentGroup(setup, scratch)
         try:
-            yield troupe
+            yield agent_group
         finally:
-            await troupe.close()
+            await agent_group.close()
 
     async def play(cheats):
         members = sum(cheats.values()) + 4

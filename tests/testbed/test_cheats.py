@@ -7,7 +7,8 @@ import pytest
 from fairness.accounting.escrow import Escrow
 from p2pnode.uploads.tickets import TicketChecker, Upload
 from protocol.records import RepRecord
-from testbed import cheating, load_scenario, simulate
+from testbed import load_scenario, simulate
+from testbed.experiments import cheating
 
 SMALL = ["population.members=30", "workload.requests=1200", "files.count=120", "files.per_member=20"]
 BOUND = 1.25

@@ -88,7 +88,7 @@ def test_a_dask_cluster_gives_the_same_results(p2ptestbed):
 
 def test_a_scheduler_that_does_not_answer_is_reported(p2ptestbed, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("testbed.workers.CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr("testbed.experiments.workers.CONNECT_TIMEOUT", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         finished = p2ptestbed("sim", "demo", "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")

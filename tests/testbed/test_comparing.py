@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from fairness.scheduling import SCHEDULERS
 from testbed.cli import app
-from testbed.comparing import POLICIES, Criterion, League
+from testbed.experiments.comparing import POLICIES, Criterion, League
 from testbed.sim.crowd import CROWDS, lower_bound, simulate_crowd
 
 

@@ -1,10 +1,10 @@
 import pytest
 
 from testbed import Outcome, load_scenario
-from testbed.intervals import critical_t, interval
-from testbed.metrics import Collector, Measurement, Scores
+from testbed.experiments.results import Run
+from testbed.measuring.intervals import critical_t, interval
+from testbed.measuring.metrics import Collector, Measurement, Scores
 from testbed.plan import Role
-from testbed.results import Run
 
 ROLES = [
     Role("ann", "good", "good_contributor", ()),

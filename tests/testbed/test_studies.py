@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from nodekit.errors import UsageError
 from testbed.cli import app
-from testbed.experiment import design
+from testbed.experiments.experiment import design
 from testbed.loading import load_any, load_scenario, shipped_scenarios
 
 # A ninth of the members, each with the same number of files, for half the time.

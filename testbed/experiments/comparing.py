@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from fairness.scheduling import SCHEDULERS
 from nodekit.errors import UsageError
-from testbed import cheating
-from testbed.experiment import Experiment, design
-from testbed.metrics import Measurement
+from testbed.experiments import cheating
+from testbed.experiments.experiment import Experiment, design
+from testbed.experiments.results import Run
+from testbed.measuring.metrics import Measurement
 from testbed.policies import GLOBAL
-from testbed.results import Run
 from testbed.sim.crowd import CROWDS, simulate_crowd
 
 POLICIES = ("default", "paper", *GLOBAL)

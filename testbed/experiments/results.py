@@ -6,8 +6,8 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
-from testbed.intervals import interval
-from testbed.metrics import Measurement, Metrics
+from testbed.measuring.intervals import interval
+from testbed.measuring.metrics import Measurement, Metrics
 from testbed.policies import BUILT_IN
 from testbed.scenario import Scenario
 from testbed.studies import Study

@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass
 from statistics import fmean
 from typing import Any, NamedTuple, get_args
 
+from testbed.measuring.tally import Tally, ratio, total
 from testbed.outcome import Outcome
 from testbed.plan import MemberClass, Role
-from testbed.tally import Tally, ratio, total
 
 CHECKPOINTS = 30  # points in each time series
 LATE_CHECKPOINTS = 5  # "late" metrics cover the last sixth of a run

@@ -14,7 +14,7 @@ from nodekit.daemon.process import run_until_signalled, start_logging
 from nodekit.net.listener import DEFAULT_PORT
 from protocol.addresses import Address
 from supernode.settings import NetworkSettings
-from testbed.experiment import design
+from testbed.experiments.experiment import design
 from testbed.live import table
 from testbed.loading import load_scenario
 from testbed.plan import Plan
@@ -59,7 +59,7 @@ def supernode(
     overrides: SetOption = None,
 ) -> None:
     """Run a supernode under the scenario's rules and first policy."""
-    from testbed.live.containers import run_supernode
+    from testbed.live.compose.containers import run_supernode
 
     plan, addresses = _plan(scenario, overrides), _addresses(listen, advertise)
     page: dict[str, object] = {"ui": ui} if ui else {}
@@ -82,7 +82,7 @@ def member(
     overrides: SetOption = None,
 ) -> None:
     """Run one member of a group, until it is stopped."""
-    from testbed.live.containers import run_member
+    from testbed.live.compose.containers import run_member
 
     plan, (address, _) = _plan(scenario, overrides), _addresses(listen)
     start_logging("info")
@@ -110,7 +110,7 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """Give the same metrics and files as `sim`, for the requests so far."""
-    from testbed.live.containers import measure
+    from testbed.live.compose.containers import measure
 
     plan = _plan(scenario, overrides)
     experiment = design(scenario, policies=plan.scenario.policies[:1], overrides=overrides or ())

@@ -6,10 +6,10 @@ from itertools import product
 from typing import NamedTuple
 
 from nodekit.errors import UsageError
+from testbed.experiments.results import Results, Run
 from testbed.loading import load_any
-from testbed.metrics import Measurement
+from testbed.measuring.metrics import Measurement
 from testbed.policies import policy_named
-from testbed.results import Results, Run
 from testbed.scenario import Scenario
 from testbed.sim import simulate
 from testbed.studies import Study

@@ -13,9 +13,9 @@ from protocol.invites import Invite
 from supernode.daemon import Seams, Supernode
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
-from testbed.live.casting import admission
-from testbed.live.contents import Contents
-from testbed.metrics import Scores
+from testbed.live.agent_types import admission
+from testbed.live.shared_folder import Contents
+from testbed.measuring.metrics import Scores
 from testbed.plan import Plan, stream
 from testbed.policies import policy_named, pretrust
 
@@ -70,7 +70,7 @@ async def open_referee(
         yield supernode
 
 
-class Referees:
+class Supernodes:
     """A swarm's supernodes, numbered from 1."""
 
     def __init__(
@@ -82,7 +82,7 @@ class Referees:
         self._running: dict[int, contextlib.AsyncExitStack] = {}
         self._count = plan.scenario.supernodes.count
 
-    async def __aenter__(self) -> "Referees":
+    async def __aenter__(self) -> "Supernodes":
         try:
             await self.start(1)
             for number in range(2, self._count + 1):

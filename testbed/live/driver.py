@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from itertools import cycle
 from pathlib import Path
 
-from testbed.live.casting import LOOPBACK, agent_class
-from testbed.live.referee import Referees, scores
-from testbed.live.troupe import Cue, Performer
-from testbed.metrics import Collector
+from testbed.live.agent_group import Cue, Performer
+from testbed.live.agent_types import LOOPBACK, agent_class
+from testbed.live.supernodes import Supernodes, scores
+from testbed.measuring.metrics import Collector
 from testbed.outcome import Outcome
 from testbed.plan import Plan
 from testbed.timeline import Event, timeline
@@ -19,11 +19,11 @@ _MOST_AT_ONCE = 24
 _MEMBERS_PER_REQUEST = 4
 
 
-class Conductor:
+class Driver:
     def __init__(self, plan: Plan, scratch: Path, policy: str, on_event: Callable[[Event], None]) -> None:
-        self.referees = Referees(scratch, plan, policy, LOOPBACK, lambda: self._now)
+        self.supernodes = Supernodes(scratch, plan, policy, LOOPBACK, lambda: self._now)
         self.collector = Collector(
-            plan.roles, plan.scenario.workload.requests, lambda: scores(self.referees.any, self._sharing)
+            plan.roles, plan.scenario.workload.requests, lambda: scores(self.supernodes.any, self._sharing)
         )
         self._plan = plan
         self._on_event = on_event
@@ -47,7 +47,7 @@ class Conductor:
             await self._wake_those_due(event.time)
             if event.action in ("fail", "recover"):
                 await self._change_supernodes(event)
-            elif self.referees.up:
+            elif self.supernodes.up:
                 await self._begin(Cue(*event), event)
             elif event.action == "ask":
                 self.collector.add(Outcome(event.time, event.member, "unconnected"))
@@ -62,7 +62,7 @@ class Conductor:
         while time > self._now or self._alarms:
             for member in self._punctual & self._under_way.keys():
                 await self._under_way.pop(member)
-            if not self._alarms or not self.referees.up or (first := min(self._alarms.values())) > time:
+            if not self._alarms or not self.supernodes.up or (first := min(self._alarms.values())) > time:
                 return
             for member in [member for member, alarm in self._alarms.items() if alarm == first]:
                 del self._alarms[member]
@@ -71,9 +71,9 @@ class Conductor:
     async def _change_supernodes(self, event: Event) -> None:
         await self._wait_until_fewer_than(1)
         self._now, number = event.time, int(event.member)
-        await (self.referees.stop(number) if event.action == "fail" else self.referees.start(number))
-        await self.referees.settle(len(self._online))
-        while self.referees.up and self._put_off:
+        await (self.supernodes.stop(number) if event.action == "fail" else self.supernodes.start(number))
+        await self.supernodes.settle(len(self._online))
+        while self.supernodes.up and self._put_off:
             event = self._put_off.pop(0)
             await self._begin(Cue(*event), event)
 
@@ -82,13 +82,13 @@ class Conductor:
         # Those who are there from the start must all be there before the first request.
         await self._wait_until_fewer_than(most if self._now or not cue.time else 1, cue.member)
         self._now = max(self._now, cue.time)
-        self.referees.keep_books()
+        self.supernodes.keep_books()
         self._under_way[cue.member] = asyncio.create_task(self._perform(cue, event))
 
     async def _perform(self, cue: Cue, event: Event | None) -> None:
         member = cue.member
         if member in self._punctual and member not in self._spare_invites:
-            self._spare_invites[member] = str(await self.referees.any.invite(uses=1))
+            self._spare_invites[member] = str(await self.supernodes.any.invite(uses=1))
         done = await self._host_of[member].perform(cue._replace(spare_invite=self._spare_invites.get(member)))
         self._sharing[member] = done.sharing
         if done.alarm is not None:

@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 from nodekit.errors import UsageError, UserError, reason
-from testbed.experiment import Trial
-from testbed.metrics import Measurement
+from testbed.experiments.experiment import Trial
+from testbed.measuring.metrics import Measurement
 
 CONNECT_TIMEOUT = 10  # seconds to reach a scheduler
 WORKER_TIMEOUT = 120  # seconds for its first worker to appear

@@ -22,9 +22,9 @@ from protocol.invites import Invite
 from supernode.web.views import member_views
 from testbed.live import table
 from testbed.live.agent import Agent, Company
-from testbed.live.casting import agent_class
-from testbed.live.referee import open_referee
-from testbed.metrics import Collector, Measurement
+from testbed.live.agent_types import agent_class
+from testbed.live.supernodes import open_referee
+from testbed.measuring.metrics import Collector, Measurement
 from testbed.outcome import Outcome
 from testbed.plan import Plan
 from testbed.policies import policy_named

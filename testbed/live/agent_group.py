@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from protocol.invites import Invite
 from testbed.live.agent import Agent, Company
-from testbed.live.casting import address_of, agent_class
+from testbed.live.agent_types import address_of, agent_class
 from testbed.outcome import Outcome
 from testbed.plan import Plan
 from testbed.scenario import Scenario
@@ -37,7 +37,7 @@ class Performer(Protocol):
     async def perform(self, cue: Cue) -> Done: ...
 
 
-class Troupe:
+class AgentGroup:
     def __init__(self, setup: Setup, scratch: Path) -> None:
         self._plan = Plan(setup.scenario, setup.seed)
         self._invite = Invite.parse(setup.invite)

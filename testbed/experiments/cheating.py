@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nodekit.errors import UsageError
-from testbed.experiment import Experiment, design
+from testbed.experiments.experiment import Experiment, design
+from testbed.experiments.results import Run
 from testbed.loading import load_scenario, shipped_scenarios
-from testbed.results import Run
 
 PREFIX = "cheat-"
 RING_SIZES = (2, 5, 10, 20, 50)

@@ -1,0 +1,1 @@
+"""Runs one daemon to a container."""
