@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from bench import growth, search, shares, transfer
-from bench.harness import Options, ticks
+from bench.support.harness import Options, ticks
 
 # Each with the programs that it needs.
 ROWS = {

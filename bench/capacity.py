@@ -14,9 +14,9 @@ from itertools import cycle, islice
 from pathlib import Path
 from random import Random
 
-from bench.harness import scratch_in, usage
-from bench.members import Hub, Member, attached
 from bench.paths import Library
+from bench.support.harness import scratch_in, usage
+from bench.support.members import Hub, Member, attached
 from nodekit.net.link import PING_INTERVAL
 from protocol import messages as m
 from protocol.records import Receipt, Ticket

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import uvloop
 
-from bench import torrent
-from bench.harness import MIB, PATIENCE, check, random_file
+from bench.rivals import torrent
+from bench.support.harness import MIB, PATIENCE, check, random_file
 from fairness.scheduling import SCHEDULERS
 from nodekit.config.loading import apply_overrides, validate
 from p2pnode.settings import PeerSettings, TransferSettings

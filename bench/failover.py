@@ -10,9 +10,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.live.campus import Campus
-from tests.live.hosts import Switch
-from tests.live.processes import Lan
+from tests.harness.campus import Campus
+from tests.harness.hosts import Switch
+from tests.harness.processes import Lan
 
 
 def main() -> None:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from bench.harness import (
+from bench.shares import rescan_all, share
+from bench.support.harness import (
     MIB,
     Node,
     Options,
@@ -16,7 +17,6 @@ from bench.harness import (
     usage,
     warm_memory,
 )
-from bench.shares import rescan_all, share
 from bench.transfer import GENEROUS
 
 

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import tantivy
 
-from bench.harness import MIB, Options, report, scratch_in, timed, usage
-from bench.members import Hub, Member, attached
 from bench.paths import Library, Row
+from bench.support.harness import MIB, Options, report, scratch_in, timed, usage
+from bench.support.members import Hub, Member, attached
 from nodekit.catalogue.index import SearchIndex
 from nodekit.catalogue.reader import Indexed
 from nodekit.daemon.process import run_until_signalled

@@ -5,8 +5,9 @@ import sys
 import time
 from pathlib import Path
 
-from bench import torrent
-from bench.harness import (
+from bench.rivals import torrent
+from bench.rivals.syncthing import Syncthing
+from bench.support.harness import (
     MIB,
     Node,
     Options,
@@ -19,7 +20,6 @@ from bench.harness import (
     timed,
     usage,
 )
-from bench.syncthing import Syncthing
 
 SETTLING, IDLE_SAMPLE = 180, 20  # seconds; Go hands memory back only after a collection, one each two minutes
 

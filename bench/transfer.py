@@ -6,9 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 
-from bench import nginx, torrent
-from bench.delay import distant_hosts
-from bench.harness import (
+from bench.rivals import nginx, torrent
+from bench.rivals.syncthing import Syncthing
+from bench.support.delay import distant_hosts
+from bench.support.harness import (
     MIB,
     Options,
     alternate,
@@ -20,7 +21,6 @@ from bench.harness import (
     timed,
     warm_memory,
 )
-from bench.syncthing import Syncthing
 
 HERE = SimpleNamespace(address="127.0.0.1", entered=contextlib.nullcontext)
 GENEROUS = "--set", "fairness.allowance=1TB"

@@ -35,7 +35,7 @@ _POLL = 0.01
 Step = Callable[[], Awaitable[Outcome | None]]
 
 
-class Company(NamedTuple):
+class Teammates(NamedTuple):
     """The agents of one group that run in one process, and what they know of the network's policy."""
 
     agents: list["Agent"]
@@ -49,16 +49,16 @@ class Agent(Conduct):
     punctual: ClassVar[bool] = False
 
     def __init__(
-        self, plan: Plan, role: Role, home: Path, invite: Invite, listen: Address, company: Company
+        self, plan: Plan, role: Role, home: Path, invite: Invite, listen: Address, teammates: Teammates
     ) -> None:
-        company.agents.append(self)
-        self.company = company
+        teammates.agents.append(self)
+        self.teammates = teammates
         self.plan = plan
         self.member = Member(plan, role)
         self.contents = Contents(plan)
         self.home = home
         self.now = 0.0
-        self.shelf = SharedFolder(home / "shelf", self.member, self.contents)
+        self.shared_folder = SharedFolder(home / "share", self.member, self.contents)
         self.invite = invite
         self.spare_invite: Invite | None = None
         self.listen = listen
@@ -93,7 +93,9 @@ class Agent(Conduct):
             # Outages are counted as the simulator counts them, with no mesh to fall back on.
             search=SearchSettings(mode="supernode" if self.plan.scenario.supernodes.failures else "auto"),
         )
-        opening = open_node(self.home, settings, invite=self.invite, shares=[self.shelf.folder], conduct=self)
+        opening = open_node(
+            self.home, settings, invite=self.invite, shares=[self.shared_folder.folder], conduct=self
+        )
         self._peer = (await self.running.enter_async_context(opening)).peer
         await _until(lambda: self.peer.uplink.connected.is_set() and not self.peer.library.scanning)
 
@@ -131,7 +133,7 @@ class Agent(Conduct):
     async def _conclude(self, outcome: Outcome | None) -> list[Outcome]:
         if outcome is None:
             return []
-        if self.shelf.change(self.member.requested(outcome)) and self.is_online:
+        if self.shared_folder.change(self.member.requested(outcome)) and self.is_online:
             self._rescan()
         await _until(lambda: not (self.is_online and self.peer.library.scanning))
         return [outcome]
@@ -194,7 +196,7 @@ class Agent(Conduct):
 
     def restock(self, uploaded: str) -> bool:
         """Decide on the next uploads, and say whether the shelf changed."""
-        return self.shelf.restock(uploaded)
+        return self.shared_folder.restock(uploaded)
 
     def outcome(self, file: File, result: Result, provider: str | None = None) -> Outcome:
         return Outcome(self.now, self.member.name, result, file.name, provider, file.size if provider else 0)
@@ -219,7 +221,7 @@ class Agent(Conduct):
                     "authentic" if copy.hashes == hash_piece(self.contents.of(file.name)) else "fake"
                 )
                 outcome = Outcome(self.now, ticket.downloader, result, file.name, self.member.name, file.size)
-                if self.shelf.change(self.member.uploaded(outcome)) | self.restock(file.name):
+                if self.shared_folder.change(self.member.uploaded(outcome)) | self.restock(file.name):
                     self._rescan()
 
     def _rescan(self) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from protocol.invites import Invite
-from testbed.live.agent import Agent, Company
+from testbed.live.agent import Agent, Teammates
 from testbed.live.agent_types import address_of, agent_class
 from testbed.outcome import Outcome
 from testbed.plan import Plan
@@ -33,7 +33,7 @@ class Done(NamedTuple):
     outcomes: Sequence[Outcome]
 
 
-class Performer(Protocol):
+class AgentHost(Protocol):
     async def perform(self, cue: Cue) -> Done: ...
 
 
@@ -43,7 +43,7 @@ class AgentGroup:
         self._invite = Invite.parse(setup.invite)
         self._scratch = scratch
         self._roles = {role.name: role for role in self._plan.roles}
-        self._companies = {group: Company([], setup.keeps_credit) for group in setup.scenario.groups}
+        self._teammates = {group: Teammates([], setup.keeps_credit) for group in setup.scenario.groups}
         self._agents: dict[str, Agent] = {}
 
     async def perform(self, cue: Cue) -> Done:
@@ -60,7 +60,7 @@ class AgentGroup:
             self._scratch / name,
             self._invite,
             address_of(plan, role),
-            self._companies[role.group],
+            self._teammates[role.group],
         )
         return agent
 

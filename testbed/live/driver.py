@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import cycle
 from pathlib import Path
 
-from testbed.live.agent_group import Cue, Performer
+from testbed.live.agent_group import AgentHost, Cue
 from testbed.live.agent_types import LOOPBACK, agent_class
 from testbed.live.supernodes import Supernodes, scores
 from testbed.measuring.metrics import Collector
@@ -30,7 +30,7 @@ class Driver:
         self._now = 0.0
         agents = {group: agent_class(plan.scenario, group) for group in plan.scenario.groups}
         self._punctual = {role.name for role in plan.roles if agents[role.group].punctual}
-        self._host_of: dict[str, Performer] = {}
+        self._host_of: dict[str, AgentHost] = {}
         self._sharing: dict[str, float] = {}
         self._online: set[str] = set()
         self._alarms: dict[str, float] = {}
@@ -38,7 +38,7 @@ class Driver:
         self._under_way: dict[str, asyncio.Task[None]] = {}
         self._put_off: list[Event] = []  # comings and goings while no supernode is up
 
-    async def run(self, hosts: Sequence[Performer]) -> None:
+    async def run(self, hosts: Sequence[AgentHost]) -> None:
         turns = cycle(hosts)
         together = dict(zip(self._plan.scenario.groups, turns, strict=False))
         for role in self._plan.roles:

@@ -16,7 +16,7 @@ from nodekit.errors import UserError
 from supernode.web.views import member_views
 from testbed.experiments.experiment import Trial
 from testbed.experiments.workers import cores
-from testbed.live.agent_group import Performer, Setup
+from testbed.live.agent_group import AgentHost, Setup
 from testbed.live.driver import Driver
 from testbed.live.host import Host
 from testbed.live.progress import showing_progress
@@ -29,7 +29,7 @@ from testbed.timeline import Event
 MAX_MEMBERS = 2000  # each holds a few threads, a dozen descriptors and about 2 MiB
 _MEMBERS_PER_HOST = 16  # fewer are not worth a process
 
-Hosting = Callable[[Setup, Path], contextlib.AbstractAsyncContextManager[Performer]]
+Hosting = Callable[[Setup, Path], contextlib.AbstractAsyncContextManager[AgentHost]]
 
 
 class Played(NamedTuple):

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.live.processes import PATIENCE, Lan
+from tests.harness.processes import PATIENCE, Lan
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 # These names lead to loopback, as a rebound name or a proxy's would. No other is looked up.

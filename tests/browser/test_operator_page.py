@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import agree, fits_a_phone, go, press, row, rows, visit
-from tests.live.processes import MIB, content, wait_until
+from tests.harness.processes import MIB, content, wait_until
 
 
 @pytest.fixture(scope="module")

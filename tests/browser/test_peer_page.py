@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import agree, fits_a_phone, go, press, row, rows, search, visit
-from tests.live.processes import MIB, content, read_tree, wait_until, write_tree
+from tests.harness.processes import MIB, content, read_tree, wait_until, write_tree
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold.txt"
 MARKED_MEMBER = "<script>alert(2)<i>"

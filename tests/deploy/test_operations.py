@@ -16,7 +16,7 @@ import pytest
 from nodekit.config.loading import validate
 from p2pnode.settings import PeerSettings
 from supernode.settings import NetworkSettings
-from tests.live.processes import ROOT, Daemon, Lan, wait_until
+from tests.harness.processes import ROOT, Daemon, Lan, wait_until
 
 DEPLOY = ROOT / "deploy"
 BIN = Path(sys.executable).parent

@@ -13,7 +13,7 @@ import tarfile
 from pathlib import Path
 
 from p2pnode.identity import export_identity
-from tests.live.processes import MIB, Lan, content, wait_until
+from tests.harness.processes import MIB, Lan, content, wait_until
 
 MADE_IN = Path("/tmp/p2pnode-formats")  # homes hold absolute paths, which the test rewrites
 FILES = {

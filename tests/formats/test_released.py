@@ -12,7 +12,7 @@ import pytest
 from p2pnode.identity import import_identity
 from protocol.invites import Invite
 from tests.formats.make import FILES, MADE_IN, PASSPHRASE
-from tests.live.processes import MIB, Daemon, Lan, read_tree, wait_until
+from tests.harness.processes import MIB, Daemon, Lan, read_tree, wait_until
 
 ARCHIVES = [Path(__file__).with_name(f"version{number}.tar.gz") for number in [1, 2]]
 

@@ -1,9 +1,9 @@
 import pytest
 
-from tests.live.drives import Machine
-from tests.live.nodes import Nodes
-from tests.live.processes import Lan
-from tests.live.released import unpack_release
+from tests.harness.drives import Machine
+from tests.harness.nodes import Nodes
+from tests.harness.processes import Lan
+from tests.harness.released import unpack_release
 
 
 @pytest.fixture(scope="session")

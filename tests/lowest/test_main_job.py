@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-from tests.live.processes import MIB, ROOT, Lan, command, content, read_tree, wait_until
+from tests.harness.processes import MIB, ROOT, Lan, command, content, read_tree, wait_until
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 ALBUM = {"album/one.flac": content(3 * MIB + 5), "album/art/cover.png": content(900)}

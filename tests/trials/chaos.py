@@ -23,7 +23,7 @@ from pathlib import Path
 from random import Random
 
 from p2pnode.drives.mounts import Mounts
-from tests.live.processes import MIB, Daemon, Lan, write_tree
+from tests.harness.processes import MIB, Daemon, Lan, write_tree
 from tests.trials import audit
 from tests.trials.relay import Relay
 from tests.trials.workload import SHARES_A_DRIVE, SPARE_SIZES, Member, add_spare, publish, replace_spare

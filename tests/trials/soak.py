@@ -22,7 +22,7 @@ from collections import deque
 from pathlib import Path
 from random import Random
 
-from tests.live.processes import MIB, Lan
+from tests.harness.processes import MIB, Lan
 from tests.trials import audit
 from tests.trials.workload import Member, publish
 

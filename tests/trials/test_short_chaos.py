@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.live.processes import ROOT, under
+from tests.harness.processes import ROOT, under
 from tests.trials.chaos import UNSHARE
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nodekit.errors import UserError
-from tests.live.processes import MIB, content, write_tree
+from tests.harness.processes import MIB, content, write_tree
 
 SHARES_A_DRIVE = "ann"
 AT_ONCE = 2  # downloads for each member

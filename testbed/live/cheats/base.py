@@ -26,7 +26,9 @@ class CheatingAgent(Agent):
     @property
     def ring(self) -> list["CheatingAgent"]:
         """Those of this agent's group that are online, itself included, in an order that all agree on."""
-        online = (each for each in self.company.agents if isinstance(each, CheatingAgent) and each.is_online)
+        online = (
+            each for each in self.teammates.agents if isinstance(each, CheatingAgent) and each.is_online
+        )
         return sorted(online, key=lambda each: each.member.name)
 
     async def richest_accomplice(self) -> "CheatingAgent | None":

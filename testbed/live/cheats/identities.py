@@ -72,7 +72,7 @@ class HoardingAgent(TicketingAgent):
         await accomplice.wire.tell(m.ShareUpdate(removed=[entry.path]))
         if offer:
             await self.pretend(accomplice, offer.ticket)
-        if await accomplice.balance() > before or not self.company.keeps_credit:
+        if await accomplice.balance() > before or not self.teammates.keeps_credit:
             await accomplice.invent(self, real.size)
 
     def _renew_later(self, until: float) -> None:

@@ -77,4 +77,4 @@ class TraitorAgent(Agent):
     def restock(self, uploaded: str) -> bool:
         """A fake must be on the shelf before it is asked for, so the whole shelf turns at once."""
         files = self.member.advertised if self.member.behaviour(Traitor).has_turned else [uploaded]
-        return sum(map(self.shelf.restock, files)) > 0
+        return sum(map(self.shared_folder.restock, files)) > 0

@@ -21,7 +21,7 @@ from protocol.addresses import Address
 from protocol.invites import Invite
 from supernode.web.views import member_views
 from testbed.live import table
-from testbed.live.agent import Agent, Company
+from testbed.live.agent import Agent, Teammates
 from testbed.live.agent_types import agent_class
 from testbed.live.supernodes import open_referee
 from testbed.measuring.metrics import Collector, Measurement
@@ -94,8 +94,10 @@ async def run_member(
     invite = await _pinned(board / _INVITE_FILE)
     with _free_number(homes, group) as number:
         role = plan.role(group, number)
-        company = Company([], policy_named(plan.scenario.policies[0], plan.scenario.fairness).keeps_credit)
-        agent = agent_class(plan.scenario, group)(plan, role, homes / role.name, invite, listen, company)
+        teammates = Teammates(
+            [], policy_named(plan.scenario.policies[0], plan.scenario.fairness).keeps_credit
+        )
+        agent = agent_class(plan.scenario, group)(plan, role, homes / role.name, invite, listen, teammates)
         if link:
             link.unlink(missing_ok=True)
             link.symlink_to(agent.home)
