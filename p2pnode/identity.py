@@ -20,7 +20,7 @@ KEY_NAME = "member"
 MAX_FILE_SIZE = 1 << 20
 
 
-class Bearings(BaseModel):
+class Contacts(BaseModel):
     """What a peer remembers of its network. Ports, folders and the API's token belong to the machine."""
 
     name: Name
@@ -34,7 +34,7 @@ class Identity(BaseModel):
     format: Literal[1]
     key: str
     certificates: str
-    bearings: Bearings
+    bearings: Contacts
 
 
 def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str, str]:
@@ -44,7 +44,7 @@ def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str
     if file.exists():
         raise UserError(f"{file} exists already; choose another name")
     credentials, remembered = Credentials(home, KEY_NAME), Remembered(home)
-    known = {key: value for key in Bearings.model_fields if (value := remembered.get(key))}
+    known = {key: value for key in Contacts.model_fields if (value := remembered.get(key))}
     if reached := list(remembered.get("reached", {}).values()):
         known["hints"] = reached[-1:] + known.get("hints", [])[1:]
     lock = (
@@ -58,7 +58,7 @@ def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, lock
         ).decode(),
         certificates=(home / "keys" / f"{KEY_NAME}.crt").read_text(),
-        bearings=Bearings.model_validate(known),
+        bearings=Contacts.model_validate(known),
     )
     try:
         write_private(file, identity.model_dump_json(indent=2).encode())

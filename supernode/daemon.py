@@ -44,7 +44,7 @@ from supernode.settings import NetworkSettings
 INVITE_LIFETIME = 7 * 86400.0
 
 
-class Seams(NamedTuple):
+class Overrides(NamedTuple):
     """What a study of incentives may put in place of the daemon's own choices."""
 
     policy: Policy | None = None
@@ -62,7 +62,7 @@ class Supernode:
         enrolment: Enrolment,
         settings: NetworkSettings,
         listener: Listener,
-        seams: Seams | None = None,
+        overrides: Overrides | None = None,
     ) -> None:
         self.home = home
         self.settings = settings
@@ -71,22 +71,24 @@ class Supernode:
         self._listener = listener
         self._discovery = Discovery(listener.address, settings.discovery)
 
-        seams = seams or Seams()
-        rng = seams.rng or Random()
-        self.ledger = ledger = Ledger(home, seams.policy or make_policy(settings.fairness), rng, seams.clock)
+        overrides = overrides or Overrides()
+        rng = overrides.rng or Random()
+        self.ledger = ledger = Ledger(
+            home, overrides.policy or make_policy(settings.fairness), rng, overrides.clock
+        )
         self.charters = Charters(
             ledger,
             settings,
             enrolment.default_name,
             is_founder=not enrolment.supernodes,
-            fixed_policy=bool(seams.policy),
+            fixed_policy=bool(overrides.policy),
         )
         self.catalogue = catalogue = Catalogue(home)
         self.traffic = Traffic(home, ledger)
         self.topology = topology = Topology(credentials.id, ledger, lambda: self.addresses)
         for contact in enrolment.supernodes:
             topology.note_address(contact.id, contact.addresses)
-        self.roster = roster = Roster(ledger, topology, seams.sees)
+        self.roster = roster = Roster(ledger, topology, overrides.sees)
         self.root_key = RootKey(home, credentials.network)
         self.invites = Invites(credentials, ledger, self.charters, topology, self.root_key)
         self.standing_sender = standing_sender = StandingSender(credentials, ledger, roster)

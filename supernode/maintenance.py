@@ -39,7 +39,7 @@ async def maintain_ledger(own_id: str, ledger: Ledger, roster: Roster) -> None:
             # A dispute that has not lasted a moment may only be facts that are still on their way.
             for key in suspects & ledger.transfers.disputed:
                 transfer = ledger.transfers.get(bytes.fromhex(key))
-                if transfer is None or roster.keeper(transfer.downloader) == own_id:
+                if transfer is None or roster.booking_supernode(transfer.downloader) == own_id:
                     ledger.transfers.resolve(key)
             examined, suspects = now, set(ledger.transfers.disputed)
             turn = turn or list(ledger.community.listed)

@@ -12,7 +12,7 @@ from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Discovery
 from nodekit.net.joining import parse_invite
 from protocol.invites import Invite
-from supernode.daemon import Seams, Supernode
+from supernode.daemon import Overrides, Supernode
 from supernode.joining.enrolment import enrol
 from supernode.settings import NetworkSettings
 from supernode.web.site import operator_site
@@ -20,7 +20,11 @@ from supernode.web.site import operator_site
 
 @contextlib.asynccontextmanager
 async def open_supernode(
-    home: Path, settings: NetworkSettings, seams: Seams | None = None, *, invite: Invite | None = None
+    home: Path,
+    settings: NetworkSettings,
+    study_overrides: Overrides | None = None,
+    *,
+    invite: Invite | None = None,
 ) -> AsyncIterator[tuple[Supernode, Resources]]:
     """With an empty home and no invite, it founds a network."""
     async with occupy(home, settings) as resources:
@@ -30,7 +34,7 @@ async def open_supernode(
         enrolment = await enrol(
             home, invite, listener.address, Discovery(listener.address, settings.discovery)
         )
-        supernode = Supernode(home, enrolment, settings, listener, seams)
+        supernode = Supernode(home, enrolment, settings, listener, study_overrides)
         async with (
             supernode.running(),
             resources.control.serving(operator_site(lambda: supernode, resources)),

@@ -105,7 +105,7 @@ class Runner:
                     (small if self.bundler.suits(item) else pending).append(item)
         self._fruitless = 0
         async with asyncio.TaskGroup() as group:
-            self._hire(group)
+            self._start_workers(group)
         if self._obstacle:
             pending.clear()
             small.clear()
@@ -125,7 +125,7 @@ class Runner:
             job.listed = False
             raise
 
-    def _hire(self, group: asyncio.TaskGroup) -> None:
+    def _start_workers(self, group: asyncio.TaskGroup) -> None:
         self._workers = [worker for worker in self._workers if not worker.done()]
         for _ in range(min(FILES_AT_ONCE - len(self._workers), len(self._pending) + len(self._small))):
             self._workers.append(group.create_task(self._work(group), name="download"))
@@ -134,7 +134,7 @@ class Runner:
         while (self._pending or self._small) and not self._obstacle and self._fruitless < _FRUITLESS_RETRIES:
             if not self._pending:
                 await self._try_bundle(self.bundler.take(self._small))
-                self._hire(group)  # for the files that it leaves
+                self._start_workers(group)  # for the files that it leaves
                 continue
             item = self._pending.popleft()
             if item in self.downloads:

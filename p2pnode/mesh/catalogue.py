@@ -83,8 +83,8 @@ class MeshCatalogue:
             catalogue = self._catalogue or await self._worker.run(self._open)
             if self._revision is None:
                 await catalogue.update(self._id, ShareUpdate(reset=True))
-                await self._worker.run(library.store.begin_shelving)
-            while update := await self._worker.run(library.store.unshelved, library.offers):
+                await self._worker.run(library.store.begin_mesh_copy)
+            while update := await self._worker.run(library.store.not_yet_copied, library.offers):
                 await catalogue.update(self._id, update)
             self._revision, self._whole = revision, whole
         except (UserError, OSError, sqlite3.OperationalError) as error:

@@ -112,7 +112,7 @@ class Mesh:
                 stack.push_async_callback(self.floods.answering.close)
                 await stack.enter_async_context(self._listener.offering({MESH_SERVICE: self._serve}))
                 stack.push_async_callback(tasks.close)
-                self._uplink.duties.append(self._ask_for_hosts)
+                self._uplink.while_connected.append(self._ask_for_hosts)
                 tasks.spawn(self._run(), "mesh")
             yield
 
@@ -127,14 +127,14 @@ class Mesh:
     async def _run(self) -> None:
         """Asleep, the mesh is this one waiting task."""
         while True:
-            self.mode.stirred.clear()
+            self.mode.may_wake.clear()
             await self.mode.settle()
             if not self.mode.is_awake:
                 # Standing by can end with no link made or lost, and then nothing sets `stirred`.
                 if self._uplink.is_standing_by:
                     await asyncio.sleep(_FIRST_LOOK)
                 else:
-                    await self.mode.stirred.wait()
+                    await self.mode.may_wake.wait()
                 continue
             lan = Tasks()
             try:

@@ -17,11 +17,11 @@ class Mode:
 
     def __init__(self, setting: SearchMode, uplink: Uplink) -> None:
         self.setting = setting
-        self.stirred = asyncio.Event()  # `is_awake` may be about to turn true
+        self.may_wake = asyncio.Event()  # `is_awake` may be about to turn true
         self._uplink = uplink
         self._lost = time.monotonic()
         self._lease_ends = 0.0
-        uplink.duties.append(self._notice_loss)
+        uplink.while_connected.append(self._notice_loss)
 
     async def _notice_loss(self, _welcome: Welcome) -> None:
         self._lost = float("inf")
@@ -29,7 +29,7 @@ class Mode:
             await asyncio.Event().wait()
         finally:
             self._lost = time.monotonic()
-            self.stirred.set()
+            self.may_wake.set()
 
     @property
     def has_supernode(self) -> bool:
@@ -54,7 +54,7 @@ class Mode:
     def take_lease(self, seconds: float) -> None:
         if seconds > self.lease:
             self._lease_ends = time.monotonic() + min(seconds, LEASE)
-            self.stirred.set()
+            self.may_wake.set()
 
     @property
     def is_awake(self) -> bool:

@@ -8,7 +8,7 @@ from nodekit.errors import UserError
 from nodekit.net.link import as_failure
 from nodekit.pacing import Pacer
 from p2pnode.mesh.catalogue import MeshCatalogue
-from p2pnode.mesh.links.handshake import Acquaintance, Handshake
+from p2pnode.mesh.links.handshake import Handshake, MemberLink
 from p2pnode.mesh.mode import Mode
 from p2pnode.mesh.permits.granting import Granting
 from p2pnode.shares.library import Library
@@ -61,7 +61,7 @@ class Serving:
         files, size = self._library.totals()
         return Present(name=self._handshake.name, addresses=self._handshake.addresses, files=files, size=size)
 
-    async def visit(self, visitor: Acquaintance) -> None:
+    async def visit(self, visitor: MemberLink) -> None:
         """Answer one request at a time, until the link ends."""
         link, member, pacer = visitor.link, visitor.member, Pacer(VISIT_RATE, VISIT_RATE)
         if len(self._visitors) >= MAX_VISITS or self._visitors.count(member) >= MAX_VISITS_PER_MEMBER:

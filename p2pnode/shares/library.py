@@ -60,7 +60,7 @@ class Library:
         self._worker = Worker("publish")
         self._news = asyncio.Event()
         self._published = False
-        uplink.duties.append(self._publish)
+        uplink.while_connected.append(self._publish)
 
     def close(self) -> None:
         self._worker.close()

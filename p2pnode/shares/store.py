@@ -318,7 +318,7 @@ class ShareStore:
             db.execute("DELETE FROM unpublished WHERE number <= ?", (changes.last_number,))
             db.execute("REPLACE INTO digest VALUES (0, ?)", (changes.digest,))
 
-    def begin_shelving(self) -> None:
+    def begin_mesh_copy(self) -> None:
         """From now on, note changes for the mesh's catalogue too, starting with all that is shared."""
         with self._lock:
             self._db.executescript(
@@ -328,7 +328,7 @@ class ShareStore:
                    REPLACE INTO unshelved SELECT path FROM files WHERE absent_since IS NULL"""
             )
 
-    def unshelved(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
+    def not_yet_copied(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
         """Take the next batch of those changes."""
         with self._lock, transaction(self._db):
             rows = self._db.execute(

@@ -85,10 +85,10 @@ class Assembly:
         """Wait until there are pieces for this source. Empty once the file is complete."""
         assert self.picker is not None
         while not (run := self.picker.claim(source, most, time.monotonic())) and not self.picker.complete:
-            await self.wait_for_news()
+            await self.wait_for_change()
         return run
 
-    async def wait_for_news(self, seconds: float = PATIENCE / 4) -> None:
+    async def wait_for_change(self, seconds: float = PATIENCE / 4) -> None:
         """Until a source gives pieces back, the file is complete, or a piece may have become overdue."""
         self._news.clear()
         await wait_for_event(self._news, seconds)

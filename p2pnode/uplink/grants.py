@@ -33,7 +33,7 @@ class Grants:
         self.has_previews = True
         self._uplink = uplink
         self._wanted: asyncio.Queue[tuple[Want, asyncio.Future[Grant | UserError]]] = asyncio.Queue()
-        uplink.duties.append(self._note_capabilities)
+        uplink.while_connected.append(self._note_capabilities)
 
     async def _note_capabilities(self, welcome: Welcome) -> None:
         self.has_previews = PREVIEWS in welcome.capabilities

@@ -43,7 +43,7 @@ CLONED = (
 )
 
 Reply = TypeVar("Reply", bound=Message)
-Duty = Callable[[Welcome], Awaitable[None]]
+LinkTask = Callable[[Welcome], Awaitable[None]]
 
 
 class Disconnected(UserError):
@@ -61,7 +61,7 @@ class Uplink:
         discovery: Discovery,
         hello: Callable[[], Hello],
     ) -> None:
-        self.duties: list[Duty] = [self._watch, self._look_around]
+        self.while_connected: list[LinkTask] = [self._watch, self._look_around]
         self.listeners: dict[type[Message], Callable[[Any], None]] = {}
         self.connected = asyncio.Event()
         self.problem = "still connecting"
@@ -184,7 +184,7 @@ class Uplink:
             )
         self._link, self.problem, self._welcomed, tasks = link, "", time.monotonic(), Tasks()
         self.connected.set()
-        for duty in self.duties:
+        for duty in self.while_connected:
             tasks.spawn(self._do(duty, welcome), duty.__qualname__)
         try:
             await self._dispatch(link)
@@ -207,7 +207,7 @@ class Uplink:
                 answer.set_result(message)
             self._credentials.network.supernode_key(link.certificate)  # it may just have been revoked
 
-    async def _do(self, duty: Duty, welcome: Welcome) -> None:
+    async def _do(self, duty: LinkTask, welcome: Welcome) -> None:
         with contextlib.suppress(Disconnected):
             await duty(welcome)
 

@@ -42,7 +42,7 @@ class ReportSender:
         self._news, self._urgent, self._all_sent = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._later: asyncio.TimerHandle | None = None
         self._postponed: set[bytes] = set()  # tickets that the supernode cannot place yet
-        uplink.duties.append(self._hand_in)
+        uplink.while_connected.append(self._hand_in)
 
     def wake(self) -> None:
         self._all_sent.clear()

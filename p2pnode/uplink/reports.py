@@ -34,7 +34,7 @@ class Reports:
         self._db = db
         self._sender = ReportSender(db, uplink)
         self._closing: set[asyncio.Task[None]] = set()
-        uplink.duties.append(self._forget_old_ratings)
+        uplink.while_connected.append(self._forget_old_ratings)
         # Revision 0 marks a transfer in progress. Any that remain were cut off when the peer last stopped.
         db.execute("UPDATE ratings SET revision = 1 WHERE revision = 0")
         db.execute("DELETE FROM pacts WHERE rowid <= (SELECT max(rowid) FROM pacts) - ?", (MAX_RATINGS_KEPT,))

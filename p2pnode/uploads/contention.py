@@ -17,7 +17,7 @@ class Contention:
         self._uplink = uplink
         self._ticket = b""
         self._noticed = asyncio.Event()
-        uplink.duties.append(self._tell)
+        uplink.while_connected.append(self._tell)
 
     def notice(self, ticket: Ticket) -> None:
         self._ticket = ticket.id

@@ -30,4 +30,4 @@ def follow_standings(trading: Trading, slots: Slots) -> None:
             await asyncio.sleep(_INTERVAL)
 
     if trading.scheduler.uses_standing:
-        trading.uplink.duties.append(follow)
+        trading.uplink.while_connected.append(follow)

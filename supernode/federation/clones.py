@@ -39,7 +39,7 @@ class CloneFinder:
 
     async def run(self) -> None:
         while True:
-            former = self._ledger.stations[self._topology.id].former
+            former = self._ledger.supernodes[self._topology.id].former
             code = await self._call(list(map(Address.parse, former))) if former else ""
             if code == DUPLICATE:
                 self._topology.standby.extend()

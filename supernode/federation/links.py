@@ -105,7 +105,7 @@ class Links:
                 await asyncio.sleep(_SEARCH_INTERVAL)
 
     async def _dial(self, supernode: str) -> None:
-        stated = map(Address.parse, self._ledger.stations[supernode].addresses)
+        stated = map(Address.parse, self._ledger.supernodes[supernode].addresses)
         addresses = [*self._hints.get(supernode, ()), *stated]
         try:
             _, link = await call_supernode(

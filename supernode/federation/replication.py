@@ -58,9 +58,9 @@ class Replication:
         """Facts are passed on only for an origin that the other side has no link of its own to."""
         if self._ledger.store.durable[origin] <= self._theirs.get(origin, 0):
             return False
-        stations = self._ledger.stations
-        neighbours = stations[self._supernode].neighbours if self._supernode in stations else ()
-        direct = {stations[each].origin for each in neighbours if each in stations}
+        supernodes = self._ledger.supernodes
+        neighbours = supernodes[self._supernode].neighbours if self._supernode in supernodes else ()
+        direct = {supernodes[each].origin for each in neighbours if each in supernodes}
         return origin == self._ledger.store.origin or origin not in direct
 
     async def _send_next(self, origin: str) -> None:

@@ -10,7 +10,7 @@ from protocol.addresses import Address
 from protocol.limits import MAX_SUPERNODES
 from protocol.messages import Contact
 from supernode.federation.standby import Standby
-from supernode.ledger.entries import Station
+from supernode.ledger.entries import SupernodeEntry
 from supernode.ledger.ledger import Ledger
 
 _FORMER_ADDRESSES = 4
@@ -31,7 +31,7 @@ class Topology:
         self._runs: dict[str, str] = {}
         self._started = time.monotonic()
         self.state_own()
-        for register in (ledger.stations, ledger.revocations):
+        for register in (ledger.supernodes, ledger.revocations):
             register.watchers.append(lambda _: self._survey())
 
     @property
@@ -42,7 +42,9 @@ class Topology:
     def others(self) -> list[str]:
         """Every other supernode that has not been revoked, whether it can be reached or not."""
         known = [
-            each for each in self._ledger.stations if each != self.id and each not in self._ledger.revocations
+            each
+            for each in self._ledger.supernodes
+            if each != self.id and each not in self._ledger.revocations
         ]
         return sorted(known)[: MAX_SUPERNODES - 1]
 
@@ -53,7 +55,7 @@ class Topology:
     @property
     def contacts(self) -> list[Contact]:
         return [
-            Contact(id=each, addresses=self._ledger.stations[each].addresses)
+            Contact(id=each, addresses=self._ledger.supernodes[each].addresses)
             for each in (self.id, *self.others)
         ]
 
@@ -63,11 +65,11 @@ class Topology:
     def state_own(self) -> None:
         """Call when the links or this host's addresses may have changed."""
         addresses = [str(address) for address in self._addresses()]
-        earlier = self._ledger.stations.get(self.id, Station([]))
+        earlier = self._ledger.supernodes.get(self.id, SupernodeEntry([]))
         former = [
             each for each in dict.fromkeys([*earlier.addresses, *earlier.former]) if each not in addresses
         ]
-        station = Station(
+        station = SupernodeEntry(
             addresses,
             self.run,
             self._ledger.store.origin,
@@ -75,31 +77,31 @@ class Topology:
             tuple(former[:_FORMER_ADDRESSES]),
         )
         if station != earlier:
-            self._ledger.stations.set(self.id, station)
+            self._ledger.supernodes.set(self.id, station)
             self._ledger.save_soon()
         self._survey()
 
     def note_address(self, supernode: str, addresses: list[str]) -> None:
         """A first word on a supernode that has yet to speak for itself."""
-        if supernode not in self._ledger.stations:
-            self._ledger.stations.set_provisionally(supernode, Station(addresses))
+        if supernode not in self._ledger.supernodes:
+            self._ledger.supernodes.set_provisionally(supernode, SupernodeEntry(addresses))
 
     def _survey(self) -> None:
-        stations, others = self._ledger.stations, set(self.others)
+        supernodes, others = self._ledger.supernodes, set(self.others)
         self.next_hop = {neighbour: neighbour for neighbour in self.links if neighbour in others}
         frontier = deque(self.next_hop)
         while frontier:
             reached = frontier.popleft()
-            for further in stations[reached].neighbours:
+            for further in supernodes[reached].neighbours:
                 if (
                     further in others
                     and further not in self.next_hop
-                    and reached in stations[further].neighbours
+                    and reached in supernodes[further].neighbours
                 ):
                     self.next_hop[further] = self.next_hop[reached]
                     frontier.append(further)
         runs = {self.id: self.run} | {
-            each: stations[each].run for each in self.next_hop if stations[each].run
+            each: supernodes[each].run for each in self.next_hop if supernodes[each].run
         }
         if runs != self._runs:
             self._runs = runs

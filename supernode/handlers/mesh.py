@@ -57,14 +57,16 @@ class MeshHandler:
 
     async def pacts(self, member: str, pacts: Pacts) -> Ack:
         """Each goes to the supernode that books its downloader's transfers."""
-        by_keeper: defaultdict[str, dict[bytes, Pact]] = defaultdict(dict)
+        by_supernode: defaultdict[str, dict[bytes, Pact]] = defaultdict(dict)
         for pact in pacts.pacts:
             permit = Permit.unpack(pact.permit.body)
-            by_keeper[self._roster.keeper(permit.downloader)][permit.id] = pact
+            by_supernode[self._roster.booking_supernode(permit.downloader)][permit.id] = pact
         later: list[bytes] = []
-        for keeper, some in by_keeper.items():
+        for supernode, some in by_supernode.items():
             try:
-                later += (await self._errands.ask(keeper, member, Pacts(pacts=[*some.values()]), Ack)).later
+                later += (
+                    await self._errands.ask(supernode, member, Pacts(pacts=[*some.values()]), Ack)
+                ).later
             except UserError:
                 later += some
         return Ack(later=later)

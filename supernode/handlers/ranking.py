@@ -21,7 +21,7 @@ _PLACE = itemgetter(0)
 Hit = dict[str, Any]  # the fields of a Result
 
 
-class Card(NamedTuple):
+class ProviderScore(NamedTuple):
     """A provider as searches list it. Cards sort best first."""
 
     place: tuple[float, float]
@@ -34,19 +34,19 @@ class HitRanker:
     def __init__(self, ledger: Ledger, rng: Random) -> None:
         self._ledger = ledger
         self._rng = rng
-        self._cards: dict[str, Card] = {}
+        self._scores: dict[str, ProviderScore] = {}
 
-    def cards(self, asker: str, providers: Iterable[str]) -> dict[str, Card]:
+    def scores(self, asker: str, providers: Iterable[str]) -> dict[str, ProviderScore]:
         """For those of `providers` that may be listed."""
-        clock, now, kept, cards = time.monotonic(), self._ledger.now, self._cards, {}
+        clock, now, kept, scores = time.monotonic(), self._ledger.now, self._scores, {}
         for member in self._ledger.community.listable(providers, now):
-            card = kept.get(member)
-            if card is None or card.until <= clock:
-                card = kept[member] = self._card(member, asker, now, clock)
-            cards[member] = card
-        return cards
+            score = kept.get(member)
+            if score is None or score.until <= clock:
+                score = kept[member] = self._score(member, asker, now, clock)
+            scores[member] = score
+        return scores
 
-    def _card(self, member: str, asker: str, now: float, clock: float) -> Card:
+    def _score(self, member: str, asker: str, now: float, clock: float) -> ProviderScore:
         community, size = self._ledger.community, len(self._ledger.members)
         policy = community.policy
         distrusted = policy.distrusts(community, member, now)
@@ -57,17 +57,20 @@ class HitRanker:
             float(policy.authenticity(community, member, now)),
         )
         place = -policy.score(community, member, now, asker), self._rng.random()
-        return Card(
+        return ProviderScore(
             place, distrusted, clock + holds, {"id": member, "name": name, "authenticity": authenticity}
         )
 
-    def ranked(self, terms: Terms, found: Iterable[tuple[str, str, int, list[Card]]]) -> list[Hit]:
+    def ranked(self, terms: Terms, found: Iterable[tuple[str, str, int, list[ProviderScore]]]) -> list[Hit]:
         """By relevance and then by best provider. Distrusted ones go late, and fakes last."""
         accusers_of, now, ranked = self._ledger.community.marks.accusers, self._ledger.now, []
-        for path, file, size, cards in found:
-            if cards:
-                cards.sort(key=_PLACE)
-                accusers, providers = accusers_of(file, now), [card.fields for card in cards[:MAX_PROVIDERS]]
+        for path, file, size, scores in found:
+            if scores:
+                scores.sort(key=_PLACE)
+                accusers, providers = (
+                    accusers_of(file, now),
+                    [score.fields for score in scores[:MAX_PROVIDERS]],
+                )
                 hit = {
                     "path": path,
                     "file": file,
@@ -76,7 +79,7 @@ class HitRanker:
                     "rated_fake": accusers,
                 }
                 ranked.append(
-                    ((accusers > 0, cards[0].distrusted, -terms.relevance(path), cards[0].place, path), hit)
+                    ((accusers > 0, scores[0].distrusted, -terms.relevance(path), scores[0].place, path), hit)
                 )
         return [hit for _, hit in sorted(ranked, key=_PLACE)]
 
@@ -87,12 +90,14 @@ class HitRanker:
             paths, providers = files.setdefault((hit["file"], hit["size"]), ([], set()))
             paths.append(hit["path"])
             providers.update(each["id"] for each in hit["providers"] if each["id"] in self._ledger.members)
-        cards = self.cards(asker, sorted({member for _, providers in files.values() for member in providers}))
+        scores = self.scores(
+            asker, sorted({member for _, providers in files.values() for member in providers})
+        )
         found = (
             (
                 max(paths, key=lambda path: (terms.relevance(path), path)),
                 *content,
-                [cards[each] for each in providers if each in cards],
+                [scores[each] for each in providers if each in scores],
             )
             for content, (paths, providers) in files.items()
         )

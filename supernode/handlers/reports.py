@@ -79,7 +79,7 @@ class ReportHandler:
         by_supernode: defaultdict[str, list[Report]] = defaultdict(list)
         for report in reports:
             transfer = self._ledger.transfers.get(report.ticket) if self._topology.next_hop else None
-            supernode = self._roster.keeper(transfer.downloader) if transfer else self._topology.id
+            supernode = self._roster.booking_supernode(transfer.downloader) if transfer else self._topology.id
             by_supernode[supernode].append(report)
         later: list[bytes] = []
         for supernode, some in by_supernode.items():

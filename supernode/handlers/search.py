@@ -71,9 +71,9 @@ class SearchHandler:
             self._catalogue.members,
         )
         owners = {members[owner]: owner for *_, holders in found for owner in holders}
-        cards = self._ranker.cards(asker, self._roster.providers_for(asker, sorted(owners)))
-        self._ledger.community.credit_search(cards)
-        by_owner = {owners[member]: card for member, card in cards.items()}
+        scores = self._ranker.scores(asker, self._roster.providers_for(asker, sorted(owners)))
+        self._ledger.community.credit_search(scores)
+        by_owner = {owners[member]: score for member, score in scores.items()}
         listed = [
             (path, file, size, [by_owner[owner] for owner in set(holders) if owner in by_owner])
             for path, file, size, holders in found

@@ -11,7 +11,7 @@ from supernode.ledger.table import FactTable
 
 
 @dataclass(frozen=True)
-class _Word:
+class _State:
     round: int  # how many times the member has been admitted to this file
     remaining: int = 0  # 0 once it is over
     released: bool = False
@@ -19,15 +19,15 @@ class _Word:
     unsigned: int = 0
 
 
-class Admissions(FactTable[_Word]):
+class Admissions(FactTable[_State]):
     def __init__(self, store: FactStore, clock: Callable[[], float], gate: Gate) -> None:
-        super().__init__(store, clock, "admission", _Word)
+        super().__init__(store, clock, "admission", _State)
         self._gate = gate
 
-    def _furthest(self, facts: list[Fact]) -> _Word:
+    def _furthest(self, facts: list[Fact]) -> _State:
         words = self.readable(facts)
         return max(
-            words, key=lambda w: (w.round, -w.remaining, w.released, w.expires, w.unsigned), default=_Word(0)
+            words, key=lambda w: (w.round, -w.remaining, w.released, w.expires, w.unsigned), default=_State(0)
         )
 
     def stage(self) -> None:
@@ -35,10 +35,10 @@ class Admissions(FactTable[_Word]):
             key, admission = f"{member} {file} {size}", self._gate.admissions.get((member, file, size))
             earlier = self._furthest(self._store.about(self.kind, key))
             if admission is None:
-                word = _Word(earlier.round)
+                word = _State(earlier.round)
             else:
                 anew = admission.remaining > earlier.remaining or earlier.released > admission.released
-                word = _Word(
+                word = _State(
                     earlier.round + anew,
                     admission.remaining,
                     admission.released,

@@ -62,7 +62,7 @@ class Charter:
 
 
 @dataclass(frozen=True, slots=True)
-class Station:
+class SupernodeEntry:
     """A supernode, in its own words."""
 
     addresses: Endpoints

@@ -19,7 +19,7 @@ from protocol.labels import wire_name
 from protocol.limits import TICKET_LIFETIME
 from protocol.records import Fact
 from supernode.ledger.admissions import Admissions
-from supernode.ledger.entries import Charter, InviteTerms, Member, Presence, SignedInHex, Station
+from supernode.ledger.entries import Charter, InviteTerms, Member, Presence, SignedInHex, SupernodeEntry
 from supernode.ledger.registers import Registers
 from supernode.ledger.store import FactStore
 from supernode.ledger.sums import Sums
@@ -76,7 +76,7 @@ class Ledger:
         self.bans: Registers[bool] = Registers(*where, "ban", bool)
         self.exemptions: Registers[bool] = Registers(*where, "exemption", bool)
         self.invites: Registers[InviteTerms] = Registers(*where, "invite", InviteTerms)
-        self.stations: Registers[Station] = Registers(*where, "station", Station)
+        self.supernodes: Registers[SupernodeEntry] = Registers(*where, "station", SupernodeEntry)
         self.revocations: Registers[str] = Registers(*where, "revocation", SignedInHex)
         self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
         self.transfers = Transfers(*where, community)
@@ -99,7 +99,7 @@ class Ledger:
             ),
         ]
         books: list[FactTable[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
-        books += [self.stations, self.revocations, self.presences, *self._sums]
+        books += [self.supernodes, self.revocations, self.presences, *self._sums]
         books += [Admissions(*where, self.gate), self.transfers, self._relics]
         self._tables = {table.kind: table for table in books}
         for register in (self.members, self.bans, self.exemptions):

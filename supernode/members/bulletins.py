@@ -36,7 +36,7 @@ class Bulletins:
             self._revoked(supernode)
         ledger.revocations.watchers.append(self._revoked)
         ledger.bans.watchers.append(self._banned)
-        for register in (ledger.stations, ledger.charter):
+        for register in (ledger.supernodes, ledger.charter):
             register.watchers.append(lambda _: self._changed())
 
     @property

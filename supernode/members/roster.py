@@ -33,7 +33,7 @@ class Session:
     has_clone: bool = False  # another copy of the member has been turned away
 
 
-class Whereabouts(NamedTuple):
+class Attachment(NamedTuple):
     supernode: str
     presence: Presence
 
@@ -46,7 +46,7 @@ class Roster:
         # Since when. They were here lately, and are still in the search index.
         self.away: dict[str, float] = {}
         self._publishing: set[str] = set()  # or they were, when they left this supernode
-        self.online: dict[str, Whereabouts] = {}
+        self.online: dict[str, Attachment] = {}
         self._ledger = ledger
         self._topology = topology
         self._sees = sees
@@ -54,7 +54,7 @@ class Roster:
         for key in ledger.presences:
             self._presence_changed(key)
         ledger.presences.watchers.append(self._presence_changed)
-        ledger.stations.watchers.append(self._station_changed)
+        ledger.supernodes.watchers.append(self._supernode_changed)
         topology.watchers.append(self._place_all)
         topology.standby.watchers.append(lambda: self._dismiss_all(*STANDING_BY))
         self.standby = topology.standby
@@ -64,10 +64,10 @@ class Roster:
         others = [holder for holder in holders if holder in self.sessions and holder != asker]
         return [holder for holder in others if self._sees(asker, holder)] if self._sees else others
 
-    def last_seen(self, member: str) -> Whereabouts | None:
+    def last_seen(self, member: str) -> Attachment | None:
         return max(self._visits(member), key=_recency, default=None)
 
-    def keeper(self, member: str) -> str:
+    def booking_supernode(self, member: str) -> str:
         """The supernode that books a member's downloads. All that can reach each other name the same one."""
         seen, reachable = (
             self.online.get(member) or self.last_seen(member),
@@ -140,12 +140,12 @@ class Roster:
         """A member on this very host is reached wherever the supernode is."""
         seen, hosts = session.link.remote, [session.link.remote.host]
         if seen.is_loopback:
-            ours = map(Address.parse, self._ledger.stations[self._topology.id].addresses)
+            ours = map(Address.parse, self._ledger.supernodes[self._topology.id].addresses)
             hosts = [address.host for address in ours if not address.is_loopback] + hosts
         observed = [str(Address(host, session.hello.port)) for host in hosts]
         return list(dict.fromkeys([*session.hello.advertise, *observed]))[:MAX_ADDRESSES]
 
-    def _station_changed(self, supernode: str) -> None:
+    def _supernode_changed(self, supernode: str) -> None:
         """This host's addresses may have changed, and with them those of the members on it."""
         for member, session in list(self.sessions.items()) if supernode == self._topology.id else ():
             if session.link.remote.is_loopback:
@@ -201,9 +201,9 @@ class Roster:
             self.remove(session)
             session.link.close(code, reason)
 
-    def _visits(self, member: str) -> list[Whereabouts]:
+    def _visits(self, member: str) -> list[Attachment]:
         return [
-            Whereabouts(each, self._ledger.presences[f"{member} {each}"])
+            Attachment(each, self._ledger.presences[f"{member} {each}"])
             for each in self._visited.get(member, ())
         ]
 
@@ -234,5 +234,5 @@ class Roster:
             self.dismiss(member, "replaced", "this member connected to another supernode")
 
 
-def _recency(visit: Whereabouts) -> tuple[float, str]:
+def _recency(visit: Attachment) -> tuple[float, str]:
     return visit.presence.since, visit.supernode

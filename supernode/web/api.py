@@ -160,8 +160,10 @@ class OperatorApi:
     async def revoke(self, body: MemberRequest) -> views.SupernodeView:
         """Remove another supernode from the network for ever."""
         node = self._supernode
-        stations = {each: next(iter(station.addresses), "") for each, station in node.ledger.stations.items()}
-        supernode = find_member(body.member, stations, "among the supernodes")
+        supernodes = {
+            each: next(iter(station.addresses), "") for each, station in node.ledger.supernodes.items()
+        }
+        supernode = find_member(body.member, supernodes, "among the supernodes")
         await node.revoke(supernode)
         return next(view for view in views.supernode_views(node) if view.id == supernode)
 

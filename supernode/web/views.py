@@ -84,7 +84,7 @@ def supernode_views(node: Supernode) -> list[SupernodeView]:
             members=attached[each],
             neighbours=list(station.neighbours),
         )
-        for each, station in node.ledger.stations.items()
+        for each, station in node.ledger.supernodes.items()
     ]
 
 

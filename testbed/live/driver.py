@@ -82,7 +82,7 @@ class Driver:
         # Those who are there from the start must all be there before the first request.
         await self._wait_until_fewer_than(most if self._now or not cue.time else 1, cue.member)
         self._now = max(self._now, cue.time)
-        self.supernodes.keep_books()
+        self.supernodes.maintain_ledger()
         self._under_way[cue.member] = asyncio.create_task(self._perform(cue, event))
 
     async def _perform(self, cue: Cue, event: Event | None) -> None:

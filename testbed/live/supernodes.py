@@ -10,7 +10,7 @@ from blake3 import blake3
 
 from protocol.addresses import Address
 from protocol.invites import Invite
-from supernode.daemon import Seams, Supernode
+from supernode.daemon import Overrides, Supernode
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
 from testbed.live.agent_types import admission
@@ -24,7 +24,7 @@ _POLL = 0.02
 
 
 @contextlib.asynccontextmanager
-async def open_referee(
+async def open_scenario_supernode(
     home: Path,
     plan: Plan,
     policy: str,
@@ -54,13 +54,13 @@ async def open_referee(
         coin = blake3(f"{plan.seed}/{asking and asking.name}/{request}/{member.name}".encode()).digest(4)
         return int.from_bytes(coin) < plan.scenario.workload.found * 2**32
 
-    seams = Seams(
+    overrides = Overrides(
         chosen,
         stream(plan.seed, "draws", home.name),
         clock,
         sees if plan.scenario.workload.found < 1 else None,
     )
-    async with open_supernode(home, settings, seams, invite=invite) as (supernode, _):
+    async with open_supernode(home, settings, overrides, invite=invite) as (supernode, _):
         gate = supernode.ledger.gate
         gate.folder_bytes_per_draw = Contents(plan).shrunk(gate.folder_bytes_per_draw)
         members = supernode.ledger.members
@@ -78,7 +78,7 @@ class Supernodes:
     ) -> None:
         self.up: dict[int, Supernode] = {}
         self._scratch = scratch
-        self._opening = partial(open_referee, plan=plan, policy=policy, listen=listen, clock=clock)
+        self._opening = partial(open_scenario_supernode, plan=plan, policy=policy, listen=listen, clock=clock)
         self._running: dict[int, contextlib.AsyncExitStack] = {}
         self._count = plan.scenario.supernodes.count
 
@@ -113,7 +113,7 @@ class Supernodes:
             self._last = self.up.pop(number)
         await self._running.pop(number).aclose()
 
-    def keep_books(self) -> None:
+    def maintain_ledger(self) -> None:
         """Let tickets run out by the scenario's clock. A supernode looks by the wall's, which is far slower."""
         for each in self.up.values():
             each.ledger.gate.expire(each.ledger.now)

@@ -18,7 +18,7 @@ from protocol.connection import Connection, Side
 from protocol.identity import FILES_SERVICE, SUPERNODE_SERVICE
 from protocol.records import Ticket
 from protocol.transfers import Response
-from supernode.daemon import Seams
+from supernode.daemon import Overrides
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
 from tests.harness.processes import PATIENCE, write_tree
@@ -60,7 +60,7 @@ class Nodes:
         opening = open_supernode(
             self.folder / "supernode",
             settings_from(NetworkSettings, *overrides),
-            Seams(rng=Random(1), clock=clock),
+            Overrides(rng=Random(1), clock=clock),
         )
         self.supernode, _ = await self._enter("supernode", opening)
         return self.supernode
@@ -70,7 +70,7 @@ class Nodes:
         home, sponsor = self.folder / name, self.supernode
         invite = None if home.exists() else sponsor.invite_supernode()
         opening = open_supernode(
-            home, settings_from(NetworkSettings, *overrides), Seams(rng=Random(1)), invite=invite
+            home, settings_from(NetworkSettings, *overrides), Overrides(rng=Random(1)), invite=invite
         )
         supernode, _ = await self._enter(name, opening)
         self._others[name] = supernode

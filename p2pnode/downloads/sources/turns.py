@@ -40,14 +40,14 @@ class Turns:
                 began = time.monotonic()
                 await self._stock("map")  # which gives the turn back
             elif self._has_all:
-                await assembly.wait_for_news()
+                await assembly.wait_for_change()
             elif time.monotonic() - began > PARTNER_PATIENCE:
                 raise Denial(HTTPStatus.CONFLICT)
             else:
                 asked = time.monotonic()
                 await self._stock("map")
                 if not picker.has_work_for(self._source, now := time.monotonic()):
-                    await assembly.wait_for_news(_LEAST_BETWEEN_MAPS - (now - asked))
+                    await assembly.wait_for_change(_LEAST_BETWEEN_MAPS - (now - asked))
         return range(0)
 
     async def _stock(self, part: str) -> Stock:

@@ -12,7 +12,7 @@ from nodekit.net.credentials import Credentials
 from nodekit.pacing import Pacer
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.conduct import Conduct
-from p2pnode.mesh.links.handshake import Acquaintance
+from p2pnode.mesh.links.handshake import MemberLink
 from p2pnode.settings import MeshSettings
 from p2pnode.transfer.blocklist import Blocklist
 from protocol.connection import Envelope
@@ -65,7 +65,7 @@ class Floods:
         blocklist: Blocklist,
         conduct: Conduct,
     ) -> None:
-        self.neighbours: dict[str, Acquaintance] = {}
+        self.neighbours: dict[str, MemberLink] = {}
         self.responders: dict[type[Message], Responder] = {}
         self.on_link: Callable[[], None] = lambda: None
         self.on_traffic: Callable[[], None] = lambda: None
@@ -81,14 +81,14 @@ class Floods:
         self._pacers: dict[str, Pacer] = {}
         self._has_link = asyncio.Event()
 
-    def link(self, neighbour: Acquaintance) -> None:
+    def link(self, neighbour: MemberLink) -> None:
         self.neighbours[neighbour.member] = neighbour
         self._pacers[neighbour.member] = Pacer(FLOODS_PER_SECOND, FLOOD_BURST)
         self._router.link(neighbour.member)
         self._has_link.set()
         self.on_link()
 
-    def unlink(self, neighbour: Acquaintance) -> None:
+    def unlink(self, neighbour: MemberLink) -> None:
         if self.neighbours.get(neighbour.member) is neighbour:
             del self.neighbours[neighbour.member], self._pacers[neighbour.member]
             self._router.unlink(neighbour.member)

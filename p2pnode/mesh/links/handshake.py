@@ -29,7 +29,7 @@ _DATE = TypeAdapter(float)
 
 
 @dataclass(eq=False)
-class Acquaintance:
+class MemberLink:
     """An open link, and who is at its other end."""
 
     member: str
@@ -105,7 +105,7 @@ class Handshake:
 
     async def call(
         self, member: str, addresses: list[str], *, visit: bool, on_pickup: Callable[[], None] = lambda: None
-    ) -> Acquaintance:
+    ) -> MemberLink:
         """`on_pickup` is told that some host is there. Raises OSError or ViolationError."""
 
         async def attempt(address: Address) -> Link:
@@ -128,7 +128,7 @@ class Handshake:
     async def answer(self, sock: socket.socket) -> Link:
         return await Link.open(sock, self._credentials.server, Connection(Side.SUPERNODE, State.CALLING))
 
-    async def meet(self, link: Link, *, called: bool) -> Acquaintance:
+    async def meet(self, link: Link, *, called: bool) -> MemberLink:
         introduction = (await link.receive(HANDSHAKE_TIMEOUT)).message
         assert isinstance(introduction, Introduction)  # the state table allows nothing else
         member = key_id(certified_key(link.certificate))
@@ -137,4 +137,4 @@ class Handshake:
             raise ConnectionError("that member is banned")
         if member == self._credentials.id or not set(VERSIONS) & set(introduction.versions):
             raise ViolationError("the two ends are one member, or share no protocol version")
-        return Acquaintance(member, link, introduction, called)
+        return MemberLink(member, link, introduction, called)

@@ -13,7 +13,7 @@ from nodekit.pacing import Pacer
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.mesh.links.clones import CloneWatch
 from p2pnode.mesh.links.floods import Floods
-from p2pnode.mesh.links.handshake import Acquaintance, Handshake
+from p2pnode.mesh.links.handshake import Handshake, MemberLink
 from p2pnode.mesh.links.hosts import Hosts
 from p2pnode.mesh.links.proofs import Proofs
 from p2pnode.mesh.mode import Mode
@@ -129,7 +129,7 @@ class Neighbours:
         finally:
             self._hosts.tried(member, lasted=other is not None and other.age > _LASTING)
 
-    async def welcome(self, other: Acquaintance) -> None:
+    async def welcome(self, other: MemberLink) -> None:
         """Serve a member that has called, until its link ends."""
         if await self._is_taken(other):
             other.link.close(DUPLICATE, "another machine is linked with this member's identity")
@@ -145,14 +145,14 @@ class Neighbours:
         self._handshake.introduce(other.link, visit=False)
         await self._keep(other)
 
-    async def _is_taken(self, caller: Acquaintance) -> bool:
+    async def _is_taken(self, caller: MemberLink) -> bool:
         """Say whether another running copy of the caller is a neighbour, and keeps its place."""
         holder = self.linked.get(caller.member)
         if holder is None or holder.introduction.epoch == caller.introduction.epoch:
             return False
         return not has_run_longer(caller.uptime, holder.uptime) and await holder.link.answers()
 
-    async def _keep(self, other: Acquaintance) -> None:
+    async def _keep(self, other: MemberLink) -> None:
         link = other.link
         self._mode.take_lease(other.introduction.lease)
         self._hosts.learn([_contact(other)], sure=True)
@@ -173,7 +173,7 @@ class Neighbours:
             self._floods.unlink(other)
             self._news.set()
 
-    def _make_room(self, other: Acquaintance) -> bool:
+    def _make_room(self, other: MemberLink) -> bool:
         earlier = self.linked.get(other.member)
         if earlier is None:
             return len(self.linked) < min(
@@ -186,7 +186,7 @@ class Neighbours:
         self._drop(earlier, "replaced", "that member has another link to this one")
         return True
 
-    async def _listen(self, other: Acquaintance) -> None:
+    async def _listen(self, other: MemberLink) -> None:
         """A link that is over its rate is read more slowly, which holds up nobody but its sender."""
         pacer = Pacer(self._settings.link_rate, burst=self._settings.link_rate)
         while True:
@@ -215,10 +215,10 @@ class Neighbours:
         for neighbour in [each for each in self.linked.values() if self._handshake.shuns(each.link)]:
             self._drop(neighbour, "banned", "this member is banned from the network")
 
-    def _drop(self, neighbour: Acquaintance, code: str, why: str) -> None:
+    def _drop(self, neighbour: MemberLink, code: str, why: str) -> None:
         self._floods.unlink(neighbour)
         neighbour.link.close(code, why)
 
 
-def _contact(other: Acquaintance) -> Contact:
+def _contact(other: MemberLink) -> Contact:
     return Contact(id=other.member, addresses=other.introduction.addresses)

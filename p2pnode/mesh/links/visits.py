@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 from weakref import WeakValueDictionary
 
-from p2pnode.mesh.links.handshake import Acquaintance, Handshake
+from p2pnode.mesh.links.handshake import Handshake, MemberLink
 from protocol.errors import ViolationError
 from protocol.messages import Message
 
@@ -15,11 +15,11 @@ _KEPT_FOR = 10.0  # seconds; well before the host gives up on a silent link
 class Visits:
     def __init__(self, handshake: Handshake) -> None:
         self._handshake = handshake
-        self._idle: dict[str, tuple[Acquaintance, asyncio.TimerHandle]] = {}
+        self._idle: dict[str, tuple[MemberLink, asyncio.TimerHandle]] = {}
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @contextlib.asynccontextmanager
-    async def to(self, member: str, addresses: list[str]) -> AsyncIterator[Acquaintance]:
+    async def to(self, member: str, addresses: list[str]) -> AsyncIterator[MemberLink]:
         """The link is kept only if the block ends without error. Raises OSError or ViolationError."""
         async with self._turns.setdefault(member, asyncio.Lock()):
             host = self._reuse(member) or await self._handshake.call(member, addresses, visit=True)
@@ -30,7 +30,7 @@ class Visits:
                 raise
             self._idle[member] = host, asyncio.get_running_loop().call_later(_KEPT_FOR, self._leave, member)
 
-    def _reuse(self, member: str) -> Acquaintance | None:
+    def _reuse(self, member: str) -> MemberLink | None:
         if member not in self._idle:
             return None
         host, timer = self._idle.pop(member)
@@ -49,7 +49,7 @@ class Visits:
             self._leave(member)
 
 
-async def ask(host: Acquaintance, request: Message) -> Message:
+async def ask(host: MemberLink, request: Message) -> Message:
     guid = host.link.send(request)
     reply = await host.link.receive()
     if reply.guid != guid:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 CHECKUP_INTERVAL = 5.0  # seconds between two looks at whether the drive is there
 
 
-class _Footing(NamedTuple):
+class _DriveState(NamedTuple):
     """What a share stands on. If this changes, other files may lie under the same paths, and the watches are lost."""
 
     mount: Mount
@@ -38,7 +38,7 @@ class FolderScans(Scans):
         self._folders = folders
         self._share = share
         self._watch = watcher.watch(share.root, self._changed, self._lost) if watcher else None
-        self._footing: _Footing | None = None
+        self._drive_state: _DriveState | None = None
         self._is_fresh = True  # the drive may have been written to elsewhere since the last scan
         self._visited: dict[str, tuple[Place, Skips]] = {}  # by path, with why entries were skipped
         self._known = Known()
@@ -74,7 +74,7 @@ class FolderScans(Scans):
     async def _is_online(self) -> bool:
         share = self._share
         try:
-            footing = await self._context.drives.worker(self.root.local).start(self._read_footing)
+            drive_state = await self._context.drives.worker(self.root.local).start(self._read_drive_state)
         except DriveAway as away:
             self._go_offline(str(away))
         except FileNotFoundError:
@@ -86,14 +86,14 @@ class FolderScans(Scans):
                 log.info("%s is back", self.root.local)
                 share.problem, self.is_read = "", False
                 self._context.on_change()
-            if footing != self._footing:
-                self._footing, self._drive = footing, footing.mount.point
+            if drive_state != self._drive_state:
+                self._drive_state, self._drive = drive_state, drive_state.mount.point
                 self._lost()
             if share.device:
                 self._folders.forget_device(share)
         return not share.offline
 
-    def _read_footing(self) -> _Footing:
+    def _read_drive_state(self) -> _DriveState:
         drives, local = self._context.drives, self.root.local
         mount = drives.require(local)
         with os.scandir(local) as entries:
@@ -110,13 +110,13 @@ class FolderScans(Scans):
             self._share.device = 0
             drives.require(local)
         inner = frozenset((each, drives.is_hung(each.point)) for each in drives.mounts.below(local))
-        return _Footing(mount, (status.st_dev, inode(status) if mount.keeps_inodes else 0), inner)
+        return _DriveState(mount, (status.st_dev, inode(status) if mount.keeps_inodes else 0), inner)
 
     def _go_offline(self, problem: str) -> None:
         was_online, self._share.problem = not self._share.offline, problem
         if was_online:
             log.warning("%s is offline, and is not shared until it is back: %s", self.root.local, problem)
-            self._footing, self._visited, self._known, self.is_read = None, {}, Known(), True
+            self._drive_state, self._visited, self._known, self.is_read = None, {}, Known(), True
             if self._watch:
                 self._watch.end()
             self.withdraw()
@@ -130,7 +130,12 @@ class FolderScans(Scans):
     def _changed(self, change: Change) -> None:
         folder, name = change.folder, change.name
         local = os.path.join(folder.local, name)
-        if self._footing and not self._footing.mount.keeps_inodes and change.is_rewritten and is_text(name):
+        if (
+            self._drive_state
+            and not self._drive_state.mount.keeps_inodes
+            and change.is_rewritten
+            and is_text(name)
+        ):
             self._rewritten.add(f"{folder.path}/{name}")
         if change.is_folder:  # another folder may have taken the place of a known one
             self.look_at(folder, Look())
@@ -167,7 +172,7 @@ class FolderScans(Scans):
         """On drives such as exFAT, a file that is replaced by one of the same size and date keeps its stamp."""
         store, worker = self._context.store, self._context.drives.worker()
         is_fresh, self._is_fresh = self._is_fresh, False
-        if is_fresh and self._footing and not self._footing.mount.keeps_inodes:
+        if is_fresh and self._drive_state and not self._drive_state.mount.keeps_inodes:
             await worker.start(store.doubt_twins, self.root.path)
         if self._rewritten:
             paths, self._rewritten = self._rewritten, set()

@@ -63,7 +63,7 @@ class Hasher:
             hashed = hash_file(file, count)
         return SharedFile(*place, Stamp.of(listed), inode(listed), hashed.file, hashed.hashes)
 
-    def has_doubts(self, label: str) -> bool:
+    def has_unconfirmed(self, label: str) -> bool:
         return bool(self.moves or self.store.unconfirmed(label, 1))
 
     def check_some(self, label: str, worker: DriveWorker, is_scanning: Callable[[], bool]) -> list[Place]:

@@ -70,14 +70,14 @@ class Scans(ABC):
         self._due: dict[Place, Look] = {}
         self._in_hand: dict[Place, Look] = {}
         self._scanner: Scanner | None = None
-        self._wake, self._doubts = asyncio.Event(), asyncio.Event()
+        self._wake, self._unconfirmed = asyncio.Event(), asyncio.Event()
         self.look_at(root, Look(deep=True))
 
     @property
     def busy(self) -> bool:
         is_looking = any(not look.quiet for looks in (self._due, self._in_hand) for look in looks.values())
         is_hashing = self._scanner is not None and self._scanner.is_hashing
-        return is_looking or is_hashing or self._settling.is_awaited or self._doubts.is_set()
+        return is_looking or is_hashing or self._settling.is_awaited or self._unconfirmed.is_set()
 
     @property
     def is_whole(self) -> bool:
@@ -127,7 +127,7 @@ class Scans(ABC):
 
     async def run(self) -> None:
         tasks = Tasks()
-        tasks.spawn(self._check_doubts(), "hash checks")
+        tasks.spawn(self._confirm_hashes(), "hash checks")
         try:
             while True:
                 await self._wake.wait()
@@ -145,29 +145,29 @@ class Scans(ABC):
         try:
             with self._context.storing():
                 await self._scan(looks)
-                if self._hasher.has_doubts(self.root.path):
-                    self._doubts.set()
+                if self._hasher.has_unconfirmed(self.root.path):
+                    self._unconfirmed.set()
         except (DriveAway, Interrupted):  # the next scan passes over that drive, or finds the share offline
             self._interrupt()
             self.look_at(self.root, Look(deep=True))
         if self.is_whole != was_whole:
             self._context.on_change()
 
-    async def _check_doubts(self) -> None:
+    async def _confirm_hashes(self) -> None:
         context, label = self._context, self.root.path
-        while await wait_for_event(self._doubts, None):
+        while await wait_for_event(self._unconfirmed, None):
             hasher, worker = self._hasher, context.drives.worker()
             try:
                 async with context.checking[self._drive]:
                     await self._check_some(hasher, worker)
-                if not self._hasher.has_doubts(label):
-                    self._doubts.clear()
+                if not self._hasher.has_unconfirmed(label):
+                    self._unconfirmed.clear()
             except (DriveAway, Interrupted, sqlite3.OperationalError) as error:
                 if hasher is self._hasher:
                     self._interrupt()
                 await asyncio.sleep(_AFTER_FAILURE if isinstance(error, sqlite3.OperationalError) else 0)
                 self.look_at(self.root, Look(deep=True))
-                self._doubts.clear()
+                self._unconfirmed.clear()
 
     async def _check_some(self, hasher: Hasher, worker: DriveWorker) -> None:
         had_moves, is_scanning = bool(hasher.moves), self._context.scanning[self._drive].locked

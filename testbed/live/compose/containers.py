@@ -23,7 +23,7 @@ from supernode.web.views import member_views
 from testbed.live import table
 from testbed.live.agent import Agent, Teammates
 from testbed.live.agent_types import agent_class
-from testbed.live.supernodes import open_referee
+from testbed.live.supernodes import open_scenario_supernode
 from testbed.measuring.metrics import Collector, Measurement
 from testbed.outcome import Outcome
 from testbed.plan import Plan
@@ -57,7 +57,7 @@ async def run_supernode(
 ) -> None:
     invite = await _pinned(board / _SUPERNODE_INVITE_FILE) if is_second else None
     policy = plan.scenario.policies[0]
-    async with open_referee(
+    async with open_scenario_supernode(
         home, plan, policy, listen, advertise=advertise, invite=invite, page=page
     ) as supernode:
         if not is_second:

@@ -10,19 +10,19 @@ from protocol.records import Counters, RepRecord, Signed
 from testbed.behaviours.cheats.forging import Replayer, TicketCheat
 from testbed.plan import File
 from testbed.sim.cheats.base import CheatingPeer
-from testbed.sim.cheats.notary import NETWORK, Notary, id_of, signed_by_supernode, signer_of
+from testbed.sim.cheats.signatures import NETWORK, Signatures, id_of, signed_by_supernode, signer_of
 
 
 class TicketPeer(CheatingPeer):
     _spent: tuple[Signed, str] | None = None  # its latest ticket, and that one's provider
 
     @cached_property
-    def _notary(self) -> Notary:
-        return Notary()
+    def _signatures(self) -> Signatures:
+        return Signatures()
 
     def start(self, file: File, transfer: Transfer) -> None:
-        signed = signed_by_supernode(self._notary.ticket(self.name, transfer.provider, file, self.clock))
-        if not self._notary.present(signed, self.name, transfer.provider, file, self.clock):
+        signed = signed_by_supernode(self._signatures.ticket(self.name, transfer.provider, file, self.clock))
+        if not self._signatures.present(signed, self.name, transfer.provider, file, self.clock):
             raise AssertionError("a provider refused a genuine ticket")
         self._spent = signed, transfer.provider
         super().start(file, transfer)
@@ -37,11 +37,11 @@ class TicketPeer(CheatingPeer):
         super().refused(file, decision)
 
     def _gets_in(self, file: File, provider: str, spent: Signed) -> bool:
-        cheat, notary = self.member.behaviour(TicketCheat), self._notary
+        cheat, signatures = self.member.behaviour(TicketCheat), self._signatures
         genuine = self._borrow(file, provider) if cheat.trick == "lend" else spent
-        wanted = notary.ticket(self.name, provider, file, self.clock)
+        wanted = signatures.ticket(self.name, provider, file, self.clock)
         return genuine is not None and any(
-            notary.present(ticket, self.name, provider, file, self.clock)
+            signatures.present(ticket, self.name, provider, file, self.clock)
             for ticket in cheat.tickets(genuine, wanted, signer_of(self.name))
         )
 
@@ -51,7 +51,7 @@ class TicketPeer(CheatingPeer):
         if lender is None or not lender.admit(file, [provider]).served:
             return None
         lender.give_up(file)
-        return signed_by_supernode(self._notary.ticket(lender.name, provider, file, self.clock))
+        return signed_by_supernode(self._signatures.ticket(lender.name, provider, file, self.clock))
 
 
 class ReplayingPeer(CheatingPeer):

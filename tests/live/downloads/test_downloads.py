@@ -168,9 +168,12 @@ async def test_a_download_waits_for_an_offline_provider_and_can_be_cancelled(nod
 
 async def test_finished_downloads_are_shared_unless_told_not_to(nodes):
     await nodes.peer("alice", {"song.mp3": b"song"})
-    sharer, keeper = await nodes.peer("sharer"), await nodes.peer("keeper", None, "shares.downloads=false")
+    sharer, booking_supernode = (
+        await nodes.peer("sharer"),
+        await nodes.peer("keeper", None, "shares.downloads=false"),
+    )
     write_tree(sharer.downloads_folder, {"private song.txt": b"was there before"})
-    for peer in (keeper, sharer):
+    for peer in (booking_supernode, sharer):
         await download(peer, await only(peer, "song"))
     await nodes.stop("alice")
     await nodes.stop("sharer")

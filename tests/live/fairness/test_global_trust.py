@@ -5,8 +5,8 @@ import pytest
 from fairness import Transfer, make_policy
 from nodekit.errors import UserError
 from p2pnode.uplink.standing import Refused
-from supernode.maintenance import scoring_views
 from supernode.settings import NetworkSettings
+from supernode.web.views import scoring_views
 from tests.harness.nodes import search, settings_from, take, ticket_for, until
 from tests.harness.processes import content
 

@@ -38,7 +38,7 @@ def signed_by_supernode(record: Signable) -> Signed:
     return record.sign(NETWORK, _SUPERNODE, _CERTIFICATE)
 
 
-class Notary:
+class Signatures:
     """Every provider's ticket book, as its daemon would keep it."""
 
     def __init__(self) -> None:
