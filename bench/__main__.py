@@ -1,4 +1,4 @@
-"""p2pnode beside other programs, in alternating runs. docs/performance.md has the method.
+"""p2pnode beside other programs, in alternating runs. docs/evaluation/performance.md has the method.
 
 python -m bench [ROW...] [--runs N] [--scale FRACTION] [--tmpfs DIR] [--disk DIR]
 """

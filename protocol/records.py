@@ -93,7 +93,7 @@ class Fact(Struct):
 
 
 class Counters(Struct):
-    """The reputation data of Mekouar, Iraqi and Boutaba. docs/fairness.md explains each counter."""
+    """The reputation data of Mekouar, Iraqi and Boutaba. docs/explanation/fairness.md explains each counter."""
 
     good_downloads: Count
     bad_downloads: Count

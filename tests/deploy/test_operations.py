@@ -58,7 +58,7 @@ def test_promtool_passes_the_metrics_and_the_example(lan):
         return set(re.findall(r"\b(?:p2pnode|supernode)_\w+", file.read_text()))
 
     assert named_in(DEPLOY / "alerts.yml") <= offered
-    assert named_in(ROOT / "docs/deploying.md") == offered
+    assert named_in(ROOT / "docs/how-to/deploying.md") == offered
 
 
 def test_health_and_json_logs(lan):

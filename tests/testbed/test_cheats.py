@@ -1,4 +1,4 @@
-"""Small, seeded versions of the measurements in docs/cheats.md and docs/experiments.md."""
+"""Small, seeded versions of the measurements in docs/evaluation/cheats.md and docs/evaluation/experiments.md."""
 
 import json
 
