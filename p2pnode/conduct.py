@@ -1,4 +1,4 @@
-"""The choices in which a peer could be dishonest. The daemon asks here, and these are the honest answers."""
+"""Gathers the choices in which a peer could be dishonest, so that experiments can override them."""
 
 from http import HTTPStatus
 
@@ -8,28 +8,28 @@ from protocol.records import Ticket
 
 
 class Conduct:
-    """Studies of incentives subclass this. `outgoing` is called from threads."""
+    """Makes each choice honestly. Experiments on incentives subclass this to make a peer cheat."""
 
     def objection(self, ticket: Ticket) -> HTTPStatus | None:
-        """A status to answer a valid ticket with, in place of the file."""
+        """Return an HTTP status with which to deny a valid ticket, or None to serve the file."""
         return None
 
     def outgoing(self, ticket: Ticket, piece: memoryview) -> memoryview:
-        """What to send for a piece. It must keep its length."""
+        """Return the bytes to send for a piece, which must have the same length. This runs in a thread."""
         return piece
 
     def verdict(self, ticket: Ticket, seen: Verdict) -> Verdict | None:
-        """The feedback to give on a transfer, or None to give none."""
+        """Return the rating to give a transfer that deserved `seen`, or None to give no rating."""
         return seen
 
     def asking(self, request: Envelope) -> Envelope:
-        """How a request of this peer's own enters the mesh."""
+        """Return one of this peer's own requests in the form in which it is sent into the mesh."""
         return request
 
     def relaying(self, request: Envelope) -> Envelope:
-        """How another member's request is taken, before it is passed on."""
+        """Return another member's mesh request in the form in which this peer handles and relays it."""
         return request
 
     def opinion(self, member: str, seen: dict[str, float]) -> dict[str, float]:
-        """What to tell the mesh of how often a member helped, by kind of file."""
+        """Return the mesh opinion to give of a member: how often it helped, by kind of file."""
         return seen

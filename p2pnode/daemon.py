@@ -1,4 +1,4 @@
-"""A peer, put together from its parts."""
+"""Builds a peer from its parts, and starts and stops them in the right order."""
 
 import contextlib
 from collections.abc import AsyncIterator
@@ -39,7 +39,7 @@ from protocol.messages.tickets import PREVIEWS
 
 
 class Peer:
-    """A member of a network, at work."""
+    """Holds all the parts of one member's daemon. They work while `running` is entered."""
 
     def __init__(
         self,
@@ -143,7 +143,11 @@ class Peer:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """At the end, transfers stop first, so that their last reports can still go out."""
+        """Run the peer for the duration of the block.
+
+        On exit, transfers stop before the link to the supernode does, so that their last reports can still be
+        sent.
+        """
         async with contextlib.AsyncExitStack() as stack:
             for part in (
                 self._db,
@@ -171,7 +175,7 @@ class Peer:
             yield
 
     def rate(self, file: str, *, is_fake: bool) -> int:
-        """Replace the automatic feedback on a download, and return on how many transfers."""
+        """Replace the automatic ratings of a downloaded file, and return how many transfers were rated."""
         transfers = self.reports.rate(file, "bad" if is_fake else "good")
         if not transfers and not self.library.finished.copies(file):
             raise UserError("this node has downloaded no such file from anybody, so it cannot rate it")

@@ -1,4 +1,7 @@
-"""The supernode inside a founding or promoted peer. No other module of the peer imports `supernode`."""
+"""Runs a supernode inside a peer that has founded the network or has been promoted by the operator.
+
+No other module of the peer imports the `supernode` package.
+"""
 
 import asyncio
 import contextlib
@@ -35,11 +38,16 @@ class HostSettings(NetworkSettings):
 
     @property
     def meant_for_supernode(self) -> list[str]:
+        """Return the names of the settings that the user has given and that only a supernode uses."""
         return sorted(self.model_fields_set & {"fairness", "admission", "network_name"})
 
 
 class Embedded:
-    """Room for a supernode that shares the peer's ports. Its state is a complete home inside the peer's."""
+    """Starts and stops the peer's own supernode, if it has one.
+
+    The supernode shares the peer's ports. It keeps its state in a subfolder of the peer's home, and that
+    subfolder is a complete supernode home.
+    """
 
     def __init__(self, resources: Resources, settings: HostSettings, name: str) -> None:
         self.supernode: Supernode | None = None
@@ -73,14 +81,20 @@ class Embedded:
         await self._running.aclose()
 
     def promote(self, promotion: Promotion, network: str, when_ready: Callable[[], None]) -> None:
+        """Start a supernode in the background at the operator's request, unless the settings forbid it.
+
+        `when_ready` is called once the new supernode has received the network's charter.
+        """
         if not self._settings.promotion:
             log.warning(
                 "the operator asked this peer to run a supernode, but promotion is off in its settings"
             )
         elif not self.supernode and not self._promoting:
-            self._promoting.spawn(self._take_office(promotion, network, when_ready), "promotion")
+            self._promoting.spawn(self._become_supernode(promotion, network, when_ready), "promotion")
 
-    async def _take_office(self, promotion: Promotion, network: str, when_ready: Callable[[], None]) -> None:
+    async def _become_supernode(
+        self, promotion: Promotion, network: str, when_ready: Callable[[], None]
+    ) -> None:
         try:
             invite = parse_invite(promotion.invite, for_supernode=True)
             if invite.network != network:
@@ -95,7 +109,7 @@ class Embedded:
         when_ready()
 
     async def admit(self, key: Ed25519PublicKey) -> list[bytes]:
-        """The founder needs no invite. Returns its whole chain of certificates."""
+        """Certify the founder's key, which needs no invite, and return its whole chain of certificates."""
         assert self.supernode is not None
         return [
             *await self.supernode.invites.admit(key, self._name),

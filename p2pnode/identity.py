@@ -1,4 +1,7 @@
-"""Moving a member to another machine. The ledger knows a member by its key, so the standing follows that."""
+"""Exports a member's identity to a file and imports it again, to move the member to another machine.
+
+The ledger knows a member by its key, so the member's standing moves with the key.
+"""
 
 import tempfile
 from collections.abc import Callable
@@ -21,7 +24,10 @@ MAX_FILE_SIZE = 1 << 20
 
 
 class Contacts(BaseModel):
-    """What a peer remembers of its network. Ports, folders and the API's token belong to the machine."""
+    """What a peer remembers about its network.
+
+    Ports, folders and the API token are left out, because they belong to the machine.
+    """
 
     name: Name
     network_name: Name | None = None
@@ -31,6 +37,8 @@ class Contacts(BaseModel):
 
 
 class Identity(BaseModel):
+    """The content of an exported identity file."""
+
     format: Literal[1]
     key: str
     certificates: str
@@ -38,7 +46,7 @@ class Identity(BaseModel):
 
 
 def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str, str]:
-    """Returns the member's name and ID."""
+    """Write the member's key, certificates and contacts to a file, and return the member's name and ID."""
     if not Credentials.exist(home, KEY_NAME):
         raise UserError(f"{home} holds no member; 'p2pnode run' founds or joins a network")
     if file.exists():
@@ -69,7 +77,10 @@ def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str
 
 
 def import_identity(home: Path, file: Path, ask_passphrase: Callable[[], str]) -> tuple[str, str]:
-    """Returns the member's name and ID. The home is touched only once the file has proved whole."""
+    """Install an exported identity in an unused home, and return the member's name and ID.
+
+    The file is first tried in a temporary folder, so that a damaged file leaves the home untouched.
+    """
     identity, chain = _read(file)
     key = _unlocked(identity.key.encode(), file, ask_passphrase)
     with tempfile.TemporaryDirectory() as trial:

@@ -1,4 +1,4 @@
-"""Giving a home a new identity in its network, while it keeps its shares and downloads."""
+"""Gives a peer a new identity in its network, and keeps its shares and downloads."""
 
 import contextlib
 import sqlite3
@@ -20,7 +20,7 @@ from p2pnode.settings import PeerSettings
 from p2pnode.state import STATE_FILE, open_state
 from protocol.addresses import Address
 
-_DRAFT = "new-identity"  # holds the new keys until the old ones have been set aside
+_DRAFT = "new-identity"  # this folder holds the new keys until the old ones have been set aside
 _SUPERNODE = "supernode"
 # These tables hold the old member's standing, and reports that only the old member can hand in.
 _OLD_MEMBERS_TABLES = ("standing", "history", "ratings", "deliveries", "releases", "pacts", "outbox")
@@ -34,13 +34,17 @@ class Renewed(NamedTuple):
 
 
 async def renew_identity(home: Path, invite_text: str, overrides: list[str]) -> Renewed:
-    """Nothing is set aside until the network has let the new member in. Cut short, this can be run again."""
+    """Join the network as a new member, and then set the old member's keys aside.
+
+    Nothing is set aside until the network has accepted the new member. If the renewal is interrupted, it can
+    be run again.
+    """
     invite, draft = parse_invite(invite_text, for_supernode=False), home / _DRAFT
     settings = validate(PeerSettings, gather(PeerSettings, home, "P2PNODE_", overrides))
-    holder = next((each for each in (home, draft) if Credentials.exist(each, KEY_NAME)), None)
-    if holder is None:
+    key_home = next((each for each in (home, draft) if Credentials.exist(each, KEY_NAME)), None)
+    if key_home is None:
         raise UserError(f"{home} holds no member; 'p2pnode run --join INVITE' makes a new one")
-    if invite.network != Credentials(holder, KEY_NAME).network.id:
+    if invite.network != Credentials(key_home, KEY_NAME).network.id:
         raise UserError(f"{home} belongs to another network; join this one with another --home")
     with locked(home):
         remembered = Remembered(home)
@@ -61,7 +65,11 @@ async def renew_identity(home: Path, invite_text: str, overrides: list[str]) -> 
 
 
 def _set_aside(home: Path) -> Path:
-    """Move the keys and any supernode to a new folder, beside a copy of the peer's database as it was."""
+    """Move the old keys and any embedded supernode to a new folder, and return that folder.
+
+    The folder also gets a copy of the peer's database. The old member's rows are then deleted from the
+    original.
+    """
     folders = (home / f"old-identity-{number}" for number in count(1))
     aside = next(folder for folder in folders if not folder.exists())
     make_private_folder(aside)
@@ -78,7 +86,11 @@ def _set_aside(home: Path) -> Path:
 
 
 def _remember(remembered: Remembered, name: str, joined: Joined) -> None:
-    """A clone of a founder knows only its own supernode's address, so the contacts are replaced."""
+    """Store the new member's name, and replace the stored addresses of supernodes.
+
+    The old addresses may be useless, because a clone of a founder knows only the address of its own
+    supernode.
+    """
     remembered.set(
         name=name,
         supernodes={contact.id: contact.addresses for contact in joined.supernodes},

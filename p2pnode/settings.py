@@ -1,4 +1,4 @@
-"""The peer's settings."""
+"""Declares the peer's settings, with their defaults and limits."""
 
 from pathlib import Path
 from typing import Annotated, Literal

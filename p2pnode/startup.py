@@ -1,4 +1,4 @@
-"""Starting a peer: founding or joining a network the first time, and picking up again after that."""
+"""Starts a peer. The first start founds or joins a network, and later starts resume from the peer's home."""
 
 import contextlib
 import logging
@@ -50,7 +50,11 @@ async def open_node(
     shares: Sequence[Path] = (),
     conduct: Conduct | None = None,
 ) -> AsyncIterator[Node]:
-    """`invite` may be the name of an open network. With none and an empty home, the peer founds one."""
+    """Run a peer, and its embedded supernode if it has one, for the duration of the block.
+
+    `invite` is an invite or the name of an open network. If there is no invite and the home is empty, the
+    peer founds a new network.
+    """
     async with occupy(home, settings) as resources, contextlib.AsyncExitStack() as stack:
         if Credentials.exist(home, "supernode"):
             raise UserError(
@@ -115,7 +119,11 @@ def _remember_choices(resources: Resources, settings: PeerSettings) -> str:
 
 
 def _default_downloads(home: Path) -> Path:
-    """A node with a home of its own choosing is one of several, and keeps its downloads to itself."""
+    """Return the folder for downloads when the user has chosen none.
+
+    A peer with the default home uses the user's download folder. A peer with another home is probably one of
+    several on the machine, so it saves downloads inside that home.
+    """
     return (
         platformdirs.user_downloads_path() / "p2pnode"
         if home == home_folder(None, "p2pnode")
@@ -126,7 +134,10 @@ def _default_downloads(home: Path) -> Path:
 async def _membership(
     resources: Resources, settings: PeerSettings, name: str, invite: Invite | str | None
 ) -> tuple[Credentials, Supernodes]:
-    """Join if this is the first time. Later, an invite to the same network only adds its addresses."""
+    """Return the member's credentials and known supernodes, after joining if it is not yet a member.
+
+    For an existing member, an invite to the same network only adds the invite's addresses.
+    """
     home, listening, joined = resources.home, resources.listener.address, None
     if invite is not None and not Credentials.exist(home, KEY_NAME):
         discovery = Discovery(listening, settings.discovery)
@@ -155,7 +166,8 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
         Invite.looks_like_one(invite_text) or not 0 < len(invite_text) <= MAX_NAME_BYTES
     ):
         invite = parse_invite(invite_text, for_supernode=False)
-    # A mistyped folder must not found a network. Later it may be a known share, whose drive is only unplugged.
+    # Check the folders before the first start, so that a mistyped command does not found a network. Later
+    # starts skip this check, because a missing folder may be a known share whose drive is unplugged.
     for folder in () if (home / STATE_FILE).exists() else shares:
         check_shareable(folder)
 

@@ -1,4 +1,4 @@
-"""The peer's own database: what it shares, has queued, has fetched and has yet to report."""
+"""Defines the peer's database, which holds its shares, queued and finished downloads, and unsent reports."""
 
 import sqlite3
 from pathlib import Path
@@ -8,7 +8,8 @@ from nodekit.storage.history import SCHEMA as HISTORY
 
 STATE_FILE = "state.db"
 
-# A released script never changes; a new version adds one. Paths on disk are BLOBs: they need not be UTF-8.
+# Never change a migration that has been released; add a new one instead. Local paths are stored as BLOBs,
+# because they need not be valid UTF-8.
 _MIGRATIONS = [
     f"""
     {HISTORY};
