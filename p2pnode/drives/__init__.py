@@ -1,7 +1,8 @@
-"""Working on drives that can be unplugged, or can stop answering, at any moment.
+"""Works with drives that can be unplugged, or can stop answering, at any moment.
 
-A call that touches a user's drive can block for as long as a dead file server stays away, and nothing can
-interrupt it. So every such call runs in a thread (`threads.py`) that the peer can walk away from. `monitor.py`
-starts those calls, notices when a drive has stopped answering, and remembers which folders are mount points, so
-that the empty folder that an unplugged drive leaves behind is never taken for the drive.
+A call that touches a user's drive can block for as long as a file server is down, and nothing can interrupt
+it. Every such call therefore runs in a thread from `threads.py`, which the peer can abandon. `monitor.py`
+starts the calls and notices when a drive has stopped answering. It also remembers which folders are mount
+points, so that the empty folder left by an unplugged drive is never mistaken for the drive. `mounts.py` reads
+the system's table of mounted drives, and `destination.py` checks that a download can be saved in a folder.
 """

@@ -1,4 +1,4 @@
-"""The folder that a download is saved in: whether its drive is there, and whether a file fits on it."""
+"""Checks the folder that a download is saved in: whether its drive is mounted, and whether a file fits."""
 
 import contextlib
 import errno
@@ -14,7 +14,7 @@ from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.drives.mounts import Mount
 
 _FITS_ANYWHERE = (2 << 30) - 1
-# What a network drive or a user-space file system says when it has lost its other end.
+# A network drive or a user-space file system gives these errors when it has lost its server.
 _DISCONNECTED = {
     getattr(errno, name)
     for name in (
@@ -32,7 +32,10 @@ _DISCONNECTED = {
 
 
 class DiskError(Exception):
-    """Our own disk failed. It is no OSError, so that it is never blamed on a provider or a link."""
+    """This peer's own disk failed.
+
+    This is not an OSError, so that the failure is never blamed on a provider or a connection.
+    """
 
     def __init__(self, error: OSError, where: Path) -> None:
         super().__init__(f"cannot write to {where}: {reason(error)}")
@@ -44,7 +47,7 @@ class DiskError(Exception):
 
 
 class Destination:
-    """Its methods block, and belong in `worker`."""
+    """A folder that downloads are saved in. Its methods block, so run them through `worker`."""
 
     def __init__(self, drives: Drives, folder: Path) -> None:
         self.folder = folder
@@ -52,17 +55,22 @@ class Destination:
         self._drives = drives
 
     def require(self) -> Mount:
-        """Raises DriveAway unless the folder's drive is mounted."""
+        """Return the folder's drive. Raises DriveAway if the drive is not mounted."""
         return self._drives.require(str(self.folder))
 
     def prepare(self) -> Mount:
-        """Make the folder if it was deleted, but never under the bare mount point. Raises DriveAway or DiskError."""
+        """Create the folder if it is missing, and return its drive.
+
+        The folder is never created under the mount point of an unmounted drive. Raises DriveAway or
+        DiskError.
+        """
         mount = self.require()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except FileExistsError as error:
             try:
-                self.folder.stat()  # a mount point whose drive has lost its connection only fails here
+                # On the mount point of a disconnected drive, only this call shows the real error.
+                self.folder.stat()
             except OSError as cause:
                 raise self._failure(cause) from error
             raise DiskError(error, self.folder) from error
@@ -75,9 +83,9 @@ class Destination:
         return DriveAway(str(failure)) if failure.is_disconnected else failure
 
     def lacking(self, size: int, written: int = 0) -> int:
-        """How many more bytes must be free for a file of which some are `written` already.
+        """Return how many bytes must be freed to fit a file of `size` bytes, `written` of which are on disk.
 
-        Raises UserError if the drive cannot hold such a file however much room it has.
+        Raises UserError if the drive cannot hold so large a file, however much free space it has.
         """
         mount = self.prepare()
         if not self._can_hold(mount, size):
@@ -88,7 +96,7 @@ class Destination:
             )
         try:
             usage = shutil.disk_usage(self.folder)
-        except OSError:  # writing will tell
+        except OSError:  # a lack of space will show when the file is written
             return 0
         # Some network and cloud drives report no blocks at all, since they do not know how large they are.
         return max(size - written - usage.free, 0) if usage.total else 0
@@ -97,7 +105,8 @@ class Destination:
         if size > (mount.largest_file or size) or size > (_largest_allowed() or size):
             return False
         if size > _FITS_ANYWHERE:
-            # A seek past a file system's largest size fails. Unlike a write there, it fills nothing with zeros.
+            # A seek past the file system's largest file size fails. A write would test the same limit, but
+            # could fill the gap with zeros.
             with (
                 contextlib.suppress(OSError),
                 tempfile.TemporaryFile(dir=self.folder, prefix=".p2pnode-") as file,
@@ -110,7 +119,7 @@ class Destination:
 
 
 def _largest_allowed() -> int | None:
-    """The limit that the user or the service manager has set on the size of this process's files."""
+    """Return the limit on file size that the user or the service manager has set for this process, if any."""
     if sys.platform == "win32":
         return None
     import resource

@@ -1,8 +1,9 @@
-"""Runs calls on the user's drives, and says when a drive is unmounted or has stopped answering.
+"""Runs blocking calls on the user's drives, and detects a drive that is unmounted or has stopped answering.
 
-A slow call is no sign of trouble, since hashing a film takes minutes. So while a call lasts, its drive is asked
-once a second how much room it has. If that question goes unanswered for `PATIENCE` seconds, everybody who waits on
-that drive gets `DriveAway`, and no further call is started there until the answer comes.
+A slow call is no sign of trouble, since hashing a film takes minutes. So while a call runs, its drive is
+probed once a second with a query for its free space. If a probe goes unanswered for `PATIENCE` seconds, every
+caller that waits on the drive gets `DriveAway`. No further call starts on that drive until the probe is
+answered.
 """
 
 import asyncio
@@ -32,7 +33,10 @@ _TRACKING_INTERVAL = 5.0
 
 
 class DriveAway(Exception):
-    """The drive cannot be used just now. This is no OSError, so that it is never blamed on a provider or a link."""
+    """The drive is unmounted or does not answer.
+
+    This is not an OSError, so that the failure is never blamed on a provider or a connection.
+    """
 
 
 class _Probe(NamedTuple):
@@ -41,7 +45,8 @@ class _Probe(NamedTuple):
 
 
 class _Call(NamedTuple):
-    # Asked for late, since the table of mounts may be out of date at first.
+    # Returns the mount points that the call uses. It is a function because the table of mounts may be out of
+    # date when the call starts.
     drives: Callable[[], Collection[str]]
     started: float
 
@@ -64,17 +69,18 @@ class Drives:
         self._calls: dict[asyncio.Future[Any], _Call] = {}
         self._timer: asyncio.TimerHandle | None = None
 
-    # In a thread
+    # These methods must be called from a thread.
 
     def require(self, folder: str) -> Mount:
-        """The drive that holds a folder, which need not exist. Raises DriveAway if that drive is not mounted."""
+        """Return the drive that holds a folder, which need not exist. Raises DriveAway if it is unmounted."""
         self.mounts = mounts = Mounts.read()
         if self._awaited(folder, mounts):
-            os.path.exists(os.path.join(folder, os.curdir))  # which has an automounter mount it
+            os.path.exists(os.path.join(folder, os.curdir))  # this makes an automounter mount the drive
             self.mounts = mounts = Mounts.read()
         mount = mounts.holding(folder)
         if point := self._awaited(folder, mounts):
-            # A sandbox can show a plain folder as a mount point. Outside it, the folder is still the same one.
+            # A sandbox can show a plain folder as a mount point. If the peer later runs outside the sandbox,
+            # the folder has the same device and inode, and so is not a missing drive.
             with contextlib.suppress(OSError):
                 if _identity(point) == self._known.get(point):
                     return mount
@@ -88,18 +94,21 @@ class Drives:
         return mount
 
     def expect(self, point: str, identity: list[int]) -> None:
-        """From now on, nothing below this folder is used unless a drive is mounted there."""
+        """Remember a folder as a mount point, so that nothing below it is used while its drive is missing."""
         self._known[point] = identity
         self._from_thread(self._remember)
 
-    # In a thread, or on the event loop
+    # These methods may be called from a thread or on the event loop.
 
     def is_removable(self, mount: Mount) -> bool:
-        """The drive of the peer's own home, and those above it, are there for as long as the peer runs."""
+        """Say whether a drive could disappear while the peer runs.
+
+        The drive that holds the peer's home cannot, and neither can the drives mounted above it.
+        """
         return bool(mount.kind) and mount.point not in upwards(self._home)
 
     def unmounted(self, local: str) -> str | None:
-        """The mount point of the drive that should hold this path, if that drive was missing at the last look."""
+        """Return the mount point of this path's drive if the drive was missing at the last check, or None."""
         return self._awaited(local, self.mounts)
 
     def _awaited(self, local: str, mounts: Mounts) -> str | None:
@@ -121,14 +130,14 @@ class Drives:
         with contextlib.suppress(RuntimeError):  # the daemon has stopped meanwhile
             self._loop.call_soon_threadsafe(call)
 
-    # On the event loop
+    # These methods must be called on the event loop.
 
     def worker(self, *paths: str | Path) -> "DriveWorker":
-        """For calls that touch these paths, which must hold no links."""
+        """Return a worker for calls that touch these paths. The paths must contain no symbolic links."""
         return DriveWorker(self, *map(str, paths))
 
     async def resolve(self, path: Path) -> Path:
-        """A path with its links followed. Raises DriveAway."""
+        """Return the path with its symbolic links resolved. Raises DriveAway."""
 
         def drives() -> list[str]:
             return [self.mounts.holding(str(path)).point, str(path)]  # a link may lead to another drive
@@ -136,15 +145,20 @@ class Drives:
         return Path(await asyncio.shield(self.start(drives, lambda: os.path.realpath(path))))
 
     def forget(self, point: Path) -> None:
-        """Take a folder where a drive used to be mounted for a plain folder."""
+        """Treat the mount point of a missing drive as a plain folder from now on."""
         if self.unmounted(str(point)) != str(point):
             missing = ", ".join(each for each in sorted(self._known) if self.unmounted(each)) or "none"
-            raise UserError(f"no drive is awaited at {point}; those that are not mounted now: {missing}")
+            raise UserError(
+                f"no known drive is missing at {point}; those that are not mounted now: {missing}"
+            )
         del self._known[str(point)]
         self._remember()
 
     async def keep_track_of(self, folder: Path) -> None:
-        """Learn which drive holds a folder, even if it is mounted only for a while and nothing uses it then."""
+        """Check regularly which drive holds a folder, and remember its mount point.
+
+        The peer thus learns of a drive even if it is mounted only for a while, and is not used in that time.
+        """
         while True:
             with contextlib.suppress(DriveAway):
                 local = await self.resolve(folder)
@@ -155,14 +169,16 @@ class Drives:
         self._remembered.note(drives=dict(self._known))
 
     def unattended(self, work: Callable[[], object]) -> None:
-        """Start a clean-up that nobody waits for. It runs whenever its drive answers."""
+        """Start a clean-up in a thread without waiting for it. It completes whenever its drive answers."""
         self._pool.submit(work)
 
     def start(
         self, drives: Callable[[], Collection[str]], work: Callable[[], Result]
     ) -> asyncio.Future[Result]:
+        """Run `work` in a thread. The returned future fails with DriveAway if one of `drives` hangs."""
         outcome: asyncio.Future[Result] = self._loop.create_future()
-        outcome.add_done_callback(lambda _: outcome.cancelled() or outcome.exception())  # nobody need ask
+        # Retrieve any exception, so that asyncio logs no warning if the caller ignores the outcome.
+        outcome.add_done_callback(lambda _: outcome.cancelled() or outcome.exception())
         if self._probes and self._give_up_if_hung(outcome, drives()):
             return outcome
 
@@ -195,13 +211,19 @@ class Drives:
         self._timer = self._loop.call_later(_TICK, self._tick) if self._calls else None
 
     def _ask(self, point: str) -> None:
-        """No system answers this from its cache. An error is an answer too."""
+        """Probe a drive by asking for its free space, which no system answers from a cache.
+
+        An error also counts as an answer.
+        """
         self.mounts = Mounts.read()
         shutil.disk_usage(point)
 
 
 class DriveWorker:
-    """Runs blocking calls in threads. If one of its drives hangs, a call raises DriveAway while its thread lives on."""
+    """Runs blocking calls in threads.
+
+    If one of the worker's drives hangs, the call raises DriveAway, although its thread keeps running.
+    """
 
     def __init__(self, monitor: Drives, *paths: str) -> None:
         self._monitor = monitor
@@ -211,7 +233,11 @@ class DriveWorker:
         return {self._monitor.mounts.holding(path).point for path in self._paths}
 
     def enter(self, local: str) -> Mount | None:
-        """A call that goes from drive to drive says where it goes next. It must pass over a path that gives None."""
+        """Declare the path that a running call will touch next, and return that path's drive.
+
+        A call that moves between drives uses this so that the right drive is probed. None means that the
+        drive hangs, and the call must skip the path.
+        """
         if self._monitor.is_hung(local):
             return None
         self._paths = (local,)
@@ -221,5 +247,8 @@ class DriveWorker:
         return self._monitor.start(self._drives, lambda: work(*arguments))
 
     async def run(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
-        """Cancelling this waits for the call to end, so that nothing that it uses is closed under it."""
+        """Run `work` in a thread and return its result.
+
+        Cancellation waits for `work` to end, so that nothing is closed while `work` still uses it.
+        """
         return await to_the_end(self.start(work, *arguments))

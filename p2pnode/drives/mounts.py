@@ -1,4 +1,4 @@
-"""The system's table of mounted drives, and what each kind of file system can do."""
+"""Reads the system's table of mounted drives, and says what each kind of file system can do."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,8 @@ import psutil
 
 _FAT = {"vfat", "msdos", "fat", "fat32", "fuse.fusefat"}
 _LARGEST_ON_FAT = (4 << 30) - 1
-# Other kinds, such as FAT, exFAT and many network drives, may number their files afresh at each mount.
+# These file systems keep a file's inode number. Others, such as FAT, exFAT and many network drives, may
+# renumber their files at each mount.
 _WITH_LASTING_INODES = {
     *("ext2", "ext3", "ext4", "xfs", "btrfs", "bcachefs", "zfs", "f2fs", "tmpfs"),
     *("nfs", "nfs4", "apfs", "hfs", "ntfs", "ntfs3", "refs"),
@@ -21,7 +22,7 @@ class Mount(NamedTuple):
 
     @property
     def keeps_inodes(self) -> bool:
-        """Whether a file keeps its inode number for life, and has a change time that no program can set."""
+        """Say whether files keep their inode numbers for life, and have change times that cannot be set."""
         return self.kind in _WITH_LASTING_INODES
 
     @property
@@ -30,7 +31,7 @@ class Mount(NamedTuple):
 
 
 def upwards(local: str) -> Iterator[str]:
-    """A path and then each folder above it. This reads no disk."""
+    """Yield a path and then each folder above it, without touching the disk."""
     yield local
     while (parent := os.path.dirname(local)) != local:
         yield (local := parent)
@@ -41,14 +42,14 @@ def is_below(local: str, folder: str) -> bool:
 
 
 class Mounts:
-    """The table at one moment. Looking a path up in it touches no drive, and so follows no link."""
+    """A snapshot of the table of mounts. A lookup touches no drive, and so follows no symbolic link."""
 
     def __init__(self, mounts: Iterable[Mount] = ()) -> None:
         self.by_point = {mount.point: mount for mount in mounts}
 
     @classmethod
     def read(cls) -> "Mounts":
-        """An automounter's placeholder is left out, since it is there whether or not its drive is."""
+        """Read the table. Automounter placeholders are left out, since they exist without their drives."""
         listed = (each for each in psutil.disk_partitions(all=True) if each.fstype != "autofs")
         return cls(Mount(each.mountpoint, each.fstype.lower()) for each in listed)
 

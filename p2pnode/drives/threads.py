@@ -1,7 +1,7 @@
-"""Threads that the process does not wait for when it ends.
+"""Provides threads that the process does not wait for when it exits.
 
-The standard library's pool joins its threads at exit, and has a fixed number of them. A few calls that are stuck
-on one dead drive would then hold up the work on every other drive, and keep the daemon from stopping.
+The standard library's pool has a fixed number of threads, and joins them at exit. With that pool, a few calls
+stuck on one dead drive would hold up the work on every other drive, and keep the daemon from stopping.
 """
 
 import threading
@@ -31,7 +31,7 @@ def in_new_thread(work: Callable[[], Result], name: str) -> Future[Result]:
 
 
 class Pool:
-    """Starts every call at once, in an idle thread if there is one. Its callers limit how many run together."""
+    """Starts every call at once, in an idle thread or a new one. Callers must limit how many run together."""
 
     def __init__(self) -> None:
         # The inboxes of the threads that wait for work.
