@@ -1,4 +1,4 @@
-"""The finished downloads: where each was saved, and the path that it is shared under."""
+"""Records where each finished download was saved, and the path under which it is shared."""
 
 import json
 import os
@@ -20,16 +20,17 @@ from protocol.paths import DOWNLOADS_LABEL
 class Saved(NamedTuple):
     local: str
     status: os.stat_result
-    name: str  # with the folders that it came in
+    name: str  # the file's name, with the folders that were downloaded around it
     content: Hashed
     job: int
-    in_share: bool  # a shared folder holds it, and so lists it already
+    in_share: bool  # true if the file lies in a shared folder, whose scan lists it anyway
 
 
 class Finished:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        # By folder that the user has stopped sharing, the number of the last download that was queued before that.
+        # Maps each folder that the user has stopped sharing to the number of the last download job that was
+        # queued before then.
         self._unshared = {os.fsdecode(folder): job for folder, job in db.execute("SELECT * FROM unshared")}
 
     def copies(self, file: str) -> list[str]:
@@ -41,7 +42,10 @@ class Finished:
         return {file for (file,) in self._db.execute(sql, (json.dumps(files),))}
 
     def unshare(self, folder: str) -> None:
-        """Never pass on what was, or is being, downloaded into this folder. An empty name stands for any folder."""
+        """Stop sharing the downloads in a folder, including those that are still queued or running.
+
+        An empty `folder` stands for every folder.
+        """
         (last_job,) = self._db.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()
         self._db.execute("REPLACE INTO unshared VALUES (?, ?)", (os.fsencode(folder), last_job))
         self._unshared = self._unshared | {folder: last_job}
@@ -50,13 +54,16 @@ class Finished:
         return any(job <= last_job and is_below(local, folder) for folder, last_job in self._unshared.items())
 
     def places(self) -> Iterator[tuple[Place, str]]:
-        """Those that the user has not unshared, with their IDs. The rows are read at once, so a thread can go on."""
+        """Return the place and file ID of each download that the user has not unshared.
+
+        The database is read before this returns, so another thread may consume the iterator.
+        """
         rows = self._db.execute("SELECT path, local, file, job FROM finished").fetchall()
         places = ((Place(path, os.fsdecode(local)), file, job) for path, local, file, job in rows)
         return ((place, file) for place, file, job in places if not self._is_unshared(place.local, job))
 
     def add(self, downloads: list[Saved]) -> list[tuple[Place, Saved]]:
-        """Returns those that the user has not unshared."""
+        """Record finished downloads, and return those that the user has not unshared, each with its place."""
         with transaction(self._db):
             added = [(*self._add(each), each) for each in downloads]
         return [
@@ -66,7 +73,11 @@ class Finished:
         ]
 
     def _add(self, download: Saved) -> tuple[str, int]:
-        """One that is saved where an earlier one was keeps that one's path, and its job too if it is the same file."""
+        """Record one download, and return its shared path and its job number.
+
+        A download that is saved over an earlier one keeps the earlier shared path. If the content is the
+        same, it keeps the earlier job number too.
+        """
         sql = """INSERT INTO finished VALUES (?, ?, ?, NULL, ?) ON CONFLICT (local) DO UPDATE
                  SET job = iif(file = excluded.file, job, excluded.job), file = excluded.file, missing_since = NULL
                  ON CONFLICT DO NOTHING RETURNING path, job"""
@@ -75,7 +86,10 @@ class Finished:
         return next((path, job) for row in rows for path, job in self._db.execute(sql, row).fetchall())
 
     async def forget_missing(self, drives: Drives) -> None:
-        """Forget files that have been gone for long, unless their drive is away. Raises DriveAway."""
+        """Forget downloads that have been missing for `ABSENT_RETENTION` seconds.
+
+        A file does not count as missing while its drive is unmounted or hangs. Raises DriveAway.
+        """
         rows, now = self._db.execute("SELECT local, missing_since FROM finished").fetchall(), time.time()
         worker = drives.worker()
 

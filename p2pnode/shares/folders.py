@@ -1,4 +1,4 @@
-"""The folders that the user has chosen to share."""
+"""Keeps the list of folders that the user has chosen to share."""
 
 import os
 import sqlite3
@@ -16,8 +16,10 @@ from protocol.paths import DOWNLOADS_LABEL
 @dataclass
 class Share:
     root: Place
-    device: int = 0  # that version 1 noted for the folder; 0 once the peer knows which drive holds it
-    problem: str = ""  # why it is offline
+    # The device number that version 1 of the database stored for the folder. It is 0 once the peer knows
+    # which drive holds the folder.
+    device: int = 0
+    problem: str = ""  # why the share is offline, or empty if it is online
 
     @property
     def offline(self) -> bool:
@@ -25,7 +27,7 @@ class Share:
 
 
 def check_shareable(folder: Path) -> None:
-    """This touches the folder's drive."""
+    """Raise UserError if a folder cannot be shared. This touches the folder's drive, so it may block."""
     try:
         os.scandir(folder).close()
     except FileNotFoundError as error:
@@ -39,7 +41,7 @@ def check_shareable(folder: Path) -> None:
 
 
 class Folders:
-    """Each is shared under a label: its own name, with a number if that is taken."""
+    """The shared folders by label. A label is the folder's name, with a number added if the name is taken."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
@@ -68,8 +70,8 @@ class Folders:
         share.device = 0
 
     def holds(self, local: str) -> bool:
-        """Whether a scan of the shares would come across this file. This touches the file's drive."""
-        for share in list(self.by_label.values()):  # a copy, since the scanning thread asks too
+        """Say whether a scan of the shared folders would find this file. This touches the file's drive."""
+        for share in list(self.by_label.values()):  # iterate over a copy, since scanning threads call this
             if is_below(local, share.root.local):
                 inside = Path(local).relative_to(share.root.local)
                 folders = [share.root.local / parent for parent in inside.parents]

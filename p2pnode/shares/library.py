@@ -1,4 +1,8 @@
-"""Everything that this peer offers: its folders and its finished downloads."""
+"""Manages everything that this peer offers, which is its shared folders and its finished downloads.
+
+Scans write what they find into the store. While a supernode is connected, the library sends it the store's
+changes in batches, so that the supernode's catalogue matches the disk.
+"""
 
 import asyncio
 import contextlib
@@ -31,7 +35,7 @@ _RESOLVING_TIME = 1.0  # seconds that a removal waits for a drive to say where a
 
 
 class _Gaps(NamedTuple):
-    """The shares of which the supernode's catalogue may lack files, by label."""
+    """The labels of the shares whose files may be missing from the supernode's catalogue."""
 
     unread: set[str]
     offline: set[str]
@@ -51,14 +55,14 @@ class Library:
         self.rescans = Rescans(context, self.folders, self.finished, self._is_shared_alone)
         self.published_entries = 0
         self.revision = 0  # rises with every change to what is offered
-        self._totals: dict[str, tuple[int, int]] = {}  # of this revision
+        self._totals: dict[str, tuple[int, int]] = {}  # cached by label until the next change
         self._db = db
         self._settings = settings
         self._drives = drives
         self._uplink = uplink
         self._fakes = {file for (file,) in db.execute("SELECT file FROM fakes")}
         self._worker = Worker("publish")
-        self._news = asyncio.Event()
+        self._has_changes = asyncio.Event()
         self._published = False
         uplink.while_connected.append(self._publish)
 
@@ -68,11 +72,11 @@ class Library:
 
     @property
     def scanning(self) -> bool:
-        """True until all that is on disk has been hashed and, if there is a supernode, can be searched."""
+        """Say whether files remain to be hashed or, if a supernode is connected, to be published."""
         return self.rescans.busy or (self._uplink.connected.is_set() and not self._published)
 
     async def add(self, folder: Path) -> Share:
-        """Share a folder. One that is shared already stays so, even while its drive is away."""
+        """Share a folder. Adding a folder that is already shared succeeds even while its drive is away."""
         try:
             local = folder if self.folders.at(folder) else await self._drives.resolve(folder)
             share = self.folders.at(local) or self.folders.add(
@@ -90,7 +94,7 @@ class Library:
         return readable_name(str(folder.parent), folder.name) or "root"
 
     async def remove(self, label: str, folder: Path) -> str:
-        """Remove the share of this folder or, failing that, the one with this label. Returns its label."""
+        """Stop sharing this folder or, if it is not shared, the share with this label. Return the label."""
         if not self.folders.at(folder):
             with contextlib.suppress(DriveAway, TimeoutError, ValueError):
                 folder = await asyncio.wait_for(self._drives.resolve(folder), _RESOLVING_TIME)
@@ -106,7 +110,7 @@ class Library:
         return label
 
     def totals(self, label: str = "") -> tuple[int, int]:
-        """The number and size of the files in one share, or in all."""
+        """Return the number and total size of the files in one share, or in all if `label` is empty."""
         if label not in self._totals:
             self._totals[label] = self.store.totals(label, without=self._fakes)
         return self._totals[label]
@@ -123,9 +127,10 @@ class Library:
         self._changed()
 
     def found_changed(self, copy: SharedFile, *, has_other_bytes: bool = True) -> None:
-        """Withdraw a file that could not be sent, and have it looked at again.
+        """Withdraw a file that could not be sent, and have it scanned again.
 
-        Unless it `has_other_bytes`, its hashes are kept, since it may only have moved or its drive may come back.
+        If `has_other_bytes` is false, the file's hashes are kept, because the file may only have moved or its
+        drive may come back.
         """
         with self.rescans.context.storing():
             if has_other_bytes:
@@ -135,12 +140,13 @@ class Library:
         self.rescans.look_for(Place(copy.path, copy.local))
 
     def local_copies(self, file: str) -> list[str]:
-        """Where this content may already be on disk, shared or not."""
+        """Return the local paths at which a file with this ID may already exist, whether shared or not."""
         return list(
             dict.fromkeys([*(copy.local for copy in self.store.copies(file)), *self.finished.copies(file)])
         )
 
     def has_copies(self, small_files: list[str]) -> set[str]:
+        """Return those of the given IDs of small files that this peer shares or has downloaded."""
         return self.finished.among(small_files).union(self.store.small_copies(small_files))
 
     def add_downloads(self, downloads: list[Saved]) -> None:
@@ -158,13 +164,14 @@ class Library:
             self._changed()
 
     def _is_shared_alone(self, download: Place) -> bool:
+        """Say whether a download needs its own entry: its path is valid, and no shared folder holds it."""
         return _fits(download) and not self.folders.holds(download.local)
 
     def _changed(self) -> None:
         self.revision += 1
         self._totals.clear()
         self._published = False
-        self._news.set()
+        self._has_changes.set()
 
     def _gaps(self) -> _Gaps:
         offline = {label for label, share in self.folders.by_label.items() if share.offline}
@@ -177,12 +184,17 @@ class Library:
         )
 
     async def _publish(self, welcome: Welcome) -> None:
-        """Keep the supernode's catalogue equal to ours. Equal digests mean that nothing need be resent."""
+        """Keep the supernode's catalogue of this peer's files equal to the store.
+
+        If the supernode's digest equals the store's, only changes are sent. Otherwise the whole list is sent
+        again.
+        """
         self._published, in_step = False, welcome.shares_digest == self.store.digest()
-        told: _Gaps | None = None  # as of the last update that was complete
+        told: _Gaps | None = None  # the gaps that the last complete update reported
         while True:
-            self._news.clear()
-            gaps = self._gaps()  # all other shares are in the store by now, and go out in this round
+            self._has_changes.clear()
+            # Every share outside these gaps is fully in the store by now, and is published in this round.
+            gaps = self._gaps()
             try:
                 if not in_step:
                     await self._send(ShareUpdate(reset=True), gaps)
@@ -203,8 +215,8 @@ class Library:
                 log.warning("cannot publish the shares: %s", error)
                 await asyncio.sleep(_RETRY)
                 continue
-            self._published = not self._news.is_set()
-            await self._news.wait()
+            self._published = not self._has_changes.is_set()
+            await self._has_changes.wait()
             await asyncio.sleep(_GATHERING)
 
 

@@ -1,13 +1,16 @@
-"""Folders on disk, and the paths that they are shared under."""
+"""Pairs paths on disk with the paths that they are shared under, and decodes names that are not UTF-8."""
 
 import os
 from typing import NamedTuple
 
-# Windows-1252 is the likeliest legacy code page. Its five gaps stay Latin-1, so no two names merge.
+# A name that is not UTF-8 is read as Windows-1252, the likeliest legacy code page. The five bytes which that
+# code page leaves undefined are read as Latin-1, so that different names stay different.
 _WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
 
 
 class Place(NamedTuple):
+    """A file or folder. `path` is what other members see, and `local` is where it lies on this machine."""
+
     path: str
     local: str
 
@@ -30,12 +33,16 @@ def is_within(path: str, folders: set[str]) -> bool:
 
 
 def is_text(name: str) -> bool:
-    """Python stands in surrogates for the bytes of a name that is not UTF-8."""
+    """Say whether a name is valid UTF-8. Python represents the bytes of an invalid name as surrogates."""
     return name.isascii() or not any("\ud800" <= character <= "\udfff" for character in name)
 
 
 def readable_name(folder: str, name: str) -> str:
-    """The name itself, or for one that is not UTF-8 a reading of it that no neighbour has."""
+    """Return the name under which a file is shared.
+
+    A name that is not UTF-8 is decoded as Windows-1252, and is numbered if the folder already has an entry
+    with the decoded name.
+    """
     if is_text(name):
         return name
     readable = candidate = os.fsencode(name).decode("latin-1").translate(_WINDOWS_1252)
@@ -47,6 +54,6 @@ def readable_name(folder: str, name: str) -> str:
 
 
 def numbered(name: str, number: int) -> str:
-    """`notes (2).txt` from `notes.txt`."""
+    """Add a number to a name, so that `notes.txt` becomes `notes (2).txt`. Number 1 leaves it unchanged."""
     stem, suffix = os.path.splitext(name)
     return name if number == 1 else f"{stem} ({number}){suffix}"

@@ -1,4 +1,4 @@
-"""Reading files that others may be changing."""
+"""Opens and hashes files that other programs may be changing."""
 
 import os
 import stat
@@ -14,17 +14,21 @@ from protocol.files import HASH_SIZE, PIECE_SIZE, file_id, hash_piece, piece_cou
 
 _PIECES_BETWEEN_CHECKS = 64
 _HASHERS = min(os.cpu_count() or 1, 4)
-_PIECES_FOR_A_HASHER = 8  # fewer are not worth starting a thread for
-# No link is followed, and a FIFO put in a file's place cannot make the open hang.
+_PIECES_FOR_A_HASHER = 8  # a hashing thread is worth starting only for at least this many pieces
+# With these flags, opening a file follows no symbolic link, and does not hang if the file has been replaced
+# by a FIFO.
 _CAREFULLY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
 class ChangedError(OSError):
-    """The file is not what it was when it was looked at."""
+    """The file has changed since it was listed or hashed."""
 
 
 class Stamp(NamedTuple):
-    """While a file's stamp stays the same, it is taken to hold the same bytes."""
+    """A file's size, modification time and change time.
+
+    The peer assumes that a file holds the same bytes for as long as its stamp stays the same.
+    """
 
     size: int
     modified: int
@@ -40,7 +44,7 @@ def inode(status: os.stat_result) -> int:
 
 
 def _int64(number: int) -> int:
-    """SQLite's integers are signed; some file systems' inodes and dates are beyond them."""
+    """Cut a number down to fit SQLite's signed integers, which some inode numbers and dates exceed."""
     return number & (1 << 63) - 1
 
 
@@ -67,9 +71,10 @@ def read_fully(file: FileIO, buffer: memoryview) -> memoryview:
 
 
 def hash_file(file: FileIO, on_piece: Callable[[memoryview], object]) -> Hashed:
-    """Hash an open file from its start. `on_piece` sees each piece in order, and may raise to give up.
+    """Hash an open file from its start. `on_piece` is called with each piece in order, and may raise to stop.
 
-    Threads take turns at reading, so that the disk sees one reader, and hash side by side.
+    Several threads hash pieces in parallel. They take turns to read, so that the disk sees one sequential
+    reader.
     """
     before = Stamp.of(os.fstat(file.fileno()))
     count, turn = piece_count(before.size), threading.Lock()
@@ -83,7 +88,9 @@ def hash_file(file: FileIO, on_piece: Callable[[memoryview], object]) -> Hashed:
         buffer = memoryview(bytearray(min(before.size, PIECE_SIZE)))
         while True:
             with turn:
-                if not left or not (rest := left.pop()):  # it stays empty if this turn fails
+                # `left` holds the range of unread pieces. If a read fails, the range is not put back, so the
+                # other threads stop too.
+                if not left or not (rest := left.pop()):
                     return
                 index, piece = rest[0], buffer[: piece_length(before.size, rest[0])]
                 if len(read_fully(file, piece)) < len(piece):

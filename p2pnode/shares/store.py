@@ -1,4 +1,9 @@
-"""The hash cache, and what of it the supernode has been told."""
+"""Caches the hashes of shared files, and tracks which files have been published to the supernode.
+
+The `files` table has a row for each shared path, and `published` holds what the supernode has acknowledged.
+Every change adds its path to `unpublished`, from which `changes` builds the next update. A row with `modified
+= -1` matches no file's stamp, so the next scan hashes that file again.
+"""
 
 import functools
 import json
@@ -18,7 +23,8 @@ from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
 
 # A file that vanishes keeps its hashes for this long, in case it was moved or comes back.
 ABSENT_RETENTION = 7 * 86400.0
-_LONGEST_MOVE = 10.0  # seconds between the looks at the folder that a file has left and the one that it is in
+# A move is recognised if the new folder is scanned within this many seconds after the old one.
+_LONGEST_MOVE = 10.0
 _PIECE_LISTS_KEPT = 16
 
 _MIGRATIONS = [
@@ -35,8 +41,9 @@ _MIGRATIONS = [
     CREATE TABLE unpublished (number INTEGER PRIMARY KEY AUTOINCREMENT, path TEXT UNIQUE);
     CREATE TABLE digest (id INTEGER PRIMARY KEY CHECK (id = 0), digest BLOB)
     """,
-    # Version 1 gave a new file the hashes of a deleted one that had the same inode, size and date. So all of its
-    # entries are read again, and those that may have borrowed their hashes are not listed until then.
+    # Version 1 of this database gave a new file the hashes of a deleted file with the same inode, size and
+    # date. This migration therefore has every file read again. Files that may have received another file's
+    # hashes are not listed until they have been read.
     """
     ALTER TABLE files ADD COLUMN confirmed INTEGER NOT NULL DEFAULT 0;
     DROP INDEX files_by_inode;
@@ -61,12 +68,13 @@ class SharedFile(NamedTuple):
     confirmed: bool = True  # False until the file's content has been read under this path
 
 
-# A file's stamp, whether it is there, and its inode. A plain tuple, since a rescan makes one for every file.
+# Holds the three fields of a file's stamp, whether the file is present, and its inode. It is a plain tuple
+# for speed, since a rescan makes one for every file.
 Cached = tuple[int, int, int, bool, int]
 
 
 class Changes(NamedTuple):
-    """One batch for the supernode, and what to note once it is acknowledged."""
+    """One update for the supernode, with the values to store once the supernode has acknowledged it."""
 
     update: ShareUpdate
     digest: bytes
@@ -74,14 +82,19 @@ class Changes(NamedTuple):
 
 
 class ShareStore:
-    """Safe to use from any thread. A damaged store is made anew, at the cost of hashing again."""
+    """The database of shared files, which any thread may use.
+
+    A damaged database is replaced by an empty one, and the files are then hashed again.
+    """
 
     def __init__(self, home: Path) -> None:
         self._db = open_database(home / "shares.db", _MIGRATIONS, cache=True)
         self._lock = threading.Lock()
-        # By label. Once counted they are kept up, since a first scan is watched while it goes on.
+        # The number and size of files, by label. After the first count they are updated with each change,
+        # because users ask for them repeatedly during a first scan.
         self._totals: dict[str, tuple[int, int]] = {}
-        # Each request for a few pieces needs the whole list, which never changes for one ID.
+        # Piece lists are cached, because every request for a few pieces needs the whole list. The list of one
+        # file ID never changes.
         self._hashes = functools.lru_cache(_PIECE_LISTS_KEPT)(self._read_hashes)
 
     def close(self) -> None:
@@ -97,7 +110,7 @@ class ShareStore:
             return {row[0]: row[1:] for row in rows}
 
     def folders_under(self, folder: str) -> set[str]:
-        """`folder` and those below it, where they hold shared files."""
+        """Return `folder` and every folder below it that has files in the store."""
         with self._lock:
             rows = self._db.execute(
                 "SELECT DISTINCT folder FROM files WHERE folder > ? AND folder < ?", paths_under(folder)
@@ -105,7 +118,7 @@ class ShareStore:
             return {folder, *(name for (name,) in rows)}
 
     def knows(self, label: str) -> bool:
-        """Whether the hashes of any file of this share are kept."""
+        """Say whether the store has the hashes of any file of this share."""
         with self._lock:
             sql = "SELECT 1 FROM files WHERE path > ? AND path < ? LIMIT 1"
             return bool(self._db.execute(sql, paths_under(label)).fetchall())
@@ -114,12 +127,12 @@ class ShareStore:
         return self._select("path = ?", path)
 
     def lookalikes(self, inode: int, stamp: Stamp) -> list[SharedFile]:
-        """Files with this inode, size and date, which are shared or were until a moment ago."""
+        """Return files with this inode, size and date that are shared, or were shared until a moment ago."""
         condition = "size = ? AND modified = ? AND inode = ? AND (absent_since IS NULL OR absent_since > ?)"
         return self._select(condition, stamp.size, stamp.modified, inode, time.time() - _LONGEST_MOVE)
 
     def unconfirmed(self, label: str, most: int) -> list[SharedFile]:
-        """The next files whose hashes have yet to be checked against their content. They come without `hashes`."""
+        """Return up to `most` files whose hashes have not been checked yet. Their `hashes` field is empty."""
         with self._lock:
             rows = self._db.execute(
                 f"""SELECT path, local, size, modified, changed, inode, file FROM files INDEXED BY files_unconfirmed
@@ -138,7 +151,10 @@ class ShareStore:
             )
 
     def doubt_twins(self, label: str) -> None:
-        """Have files read again if nothing but their names tells them apart, since they may have swapped those."""
+        """Mark files as unconfirmed if they have equal stamps but different content.
+
+        Two such files could have swapped names without any stamp showing it, so they must be read again.
+        """
         with self._lock:
             self._db.execute(
                 """UPDATE files SET confirmed = 0 WHERE path > ?1 AND path < ?2 AND (size, modified, changed) IN (
@@ -151,7 +167,11 @@ class ShareStore:
         return self._select("file = ? AND absent_since IS NULL", file)
 
     def small_copies(self, files: Iterable[str]) -> dict[str, SharedFile]:
-        """One copy of each that is here, by ID. For files of one piece, whose hashes are not worth caching."""
+        """Return one shared copy of each of these files that the peer has, by file ID.
+
+        Only files of one piece are found. Their hashes bypass the cache of piece lists, since they are not
+        worth caching.
+        """
         with self._lock:
             rows = self._db.execute(
                 """SELECT path, local, size, modified, changed, inode, file, hashes FROM files INDEXED BY files_by_id
@@ -182,7 +202,10 @@ class ShareStore:
         return hashes
 
     def totals(self, label: str, without: Iterable[str]) -> tuple[int, int]:
-        """The number and size of the files in one share, or in all, leaving out those with some IDs."""
+        """Return the number and total size of the files in one share, or in all shares if `label` is empty.
+
+        Files whose IDs are in `without` are not counted.
+        """
         with self._lock:
             if label not in self._totals:
                 self._totals[label] = self._count(label)
@@ -201,7 +224,10 @@ class ShareStore:
     def apply(
         self, found: Sequence[SharedFile], gone: Sequence[str], unless: Callable[[], bool] = bool
     ) -> None:
-        """`unless` is asked under the lock, so that a scan cannot list the files of a share that was just withdrawn."""
+        """Store the `found` files and mark the `gone` paths as absent, unless `unless` returns true.
+
+        `unless` is called under the lock, so that a scan cannot add files to a share that was just withdrawn.
+        """
         db, now = self._db, time.time()
         sizes, paths = {each.path: each.stamp.size for each in found}, [*gone, *(each.path for each in found)]
         rows = [
@@ -231,7 +257,10 @@ class ShareStore:
                     self._totals[label] = total[0] + sign, total[1] + sign * size
 
     def distrust(self, copy: SharedFile) -> None:
-        """The file's bytes no longer match its hashes, whatever the stamps under any of its names say."""
+        """Have a file hashed again under all its names, because its bytes no longer match its hashes.
+
+        The file's stamps may show no change.
+        """
         with self._lock:
             self._db.execute(
                 "UPDATE files SET modified = -1 WHERE inode = ? AND file = ?", (copy.inode, copy.file)
@@ -239,7 +268,7 @@ class ShareStore:
             self._hashes.cache_clear()
 
     def distrust_paths(self, paths: Iterable[str]) -> None:
-        """Have the next scan hash these files, and those below these folders, whatever their stamps say."""
+        """Make the next scan hash the files at or below these paths, even if their stamps are unchanged."""
         with self._lock, transaction(self._db):
             self._db.executemany(
                 "UPDATE files SET modified = -1 WHERE path = ? OR (path > ? AND path < ?)",
@@ -266,7 +295,7 @@ class ShareStore:
             )
 
     def reconsider(self, file: str) -> None:
-        """Have `changes` look again at a file."""
+        """Queue every path of a file ID, so that `changes` decides again whether to publish it."""
         with self._lock:
             self._db.execute(_MARK + "SELECT path FROM files WHERE file = ?", (file,))
 
@@ -282,7 +311,7 @@ class ShareStore:
             self._db.execute(_MARK + "SELECT path FROM files WHERE absent_since IS NULL")
 
     def changes(self, offers: Callable[[str], bool]) -> Changes | None:
-        """The next batch of differences between what is shared and what was published."""
+        """Return the next batch of differences between the shared and the published files, or None."""
         with self._lock:
             rows = self._db.execute(
                 """SELECT number, u.path, f.file, f.size, p.file, p.size FROM unpublished u
@@ -319,7 +348,7 @@ class ShareStore:
             db.execute("REPLACE INTO digest VALUES (0, ?)", (changes.digest,))
 
     def begin_mesh_copy(self) -> None:
-        """From now on, note changes for the mesh's catalogue too, starting with all that is shared."""
+        """Start to queue changes for the mesh's catalogue too, beginning with every shared file."""
         with self._lock:
             self._db.executescript(
                 """CREATE TEMP TABLE IF NOT EXISTS unshelved (path TEXT PRIMARY KEY);
@@ -329,7 +358,7 @@ class ShareStore:
             )
 
     def not_yet_copied(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
-        """Take the next batch of those changes."""
+        """Remove and return the next batch of changes that are queued for the mesh's catalogue, or None."""
         with self._lock, transaction(self._db):
             rows = self._db.execute(
                 """SELECT u.path, file, size FROM unshelved u

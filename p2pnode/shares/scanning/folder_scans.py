@@ -1,4 +1,4 @@
-"""Keeps one shared folder scanned and watched, and follows its drive as it comes and goes."""
+"""Keeps one shared folder scanned and watched, and takes it offline while its drive is away."""
 
 import asyncio
 import logging
@@ -21,15 +21,19 @@ from p2pnode.shares.watching import Change, Watcher
 
 log = logging.getLogger(__name__)
 
-CHECKUP_INTERVAL = 5.0  # seconds between two looks at whether the drive is there
+CHECKUP_INTERVAL = 5.0  # seconds between two checks that the drive is present
 
 
 class _DriveState(NamedTuple):
-    """What a share stands on. If this changes, other files may lie under the same paths, and the watches are lost."""
+    """Identifies the drives and the root folder of a share.
+
+    If any field changes, the same paths may lead to other files, and the watches no longer work.
+    """
 
     mount: Mount
     root: tuple[int, int]  # device and inode
-    inner_drives: frozenset[tuple[Mount, bool]]  # those mounted inside it, each with whether it hangs
+    # The drives that are mounted inside the share, each with whether it hangs.
+    inner_drives: frozenset[tuple[Mount, bool]]
 
 
 class FolderScans(Scans):
@@ -40,7 +44,8 @@ class FolderScans(Scans):
         self._watch = watcher.watch(share.root, self._changed, self._lost) if watcher else None
         self._drive_state: _DriveState | None = None
         self._is_fresh = True  # the drive may have been written to elsewhere since the last scan
-        self._visited: dict[str, tuple[Place, Skips]] = {}  # by path, with why entries were skipped
+        # The scanned folders by path, each with the entries that were skipped in it.
+        self._visited: dict[str, tuple[Place, Skips]] = {}
         self._known = Known()
         self._rewritten: set[str] = set()  # paths that changed on a drive whose stamps may not show it
 
@@ -63,7 +68,7 @@ class FolderScans(Scans):
             if self._watch:
                 self._watch.end()
 
-    # Whether the drive is there
+    # Checking that the drive is present
 
     async def _check_up(self) -> None:
         while True:
@@ -98,7 +103,8 @@ class FolderScans(Scans):
         mount = drives.require(local)
         with os.scandir(local) as entries:
             is_empty, status = next(entries, None) is None, os.stat(local)
-        # Version 1 noted only a device number. By that alone, this may be the mount point of an unplugged drive.
+        # Version 1 of the database stored only the folder's device number. If that number has changed and the
+        # folder is now empty, the folder may be the mount point of an unplugged drive.
         has_moved = self._share.device not in (0, status.st_dev & (1 << 63) - 1)
         if (
             is_empty
@@ -121,7 +127,7 @@ class FolderScans(Scans):
                 self._watch.end()
             self.withdraw()
 
-    # What the watcher says
+    # Handling the watcher's events
 
     def _lost(self) -> None:
         self._is_fresh = True
@@ -151,7 +157,8 @@ class FolderScans(Scans):
     async def _scan(self, looks: dict[Place, Look]) -> None:
         if not await self._is_online():
             return
-        if self._due.get(self.root, Look()).deep:  # as when that look has just found the drive new
+        # The check above may have found a changed drive and asked for a full scan. Do that scan now.
+        if self._due.get(self.root, Look()).deep:
             looks[self.root] = self._due.pop(self.root)
         whole = looks.get(self.root, Look()).deep
         hasher, context, renewed = self._hasher, self._context, set[Place]()
@@ -169,7 +176,10 @@ class FolderScans(Scans):
             await self._follow(renewed)
 
     async def _doubt_stamps(self) -> None:
-        """On drives such as exFAT, a file that is replaced by one of the same size and date keeps its stamp."""
+        """Have files read again if their stamps may hide a change.
+
+        On drives such as exFAT, a file keeps its stamp when it is replaced by one of the same size and date.
+        """
         store, worker = self._context.store, self._context.drives.worker()
         is_fresh, self._is_fresh = self._is_fresh, False
         if is_fresh and self._drive_state and not self._drive_state.mount.keeps_inodes:
@@ -192,7 +202,10 @@ class FolderScans(Scans):
             self._settling.note(place, unsettled.get(place.path, ()))
 
     async def _follow(self, renewed: set[Place]) -> None:
-        """Watch the folders that were scanned. A change may have come before its folder's watch, so look again."""
+        """Watch the folders that were scanned.
+
+        Each newly watched folder is scanned once more, because it may have changed before its watch was set.
+        """
         if self._watch:
             folders = [place for place, _ in self._visited.values()]
             for folder in await self._watch.follow(folders, renewed, self._context.drives.worker()):

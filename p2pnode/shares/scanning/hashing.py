@@ -1,4 +1,8 @@
-"""Reads the files of one share into the store, for its scans and for the checks that run in the background."""
+"""Hashes the files of one share and stores the results, both for scans and for background checks.
+
+A background check reads a file that seems to have moved, or whose cached hashes are unconfirmed. It runs at
+low priority, and slows down while a scan uses the same drive.
+"""
 
 import os
 import threading
@@ -18,7 +22,7 @@ _STANDING_BACK = 0.05  # seconds that a background check pauses after each piece
 
 
 class Interrupted(Exception):
-    pass
+    """Ends the work of a thread whose Hasher has been retired."""
 
 
 @dataclass
@@ -27,15 +31,16 @@ class Progress:
 
 
 class Hasher:
-    """Serves a share until it is `retired`, as when its drive hangs. A thread that wakes up later changes nothing.
+    """Hashes files for one share until `retired` is set, for example because the share's drive hangs.
 
-    `on_change` is called in a thread, each time that the store has changed.
+    A stuck thread that wakes up after that can no longer change the store. `on_change` is called from a
+    thread each time that the store has changed.
     """
 
     def __init__(self, store: ShareStore, progress: Progress, on_change: Callable[[], object]) -> None:
         self.store = store
         self.retired = threading.Event()
-        # By old path: where a file seems to have gone, until it has been read.
+        # Maps a file's old path to the place that it seems to have moved to, until it has been read there.
         self.moves: dict[str, Place] = {}
         self._progress = progress
         self._on_change = on_change
@@ -67,7 +72,7 @@ class Hasher:
         return bool(self.moves or self.store.unconfirmed(label, 1))
 
     def check_some(self, label: str, worker: DriveWorker, is_scanning: Callable[[], bool]) -> list[Place]:
-        """Read a moved file, or some whose hashes are unconfirmed. Returns the files that a scan must look at."""
+        """Read one moved file, or a batch of unconfirmed files. Return the files that need a new scan."""
 
         def stand_back() -> None:
             self.check_wanted()
@@ -89,11 +94,13 @@ class Hasher:
             copies = self.store.unconfirmed(label, _CHECKED_AT_ONCE)
             return [place for copy in copies for place in self._judge(copy, read(Place(*copy[:2])))]
 
-        return in_new_thread(check, "check").result()  # since a thread cannot take its priority back
+        # The check gets its own thread, because a thread cannot raise its priority again after lowering it.
+        return in_new_thread(check, "check").result()
 
     def _finish_move(self, old_path: str, place: Place, copy: SharedFile | None) -> list[Place]:
         stand_ins = [each for each in self.store.at_path(old_path) if each.local == place.local]
-        if copy is None:  # so that the next scan does not take it for a move again
+        # Distrust the old entry, so that the next scan does not assume the same move again.
+        if copy is None:
             self.store.distrust_paths(each.path for each in stand_ins)
         self.apply([copy] if copy else [], [each.path for each in stand_ins])
         del self.moves[old_path]

@@ -1,4 +1,4 @@
-"""Starts and stops the scans of all shares, and does the chores that are common to them."""
+"""Starts and stops the scans of all shares, and runs the periodic rescans and clean-ups."""
 
 import asyncio
 import contextlib
@@ -18,7 +18,10 @@ _DOWNLOAD_SCAN_INTERVAL = 60.0  # seconds; finished downloads are not watched
 
 
 class Rescans:
-    """`is_shared` is asked in a thread, and says whether a finished download is to be shared on its own."""
+    """Runs one scanning task for each share, and one for the finished downloads.
+
+    `is_shared` says whether a finished download needs its own entry in the store. It is called from a thread.
+    """
 
     def __init__(
         self, context: ScanContext, folders: Folders, finished: Finished, is_shared: Callable[[Place], bool]
@@ -47,7 +50,7 @@ class Rescans:
 
     @property
     def unread(self) -> set[str]:
-        """The shares of which a listing may lack files."""
+        """Return the labels of the shares whose listings may still lack files."""
         return {label for label, scans in self.shares.items() if not scans.is_whole}
 
     @property
@@ -104,7 +107,10 @@ class Rescans:
                 self._watcher.close()
 
     async def _withdraw_unknown(self) -> None:
-        """The store may hold shares that went just before a crash, or while the disk was full."""
+        """Withdraw the files of any share that has been removed or is offline.
+
+        The store may still list such a share if it went just before a crash, or while the disk was full.
+        """
         context = self.context
         folders = await context.drives.worker().start(context.store.folders_under, "")
         online = [label for label, share in self._folders.by_label.items() if not share.offline]

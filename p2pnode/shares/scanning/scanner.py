@@ -1,9 +1,8 @@
-"""What a scan left out of one folder.
+"""Makes one scan, which brings the store up to date with the disk.
 
-Brings the store up to date with the disk. A scan runs in a thread, and holds one folder's names at a time.
-
-Cached hashes are used only for the path under which they were read. A file that merely looks like one that has
-gone may be another file, since file systems give out the inode numbers of deleted files again.
+A scan runs in a thread, and holds only one folder's file names in memory at a time. Cached hashes are trusted
+only for the path under which they were read. A file that looks like one that has disappeared may be a
+different file, because file systems reuse the inode numbers of deleted files.
 """
 
 import os
@@ -23,11 +22,18 @@ from p2pnode.shares.store import Cached, SharedFile
 from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
 from protocol.paths import DOWNLOADS_LABEL, check_path, paths_under
 
-NAMED_PER_FOLDER = 20  # the rest are only counted, so that a scan's memory stays bounded
+# Only this many skipped entries of a folder are named. The rest are only counted, so that a scan's memory
+# stays bounded.
+NAMED_PER_FOLDER = 20
+QUICKLY_HASHED = 8 << 20  # a moved file of up to this size is simply hashed again
+_FLUSH_INTERVAL = 0.5
 
 
 class Skips(Counter[str]):
-    """Counts by reason. `named` has the first few paths, each with its reason."""
+    """Counts, by reason, the entries that a scan left out of one folder.
+
+    `named` holds the first few of their paths, each with its reason.
+    """
 
     named: tuple[tuple[str, str], ...] = ()
 
@@ -38,21 +44,17 @@ class Skips(Counter[str]):
         return self
 
 
-QUICKLY_HASHED = 8 << 20  # a moved file of up to this size is simply hashed again
-_FLUSH_INTERVAL = 0.5
-
-
 @dataclass
 class Survey:
-    """What one scan saw, beside the files that it put in the store."""
+    """What one scan found, apart from the files that it put in the store."""
 
-    visited: dict[Place, Skips] = field(default_factory=dict)  # with why entries were skipped
-    vanished: list[str] = field(default_factory=list)  # folders, with all below them
+    visited: dict[Place, Skips] = field(default_factory=dict)  # each folder with its skipped entries
+    vanished: list[str] = field(default_factory=list)  # folders that are gone, and their subfolders
     unsettled: set[Place] = field(default_factory=set)  # files that are still being written
 
 
 class Known:
-    """The paths of the folders that had been scanned at one moment."""
+    """A snapshot of the paths of the folders that have been scanned."""
 
     def __init__(self, paths: Iterable[str] = ()) -> None:
         self._ordered = sorted(paths)
@@ -64,7 +66,7 @@ class Known:
 
 
 class Scanner:
-    """Makes one scan, which `worker` runs. `is_hashing` turns true when it first has to read a file."""
+    """Makes one scan, in a thread of `worker`. `is_hashing` becomes true once the scan has to read a file."""
 
     def __init__(self, hasher: Hasher, worker: DriveWorker, settle: float) -> None:
         self.is_hashing = False
@@ -81,7 +83,7 @@ class Scanner:
         self._edited: dict[Place, Stamp] = {}
 
     def scan(self, top: Place, known: Known) -> Survey:
-        """Scan a folder and those below it. The `known` ones below it are taken to be unchanged."""
+        """Scan a folder and its subfolders. Subfolders in `known` are assumed unchanged, and are skipped."""
         survey, stack, kept = self._survey, [top], set()
         while stack:
             for folder in self._scan_folder(stack.pop()):
@@ -105,17 +107,18 @@ class Scanner:
         newer: Container[str],
         edited: dict[Place, Stamp],
     ) -> Survey:
-        """Check the finished downloads, and withdraw whatever else is shared under their label but is not `newer`.
+        """Check the finished downloads, and withdraw any other path under their label that is not in `newer`.
 
-        One that no longer has its ID holds the user's own bytes, which nobody chose to share. It is noted in
-        `edited`, so that the next scan need not read it again.
+        A download whose content no longer matches its file ID has been edited. It is not shared, because the
+        user never chose to share the edits. Its stamp is noted in `edited`, so that the next scan need not
+        read it again.
         """
         self._downloaded, self._spared, self._edited = dict(files), newer, edited
         by_folder = defaultdict(list)
         for place in self._downloaded:
             by_folder[place.parent().path].append(place)
         for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
-            # The files of one folder of this label can lie on several drives.
+            # Downloads that are listed in the same folder can lie on different drives.
             places = (
                 place for place in by_folder[folder] if self._worker.enter(place.local) and is_shared(place)
             )
@@ -194,16 +197,20 @@ class Scanner:
         if not _fits(place, skipped) or self._edited.get(place) == stamp:
             return False
         if cached and cached[:3] == stamp and (cached[4] == number or not keeps_inodes):
-            if cached[3]:  # as before, but with a date or an inode that SQLite cannot hold as it is
+            # The file is unchanged. `_compare` missed that because its date or inode is too large for SQLite,
+            # and was stored in shortened form.
+            if cached[3]:
                 return True
             copy = self._store.at_path(place.path)[0]._replace(local=place.local, inode=number)
         elif (earlier := self._before_move(place, stamp, number)) is None:
             copy = self._hash(place, status)
         elif keeps_inodes and earlier.stamp == stamp:
-            # Its folder was moved, for a new file would have a later change time. It is read again in any case.
+            # The file's folder was moved, since a new file would have a later change time. The hashes are
+            # reused now, and a background check reads the file later to confirm them.
             copy = earlier._replace(path=place.path, local=place.local, confirmed=False)
         else:
-            # It stays listed under its old path, for which those hashes are right, until it has been read.
+            # The file may have moved. Until it has been read, it stays listed under its old path, for which
+            # the cached hashes are right.
             self._hasher.moves[earlier.path] = place
             self._found.append(earlier._replace(local=place.local))
             return False
@@ -214,7 +221,10 @@ class Scanner:
         return True
 
     def _before_move(self, place: Place, stamp: Stamp, number: int) -> SharedFile | None:
-        """The entry of a large file of this share that has left its path, and that looks like this one."""
+        """Return the entry from which a large file seems to have been moved within this share, or None.
+
+        Such an entry has the same inode, size and date, and its file is no longer at the old path.
+        """
         if stamp.size <= QUICKLY_HASHED or place.label == DOWNLOADS_LABEL:
             return None
         for copy in self._store.lookalikes(number, stamp):
@@ -231,7 +241,7 @@ class Scanner:
         return self._hasher.read(place, status, self._checkpoint)
 
     def _checkpoint(self) -> None:
-        """Stop if asked to, and let what has been found so far be searched."""
+        """Stop if the scan was interrupted. Now and then, store its results to make them searchable."""
         self._hasher.check_wanted()
         if (
             len(self._found) + len(self._gone) >= MAX_BATCH
@@ -247,7 +257,7 @@ class Scanner:
 
 
 def _list(folder: Place) -> tuple[Skips, list[Place], list[Place]]:
-    """What is left out of a folder, its files and its subfolders."""
+    """Return a folder's skipped entries, its files and its subfolders."""
     skipped, files, folders = Skips(), list[Place](), list[Place]()
     with os.scandir(folder.local) as entries:
         for entry in entries:

@@ -1,4 +1,7 @@
-"""When one share is scanned. Each share has a task of its own, so a drive that hangs holds up no other."""
+"""Schedules the scans of one share.
+
+Each share has its own task, so that a drive which hangs holds up no share on another drive.
+"""
 
 import asyncio
 import contextlib
@@ -29,7 +32,7 @@ _AFTER_FAILURE = 5.0  # seconds
 
 @dataclass
 class ScanContext:
-    """What the scans of all shares have in common. `on_change` hears that the store has changed."""
+    """The state that the scans of all shares use. `on_change` is called when the store has changed."""
 
     store: ShareStore
     drives: Drives
@@ -37,13 +40,14 @@ class ScanContext:
     on_change: Callable[[], None]
     progress: Progress = field(default_factory=Progress)
     is_behind: bool = False  # the store has missed a change
-    # By mount point. Shares on one drive take turns, since two readers would make a disk seek back and forth.
+    # One lock for each mount point. Shares on one drive take turns, because two readers would make a disk
+    # seek back and forth.
     scanning: defaultdict[str, asyncio.Lock] = field(default_factory=lambda: defaultdict(asyncio.Lock))
     checking: defaultdict[str, asyncio.Lock] = field(default_factory=lambda: defaultdict(asyncio.Lock))
 
     @contextlib.contextmanager
     def storing(self) -> Iterator[None]:
-        """If a full disk keeps a change out of the store, a later rescan makes up for it."""
+        """Log a failure to write to the store, as on a full disk, and have a later rescan make up for it."""
         try:
             yield
         except sqlite3.OperationalError as error:
@@ -52,8 +56,12 @@ class ScanContext:
 
 
 class Look(NamedTuple):
-    deep: bool = False  # go into the subfolders that are known, too
-    quiet: bool = False  # it is only for a file that never stops changing, so the share counts as scanned
+    """The options of a requested scan of one folder."""
+
+    deep: bool = False  # also scan the subfolders that have been scanned before
+    # A quiet scan does not make the share count as scanning. One is used, for example, for a file that never
+    # stops changing.
+    quiet: bool = False
 
 
 class Scans(ABC):
@@ -66,7 +74,7 @@ class Scans(ABC):
         self._loop = asyncio.get_running_loop()
         self._hasher = self._new_hasher()
         self._settling = Settling(context.settings.settle, self._look_again)
-        self._drive = ""  # its mount point
+        self._drive = ""  # the mount point of the share's drive
         self._due: dict[Place, Look] = {}
         self._in_hand: dict[Place, Look] = {}
         self._scanner: Scanner | None = None
@@ -81,10 +89,11 @@ class Scans(ABC):
 
     @property
     def is_whole(self) -> bool:
-        """Whether every file is listed under its present path, so that a listing of a folder lacks nothing."""
+        """Say whether every file is listed under its present path, so that folder listings are complete."""
         return self.is_read and not self._hasher.moves
 
     def look_at(self, folder: Place, look: Look) -> None:
+        """Request a scan of a folder, and merge the request with any that is already waiting."""
         earlier = self._due.get(folder, look)
         self._due[folder] = Look(look.deep or earlier.deep, look.quiet and earlier.quiet)
         self._wake.set()
@@ -94,11 +103,11 @@ class Scans(ABC):
 
     @abstractmethod
     def folder_of(self, file: Place) -> Place:
-        """What has to be scanned to see this file."""
+        """Return the folder that must be scanned to find this file."""
 
     @abstractmethod
     async def _scan(self, looks: dict[Place, Look]) -> None:
-        """Raises DriveAway and Interrupted."""
+        """Scan the requested folders. Raises DriveAway or Interrupted."""
 
     def _new_hasher(self) -> Hasher:
         context = self._context
@@ -107,7 +116,7 @@ class Scans(ABC):
         )
 
     def _interrupt(self) -> None:
-        """Walk away from the threads that work on this share."""
+        """Abandon the threads that are working on this share, so that they can no longer change the store."""
         self._hasher.retired.set()
         self._hasher = self._new_hasher()
 
@@ -147,7 +156,8 @@ class Scans(ABC):
                 await self._scan(looks)
                 if self._hasher.has_unconfirmed(self.root.path):
                     self._unconfirmed.set()
-        except (DriveAway, Interrupted):  # the next scan passes over that drive, or finds the share offline
+        except (DriveAway, Interrupted):
+            # The next scan will skip the drive that hangs, or find that the share is offline.
             self._interrupt()
             self.look_at(self.root, Look(deep=True))
         if self.is_whole != was_whole:
@@ -178,7 +188,7 @@ class Scans(ABC):
 
 
 class DownloadScans(Scans):
-    """The finished downloads are shared one by one under a single label, on whichever drives they were saved."""
+    """Scans the finished downloads, which are shared file by file under one label, from any drive."""
 
     def __init__(
         self,
@@ -186,9 +196,14 @@ class DownloadScans(Scans):
         downloads: Callable[[], Iterable[tuple[Place, str]]],
         is_shared: Callable[[Place], bool],
     ) -> None:
-        """`downloads` gives each with its ID. `is_shared` is asked in a thread."""
+        """Set up the scans.
+
+        `downloads` returns the place and file ID of each download. `is_shared` says whether to share one, and
+        is called from a thread.
+        """
         super().__init__(context, DOWNLOADS)
-        self.just_added: set[str] = set()  # paths that are newer than the list that a running scan has
+        # The paths that were added after the running scan took its list. The scan must not withdraw them.
+        self.just_added: set[str] = set()
         self._downloads = downloads
         self._is_shared = is_shared
         self._edited: dict[Place, Stamp] = {}

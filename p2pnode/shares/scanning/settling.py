@@ -1,4 +1,9 @@
-"""Waits for files that are still being written, and tells those apart from files that are written to for ever."""
+"""Schedules another scan for files that are still being written.
+
+A file has settled once it has not been written to for `shares.settle` seconds, and only then is it hashed.
+Some files, such as logs, never settle. A file that keeps changing for too long is called restless, and no
+longer makes its share count as scanning.
+"""
 
 import asyncio
 import time
@@ -8,14 +13,14 @@ from typing import NamedTuple
 
 from p2pnode.shares.places import Place
 
-PATIENCE = 10.0  # seconds of constant change, after which a file no longer makes its share count as scanning
+PATIENCE = 10.0  # seconds of constant change after which a file is restless
 _LULL = 2.0  # a pause that is this much longer than `shares.settle` ends a run of changes
 _MOST_RUNS = 10_000
 
 
 @dataclass
 class _Run:
-    """The changes of one file that have followed each other with no long pause."""
+    """A series of changes to one file, with no long pause between them."""
 
     began: float
     latest: float
@@ -28,12 +33,16 @@ class _Wait(NamedTuple):
 
 
 class Settling:
-    """`look_again` is given a folder whose files may have settled, and whether all of them are restless."""
+    """Tracks the unsettled files of one share.
+
+    `look_again` is called with a folder whose files may have settled by now. Its second argument is true if
+    all of the folder's unsettled files are restless.
+    """
 
     def __init__(self, settle: float, look_again: Callable[[Place, bool], None]) -> None:
         self._settle = settle
         self._look_again = look_again
-        self._runs: dict[str, _Run] = {}  # by local path, the one that changed last at the end
+        self._runs: dict[str, _Run] = {}  # by local path, with the most recently changed file last
         self._waits: dict[Place, _Wait] = {}
         self._awaited: set[Place] = set()  # the folders with a file that is expected to settle
 
@@ -45,9 +54,10 @@ class Settling:
         return folder in self._waits and local in self._waits[folder].files
 
     def is_restless(self, local: str, *, closed: bool = False) -> bool:
-        """Note a change of a file, and say whether it has been changing for too long to wait for.
+        """Note a change to a file, and say whether the file has been changing for too long to wait for.
 
-        The end of a long copy is the first time that its file is `closed`, and that is worth waiting for again.
+        The count of time restarts when the file is first `closed`. That is how a long copy ends, so the file
+        will probably settle soon.
         """
         now, run = time.monotonic(), self._runs.pop(local, None)
         if run is None or now - run.latest > self._settle + _LULL:
@@ -60,7 +70,7 @@ class Settling:
         return now - run.began > max(PATIENCE, 3 * self._settle)
 
     def note(self, folder: Place, unsettled: Collection[Place]) -> None:
-        """A scan of this folder has found these files unsettled, and no others."""
+        """Replace the list of a folder's unsettled files after a scan, and set a timer if there are any."""
         if earlier := self._waits.pop(folder, None):
             earlier.timer.cancel()
         self._awaited.discard(folder)

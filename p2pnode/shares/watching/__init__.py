@@ -1,8 +1,10 @@
-"""Hears of changes in shared folders, so that they show before the next periodic rescan.
+"""Watches shared folders, so that changes show before the next periodic rescan.
 
-On Linux the peer asks inotify itself, because setting a watch touches the drive, and watchfiles holds the
-interpreter's lock while it does so: one dead network drive would stop the whole daemon. Other systems watch a
-whole share with a single call, and there watchfiles is used.
+This module defines the interface, and `make_watcher` chooses one of two implementations. On Linux,
+`inotify.py` calls inotify directly. The watchfiles library is avoided there because it holds the
+interpreter's lock while it sets a watch. Setting a watch touches the drive, so one dead network drive would
+stop the whole daemon. Other systems can watch a whole share with a single call, and there `recursive.py` uses
+watchfiles.
 """
 
 import sys
@@ -20,9 +22,9 @@ class Change(NamedTuple):
 
     folder: Place
     name: str
-    is_folder: bool = False  # or it may be one
-    is_rewritten: bool = False  # the name may stand for other bytes now
-    is_write: bool = False  # nothing else happened but that the file was written to
+    is_folder: bool = False  # the entry is a folder, or may be one
+    is_rewritten: bool = False  # the entry may have different content now
+    is_write: bool = False  # the only event was a write to the file
     is_closed: bool = False  # a program that wrote the file has closed it
 
 
@@ -32,15 +34,18 @@ class Watch(Protocol):
     async def follow(
         self, folders: Collection[Place], renewed: Collection[Place], worker: DriveWorker
     ) -> Collection[Place]:
-        """Watch these folders, of which the `renewed` may have been replaced. Returns those that were not watched."""
+        """Watch these folders, and return those that were not being watched before.
+
+        The `renewed` folders may have been replaced on disk, so their watches may need to be set again.
+        """
 
     def end(self) -> None:
-        """Watch nothing, until `follow` is called again."""
+        """Stop watching until `follow` is called again."""
 
 
 class Watcher(Protocol):
     def watch(self, root: Place, on_change: Callable[[Change], None], on_loss: Callable[[], None]) -> Watch:
-        """`on_loss` hears that changes may have been missed anywhere in the share."""
+        """Return a watch for a share. `on_loss` is called when any of its changes may have been missed."""
 
     def close(self) -> None: ...
 

@@ -1,4 +1,4 @@
-"""Watches exactly the folders that were scanned, each with a watch of its own, on Linux."""
+"""Watches shares on Linux, with one inotify watch for each folder that was scanned."""
 
 import asyncio
 import contextlib
@@ -16,17 +16,20 @@ from p2pnode.shares.watching import GATHERING, Change
 
 log = logging.getLogger(__name__)
 
-MAX_WATCHED = 20_000  # the shallowest folders of a share; changes in others show at the next periodic rescan
+# At most this many folders of a share are watched, the shallowest first. Changes in the others show at the
+# next periodic rescan.
+MAX_WATCHED = 20_000
 _REWRITTEN = flags.CREATE | flags.MODIFY | flags.MOVED_TO
 _EVENTS = _REWRITTEN | flags.ATTRIB | flags.CLOSE_WRITE | flags.DELETE | flags.MOVED_FROM | flags.MOVE_SELF
 _MASK = _EVENTS | flags.ONLYDIR | flags.DONT_FOLLOW | flags.EXCL_UNLINK
 
 
 class InotifyWatcher:
-    """All shares use one inotify instance, since a user may have only 128."""
+    """Reads the events of all shares from one inotify instance, since a user may have only 128 instances."""
 
     def __init__(self) -> None:
-        # By watch descriptor. Shares that overlap get the same descriptor for a folder that they have in common.
+        # The watched folders, by watch descriptor. Overlapping shares get the same descriptor for a folder
+        # that they have in common.
         self.folders: defaultdict[int, dict[Place, FolderWatch]] = defaultdict(dict)
         self._inotify: INotify | None = None
         self._loop = asyncio.get_running_loop()
@@ -123,12 +126,15 @@ class FolderWatch:
         new = {
             folder: descriptor for folder, descriptor in added if self._descriptors.get(folder) != descriptor
         }
-        for folder, descriptor in new.items():  # first, so that the watch of a folder that only moved is kept
+        # Register the new descriptors before dropping the old ones, so that a folder which has only moved
+        # keeps its watch.
+        for folder, descriptor in new.items():
             self._watcher.folders[descriptor][folder] = self
         for folder, descriptor in new.items():
             self._drop(folder)
             self._descriptors[folder] = descriptor
-        if is_out_of_watches:  # the limit holds for all of the user's programs together, so leave them room
+        # All of the user's programs share one limit on watches, so give half of this share's watches back.
+        if is_out_of_watches:
             self._watcher.warn("raise fs.inotify.max_user_watches")
             self._most = len(self._descriptors) // 2
             for folder in self._descriptors.keys() - wanted[: self._most]:
@@ -147,13 +153,14 @@ class FolderWatch:
 def _add_watches(
     inotify: INotify, folders: list[Place], worker: DriveWorker
 ) -> tuple[list[tuple[Place, int]], bool]:
-    """Returns the folders that are watched now with their descriptors, and whether the system's limit was met."""
+    """Add watches. Return each folder with its descriptor, and whether the system's limit was reached."""
     added = []
     for folder in folders:
         try:
             if worker.enter(folder.local):
                 added.append((folder, inotify.add_watch(folder.local, _MASK)))
-        except OSError as error:  # any other error means a folder that has just gone, or that cannot be read
+        except OSError as error:
+            # Any error but ENOSPC means that the folder has just been removed or cannot be read.
             if error.errno == errno.ENOSPC:
                 return added, True
     return added, False

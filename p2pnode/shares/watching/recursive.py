@@ -16,7 +16,8 @@ from p2pnode.shares.watching import GATHERING, Change
 
 log = logging.getLogger(__name__)
 
-_FLOOD = 1000  # changes at once; the system's queue may have overflowed, and watchfiles would not say so
+# This many changes at once may have overflowed the system's queue, which watchfiles would not report.
+_FLOOD = 1000
 _STEP_MS = int(GATHERING * 1000)
 
 
@@ -27,7 +28,7 @@ class RecursiveWatcher:
         return TreeWatch(root, on_change, on_loss)
 
     def close(self) -> None:
-        """Each watch has a thread of its own, which ends with it."""
+        """Do nothing, because each watch has its own thread, which ends when the watch does."""
 
 
 class TreeWatch:
@@ -95,6 +96,7 @@ class TreeWatch:
         for kind, path in changes:
             if folder := self._folders.get(os.path.dirname(path)):
                 is_folder, is_write = path in self._folders, kind is watchfiles.Change.modified
-                if not (is_folder and is_write):  # which says only that something inside it has changed
+                # A write event on a folder means only that something inside the folder has changed.
+                if not (is_folder and is_write):
                     is_rewritten = kind is not watchfiles.Change.deleted
                     self._on_change(Change(folder, os.path.basename(path), is_folder, is_rewritten, is_write))
