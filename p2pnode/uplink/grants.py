@@ -1,4 +1,4 @@
-"""Asking the supernode for tickets, several files to a request."""
+"""Asks the supernode for tickets, for several files in one request."""
 
 import asyncio
 import contextlib
@@ -25,11 +25,15 @@ _RELEASE_WAIT, _RELEASE_POLL = 2.0, 0.1
 
 
 class Grants:
-    """Wants that come up while a request is out go together in the next. `close_unused` ends unwanted tickets."""
+    """Sends one ticket request at a time. Files that are wanted meanwhile go together in the next request.
+
+    `close_unused` is called to close tickets that arrive after their download was cancelled.
+    """
 
     def __init__(self, uplink: Uplink, close_unused: Callable[[Iterable[Source]], None]) -> None:
         self._close_unused = close_unused
-        # This is false while the supernode is one that charges a size before it is confirmed.
+        # This is false while the supernode does not offer previews. Such a supernode charges for a file's
+        # listed size before the downloader has confirmed that size.
         self.has_previews = True
         self._uplink = uplink
         self._wanted: asyncio.Queue[tuple[Want, asyncio.Future[Grant | UserError]]] = asyncio.Queue()
@@ -39,7 +43,7 @@ class Grants:
         self.has_previews = PREVIEWS in welcome.capabilities
 
     async def ask(self, want: Want) -> Grant:
-        """Raises what `Uplink.request` does."""
+        """Return the supernode's answer for one wanted file. Raises the same errors as `Uplink.request`."""
         answer: asyncio.Future[Grant | UserError] = asyncio.get_running_loop().create_future()
         self._wanted.put_nowait((want, answer))
         try:
@@ -57,7 +61,11 @@ class Grants:
             self._close_unused(outcome.sources)
 
     async def wait_to_be_served(self) -> None:
-        """Give a released file a moment to stop counting, since a refusal meanwhile would start a cooldown."""
+        """Wait briefly until the member's standing shows that its next request will be served.
+
+        A file that was just released may count against the member for a moment longer. A request in that
+        moment could be refused, which would start a cooldown.
+        """
         deadline = time.monotonic() + _RELEASE_WAIT
         with contextlib.suppress(UserError):
             while time.monotonic() < deadline:

@@ -1,4 +1,4 @@
-"""The link to a supernode, kept up for as long as the peer runs. When one fails, the next takes its place."""
+"""Keeps a link to a supernode for as long as the peer runs, and switches to another when one fails."""
 
 import asyncio
 import contextlib
@@ -28,15 +28,20 @@ log = logging.getLogger(__name__)
 
 REQUEST_TIMEOUT = 60.0
 CLOCK_TOLERANCE = 3600.0
-_WELCOME_TIMEOUT = 120.0  # a supernode that has just started indexes its members' shares in turn
+# This is long because a supernode that has just started indexes its members' shares one member at a time.
+_WELCOME_TIMEOUT = 120.0
 _CONNECTION_WAIT = 3.0
 _FIRST_RETRY, _LAST_RETRY = 0.2, 3.0
 _PAUSES_WHEN_TOO_FAST = (0.05, 0.2, 1.0, 0.0)
 _TICK = 1.0
-_SILENT_TICKS = 3  # after a Ping, before another supernode is tried
-_LONELY_TICKS = 6  # with no other known, before mDNS is asked whether this one has moved
-_LOOK_AROUND = 120.0  # on average, between two calls on another supernode
-_REPLACED_IN_A_ROW = 2  # one link may be replaced by this peer's own earlier one, at another supernode
+_SILENT_TICKS = 3  # ticks without an answer to a Ping, after which another supernode is tried
+# If no other supernode is known, the peer waits this many ticks and then asks mDNS whether its supernode has
+# moved.
+_LONELY_TICKS = 6
+_LOOK_AROUND = 120.0  # average seconds between two checks on another supernode
+# It takes this many replaced links in a row to suggest a clone of this peer. A single link may have been
+# replaced by this peer's own earlier link to another supernode.
+_REPLACED_IN_A_ROW = 2
 CLONED = (
     "another machine runs with this member's identity, so this one waits until that one stops; "
     "'p2pnode doctor' says how to get a new identity"
@@ -51,7 +56,11 @@ class Disconnected(UserError):
 
 
 class Uplink:
-    """`duties` start with each new link, and are cancelled when it ends. `listeners` get messages by type."""
+    """Sends requests to the current supernode, and reconnects whenever the link ends.
+
+    Each function in `while_connected` is started as a task with every new link, and is cancelled when that
+    link ends. `listeners` maps a type of message to the function that receives it.
+    """
 
     def __init__(
         self,
@@ -65,7 +74,8 @@ class Uplink:
         self.listeners: dict[type[Message], Callable[[Any], None]] = {}
         self.connected = asyncio.Event()
         self.problem = "still connecting"
-        self.address: Address | None = None  # and ID, of the latest supernode
+        # `address` and `supernode` are the address and the ID of the supernode that was reached last.
+        self.address: Address | None = None
         self.supernode = ""
         self.clock_error = 0.0  # seconds that our wall clock is ahead of the supernode's
         self._credentials = credentials
@@ -81,11 +91,14 @@ class Uplink:
 
     @property
     def is_standing_by(self) -> bool:
-        """Whether this peer keeps out of the network, because another copy of it is there."""
+        """Say whether this peer stays out of the network because another copy of it is connected."""
         return self.problem == CLONED
 
     async def request(self, message: Message, expected: type[Reply]) -> Reply:
-        """Raises Refused, Disconnected, or UserError with the supernode's reason. Outlives one failover."""
+        """Send a request and return the reply. If the link ends first, repeat the request once on the next.
+
+        Raises Refused, Disconnected, or a UserError that gives the supernode's reason.
+        """
         for pause in _PAUSES_WHEN_TOO_FAST:
             reply = await self._exchange(message) or await self._exchange(message)
             if not isinstance(reply, Failure) or reply.code != "too-many":
@@ -117,7 +130,7 @@ class Uplink:
         return answer.result()
 
     def move(self) -> None:
-        """Leave this supernode for the one that is preferred now."""
+        """Close the link, so that the peer reconnects to the supernode that it now prefers."""
         if self._link:
             self._moving = True
             self._link.close("moving", "this member prefers another supernode")
@@ -158,8 +171,11 @@ class Uplink:
             unhelpful = {self.supernode} if link and not self._moving else set()
             found = [] if link else await self._discovery.addresses_in(self._credentials.network.id)
             if code == DUPLICATE and self.address:
-                found = [self.address]  # any other supernode might let this copy in, and throw the other out
-            await asyncio.sleep(pause * random.uniform(0.1, 1))  # members must not all return at once
+                # Try the same supernode first. Another one might accept this copy of the peer, and so
+                # disconnect the copy that is already in the network.
+                found = [self.address]
+            # The pause is random, so that members do not all reconnect at once.
+            await asyncio.sleep(pause * random.uniform(0.1, 1))
             pause = min(2 * pause, _LAST_RETRY)
 
     async def _attach(self, link: Link) -> None:
@@ -184,15 +200,16 @@ class Uplink:
             )
         self._link, self.problem, self._welcomed, tasks = link, "", time.monotonic(), Tasks()
         self.connected.set()
-        for duty in self.while_connected:
-            tasks.spawn(self._do(duty, welcome), duty.__qualname__)
+        for link_task in self.while_connected:
+            tasks.spawn(self._run_link_task(link_task, welcome), link_task.__qualname__)
         try:
             await self._dispatch(link)
         finally:
             self._link = None
             self.connected.clear()
             try:
-                await tasks.close()  # first, so that no duty's request is repeated on the next link
+                # Cancel the tasks first, so that none of them repeats its request on the next link.
+                await tasks.close()
             finally:
                 for answer in self._waiting.values():
                     if not answer.done():
@@ -205,14 +222,19 @@ class Uplink:
                 listener(message)
             if (answer := self._waiting.get(guid)) and not answer.done():
                 answer.set_result(message)
-            self._credentials.network.supernode_key(link.certificate)  # it may just have been revoked
+            # This raises if the message has just revoked the supernode.
+            self._credentials.network.supernode_key(link.certificate)
 
-    async def _do(self, duty: LinkTask, welcome: Welcome) -> None:
+    async def _run_link_task(self, link_task: LinkTask, welcome: Welcome) -> None:
         with contextlib.suppress(Disconnected):
-            await duty(welcome)
+            await link_task(welcome)
 
     async def _watch(self, _welcome: Welcome) -> None:
-        """Drop a link that has lost its address, or that is silent while another supernode could serve."""
+        """Ping the supernode, and drop the link if it has stopped working.
+
+        The link is dropped when this machine no longer has the link's local address. It is also dropped when
+        the supernode is silent and there may be another supernode, or another address, to try.
+        """
         pinged, unanswered, pause = time.monotonic(), 0, ping_pause()
         while link := self._link:
             await asyncio.sleep(_TICK)
@@ -226,7 +248,11 @@ class Uplink:
                 link.send(Ping())
 
     async def _look_around(self, _welcome: Welcome) -> None:
-        """Move to a favourite that has come up; and hear of it if our own supernode hides its revocation."""
+        """Fetch a bulletin from another supernode now and then, and switch supernodes if there is a reason.
+
+        The peer switches when a supernode that it ranks higher has come up. It also switches when the
+        bulletin shows that its current supernode has been revoked, which that supernode might hide.
+        """
         while True:
             await asyncio.sleep(_LOOK_AROUND * random.uniform(0.5, 1.5))
             contacts = self._supernodes.contacts

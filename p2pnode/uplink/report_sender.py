@@ -1,4 +1,8 @@
-"""Hands stored reports to the supernode in batches, and strikes off those that it acknowledges."""
+"""Sends stored reports to the supernode in batches, and marks or deletes each once it is acknowledged.
+
+The supernode may postpone the reports on a ticket that it does not know yet. Those reports stay stored, and
+are sent again after a pause that doubles each time.
+"""
 
 import asyncio
 import logging
@@ -27,11 +31,11 @@ from protocol.records import Signed
 
 log = logging.getLogger(__name__)
 
-_RATINGS_AT_ONCE = 250  # so many fit a frame, even if each has a manifest
+_RATINGS_AT_ONCE = 250  # this many fit in one frame, even if each carries a bundle's manifest
 _GATHERING = 0.1
-_RUNNING_GATHERING = 1.0  # for the receipts of a transfer that goes on
+_RUNNING_GATHERING = 1.0  # seconds for which the receipts of a running transfer are collected
 _RETRY = 5.0
-_FIRST_PATIENCE, _LONGEST_PATIENCE = 0.25, 30.0  # before postponed reports are sent again
+_FIRST_PATIENCE, _LONGEST_PATIENCE = 0.25, 30.0  # seconds before postponed reports are sent again
 _FLUSH_WAIT = 2.0
 
 
@@ -39,14 +43,14 @@ class ReportSender:
     def __init__(self, db: sqlite3.Connection, uplink: Uplink) -> None:
         self._db = db
         self._uplink = uplink
-        self._news, self._urgent, self._all_sent = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._has_reports, self._urgent, self._all_sent = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._later: asyncio.TimerHandle | None = None
-        self._postponed: set[bytes] = set()  # tickets that the supernode cannot place yet
+        self._postponed: set[bytes] = set()  # tickets whose reports the supernode has postponed
         uplink.while_connected.append(self._hand_in)
 
     def wake(self) -> None:
         self._all_sent.clear()
-        self._news.set()
+        self._has_reports.set()
         self._later = None
 
     def wake_later(self) -> None:
@@ -54,9 +58,9 @@ class ReportSender:
         self._later = self._later or asyncio.get_running_loop().call_later(_RUNNING_GATHERING, self.wake)
 
     async def flush(self) -> bool:
-        """Wait a moment for the supernode to have everything, and say whether it has."""
+        """Wait briefly for the supernode to acknowledge every report, and say whether it has."""
         if self._uplink.connected.is_set() and not self._all_sent.is_set():
-            self._news.set()
+            self._has_reports.set()
             self._urgent.set()
             await wait_for_event(self._all_sent, _FLUSH_WAIT)
         return self._all_sent.is_set()
@@ -67,7 +71,7 @@ class ReportSender:
             if time.monotonic() >= retry_at:
                 patience = min(2 * patience, _LONGEST_PATIENCE) if self._postponed else _FIRST_PATIENCE
                 retry_at, self._postponed = time.monotonic() + patience, set()
-            self._news.clear()
+            self._has_reports.clear()
             self._urgent.clear()
             try:
                 senders = self._send_pacts, self._send_ratings, self._send_deliveries, self._send_notice
@@ -80,20 +84,27 @@ class ReportSender:
                 await asyncio.sleep(_RETRY)
                 continue
             if self._postponed:
-                await wait_for_event(self._news, max(retry_at - time.monotonic(), 0))
-            elif not self._news.is_set():
+                await wait_for_event(self._has_reports, max(retry_at - time.monotonic(), 0))
+            elif not self._has_reports.is_set():
                 self._all_sent.set()
-                await self._news.wait()
+                await self._has_reports.wait()
             await wait_for_event(self._urgent, _GATHERING)
 
     def _batch(self, select: str, most: int = MAX_BATCH) -> list[tuple[Any, ...]]:
-        """Rows that start with a ticket, leaving out the postponed and those whose pact is still here."""
+        """Return up to `most` rows of a query whose first column is a ticket ID.
+
+        A row is left out if its ticket is postponed, or if the supernode has yet to acknowledge the ticket's
+        pact.
+        """
         known = f"SELECT * FROM ({select}) report WHERE NOT EXISTS (SELECT 1 FROM pacts WHERE ticket = report.ticket)"
         rows = self._db.execute(f"{known} LIMIT ?", (most + len(self._postponed),))
         return [row for row in rows if row[0] not in self._postponed][:most]
 
     async def _send(self, report: Message, rows: list[tuple[Any, ...]], when_done: str) -> bool:
-        """Send the report on some rows, and say whether more may be waiting."""
+        """Send a report that was built from `rows`, and say whether more rows may be waiting.
+
+        The SQL statement `when_done` is run for each row that the supernode does not postpone.
+        """
         later = (await self._uplink.request(report, Ack)).later
         self._postponed.update(later)
         with transaction(self._db):

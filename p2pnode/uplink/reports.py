@@ -1,4 +1,4 @@
-"""Feedback, receipts and notices for the supernode. Each waits on disk until it is acknowledged."""
+"""Stores ratings, receipts and other reports on disk until the supernode has acknowledged them."""
 
 import asyncio
 import contextlib
@@ -43,7 +43,7 @@ class Reports:
             db.execute("DELETE FROM releases")
 
     def progress(self, ticket: Ticket, received: int) -> None:
-        """Note a running download's bytes, so that a crash cannot lose its feedback."""
+        """Store how many bytes a running download has received, so that it is rated even after a crash."""
         self._put_rating(ticket, received, "neutral", revision=0)
 
     def feedback(
@@ -71,9 +71,10 @@ class Reports:
         self._store("REPLACE INTO ratings VALUES (?, ?, ?, ?, ?, 0, ?, ?, ?, '', '')", *row)
 
     def rate(self, file: str, verdict: Verdict) -> int:
-        """Replace the feedback on a file, and return on how many tickets. Corrupt bytes stay bad.
+        """Replace the ratings of a file's transfers, and return how many were replaced.
 
-        A bundle is bad for as long as any of its files is rated so.
+        A transfer that delivered corrupt bytes stays rated bad. A bundle is rated bad for as long as any of
+        its files is.
         """
         rows = self._db.execute(
             """SELECT ticket, received, bundle, fakes, genuine FROM ratings
@@ -97,7 +98,11 @@ class Reports:
         return len(changes)
 
     def delivery(self, ticket: Ticket, sent: int, receipt: Signed | None, *, closed: bool) -> None:
-        """A ticket that is closed after a restart has forgotten its counts, so the stored ones are kept."""
+        """Store a provider's report of the bytes that it has sent under a ticket, with the latest receipt.
+
+        A higher stored count and a stored receipt are kept, because the provider no longer knows either when
+        it closes a ticket after a restart.
+        """
         self._store(
             """INSERT INTO deliveries VALUES (?1, ?2, ?3, ?4) ON CONFLICT (ticket)
                DO UPDATE SET sent = max(sent, ?2), receipt = coalesce(?3, receipt), closed = ?4""",
@@ -112,7 +117,7 @@ class Reports:
             self._sender.wake_later()
 
     def pact(self, permit: bytes, pact: Pact) -> None:
-        """A transfer that no supernode knows of. Reports on it wait until one does."""
+        """Store the pact of a mesh transfer. Reports on the transfer wait until a supernode has the pact."""
         self._store("REPLACE INTO pacts VALUES (?, ?)", permit, pact.pack())
         self._sender.wake()
 
@@ -123,7 +128,10 @@ class Reports:
 
     @contextlib.contextmanager
     def releasing(self, release: Release, is_needed: Callable[[], bool]) -> Iterator[None]:
-        """Post a Release at the end if it is needed, or at the next start if the peer dies first."""
+        """Post a Release when the block ends, if `is_needed` says so.
+
+        If the peer dies inside the block, the Release is posted at the next start.
+        """
         self._store("REPLACE INTO releases VALUES (?)", release.pack())
         try:
             yield
@@ -133,14 +141,17 @@ class Reports:
             self._store("DELETE FROM releases WHERE release = ?", release.pack())
 
     def _store(self, sql: str, *values: object) -> None:
-        """A full disk must not break the transfer: the other end reports the same bytes."""
+        """Run an SQL statement, and only log a failure such as a full disk.
+
+        Losing a report is no reason to break the transfer, because the other member reports the same bytes.
+        """
         try:
             self._db.execute(sql, values)
         except sqlite3.OperationalError as error:
             log.warning("cannot store a report for the supernode: %s", error)
 
     def flush_after(self, closing: asyncio.Task[None]) -> None:
-        """Have any flush wait briefly for a ticket to be closed, since that too changes the member's standing."""
+        """Make `flush` wait briefly for a ticket to be closed, since closing changes the standing too."""
         self._closing.add(closing)
         closing.add_done_callback(self._closing.discard)
 
@@ -150,7 +161,11 @@ class Reports:
         return await self._sender.flush()
 
     async def _forget_old_ratings(self, welcome: Welcome) -> None:
-        """They are kept only so that the user can change them, which needs the supernode's ticket too."""
+        """Regularly delete acknowledged ratings that are too old or too many.
+
+        An acknowledged rating is kept only so that the user can change it. That works only for as long as the
+        supernode keeps the ticket.
+        """
         retention = max(welcome.retention or math.inf, TICKET_LIFETIME)
         while True:
             self._store(

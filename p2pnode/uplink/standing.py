@@ -1,4 +1,4 @@
-"""The peer's copy of its signed REP record."""
+"""Keeps the member's signed record and its standing, and explains refusals to the user."""
 
 import logging
 import sqlite3
@@ -18,7 +18,7 @@ _PAUSE_WITHOUT_COOLDOWN = 1.0  # seconds
 
 
 class Refused(RefusedError):
-    """A refusal, in the words of `p2pnode standing`."""
+    """The supernode refused a request. The message explains why, as `p2pnode standing` does."""
 
     def __init__(self, refusal: Refusal) -> None:
         self.in_cooldown = refusal.reason == "cooldown"
@@ -27,11 +27,14 @@ class Refused(RefusedError):
         headline = f"refused {cause}; try again in {duration_text(refusal.retry_after)}"
         advice = [f"To raise it: {line}" for line in standing.advice]
         super().__init__("\n  ".join([headline, *standing.explanation, *advice]))
-        # An upload can end the wait at any moment, so a download asks again as soon as it may.
+        # A download asks again as soon as the cooldown allows, without waiting for all of `retry_after`. An
+        # upload may earn the missing credit at any moment.
         self.cooldown = standing.cooldown_left or min(refusal.retry_after, _PAUSE_WITHOUT_COOLDOWN)
 
 
 class OwnRecord:
+    """The latest signed record and standing that a supernode has sent, with a history for charts."""
+
     def __init__(self, db: sqlite3.Connection, credentials: Credentials) -> None:
         self._db = db
         self._credentials = credentials
@@ -43,26 +46,31 @@ class OwnRecord:
                 update = RecordUpdate.unpack(stored)
                 self.record, self.update = self._verified(update), update
             except ViolationError as error:
-                log.warning("the stored REP record is not used: %s", error)
+                log.warning("the stored copy of this member's standing is not used: %s", error)
 
     def accept(self, update: RecordUpdate) -> None:
-        """Keep the update unless its record is older than ours. An altered one is a violation."""
+        """Store an update, unless its record is older than the stored one.
+
+        Raises ViolationError if the record has been altered or is another member's.
+        """
         record, signer = self._verified(update), self.update and self.update.record.certificate
         if signer and key_id(certified_key(signer)) in self._credentials.network.revoked:
-            self.record = None  # its sequence can no longer be trusted to be lower than honest ones
+            # The revoked supernode may have given the stored record a sequence number above all honest ones,
+            # so that record must not block the update.
+            self.record = None
         if self.record and record.sequence <= self.record.sequence and record != self.record:
             return
-        is_news = self.update is None or update.standing != self.update.standing or record != self.record
+        has_changed = self.update is None or update.standing != self.update.standing or record != self.record
         self.record, self.update = record, update
         self._chart(update.standing)
         try:
-            if is_news:
+            if has_changed:
                 self._db.execute("REPLACE INTO standing VALUES (0, ?)", (update.pack(),))
         except sqlite3.OperationalError as error:
-            log.warning("cannot store the REP record: %s", error)
+            log.warning("cannot store this member's standing: %s", error)
 
     def _chart(self, standing: Standing) -> None:
-        """Rounded, since a balance creeps all the time and a chart cannot show that."""
+        """Add a standing to the history, rounded to hide a balance's constant but tiny changes."""
         self.history.note(
             service_probability=round(standing.service_probability, 3),
             contribution=round(standing.contribution, 3),
@@ -76,5 +84,5 @@ class OwnRecord:
     def _verified(self, update: RecordUpdate) -> RepRecord:
         record = RepRecord.signed_by_supernode(self._credentials.network, update.record)
         if record.member != self._credentials.id:
-            raise ViolationError("the REP record is another member's")
+            raise ViolationError("the signed record is another member's")
         return record

@@ -1,4 +1,4 @@
-"""The supernodes that this peer knows of, in the order that it prefers them."""
+"""Remembers the supernodes that this peer knows of, and orders them by preference."""
 
 from collections.abc import Collection, Iterable
 
@@ -13,10 +13,14 @@ from protocol.records import Revocation, Signed
 
 
 class Supernodes:
-    """Each member ranks them by a hash of both IDs. That spreads members evenly with nobody in charge."""
+    """The known supernodes, with their addresses and revocations.
+
+    Each member ranks the supernodes by a hash of its own ID and the supernode's ID. This spreads members
+    evenly over the supernodes without any coordination.
+    """
 
     def __init__(self, remembered: Remembered, credentials: Credentials, preferred: Address | None) -> None:
-        self.own: Address | None = None  # of the supernode inside this peer
+        self.own: Address | None = None  # the address of this peer's embedded supernode
         self._remembered = remembered
         self._credentials = credentials
         self._preferred = preferred
@@ -26,7 +30,10 @@ class Supernodes:
 
     @property
     def contacts(self) -> dict[str, list[Address]]:
-        """By ID, the favourite first. An address that has worked comes before those that were merely stated."""
+        """Return the addresses of each supernode by its ID, with the preferred supernode first.
+
+        An address that has worked before comes ahead of those that were only announced.
+        """
         stated, reached = self._remembered.get("supernodes", {}), self._remembered.get("reached", {})
         ranked = sorted(stated, key=lambda each: blake3(f"{self._credentials.id}/{each}".encode()).digest())
         return {
@@ -37,6 +44,7 @@ class Supernodes:
 
     @property
     def is_pinned(self) -> bool:
+        """Say whether an embedded supernode, or one named in the settings, overrides the ranking."""
         return bool(self.own or self._preferred)
 
     @property
@@ -49,7 +57,7 @@ class Supernodes:
         return name
 
     def candidates(self, unhelpful: Collection[str]) -> list[Address]:
-        """Every address to try. Supernodes that have just let this peer down come last."""
+        """Return every address to try, in order. The `unhelpful` supernodes, which just failed, come last."""
         first = [address for address in (self.own, self._preferred) if address]
         contacts = self.contacts
         last = [address for each in unhelpful for address in contacts.pop(each, ())]
@@ -61,7 +69,7 @@ class Supernodes:
         return [address for address in dict.fromkeys(ordered) if address not in last] + last
 
     def add_hints(self, addresses: Iterable[str]) -> None:
-        """From an invite: where some supernode may be."""
+        """Remember the addresses in an invite. They may lead to a supernode, but do not say to which."""
         self._remembered.note(hints=list(dict.fromkeys([*addresses, *map(str, self.hints)]))[:MAX_ADDRESSES])
 
     def note_reached(self, supernode: str, address: Address) -> None:
@@ -77,7 +85,7 @@ class Supernodes:
             self._remembered.note(network_name=bulletin.network_name)
 
     def _take_revocations(self, revocations: Iterable[Signed]) -> None:
-        """They are for ever, so a supernode that is behind, or lying, cannot take one back."""
+        """Verify revocations and store them for good, so that no outdated or lying supernode can undo one."""
         network = self._credentials.network
         proofs = {
             Revocation.signed_by(network.key, network, each).supernode: each.pack().hex()
