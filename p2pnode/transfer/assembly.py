@@ -1,4 +1,4 @@
-"""One file as it comes together: what its sources share."""
+"""Holds the state that all the sources of one download share while they fetch the file's pieces."""
 
 import asyncio
 import time
@@ -20,9 +20,10 @@ class CorruptError(Exception):
 
 
 class Assembly:
-    """A file of one piece needs no piece list: the piece itself gives it. With `list_first` it is fetched anyway.
+    """Verifies and stores the pieces of one file, and hands out the missing pieces to its sources.
 
-    Sources ask for no content until `scouted` is set.
+    A file of one piece needs no piece list, because hashing the piece gives the list. With `list_first`, the
+    list is fetched anyway. Sources ask for no content until `scouted` is set.
     """
 
     def __init__(self, file: str, size: int, partial: Partial, *, list_first: bool = False) -> None:
@@ -33,11 +34,11 @@ class Assembly:
         self.picker = Picker(size) if size <= PIECE_SIZE and not list_first else None
         self.progressed = time.monotonic()
         self.in_crowd = False  # whether others are known to be downloading it too
-        self.scouted = asyncio.Event()  # set once that has been asked
-        self.next_piece = asyncio.Event()  # set, and replaced, at each piece
-        self.listed = asyncio.Event()  # set once a piece list has given a picker
+        self.scouted = asyncio.Event()  # set once the first search for partners is over or is skipped
+        self.next_piece = asyncio.Event()  # set, and replaced by a new event, when a piece arrives
+        self.listed = asyncio.Event()  # set once there is a valid piece list and a picker
         self.whole = asyncio.Event()
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
         self._resuming = asyncio.Lock()
 
     @property
@@ -50,16 +51,17 @@ class Assembly:
 
     @property
     def unclaimed(self) -> int:
-        """How many pieces no source is fetching."""
+        """Return how many missing pieces no source is fetching."""
         return self.picker.unclaimed if self.picker else piece_count(self.size)
 
     def held(self, size: int) -> int:
-        """The map of the verified pieces, for somebody who takes the file to have this size."""
+        """Return the map of verified pieces, or an empty map if the asker expects a different file size."""
         return self.picker.have if self.picker and self.pieces and size == self.size else 0
 
     async def use_piece_list(self, hashes: bytes, worker: Threads) -> None:
-        """Check a provider's piece list, and with the first good one find what is on disk already."""
-        pieces = self._checked(hashes, HASH_SIZE)  # a false list is rated, and so charged, as one hash
+        """Check a provider's piece list. With the first valid list, find the pieces already on disk."""
+        # A false list is rated, and therefore charged, as if only one hash had been received.
+        pieces = self._checked(hashes, HASH_SIZE)
         async with self._resuming:
             if self.picker is None:
                 have = await worker.run(self.partial.verified_pieces, pieces)
@@ -82,16 +84,16 @@ class Assembly:
         self.partial.write(index * PIECE_SIZE, piece)
 
     async def claim(self, source: bytes, most: int) -> range:
-        """Wait until there are pieces for this source. Empty once the file is complete."""
+        """Wait for pieces that this source can fetch and return them, or an empty range once all are here."""
         assert self.picker is not None
         while not (run := self.picker.claim(source, most, time.monotonic())) and not self.picker.complete:
             await self.wait_for_change()
         return run
 
     async def wait_for_change(self, seconds: float = PATIENCE / 4) -> None:
-        """Until a source gives pieces back, the file is complete, or a piece may have become overdue."""
-        self._news.clear()
-        await wait_for_event(self._news, seconds)
+        """Wait until a source gives pieces back, the file is complete, or a piece may have become overdue."""
+        self._changed.clear()
+        await wait_for_event(self._changed, seconds)
 
     def arrived(self, index: int) -> int:
         assert self.picker is not None
@@ -100,11 +102,11 @@ class Assembly:
         self.next_piece.set()
         self.next_piece = asyncio.Event()
         if self.picker.complete:
-            self._news.set()
+            self._changed.set()
             self.whole.set()
         return credited
 
     def release(self, source: bytes) -> None:
         if self.picker:
             self.picker.release(source)
-            self._news.set()
+            self._changed.set()

@@ -1,4 +1,4 @@
-"""The members that the network has banned."""
+"""Remembers which members the network has banned, and cuts off connections to them."""
 
 from collections.abc import Iterable
 from weakref import WeakSet
@@ -17,7 +17,10 @@ class Blocklist:
         return member in self._banned
 
     def admit(self, channel: Channel) -> Channel:
-        """Close a banned member's channel now, or whenever its ban comes."""
+        """Return the channel, and track it so that a later ban of its member aborts it.
+
+        If the member is banned already, close the channel and raise ConnectionError.
+        """
         if channel.member in self._banned:
             channel.close()
             raise ConnectionError("that member is banned")

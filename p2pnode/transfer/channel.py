@@ -1,7 +1,8 @@
-"""A TLS connection whose small messages pass on the event loop, and whose bulk bytes pass in a thread.
+"""Provides the TLS connection over which two members transfer files.
 
-That split keeps an idle connection free of threads, and a file's bytes free of the loop. TLS runs over
-memory buffers, because on a socket OpenSSL makes a system call or two for every 16 KiB.
+Small messages are handled on the event loop, and file content in a thread. An idle connection therefore needs
+no thread, and bulk data never holds up the loop. TLS runs over memory buffers, because on a socket OpenSSL
+makes a system call or two for every 16 KiB.
 """
 
 import asyncio
@@ -28,7 +29,8 @@ from protocol.errors import ViolationError
 from protocol.identity import certified_key, key_id
 from protocol.limits import MAX_HTTP_HEAD
 
-# A buffer, which is a piece at most, must pass within this time: about 2 KiB/s. Slower is a trickle.
+# One buffer, of at most one piece, must arrive within this many seconds, which is about 2 KiB/s. A slower
+# transfer times out.
 MAX_BUFFER_TIME = 600.0
 _MIN_RTT = slice(148, 152)  # in struct tcp_info
 _PACED_CHUNKS_PER_SECOND = 12
@@ -54,7 +56,7 @@ class Channel:
     async def open(
         cls, sock: socket.socket, context: ssl.SSLContext, service: str | None = None
     ) -> "Channel":
-        """Shake hands as the caller of `service`, or with None as the side that was called."""
+        """Do the TLS handshake: as the client of `service`, or as the server if `service` is None."""
         sock.setblocking(False)
         channel = cls(sock, context, service)
         try:
@@ -64,7 +66,7 @@ class Channel:
             channel.member = key_id(channel.key)
         except BaseException:
             with contextlib.suppress(OSError):
-                sock.send(channel._outgoing.read())  # the alert that says why
+                sock.send(channel._outgoing.read())  # the TLS alert that tells the other side why
             sock.close()
             raise
         if isinstance(sock, Arrival):
@@ -73,12 +75,12 @@ class Channel:
 
     @property
     def blocked(self) -> float:
-        """Seconds that `send` has spent so far in waiting for the socket to take its bytes."""
+        """Return the total seconds that `send` has waited for the socket to accept its bytes."""
         return self._blocked + max(time.monotonic() - self._blocked_since, 0.0)
 
     @property
     def round_trip(self) -> float:
-        """The shortest that Linux has seen, in seconds. Infinite where that is not known."""
+        """Return the shortest round trip that Linux has measured, in seconds, or infinity if unknown."""
         microseconds = tcp_info(self._sock, _MIN_RTT)
         return math.inf if microseconds is None else microseconds / 1e6
 
@@ -92,7 +94,7 @@ class Channel:
             self._sock.shutdown(socket.SHUT_RDWR)
 
     def is_quiet(self) -> bool:
-        """False once the other side has closed an idle connection, or sent what nobody asked for."""
+        """Say whether an idle connection is reusable: the other side has not closed it or sent anything."""
         try:
             self._sock.recv(1, socket.MSG_PEEK)
         except BlockingIOError:
@@ -131,7 +133,7 @@ class Channel:
                 await ready(self._sock, to_write=True)
 
     async def read_head(self, timeout: float) -> bytes:
-        """Everything up to and including the next empty line."""
+        """Read an HTTP head, which is everything up to and including the next empty line."""
         async with asyncio.timeout(timeout):
             while (end := self._unread.find(b"\r\n\r\n", 0, MAX_HTTP_HEAD)) < 0:
                 if len(self._unread) >= MAX_HTTP_HEAD:
@@ -141,7 +143,7 @@ class Channel:
         return head
 
     async def read(self, length: int, timeout: float) -> bytes:
-        """A body that is too small to be worth a thread."""
+        """Read a body that is too small to be worth a thread."""
         async with asyncio.timeout(timeout):
             while len(self._unread) < length:
                 await self._read_more()
@@ -161,7 +163,7 @@ class Channel:
                 await self._flush()
 
     async def in_thread(self, worker: Threads, stall_timeout: float, work: Callable[[], Result]) -> Result:
-        """Run `work`, which may call `read_into` and `send`. Cancelling it ends the connection."""
+        """Run `work`, which may call `read_into` and `send`, in a thread. Cancelling ends the connection."""
         self._sock.settimeout(stall_timeout)
         running = worker.start(work)
         try:
@@ -182,14 +184,15 @@ class Channel:
     def read_into(
         self, buffer: memoryview, pacer: Pacer | None = None, patience: float = MAX_BUFFER_TIME
     ) -> float:
-        """Returns the seconds of `patience` that are left."""
+        """Fill `buffer` within `patience` seconds, and return how many of those seconds are left."""
         filled, size = min(len(self._unread), len(buffer)), len(buffer)
         buffer[:filled], self._unread = self._unread[:filled], self._unread[filled:]
         read: Callable[[int, memoryview], int] = self._tls.read  # type: ignore[assignment]
         deadline, paced = time.monotonic() + patience, filled
         while filled < size:
             try:
-                while filled < size and (count := read(size - filled, buffer[filled:])):  # a record at a time
+                # Each read returns at most one TLS record.
+                while filled < size and (count := read(size - filled, buffer[filled:])):
                     filled += count
                 if filled < size:
                     raise ConnectionError("the connection was closed")
@@ -198,7 +201,8 @@ class Channel:
                     raise TimeoutError from None
                 self._receive_more(pacer.rate if pacer else 0)
             if pacer and pacer.rate:
-                deadline += self._pace(pacer, filled - paced)  # our own limit is no trickle of the provider's
+                # Time spent waiting for this peer's own rate limit does not count against the provider.
+                deadline += self._pace(pacer, filled - paced)
             paced = filled
         return deadline - time.monotonic()
 

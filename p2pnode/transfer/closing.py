@@ -1,7 +1,8 @@
 """Closes the tickets that a download no longer uses.
 
-The supernode counts a whole file as taken while any ticket for it works, and only the provider can report
-that a ticket has ended. So every ticket is closed at its provider, whether it was used or not.
+The supernode counts the whole file against the downloader while any ticket for it is valid, and only the
+provider can report that a ticket has ended. The downloader therefore asks the provider to close every ticket,
+whether it was used or not.
 """
 
 import asyncio
@@ -20,11 +21,13 @@ from protocol.transfers import Denial, Request, Response
 
 _ANSWER_TIME = 5.0
 _PAUSES = (1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0, 120.0, 240.0)  # together less than a ticket's lifetime
-_MAX_RETRIED = 256  # tickets at a time; any further one is tried once, and then left to run out
+# At most this many tickets are retried at a time. Any further ticket is tried once, and is then left to
+# expire.
+_MAX_RETRIED = 256
 
 
 class Closer:
-    """Works in the background, so that a download which is cancelled need not wait for its providers."""
+    """Closes tickets in the background, so that a cancelled download need not wait for its providers."""
 
     def __init__(self, connections: Connections, reports: Reports) -> None:
         self.tasks = Tasks()
@@ -35,7 +38,10 @@ class Closer:
     def close(
         self, offer: messages.Source, ticket: Ticket, receipt: Signed | None = None
     ) -> asyncio.Task[None]:
-        """Returns the first try. A provider that cannot be reached is tried again for some minutes."""
+        """Start to close a ticket, and return the task that makes the first attempt.
+
+        A provider that cannot be reached is tried again for some minutes.
+        """
         request = Request(ticket.file, "receipt", offer.ticket, receipt)
         addresses = list(map(Address.parse, offer.addresses))
         first_try = self.tasks.spawn(self._try_first(ticket, addresses, request), "close ticket")
@@ -62,7 +68,10 @@ class Closer:
                 return
 
     async def _send(self, ticket: Ticket, addresses: list[Address], request: Request) -> bool:
-        """Say whether the provider answered. Asking again would not change a denial."""
+        """Send the closing request, and say whether the provider answered.
+
+        A denial counts as an answer, because asking again would not change it.
+        """
         try:
             async with self._connections.to(ticket, addresses) as channel:
                 await channel.write(bytes(request), _ANSWER_TIME)

@@ -1,4 +1,4 @@
-"""Connections to providers, kept for a while so that a folder of small files needs few handshakes."""
+"""Opens connections to providers, and reuses them so that a folder of small files needs few handshakes."""
 
 import asyncio
 import contextlib
@@ -18,12 +18,16 @@ from protocol.messages import Ack, Push
 from protocol.records import Ticket
 
 _KEPT_FOR = 10.0  # seconds; well before a provider gives up on an idle connection
-_BEFORE_PUSH = 0.5  # a provider that is merely slow to answer is not asked to call
+_BEFORE_PUSH = 0.5  # seconds before a Push, so that a provider that is only slow is not asked to call back
 _PUSH = "asked to call back"
 
 
 class Connections:
-    """A provider that takes no call is sent Push, and calls here instead."""
+    """A pool of connections to providers.
+
+    If a provider cannot be reached, it is sent a Push message through the supernode, and then connects to
+    this peer instead.
+    """
 
     def __init__(
         self, credentials: Credentials, listening: Address, uplink: Uplink, blocklist: Blocklist
@@ -38,7 +42,10 @@ class Connections:
 
     @contextlib.asynccontextmanager
     async def to(self, ticket: Ticket, addresses: list[Address]) -> AsyncIterator[Channel]:
-        """A channel to the holder of the provider's key. It is kept only if the block ends without error."""
+        """Yield a channel to the ticket's provider, which has proved that it has the provider's key.
+
+        The channel is kept for reuse only if the block ends without an error.
+        """
         channel = self._reuse(ticket.provider) or self._blocklist.admit(await self._open(ticket, addresses))
         try:
             yield channel
@@ -88,7 +95,7 @@ class Connections:
             del self._awaited[arrival]
 
     async def serve_push(self, sock: socket.socket) -> None:
-        """Take a provider's call, if one is awaited. From here on, it is like any other connection."""
+        """Accept a provider's connection if a Push asked for it. It is then used like an outgoing one."""
         channel = await Channel.open(socket.socket(fileno=sock.detach()), self._credentials.server)
         for arrival, member in self._awaited.items():
             if member == channel.member and not arrival.done():

@@ -1,14 +1,14 @@
-"""The rate limits, which can be changed while the peer runs."""
+"""Holds the upload and download rate limits, which can be changed while the peer runs."""
 
 from nodekit.pacing import Pacer
 from nodekit.storage.home import Remembered
 from p2pnode.settings import TransferSettings
 
-_BURST = 0.1  # seconds' worth of a limit
+_BURST = 0.1  # a burst may be this many seconds' worth of the limit
 
 
 class Limits:
-    """A limit that was changed here is remembered, and holds at the next start unless a setting gives one."""
+    """The two rate limits. A changed limit also applies after a restart, unless a setting overrides it."""
 
     def __init__(self, remembered: Remembered, settings: TransferSettings) -> None:
         self._remembered = remembered

@@ -1,7 +1,8 @@
-"""An unfinished file on disk.
+"""Keeps an unfinished download on disk, as a partial file.
 
-It is named by ID and holds each verified piece at its place. Nothing else is stored about it: to resume,
-its pieces are checked again, which is right after any kind of crash.
+The partial file is named after the file ID, and holds each verified piece at its final offset. No list of
+finished pieces is stored. A resumed download checks the pieces on disk again, which gives the right result
+after any kind of crash.
 """
 
 import contextlib
@@ -20,7 +21,9 @@ from p2pnode.drives.monitor import DriveAway
 from p2pnode.shares.reading import Hashed, Stamp, hash_file, open_regular, read_fully
 from protocol.files import PIECE_SIZE, PieceList, piece_count, piece_length
 
-_DRIVE_CHECK_INTERVAL = 1.0  # seconds; an open file goes on taking writes after its drive is lazily unmounted
+# Seconds between checks that the drive is still mounted. An open file goes on accepting writes after its
+# drive has been lazily unmounted.
+_DRIVE_CHECK_INTERVAL = 1.0
 _WRITEBACK_EVERY = 16 << 20
 _SYNC_FILE_RANGE_WRITE = 2
 _sync_file_range = getattr(ctypes.CDLL(None), "sync_file_range", None) if sys.platform == "linux" else None
@@ -35,13 +38,20 @@ def _name(file: str) -> str:
 
 
 def _start_writeback(file: FileIO) -> None:
-    """So that the disk works during the transfer, and not only in the sync after it, which reports any error."""
+    """Ask Linux to start writing the file out, so that the disk works during the transfer.
+
+    Otherwise all the work would be left to the final sync. Errors are ignored here, because that sync reports
+    them.
+    """
     if _sync_file_range:
         _sync_file_range(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), _SYNC_FILE_RANGE_WRITE)
 
 
 def write_whole(destination: Destination, contents: Mapping[str, memoryview]) -> list[str]:
-    """Make complete, synced partial files, by ID. Syncing comes last, so that they share the disk's flushes."""
+    """Write and sync a complete partial file for each file ID in `contents`, and return their paths.
+
+    All files are written before any is synced, so that they share the disk's flushes.
+    """
     destination.prepare()
     paths = [os.path.join(destination.folder, _name(file)) for file in contents]
     with _kept_off_mount_point(destination.require, paths):
@@ -62,7 +72,11 @@ def write_whole(destination: Destination, contents: Mapping[str, memoryview]) ->
 
 @contextlib.contextmanager
 def _kept_off_mount_point(require: Callable[[], object], paths: Iterable[str | Path]) -> Iterator[None]:
-    """If the drive goes while these files are made, some may land under its mount point. Those are deleted."""
+    """Delete `paths` and raise DriveAway if their drive is gone when the block ends.
+
+    A file that is created after its drive was unmounted lands in the folder under the mount point, on the
+    wrong drive.
+    """
     try:
         yield
     finally:
@@ -76,16 +90,19 @@ def _kept_off_mount_point(require: Callable[[], object], paths: Iterable[str | P
 
 
 class Partial:
-    """Its methods block, and belong in a thread. Setting `abandon` cuts the long ones short.
+    """One partial file. Its methods block, so call them from a thread.
 
-    `prepare` makes the folder, and raises DriveAway if the folder's drive is not mounted.
+    Setting `abandon` makes the long-running methods raise Abandoned. `prepare` must create the folder, and
+    raise DriveAway if the folder's drive is not mounted.
     """
 
     def __init__(self, destination: Path, file: str, prepare: Callable[[], object] = bool) -> None:
         self.path = destination / _name(file)
         self.abandon = threading.Event()
-        self.begun = False  # whether it held any bytes at the last look
-        self.may_open = True  # False between attempts, when a thread that was stuck may still wake up
+        self.begun = False  # whether the file held any bytes when it was last checked
+        # This is false between download attempts, so that a stuck thread cannot reopen the file when it wakes
+        # up.
+        self.may_open = True
         self._id = file
         self._prepare = prepare
         self._file: FileIO | None = None
@@ -114,14 +131,18 @@ class Partial:
         with _kept_off_mount_point(self._prepare, [self.path]):
             file = FileIO(self.path, "r+b", opener=lambda name, mode: os.open(name, mode | flags, 0o666))
             if os.fstat(file.fileno()).st_nlink > 1:
-                # A crash between link and unlink left it joined to the user's finished file.
+                # A crash between link and unlink left this name as a hard link to the user's finished file,
+                # which must not be written to.
                 file.close()
                 self.path.unlink()
                 file = FileIO(self.path, "x+b")
         return file
 
     def _check_in_place(self, file: FileIO) -> None:
-        """The open file must still be the one that has its name, or the name would be given to other bytes."""
+        """Raise an error unless the open file is still the one at `path`.
+
+        If the file had been replaced, other bytes would be saved as the finished download.
+        """
         self._prepare()
         if not os.path.samestat(os.fstat(file.fileno()), os.lstat(self.path)):
             raise FileNotFoundError(errno.ENOENT, "the unfinished file was replaced")
@@ -140,7 +161,7 @@ class Partial:
                     self._left = self._stamp()
 
     def is_as_left(self) -> bool:
-        """Whether the file is there, and nothing has touched it since it was last closed here."""
+        """Say whether the file exists and is unchanged since this object last closed it."""
         return self._file is None and self._left is not None and self._stamp() == self._left
 
     def _stamp(self) -> Stamp | None:
@@ -155,7 +176,7 @@ class Partial:
             self.path.unlink()
 
     def bytes_on_disk(self) -> int:
-        """The room that it takes. This also brings `begun` up to date."""
+        """Return the disk space that the file takes, and update `begun`."""
         try:
             status = self.path.stat()
         except OSError:
@@ -189,7 +210,7 @@ class Partial:
         return verified
 
     def complete(self, size: int) -> None:
-        """Sync the file, which has had all its pieces written."""
+        """Sync and close the file, once all its pieces have been written."""
         with self._opened() as file:
             if os.fstat(file.fileno()).st_size < size:
                 raise FileNotFoundError(errno.ENOENT, "the unfinished file was deleted or cut short")
@@ -199,7 +220,7 @@ class Partial:
         self.close()
 
     def same_as(self, local: str | Path, size: int | None) -> Hashed | None:
-        """The content of a file elsewhere on disk, if it is the one that is wanted."""
+        """Hash the file at `local`, and return the result if it has the wanted file ID, or else None."""
         with contextlib.suppress(OSError), open_regular(local) as file:
             if size in (None, os.fstat(file.fileno()).st_size):
                 hashed = hash_file(file, lambda _: self._check_abandoned())
@@ -207,7 +228,7 @@ class Partial:
         return None
 
     def copy_from(self, local: str, content: Hashed) -> bool:
-        """Fill this file from another on disk, and say whether that worked. Each piece is checked as if downloaded."""
+        """Copy a local file into this one, checking each piece's hash, and say whether that worked."""
         pieces, buffer = PieceList(self._id, content.size, content.hashes), memoryview(bytearray(PIECE_SIZE))
         with contextlib.suppress(OSError), open_regular(local) as file:
             for index in range(piece_count(content.size)):

@@ -1,6 +1,7 @@
-"""Finding the rarest of some pieces. Sets of pieces are integers, as in `protocol.piecemaps`.
+"""Decides which pieces of a file to fetch from which source.
 
-Which source fetches which pieces.
+A set of pieces is an integer with one bit for each piece, as in `protocol.piecemaps`. The endgame begins when
+every missing piece has been requested. From then on, an overdue piece may be requested from a second source.
 """
 
 from collections import deque
@@ -11,10 +12,20 @@ from statistics import median_low
 from protocol.files import piece_count, piece_length
 from protocol.piecemaps import map_of, map_of_run
 
+# In the endgame, a piece that has been awaited for this many seconds is also requested from an idle source.
+PATIENCE = 2.0
+# If pieces usually take longer, the wait is twice their median time, up to this limit. Asking again too early
+# is costly, because a piece that is sent twice is charged twice.
+_LONGEST_PATIENCE = 20.0
+_PACES_KEPT = 9
+# Near the end requests shrink, so that sources finish together.
+_TAIL_SHARES = 4
+
 
 def rarest(candidates: int, holdings: Collection[int]) -> int:
-    """Those of `candidates` that the fewest of `holdings` contain."""
-    digits = [0] * len(holdings).bit_length()  # of every piece's count at once, the lowest first
+    """Return the pieces among `candidates` that occur in the fewest of `holdings`."""
+    # Count all pieces at once in binary: `digits[n]` holds bit n of every piece's count.
+    digits = [0] * len(holdings).bit_length()
     for carry in holdings:
         for place, digit in enumerate(digits):
             digits[place], carry = digit ^ carry, digit & carry
@@ -28,7 +39,7 @@ def first(pieces: int) -> int:
 
 
 def any_one(pieces: int, rng: Random) -> int:
-    """Each is as likely as the next, so that members who see the same swarm ask for different ones."""
+    """Choose a piece uniformly at random, so that members with the same choices ask for different pieces."""
     skip, index = rng.randrange(pieces.bit_count()), 0
     while half := pieces.bit_length() // 2:
         lower = pieces & (1 << half) - 1
@@ -39,19 +50,11 @@ def any_one(pieces: int, rng: Random) -> int:
     return index
 
 
-# In the endgame, a piece that has been awaited for this long is asked of an idle source as well.
-PATIENCE = 2.0
-# Where pieces usually take longer, it is twice their time up to this, since a piece sent twice is paid twice.
-_LONGEST_PATIENCE = 20.0
-_PACES_KEPT = 9
-# Near the end requests shrink, so that sources finish together.
-_TAIL_SHARES = 4
-
-
 class Picker:
-    """Holds no clock and does no I/O. A source is any name that is unique to one ticket.
+    """Tracks which pieces are verified, requested or free. It reads no clock and does no I/O.
 
-    Pieces go in order until a source tells what it holds, and from then on the rarest first.
+    A source is identified by any bytes that are unique to its ticket. Pieces are picked in order until some
+    source reports which pieces it has. From then on, the rarest are picked first.
     """
 
     def __init__(self, size: int, have: Collection[int] = (), rng: Random | None = None) -> None:
@@ -59,7 +62,8 @@ class Picker:
         self.have = map_of(have, piece_count(size))
         self._all = map_of_run(range(piece_count(size)))
         self._free = self._all & ~self.have
-        self._claims: dict[int, dict[bytes, float]] = {}  # pieces under way: by whom, and since when
+        # For each requested piece: the sources that are fetching it, and when each began.
+        self._claims: dict[int, dict[bytes, float]] = {}
         self._holdings: dict[bytes, int] = {}
         self._paces: deque[float] = deque(maxlen=_PACES_KEPT)
         self._patience = PATIENCE
@@ -75,11 +79,11 @@ class Picker:
         return self._free.bit_count()
 
     def holds(self, source: bytes, pieces: int) -> None:
-        """A source that never says is taken to hold everything."""
+        """Note which pieces a source has. A source that never reports this is assumed to have them all."""
         self._holdings[source] = pieces
 
     def note_pace(self, seconds: float) -> None:
-        """A piece took this long from the start of its turn."""
+        """Note how long a piece took from the start of its turn, and adjust when pieces are overdue."""
         self._paces.append(seconds)
         self._patience = min(max(2 * median_low(self._paces), PATIENCE), _LONGEST_PATIENCE)
 
@@ -87,9 +91,10 @@ class Picker:
         return bool(self._free & self._holdings.get(source, self._all) or self._overdue(source, now))
 
     def claim(self, source: bytes, most: int, now: float, unsent: int = 0) -> range:
-        """A run of up to `most` pieces for a source to fetch; empty if there is nothing for it just now.
+        """Assign a source up to `most` consecutive pieces. The range is empty if it has nothing to fetch now.
 
-        Among equally rare pieces, those that the source has `unsent` to anybody come first.
+        `unsent` holds the pieces that the source has not yet sent to anybody. Among equally rare pieces,
+        those come first.
         """
         if choice := self._free & self._holdings.get(source, self._all):
             if self._holdings:
@@ -107,16 +112,18 @@ class Picker:
         return run
 
     def _overdue(self, source: bytes, now: float) -> list[int]:
-        """None before the endgame, which begins when every missing piece is under way."""
+        """Return the overdue pieces that this source could also fetch. There are none before the endgame."""
         held = 0 if self._free else self._holdings.get(source, self._all)
         return [
             index
-            for index, holders in self._claims.items()
-            if held >> index & 1 and source not in holders and now - max(holders.values()) >= self._patience
+            for index, claimants in self._claims.items()
+            if held >> index & 1
+            and source not in claimants
+            and now - max(claimants.values()) >= self._patience
         ]
 
     def arrived(self, index: int) -> int:
-        """Note a verified piece. Returns its length, or 0 if another source was first with it."""
+        """Note a verified piece, and return its length, or 0 if another source delivered it first."""
         if self._claims.pop(index, None) is None:
             return 0
         self.have |= 1 << index
@@ -124,7 +131,7 @@ class Picker:
         return piece_length(self.size, index)
 
     def release(self, source: bytes) -> None:
-        """A source has ended. Give back whatever it has claimed and not delivered."""
+        """Forget a source that has ended, and free the pieces that it claimed and did not deliver."""
         self._holdings.pop(source, None)
         for index in list(self._claims):
             self._claims[index].pop(source, None)

@@ -1,4 +1,8 @@
-"""Where a peer's downloads and uploads meet: the pieces that it can pass on, and what it owes to whom."""
+"""Connects a peer's downloads to its uploads, so that partners can trade pieces.
+
+Uploads look here for running downloads whose pieces they can serve. Downloads record here how much each
+provider has sent, so that the upload scheduler can take it into account.
+"""
 
 import asyncio
 import contextlib
@@ -15,13 +19,16 @@ from protocol.limits import MAX_PARTNERS
 
 
 class TradedFile:
-    """One running download, as other members meet it. Callers and leads are kept until they are followed up."""
+    """The pieces of one running download, and the members that it trades with or could trade with.
+
+    A member stays in `callers` or `leads` until the download has followed it up.
+    """
 
     def __init__(self) -> None:
         self.assembly: Assembly | None = None
         self.partners: set[str] = set()  # the members that we fetch pieces from
-        self.callers: set[str] = set()  # those who came for ours, and so may have some for us
-        self.leads: set[str] = set()  # those whom our sources told of
+        self.callers: set[str] = set()  # members that asked for our pieces, and so may have some for us
+        self.leads: set[str] = set()  # members that our sources named as their own partners
         self.news = asyncio.Event()
 
     def note_caller(self, member: str) -> None:
@@ -45,7 +52,10 @@ class Trading:
 
     @contextlib.contextmanager
     def showing(self, file: str, traded_file: TradedFile) -> Iterator[None]:
-        """The queue runs one download of a file at a time."""
+        """Make a download's pieces available to uploads for the duration of the block.
+
+        One entry for each file is enough, because the queue runs only one download of a file at a time.
+        """
         self._traded_files[file] = traded_file
         try:
             yield
@@ -53,7 +63,7 @@ class Trading:
             del self._traded_files[file]
 
     def offers(self, file: str) -> bool:
-        """A peer that would not share the finished download does not share its pieces."""
+        """Say whether to serve a file's pieces. A peer does so only if it would share the finished file."""
         return self._passes_on and self._library.offers(file)
 
     def traded_file(self, file: str) -> TradedFile | None:
