@@ -1,4 +1,4 @@
-"""What this peer has of a ticket's file: all of it in the shares, or some pieces in a running download."""
+"""Finds what this peer has of a ticket's file: a whole shared copy, or some pieces of a running download."""
 
 import time
 from http import HTTPStatus
@@ -16,7 +16,7 @@ from protocol.piecemaps import map_of_run
 from protocol.trading import Stock
 from protocol.transfers import Denial
 
-MAX_FILES_REMEMBERED = 256  # with the pieces of each that have gone out
+MAX_FILES_REMEMBERED = 256  # the most files for which the peer remembers which pieces it has sent
 _CROWD_OVER = 60.0  # seconds without a request, after which what was sent of a file is forgotten
 
 
@@ -35,7 +35,7 @@ class Content:
         return copies
 
     def bundled(self, upload: Upload, bundle: Bundle) -> list[SharedFile]:
-        """A copy of each file, in order. Raises Denial."""
+        """Return a shared copy of each of a bundle's files, in order. Raises Denial if any is missing."""
         copies = self._library.store.small_copies(filter(self._library.offers, bundle.sizes))
         sizes = {file: copy.stamp.size for file, copy in copies.items()}
         if sizes != bundle.sizes or bundle.size != upload.ticket.size:
@@ -45,9 +45,9 @@ class Content:
         return ordered
 
     def unfinished(self, upload: Upload, pieces: range) -> SharedFile:
-        """The partial file, if it has these pieces. Raises Denial."""
+        """Return the partial file of a running download. Raises Denial unless it has these pieces."""
         if (traded_file := self._trading.traded_file(upload.ticket.file)) is None:
-            raise Denial(HTTPStatus.GONE)  # there is a ticket, so we did advertise it
+            raise Denial(HTTPStatus.GONE)  # the ticket shows that this peer did offer the file
         assembly, size = traded_file.assembly, upload.ticket.size
         if (
             not assembly
@@ -61,7 +61,10 @@ class Content:
         return SharedFile("", local, Stamp(size, 0, 0), 0, assembly.file, assembly.pieces.hashes)
 
     def stock(self, upload: Upload) -> Stock:
-        """Raises Denial."""
+        """Return the pieces that this peer has, those that it has not sent lately, and its partners.
+
+        Raises Denial if the peer neither shares nor trades the file.
+        """
         ticket, traded_file = upload.ticket, self._trading.traded_file(upload.ticket.file)
         if self.shared(upload):
             held = map_of_run(range(piece_count(ticket.size)))
@@ -73,7 +76,11 @@ class Content:
         return Stock(held, held & ~self._lately_sent(ticket.file), leads)
 
     async def stock_after(self, upload: Upload, told: int | None) -> Stock:
-        """The stock, once an unfinished file has other pieces than the asker was `told`, or after a while."""
+        """Return the stock, after waiting for a new piece if the asker already knows the current ones.
+
+        `told` is the piece map that the asker was last sent, or None for its first request. The wait applies
+        only to an unfinished file, and lasts at most `MAP_WAIT` seconds.
+        """
         if traded_file := self._trading.traded_file(upload.ticket.file):
             if told is None:
                 traded_file.note_caller(upload.ticket.downloader)
@@ -83,7 +90,11 @@ class Content:
         return self.stock(upload)
 
     def note_sending(self, file: str, size: int, pieces: range) -> None:
-        """Once every piece has gone out, a new round begins: some went to members who pass nothing on."""
+        """Note that pieces are being sent, so that other downloaders can be steered to the unsent ones.
+
+        Once every piece has been sent, the count starts again, because some pieces went to members that pass
+        nothing on.
+        """
         sent = self._lately_sent(file) | map_of_run(pieces)
         if sent.bit_count() == piece_count(size):
             sent = map_of_run(pieces)

@@ -1,4 +1,4 @@
-"""Telling the supernode that members compete for this peer's uploads, for `fairness.enforce = busy`."""
+"""Tells the supernode when members compete for this peer's uploads, for `fairness.enforce = busy`."""
 
 import asyncio
 import contextlib
@@ -11,7 +11,11 @@ from protocol.records import Ticket
 
 
 class Contention:
-    """News of the moment: unlike a report, it is not kept for a supernode that is out of reach."""
+    """Sends Contended messages, at most one in each `CONTENTION_INTERVAL`.
+
+    The message matters only at the moment. Unlike a report, it is not stored while the supernode is out of
+    reach.
+    """
 
     def __init__(self, uplink: Uplink) -> None:
         self._uplink = uplink

@@ -1,4 +1,7 @@
-"""Calling a downloader that could not call us."""
+"""Connects to a downloader that could not reach this peer, and then serves it as usual.
+
+The downloader asks for this with a Push message, which the supernode passes on.
+"""
 
 import contextlib
 from collections import Counter
@@ -14,7 +17,7 @@ from protocol.identity import PUSH_SERVICE
 from protocol.messages import Push
 
 MAX_CALLS = 1024
-MAX_CALLS_PER_MEMBER = 48  # above what one downloader's lanes come to
+MAX_CALLS_PER_MEMBER = 48  # more than the connections that one downloader uses in parallel
 
 
 class Pusher:

@@ -1,4 +1,4 @@
-"""Reading pieces from the disk and sending them, in a thread."""
+"""Reads pieces from the disk and sends them. This code runs in a thread."""
 
 import contextlib
 import math
@@ -17,19 +17,26 @@ from p2pnode.uploads.tickets import Upload
 from protocol.files import HASH_SIZE, PIECE_SIZE, hash_piece, piece_length, pieces_in
 from protocol.transfers import Denial
 
+_UNPACED = Pacer(0, 0)
+
 
 class _OtherBytes(ChangedError):
     """The file could be read, and does not match its hashes."""
 
 
 class Sending:
-    """One response, sent from a thread. Pieces are checked first, so an edit costs no reputation."""
+    """Sends one response.
+
+    Each piece is checked against its hash before it is sent. A file that the user has edited is therefore
+    never sent as corrupt bytes, which would earn this member a bad rating.
+    """
 
     def __init__(
         self, channel: Channel, upload: Upload, wanted: range, head: bytes, pacer: Pacer, conduct: Conduct
     ) -> None:
         self.sent = 0
-        self.changed: list[tuple[SharedFile, bool]] = []  # each with whether it has other bytes
+        # The copies that could not be sent, each with whether its content differs from its hashes.
+        self.changed: list[tuple[SharedFile, bool]] = []
         self._reading_since = math.inf
         self._channel = channel
         self._ticket = upload.ticket
@@ -40,7 +47,7 @@ class Sending:
 
     @property
     def disk_wait(self) -> float:
-        """Seconds for which the read that is under way has lasted."""
+        """Return how many seconds the current disk read has lasted, or 0 if none is running."""
         return max(time.monotonic() - self._reading_since, 0.0)
 
     @contextlib.contextmanager
@@ -66,7 +73,7 @@ class Sending:
         raise Denial(HTTPStatus.GONE)
 
     def send_all(self, copies: list[SharedFile]) -> None:
-        """A bundle's files, end to end. All are read and checked before any is sent."""
+        """Send a bundle's files end to end. All of them are read and checked before any is sent."""
         buffer, start = memoryview(bytearray(len(self._wanted))), 0
         for copy in copies:
             try:
@@ -94,7 +101,9 @@ class Sending:
 
     def _send_part(self, part: memoryview) -> None:
         self._send_head()
-        self.sent += len(part)  # first, or hanging up just before a piece's end would make it free
+        # Count the bytes before sending them. Otherwise a downloader could get almost a whole piece for free
+        # by hanging up just before its end.
+        self.sent += len(part)
         self._channel.send(part, self._pacer)
 
     def _send_head(self) -> None:
@@ -102,15 +111,13 @@ class Sending:
         self._channel.send(memoryview(head), _UNPACED)
 
 
-_UNPACED = Pacer(0, 0)
-
-
 def _opened(copy: SharedFile) -> FileIO:
     try:
         file = open_regular(copy.local)
     except OSError as error:
         raise ChangedError("gone") from error
-    # A partial file has no path in the shares, and is being written to.
+    # The stamp of a partial file is not checked, because the file is still being written. Such a file has no
+    # path in the shares.
     if copy.path and Stamp.of(os.fstat(file.fileno()))[:2] != copy.stamp[:2]:
         file.close()
         raise ChangedError("edited")

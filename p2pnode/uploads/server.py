@@ -1,4 +1,10 @@
-"""The provider's side of a transfer."""
+"""Answers downloaders' requests: the provider's side of a transfer.
+
+A downloader sends HTTP requests over a TLS connection, each with its ticket. It can ask for the file's piece
+list, for content, or for the map of the pieces that this peer has. It can also ask for a turn, which is an
+upload slot held for its next request, so that it can choose a piece after the wait. A request that carries
+only the final receipt closes the ticket.
+"""
 
 import contextlib
 import os
@@ -36,14 +42,14 @@ _KEEPALIVE = 0.5  # seconds; well within the shortest stall timeout that a downl
 
 @dataclass
 class _Visit:
-    """What one request on a connection leaves for the next."""
+    """The state that a connection keeps from one request to the next."""
 
     channel: Channel
     turn: Slot | None = None
     turn_began: float = 0.0
-    ticket: bytes = b""  # under which the downloader was last told of our pieces
+    ticket: bytes = b""  # the ticket under which the downloader was last sent a piece map, which is `told`
     told: int = 0
-    receipt: Signed | None = None  # the latest that was reported
+    receipt: Signed | None = None  # the latest receipt that was reported to the supernode
 
 
 class UploadServer:
@@ -124,7 +130,8 @@ class UploadServer:
 
     async def _send_piece_list(self, channel: Channel, upload: Upload) -> None:
         copy = self._copies(upload, range(0))[0]
-        if file_id(copy.stamp.size, copy.hashes) != copy.file:  # damage to our cache must not pass for a lie
+        # Check the cached hashes, because a downloader would take a damaged list for a lie.
+        if file_id(copy.stamp.size, copy.hashes) != copy.file:
             self._library.found_changed(copy)
             raise Denial(HTTPStatus.GONE)
         await channel.write(Response(HTTPStatus.OK, len(copy.hashes)).head() + copy.hashes, _SEND_TIMEOUT)
@@ -139,7 +146,8 @@ class UploadServer:
         else:
             told = visit.told if visit.ticket == ticket.id else None
             stock = await self._content.stock_after(upload, told)
-        # A map that follows a turn gives it back, and the asker may have other work to get on with.
+        # After a turn, -1 makes the next request for the map return at once. A downloader sends that request
+        # to give the turn back, and may have other work to do.
         visit.ticket, visit.told = ticket.id, -1 if with_turn else stock.held
         body = stock.pack(piece_count(ticket.size))
         await visit.channel.write(Response(HTTPStatus.OK, len(body)).head() + body, _SEND_TIMEOUT)
@@ -153,7 +161,7 @@ class UploadServer:
         )
 
     def _give_back_turn(self, visit: _Visit) -> None:
-        """A turn that was sat on counts as used, in proportion."""
+        """Release an unused turn. Its bytes count as sent in proportion to the time for which it was held."""
         if turn := visit.turn:
             visit.turn, wasted = None, min((time.monotonic() - visit.turn_began) / TURN_LIFETIME, 1)
             self._slots.give_back(turn, int(turn.size * wasted))

@@ -1,4 +1,4 @@
-"""Upload slots, and the queue for them."""
+"""Limits how many upload requests are served at once, and queues the others."""
 
 import asyncio
 import time
@@ -12,28 +12,32 @@ from nodekit.pacing import Pacer
 from protocol.transfers import Denial
 
 MAX_WAITING_PER_MEMBER = 32
-MAX_LAGGING = 32  # requests that go on beside the slots, because their readers or their drives are slow
-LAG = 2.0  # seconds of waiting for its reader or its drive, after which a request is one of those
-_LEAD = 0.1  # seconds before the limit has room, so that the next bytes are ready when it does
-_LONGEST_BOOKING = 4.0  # seconds for which one large request keeps the others waiting
+# A request is lagging once it has waited `LAG` seconds for its downloader or its drive. Up to `MAX_LAGGING`
+# such requests go on without counting against the number of slots.
+MAX_LAGGING = 32
+LAG = 2.0  # seconds
+# A slot is granted this many seconds before the rate limit has room, so that its bytes are ready in time.
+_LEAD = 0.1
+_LONGEST_RESERVATION = 4.0  # the most seconds for which one large request keeps the others waiting
 _IDLE_CHECK = 0.2
 
 
 @dataclass(eq=False)
 class Slot:
     member: str
-    size: int  # bytes that are counted as sent until it is given back
+    size: int  # the bytes that count as sent until the slot is given back with the real number
     asked: float
     granted: asyncio.Future[None]
-    lag: Callable[[], float] = float  # seconds for which its reader or its drive has kept it waiting
+    lag: Callable[[], float] = float  # returns the seconds spent waiting for the downloader or drive
 
 
 class Slots:
-    """A slot is held for one request, and the scheduler says who gets the next.
+    """Grants upload slots. A slot is held for one request, and the scheduler chooses who gets the next.
 
-    Under a rate limit, a further slot opens only when those in use will not fill the limit. So the scheduler's
-    order shares out the bandwidth too, and a piece arrives, and can be passed on, as soon as the limit allows.
-    A member that reads slowly, or not at all, holds up its own requests and nobody else's.
+    Under a rate limit, a further slot is granted only when the slots in use will not fill the limit. The
+    scheduler's order therefore divides the bandwidth too. Each piece also arrives as early as the limit
+    allows, so that its downloader can pass it on. A member that reads slowly, or not at all, holds up only
+    its own requests.
     """
 
     def __init__(self, slots: int, queue: int, scheduler: Scheduler, pacer: Pacer) -> None:
@@ -44,8 +48,8 @@ class Slots:
         self._scheduler = scheduler
         self._pacer = pacer
         self._held: set[Slot] = set()
-        self._holders: Counter[str] = Counter()
-        self._booked_until = self._last_granted = 0.0
+        self._held_by: Counter[str] = Counter()
+        self._reserved_until = self._last_granted = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -57,12 +61,12 @@ class Slots:
         return self._slots - len(self._held) + min(sum(slot.lag() > LAG for slot in self._held), MAX_LAGGING)
 
     def serves_others_than(self, member: str) -> bool:
-        return self._holders.total() > self._holders[member]
+        return self._held_by.total() > self._held_by[member]
 
     async def take(
         self, member: str, size: int, keep_alive: Callable[[], Awaitable[None]], every: float
     ) -> Slot:
-        """Wait for a slot, calling `keep_alive` now and then. A full queue is a Denial."""
+        """Wait for a slot, calling `keep_alive` each `every` seconds. Raises Denial if the queue is full."""
         slot = Slot(member, size, time.monotonic(), asyncio.get_running_loop().create_future())
         self.waiting.append(slot)
         try:
@@ -82,27 +86,32 @@ class Slots:
         return slot
 
     def _check_room(self, member: str) -> None:
-        """Requests for which there is a slot, and that only wait for the rate limit, are not in the queue."""
+        """Raise Denial if too many requests are waiting, in total or from this member.
+
+        A request does not count if a slot is free for it and it only waits for the rate limit.
+        """
         unopened = self._unopened
         theirs = sum(slot.member == member for slot in self.waiting)
         if len(self.waiting) - unopened > self._queue or theirs - unopened > MAX_WAITING_PER_MEMBER:
             raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
 
     def resize(self, slot: Slot, size: int) -> None:
-        """A held slot turns out to be for this many bytes."""
+        """Correct the number of bytes that are counted for a held slot."""
         self._count(slot.member, slot.size, size)
         slot.size = size
 
     def give_back(self, slot: Slot, sent: int) -> None:
         self.resize(slot, sent)
         self._held.remove(slot)
-        self._holders -= Counter([slot.member])
+        self._held_by -= Counter([slot.member])
         self._hand_out()
 
     def _count(self, member: str, before: int, after: int) -> None:
         self._scheduler.dealings.add(member, time.monotonic(), sent=after - before)
         if rate := self._pacer.rate:
-            self._booked_until += min(after / rate, _LONGEST_BOOKING) - min(before / rate, _LONGEST_BOOKING)
+            self._reserved_until += min(after / rate, _LONGEST_RESERVATION) - min(
+                before / rate, _LONGEST_RESERVATION
+            )
 
     def _hand_out(self) -> None:
         if self._timer:
@@ -110,9 +119,9 @@ class Slots:
         pause = _IDLE_CHECK
         while not self.full and (oldest := self._oldest_of_each()):
             now = time.monotonic()
-            if not self._holders or (now - self._last_granted >= _IDLE_CHECK and self._pacer.is_idle):
-                self._booked_until = now
-            if (early := self._booked_until - _LEAD - now) > 0:
+            if not self._held_by or (now - self._last_granted >= _IDLE_CHECK and self._pacer.is_idle):
+                self._reserved_until = now
+            if (early := self._reserved_until - _LEAD - now) > 0:
                 pause = min(max(early, 0.005), _IDLE_CHECK)
                 break
             self._grant(oldest, now)
@@ -122,7 +131,7 @@ class Slots:
     def _oldest_of_each(self) -> dict[str, Slot]:
         oldest: dict[str, Slot] = {}
         for slot in self.waiting:
-            if self._holders[slot.member] < self._slots:
+            if self._held_by[slot.member] < self._slots:
                 oldest.setdefault(slot.member, slot)
         return oldest
 
@@ -130,7 +139,7 @@ class Slots:
         slot = oldest[self._scheduler.next({member: each.asked for member, each in oldest.items()}, now)]
         self.waiting.remove(slot)
         self._held.add(slot)
-        self._holders[slot.member] += 1
-        self._booked_until, self._last_granted = max(self._booked_until, now), now
+        self._held_by[slot.member] += 1
+        self._reserved_until, self._last_granted = max(self._reserved_until, now), now
         self._count(slot.member, 0, slot.size)
         slot.granted.set_result(None)

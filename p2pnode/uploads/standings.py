@@ -1,4 +1,4 @@
-"""Asking the supernode how those who wait here stand, for `transfer.scheduler = standing`."""
+"""Asks the supernode for the standings of waiting downloaders, for `transfer.scheduler = standing`."""
 
 import asyncio
 import contextlib
@@ -14,7 +14,11 @@ _INTERVAL = 2.0
 
 
 def follow_standings(trading: Trading, slots: Slots) -> None:
-    """A ticket could not carry this: standing changes as a download runs. Without a supernode it stays as it was."""
+    """Keep the scheduler's standings up to date while members are waiting, if the scheduler uses them.
+
+    A ticket could not carry the standing, because a standing changes while a download runs. Without a
+    supernode, the scheduler keeps the last values that it was given.
+    """
 
     async def follow(_welcome: Welcome) -> None:
         known: dict[str, float] = {}
@@ -22,7 +26,8 @@ def follow_standings(trading: Trading, slots: Slots) -> None:
             if not slots.waiting:
                 slots.contested.clear()
                 await slots.contested.wait()
-            # Those who are being served just now will be back, so the earlier ones stay in while there is room.
+            # Members that are being served now will soon wait again, so the members of earlier requests stay
+            # in the list while there is room.
             members = list(dict.fromkeys([*(slot.member for slot in slots.waiting), *known]))[:MAX_STANDINGS]
             with contextlib.suppress(UserError):
                 answer = await trading.uplink.request(StandingsRequest(members=members), Standings)

@@ -1,4 +1,8 @@
-"""The provider's check of tickets, and its count of what each has been used for."""
+"""Checks the tickets and receipts that downloaders present, and counts the bytes sent under each ticket.
+
+A ticket names the provider's epoch, a random value that changes at each start of the peer. Tickets from
+before a restart therefore cannot be used again, although their counts are kept only in memory.
+"""
 
 import secrets
 import time
@@ -18,22 +22,30 @@ from protocol.transfers import Denial, Request
 
 @dataclass(eq=False)
 class Upload:
-    """One ticket in use. It buys the file's size in bytes, once, or no content at all if it is a preview."""
+    """The state of one ticket in use.
+
+    A ticket allows as many bytes to be sent, in total, as the file has. A preview allows no content at all.
+    """
 
     ticket: Ticket
     touched: float
-    renewed: float  # when it was issued, or last brought a higher receipt
-    issuer: bytes  # the certificate of the supernode that signed it, or that admitted a permit's signer
+    renewed: float  # the uptime at which the ticket was issued, or at which a higher receipt last came
+    # The certificate of the supernode that signed the ticket. For a permit, it is that of the supernode which
+    # let the permit's signer join.
+    issuer: bytes
     signed: Signed | None = None
-    ended: bool = False  # by the last receipt, for want of one, or by a later ticket
+    # A ticket is ended by its final receipt, by going too long without a receipt, or by a later ticket for
+    # the same file.
+    ended: bool = False
     path: str = ""
     sent: int = 0
-    reserved: int = 0  # for the requests in hand
-    sending: int = 0  # how many of those hold a slot
+    reserved: int = 0  # bytes set aside for the requests in progress
+    sending: int = 0  # how many of the requests in progress hold a slot
     received: int = 0
     receipt: Signed | None = None
 
     def reserve(self, size: int) -> None:
+        """Set bytes aside for a request. Raises Denial if the ticket is used up or a receipt is overdue."""
         total = self.sent + self.reserved + size
         if self.ended or self.ticket.preview or total > self.ticket.size:
             raise Denial(HTTPStatus.UNAUTHORIZED)
@@ -59,7 +71,7 @@ class TicketChecker:
         return self._clock() - self._started
 
     def check(self, request: Request, member: str, key: Ed25519PublicKey) -> Upload:
-        """The upload that a request belongs to, with its receipt taken in. Raises Denial."""
+        """Verify a request's ticket, record its receipt, and return the ticket's upload. Raises Denial."""
         self._prune()
         try:
             upload = self.uploads.get(request.ticket.body) or self._begin(request)
@@ -67,7 +79,7 @@ class TicketChecker:
                 raise ViolationError("the ticket is for another member or file")
             if upload.ticket.epoch == self.epoch:
                 self.uploads[request.ticket.body], upload.touched = upload, self.uptime
-            self._network.supernode_key(upload.issuer)  # it may have been revoked since
+            self._network.supernode_key(upload.issuer)  # raises if the issuer has been revoked since
             upload.ended |= request.part == "receipt" or self.uptime - upload.renewed > TICKET_LIFETIME
             if request.receipt and request.receipt != upload.receipt:
                 receipt = Receipt.signed_by(key, self._network, request.receipt)
@@ -82,7 +94,7 @@ class TicketChecker:
         return upload
 
     def supersede(self, upload: Upload) -> Upload | None:
-        """End and return the downloader's earlier ticket for the same file, which a crash may have left open."""
+        """End and return the downloader's earlier ticket for this file, which a crash may have left open."""
         if upload.ended or upload.ticket.preview:
             return None
         key = upload.ticket.downloader, upload.ticket.file
@@ -93,13 +105,17 @@ class TicketChecker:
         return earlier
 
     def permit(self, permit: Permit, signed: Signed) -> None:
-        """Take a permit that this provider has agreed to as if it were a supernode's ticket."""
+        """Register a permit that this provider has agreed to, so that it works like a supernode's ticket."""
         self._prune()
         bare = Signed(body=signed.body, signature=signed.signature)
         self.uploads[signed.body] = Upload(permit, self.uptime, permit.issued, permit.passport.issuer, bare)
 
     def _begin(self, request: Request) -> Upload:
-        """A ticket of an earlier run buys nothing. It can still be closed, so that it stops counting at once."""
+        """Verify a ticket that is not known yet, and return a new upload for it.
+
+        A ticket from an earlier run of this peer allows no download. It can still be closed, so that it stops
+        counting against the downloader at once.
+        """
         signed = request.ticket
         ticket = Ticket.signed_by_supernode(self._network, signed)
         is_current = ticket.epoch == self.epoch
@@ -110,7 +126,7 @@ class TicketChecker:
         return Upload(ticket, self.uptime, ticket.issued, signed.certificate or b"", signed)
 
     def _prune(self) -> None:
-        """Forget only tickets that have also expired, so that none can be used a second time."""
+        """Forget idle tickets, but only once they have expired, so that none can be used a second time."""
         if self.uptime - self._pruned > TICKET_LIFETIME / 10:
             self._pruned = now = self.uptime
             self.uploads = {
