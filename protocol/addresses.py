@@ -1,4 +1,4 @@
-"""HOST:PORT, as users write it and as invites carry it."""
+"""Parses and formats HOST:PORT addresses, as users write them and as invites carry them."""
 
 import ipaddress
 import re

@@ -1,4 +1,4 @@
-"""Small files that travel end to end under one ticket, as if they were one file."""
+"""Defines bundles: small files that are sent one after another under one ticket, as if they were one file."""
 
 import struct
 from collections.abc import Iterable
@@ -11,33 +11,38 @@ from pydantic import AfterValidator
 from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_BUNDLE_BYTES, MAX_BUNDLE_FILES
 
-_LINE = struct.Struct("<32sI")  # a file's ID and size
+_MANIFEST_ENTRY = struct.Struct("<32sI")  # a file's ID and size
 
 
 class Bundle:
-    """Its ID is the hash of its manifest, so a ticket for that ID names every file."""
+    """A list of small files, read from a manifest that has each file's ID and size.
+
+    The bundle's ID is the hash of the manifest, so a ticket for that ID identifies every file in the bundle.
+    """
 
     def __init__(self, manifest: bytes) -> None:
-        """Raises ValueError with the cause."""
-        count, rest = divmod(len(manifest), _LINE.size)
+        """Parse `manifest`, or raise a ValueError that says what is wrong with it."""
+        count, rest = divmod(len(manifest), _MANIFEST_ENTRY.size)
         if rest or not 0 < count <= MAX_BUNDLE_FILES:
             raise ValueError(f"a bundle lists 1 to {MAX_BUNDLE_FILES} files")
         self.manifest = manifest
-        self.sizes: dict[str, int] = {f"b3:{file.hex()}": size for file, size in _LINE.iter_unpack(manifest)}
+        self.sizes: dict[str, int] = {
+            f"b3:{file.hex()}": size for file, size in _MANIFEST_ENTRY.iter_unpack(manifest)
+        }
         self.size = sum(self.sizes.values())
         if len(self.sizes) < count or not all(map(fits_bundle, self.sizes.values())):
             raise ValueError("a bundle's files are all different, and of one piece each")
         if self.size > MAX_BUNDLE_BYTES:
             raise ValueError(f"a bundle holds at most {MAX_BUNDLE_BYTES} bytes")
-        # Hashed in a context of its own, so that it is never the ID of a file.
+        # The hash uses a BLAKE3 context of its own, so a bundle's ID is never the ID of a file.
         self.id = "b3:" + blake3(manifest, derive_key_context="p2pnode/1 bundle").hexdigest()
 
     @classmethod
     def of(cls, files: Iterable[tuple[str, int]]) -> "Bundle":
-        return cls(b"".join(_LINE.pack(listed_as(file), size) for file, size in files))
+        return cls(b"".join(_MANIFEST_ENTRY.pack(listed_as(file), size) for file, size in files))
 
     def files_in(self, received: int) -> list[str]:
-        """Those that have arrived with the first so many bytes."""
+        """Return the files that are complete once the first `received` bytes of the bundle have arrived."""
         return [
             file
             for file, end in zip(self.sizes, accumulate(self.sizes.values()), strict=True)
@@ -46,7 +51,7 @@ class Bundle:
 
 
 def listed_as(file: str) -> bytes:
-    """A file's ID as a manifest has it."""
+    """Return a file's ID as the raw bytes that a manifest holds."""
     return bytes.fromhex(file.removeprefix("b3:"))
 
 

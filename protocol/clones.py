@@ -1,18 +1,24 @@
-"""Deciding between two running copies of one node, as on machines that were cloned from one image.
+"""Decides between two running copies of one node, as on machines that were cloned from one image.
 
-The copy that has run longer keeps its place. Every node that meets both therefore chooses the same one.
+The copy that has run longer keeps its link. Every node that meets both therefore chooses the same one.
 """
 
-# The code of a Bye that turns a copy away. The copy may ask again at any time without disturbing the other.
+# The Bye code that rejects a copy. The rejected copy may try again at any time without disturbing the other.
 DUPLICATE = "duplicate"
-# The code of a Bye from a supernode that serves nobody, because another copy of it does.
+# The Bye code of a supernode that serves nobody, because another copy of it is serving.
 STANDBY = "standby"
-# A capability in Hello: the sender knows of another copy, and asks to be let in only if that one is away.
+# A capability in Hello. The sender knows of another copy of itself, and asks to be accepted only if that copy
+# is not connected.
 GIVES_WAY = "gives-way"
 
-_MARGIN = 0.25  # seconds; uptimes arrive with some delay, and two that are this close must not take turns
-_LASTING = 10.0  # seconds after which a link shows that no other copy is fighting for it
-_FIRST_REST, _LONGEST_REST = 15.0, 120.0  # longer than that, so that the other copy never has to rest
+# Uptimes within this many seconds count as equal. They arrive with some delay, so two copies that started
+# together could otherwise keep replacing each other.
+_MARGIN = 0.25
+# A link that lasts this many seconds shows that no other copy is competing for it.
+_STABLE_LINK = 10.0
+# Seconds for which a replaced copy stays away. Both exceed _STABLE_LINK, so the other copy's link lasts long
+# enough that it never has to stay away too.
+_FIRST_BACKOFF, _LONGEST_BACKOFF = 15.0, 120.0
 
 
 def has_run_longer(uptime: float, other_uptime: float) -> bool:
@@ -20,10 +26,10 @@ def has_run_longer(uptime: float, other_uptime: float) -> bool:
 
 
 class Rivalry:
-    """Notices another copy from the ends of a node's own links.
+    """Detects another copy of a node from the way in which the node's links end.
 
-    A node of the first release turns no copy away: it closes the earlier link with `replaced`. That also happens
-    now and then with no copy about, so only `limit` short links in a row count as evidence.
+    A node of the first release never rejects a copy. Instead it closes the earlier link with `replaced`. That
+    also happens now and then when there is no copy, so only `limit` short links in a row count as evidence.
     """
 
     def __init__(self, limit: int) -> None:
@@ -35,10 +41,13 @@ class Rivalry:
         return self._replaced >= self._limit
 
     def link_ended(self, code: str, lasted: float) -> float:
-        """Note the Bye's code, or "" for none, and return for how many seconds to stay away."""
-        if code != "replaced" or lasted >= _LASTING:
+        """Record how a link ended, and return the seconds to wait before connecting again.
+
+        `code` is the code of the Bye, or "" if there was none. `lasted` is the link's age in seconds.
+        """
+        if code != "replaced" or lasted >= _STABLE_LINK:
             self._replaced = 0
             return 0.0
         self._replaced += 1
         doublings = min(self._replaced - self._limit, 8)
-        return min(_FIRST_REST * 2.0**doublings, _LONGEST_REST) if self.is_evident else 0.0
+        return min(_FIRST_BACKOFF * 2.0**doublings, _LONGEST_BACKOFF) if self.is_evident else 0.0

@@ -1,4 +1,8 @@
-"""One end of a link, with no socket: bytes in, messages out, in an order that the table allows."""
+"""Implements one end of a link without any I/O: it turns bytes into messages, and messages into bytes.
+
+A link is a state machine. `TRANSITIONS` lists the messages that each side may send in each state, and
+`Connection` checks every message against it, in both directions.
+"""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -35,7 +39,7 @@ class State(Enum):
 _TRADE_REQUESTS, _TRADE_REPLIES = (t.PartnerRequest, t.StandingsRequest), (t.PartnerGrant, t.Standings)
 _REQUESTS = (m.ShareUpdate, m.Query, m.Browse, m.PeersRequest, m.RecordRequest, m.TicketRequest)
 _CALLS = (m.Push, m.ProbeRequest, mesh.HostsRequest, mesh.Inquiry, mesh.Pacts)
-_NEWS = (m.Bulletin, m.Push, m.Promotion)
+_ANNOUNCEMENTS = (m.Bulletin, m.Push, m.Promotion)
 _BETWEEN_SUPERNODES = (m.Ping, m.Pong, m.Query, m.QueryHit, m.Bulletin, f.Facts, f.Errand, f.Answer)
 _REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify, m.Contended)
 _REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets, m.Probe)
@@ -53,7 +57,7 @@ TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
         (m.Ping, m.Pong, *_REQUESTS, *_REPORTS, *_CALLS, *_TRADE_REQUESTS), State.OPEN
     ),
     (State.OPEN, Side.SUPERNODE): dict.fromkeys(
-        (m.Ping, m.Pong, *_REPLIES, *_NEWS, *_TRADE_REPLIES), State.OPEN
+        (m.Ping, m.Pong, *_REPLIES, *_ANNOUNCEMENTS, *_TRADE_REPLIES), State.OPEN
     ),
     (State.MEETING, Side.MEMBER): {f.Greeting: State.MET},
     (State.MET, Side.SUPERNODE): {f.Greeting: State.FEDERATED, m.Bulletin: State.CLOSED},
@@ -84,8 +88,8 @@ def encode(envelope: Envelope) -> bytes:
 class Connection:
     def __init__(self, ours: Side, state: State = State.NEW) -> None:
         self.state = state
-        self.passed_over = 0  # frames of unknown types
-        self.forgiven = ""  # why the latest message lost an entry, for the caller to report
+        self.passed_over = 0  # the number of frames that were skipped for their unknown type
+        self.forgiven = ""  # why an entry of the latest message was unreadable; the caller reports it
         self._ours = ours
         self._theirs = Side.MEMBER if ours is Side.SUPERNODE else Side.SUPERNODE
         self._frames = FrameBuffer()
@@ -100,7 +104,7 @@ class Connection:
         self._frames.feed(data)
 
     def next_envelope(self) -> Envelope | None:
-        """The next message, or None until more bytes are fed. Unknown types are passed over."""
+        """Return the next message, or None until more bytes are fed. Frames of unknown types are skipped."""
         is_open = self.state in (State.OPEN, State.FEDERATED, State.MESHED)
         while frame := self._frames.next_frame(MAX_PAYLOAD if is_open else MAX_HANDSHAKE_PAYLOAD):
             kind = m.MESSAGE_TYPES.get(frame.type_code)
@@ -113,7 +117,11 @@ class Connection:
         return None
 
     def _read(self, kind: type[m.Message], payload: bytes) -> m.Message:
-        """Only a supernode is forgiven a bad entry, since a member speaks for itself alone."""
+        """Decode a payload, and salvage a supernode's message if only some of its entries are bad.
+
+        A supernode passes on what many members said, so one bad entry need not be its fault. A member speaks
+        only for itself, so its messages must be valid as a whole.
+        """
         try:
             return kind.unpack(payload)
         except ViolationError as violation:

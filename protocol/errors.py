@@ -1,13 +1,13 @@
-"""Our own mistakes and the other side's are different exceptions."""
+"""Defines separate exceptions for the other side's protocol errors and for this node's own."""
 
 
 class ViolationError(Exception):
-    """The other side broke the protocol. The link that carried it must close."""
+    """The other side broke the protocol. The link on which that happened must be closed."""
 
 
 class RevokedError(ViolationError):
-    """A supernode that has since been revoked vouched for this."""
+    """A certificate or signature comes from a supernode that has since been revoked."""
 
 
 class LocalProtocolError(Exception):
-    """This node tried to send something that the protocol forbids: a bug here."""
+    """This node tried to send something that the protocol forbids, which is a bug in this node."""

@@ -1,4 +1,4 @@
-"""The messages that pass between supernodes alone."""
+"""Defines the messages that only supernodes send to each other."""
 
 from typing import Annotated
 
@@ -12,7 +12,10 @@ from protocol.records import Fact
 
 
 class Progress(Message):
-    """A ledger has every fact of `origin` up to this version. It is also the answer to an errand's Ping."""
+    """Says that a ledger has every fact that `origin` wrote, up to `version`.
+
+    It is also the answer to a Ping that was sent as an errand.
+    """
 
     type_code = 0x70
     origin: Word
@@ -20,18 +23,20 @@ class Progress(Message):
 
 
 class Greeting(Message):
+    """The first message from each side of a link between supernodes."""
+
     type_code = 0x71
     versions: list[Count]
-    now: Seconds  # the network's clock, which runs at the pace of whoever is furthest ahead
+    now: Seconds  # the network's clock; each supernode moves up to the highest value that it hears
     progress: list[Progress]
     capabilities: list[Word] | None = None
-    # These tell two copies of one supernode apart. `run` is new at each start.
+    # These two fields tell copies of one supernode apart. `run` is new at each start.
     run: Word | None = None
     uptime: Seconds | None = None
 
 
 class Facts(Message):
-    """One origin's facts, in order, from where the receiver was known to be up to `through`."""
+    """Carries one origin's facts in order, from the receiver's last known progress up to `through`."""
 
     type_code = 0x72
     facts: Annotated[list[Fact], Field(max_length=limits.MAX_FACTS)]
@@ -40,7 +45,7 @@ class Facts(Message):
 
 
 class Enclosure(Struct):
-    """A message inside another."""
+    """A message that is carried inside another message."""
 
     type: Annotated[int, Field(ge=0, le=255)]
     payload: bytes
@@ -56,7 +61,7 @@ class Enclosure(Struct):
 
 
 class Errand(Message):
-    """A request for one supernode, on a member's behalf. Others pass it on."""
+    """A request to the supernode `to`, made on behalf of `member`. Other supernodes pass it on."""
 
     type_code = 0x73
     to: MemberId
@@ -65,27 +70,32 @@ class Errand(Message):
 
 
 class Answer(Message):
-    """Returns along its errand's path."""
+    """The reply to an Errand. It travels back along the path that the Errand took."""
 
     type_code = 0x74
     reply: Enclosure
 
 
 class Locate(Message):
-    """An errand: who has these files, among the supernode's own members?"""
+    """An errand that asks a supernode which of its own members provide these files."""
 
     type_code = 0x75
     wants: Annotated[list[Want], Field(max_length=limits.MAX_WANTED_FILES)]
 
 
 class Holding(Struct):
+    """One provider of a file, and the size that it lists for the file."""
+
     member: MemberId
     size: FileSize
-    previews: bool | None = None  # the member has the capability of that name
+    previews: bool | None = None  # whether the member has the `previews` capability
 
 
 class Location(Struct):
-    """The best of a file's providers that are online, and the path of the first, which lists the smallest size."""
+    """The best providers of one file among those that are online.
+
+    The first provider lists the smallest size, and `path` is that provider's path for the file.
+    """
 
     holdings: Annotated[list[Holding], Field(max_length=limits.MAX_PROVIDERS)]
     path: SharePath | None = None

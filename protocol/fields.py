@@ -1,4 +1,4 @@
-"""The value types of messages and signed records, and their msgpack form."""
+"""Defines the value types of messages and signed records, and encodes them in msgpack."""
 
 from collections.abc import Sized
 from typing import Annotated, Literal, Self
@@ -28,7 +28,11 @@ _UNDER_A_SEAL = {"under a seal": True}
 
 
 class SealedName(str):
-    """A name that came under a seal in a spelling other than ours. The seal holds for that spelling alone."""
+    """A name from a sealed message, whose author spelt it differently from how this node would.
+
+    The seal is valid only for the author's spelling, so that spelling is kept and used when the name is
+    packed.
+    """
 
     spelling: str
 
@@ -55,7 +59,8 @@ Token = Annotated[bytes, Field(min_length=16, max_length=16)]
 Blob = Annotated[bytes, Field(max_length=limits.MAX_SIGNED_BYTES)]
 Text = Annotated[str, Field(max_length=limits.MAX_TEXT_CHARS)]
 Word = Annotated[str, Field(max_length=limits.MAX_TERM_CHARS)]
-# The real name in memory and in the API. Only `Struct.pack` spells it for the wire.
+# A Name holds the real name, both in memory and in the API. Only `Struct.pack` converts it to its wire
+# spelling.
 Name = Annotated[str, AfterValidator(_read_name), PlainSerializer(_write_name)]
 MemberId = Annotated[str, Field(pattern=r"^[a-z2-7]{32}$")]
 FileId = Annotated[str, Field(pattern=FILE_ID_PATTERN)]
@@ -68,14 +73,16 @@ Verdict = Literal["good", "bad", "neutral"]
 
 
 def decode(payload: bytes) -> object:
-    # Walking the bytes first builds nothing, and refuses deep nesting and lengths that are not there.
+    """Decode a msgpack payload, and enforce the limits on its nesting, lengths and number of values."""
+    # A first pass over the bytes builds no objects. It rejects deep nesting, and declared lengths that go
+    # beyond the end of the payload.
     walker = msgpack.Unpacker(max_buffer_size=min(len(payload) + 1, limits.MAX_PAYLOAD))
     walker.feed(payload)
     walker.skip()
     left = limits.MAX_VALUES
 
     def count(container: Sized) -> Sized:
-        """A byte can be an empty map, which takes 64 to hold."""
+        """Limit the total number of values, because one byte can encode an empty map that takes 64 in memory."""
         nonlocal left
         if (left := left - len(container)) < 0:
             raise ValueError("too many values")
@@ -93,7 +100,10 @@ def decode(payload: bytes) -> object:
 
 
 class Struct(BaseModel):
-    """Immutable, and valid once built. Unknown fields are ignored, so that later versions can add some."""
+    """The base of all messages and records. An instance is validated when it is built, and is immutable.
+
+    Unknown fields are ignored, so that later versions can add fields.
+    """
 
     model_config = ConfigDict(frozen=True, strict=True, extra="ignore", defer_build=True)
 

@@ -1,4 +1,8 @@
-"""File IDs. One ID verifies a file's size, its list of piece hashes, and through that each piece."""
+"""Computes file IDs and piece hashes.
+
+A file's ID is the hash of its size and of its list of piece hashes. The ID therefore verifies the size and
+the list, and the list verifies each piece.
+"""
 
 import re
 
@@ -20,7 +24,7 @@ def piece_length(size: int, index: int) -> int:
 
 
 def pieces_in(span: range) -> range:
-    """The pieces that these bytes touch."""
+    """Return the indices of the pieces that overlap the byte range `span`."""
     return range(span.start // PIECE_SIZE, piece_count(span.stop))
 
 
@@ -29,7 +33,7 @@ def hash_piece(piece: bytes | bytearray | memoryview) -> bytes:
 
 
 def file_id(size: int, hashes: bytes) -> str:
-    """The ID of a file whose pieces have these hashes, laid end to end."""
+    """Return the ID of a file, given its size and its concatenated piece hashes."""
     return "b3:" + blake3(size.to_bytes(8, "little") + hashes).hexdigest()
 
 
@@ -41,7 +45,7 @@ def is_file_id(text: str) -> bool:
 
 
 class PieceList:
-    """A file's piece hashes, known to belong to its ID."""
+    """A file's piece hashes, which have been checked against the file's ID."""
 
     def __init__(self, file: str, size: int, hashes: bytes) -> None:
         if len(hashes) != piece_count(size) * HASH_SIZE or file_id(size, hashes) != file:

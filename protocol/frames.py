@@ -1,4 +1,4 @@
-"""Gnutella's 23-byte descriptor header, and the cutting of a byte stream into frames."""
+"""Splits a byte stream into frames, each of which starts with Gnutella's 23-byte descriptor header."""
 
 import struct
 from typing import NamedTuple
@@ -28,7 +28,10 @@ class FrameBuffer:
         self._buffer += data
 
     def next_frame(self, max_payload: int) -> Frame | None:
-        """The next whole frame, if it has arrived. Too large a length is refused on sight of the header."""
+        """Return the next frame, or None if it has not fully arrived.
+
+        A length above `max_payload` raises ViolationError as soon as the header is in, before the payload.
+        """
         if len(self._buffer) < _HEADER.size:
             return None
         guid, type_code, ttl, hops, length = _HEADER.unpack_from(self._buffer)

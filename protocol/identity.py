@@ -1,4 +1,7 @@
-"""Who is who. The root certifies supernodes, and supernodes certify members, in X.509."""
+"""Makes and checks the X.509 certificates that identify nodes.
+
+The network's root key certifies supernodes, and supernodes certify members.
+"""
 
 import base64
 from datetime import UTC, datetime
@@ -15,7 +18,8 @@ from protocol.errors import RevokedError, ViolationError
 
 Role = Literal["root", "supernode", "member"]
 
-# One port carries them all. The TLS server name says which a caller wants; with none it gets files.
+# All services share one port. A caller chooses one by the TLS server name, and gets the files service if it
+# gives no name.
 JOIN_SERVICE = "join.p2pnode"
 SUPERNODE_SERVICE = "supernode.p2pnode"
 FEDERATION_SERVICE = "federation.p2pnode"
@@ -23,7 +27,7 @@ FILES_SERVICE = "files.p2pnode"
 PUSH_SERVICE = "push.p2pnode"
 MESH_SERVICE = "mesh.p2pnode"
 
-# LAN hosts often have wrong clocks, so certificates hold for all time. Bans end membership instead.
+# LAN hosts often have wrong clocks, so certificates never expire. Membership is ended by a ban instead.
 _VALID_FROM = datetime(1950, 1, 2, tzinfo=UTC)
 _VALID_UNTIL = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
 _ISSUERS_BELOW: dict[Role, int | None] = {"root": 1, "supernode": 0, "member": None}
@@ -31,7 +35,7 @@ UNREADABLE = (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm, x50
 
 
 def key_id(key: Ed25519PublicKey) -> str:
-    """The ID of a member, a supernode or, for the root's key, the network."""
+    """Return the ID of the member or supernode that has this key. The root key's ID is the network's ID."""
     return base64.b32encode(blake3(key.public_bytes_raw()).digest(20)).decode().lower()
 
 
@@ -40,7 +44,7 @@ def _name(key: Ed25519PublicKey) -> x509.Name:
 
 
 def certify(key: Ed25519PublicKey, role: Role, issuer: Ed25519PrivateKey) -> bytes:
-    """A certificate in DER. The same arguments always give the same bytes."""
+    """Return a certificate for `key` in DER. The same arguments always give the same bytes."""
     issues = role != "member"
     usage = x509.KeyUsage(
         digital_signature=True,
@@ -72,7 +76,7 @@ def certify(key: Ed25519PublicKey, role: Role, issuer: Ed25519PrivateKey) -> byt
 
 
 def signing_request(key: Ed25519PrivateKey) -> bytes:
-    """A PKCS #10 request in DER, which proves that the joiner holds the key."""
+    """Return a PKCS #10 request in DER, which proves that the joining node has the private key."""
     request = x509.CertificateSigningRequestBuilder(_name(key.public_key())).sign(key, None)
     return request.public_bytes(Encoding.DER)
 
@@ -89,7 +93,7 @@ def requested_key(der: bytes) -> Ed25519PublicKey:
 
 
 def certified_key(der: bytes) -> Ed25519PublicKey:
-    """The key in a certificate, whoever issued it."""
+    """Return the key in a certificate, without checking who issued the certificate."""
     try:
         key = x509.load_der_x509_certificate(der).public_key()
     except UNREADABLE as error:
@@ -100,7 +104,10 @@ def certified_key(der: bytes) -> Ed25519PublicKey:
 
 
 def issuer_id(der: bytes) -> str:
-    """Who signed a certificate that TLS has verified: issuers are named by their IDs."""
+    """Return the ID of a certificate's issuer, which is the issuer's common name.
+
+    The signature is not checked here, so use this only on a certificate that TLS has verified.
+    """
     names = x509.load_der_x509_certificate(der).issuer.get_attributes_for_oid(NameOID.COMMON_NAME)
     return str(names[0].value) if names else ""
 
@@ -112,16 +119,22 @@ class Network:
         self.root = root
         self.key = certified_key(root)
         self.id = key_id(self.key)
-        self.revoked: set[str] = set()  # supernodes whose word no longer counts
+        self.revoked: set[str] = set()  # the IDs of supernodes whose signatures are no longer accepted
         self._certificate = x509.load_der_x509_certificate(root)
         self._supernodes: dict[bytes, tuple[Ed25519PublicKey, str]] = {}
 
     def signing_prefix(self, kind: str) -> bytes:
-        """Keeps a signature from passing for another kind of record, or in another network."""
+        """Return the bytes that go before everything that is signed as a `kind` in this network.
+
+        The prefix keeps a signature from being reused for another kind of record, or in another network.
+        """
         return f"p2pnode/1 {kind} {self.id}\0".encode()
 
     def supernode_key(self, certificate: bytes) -> Ed25519PublicKey:
-        """The key of a supernode. The root signs supernodes alone, so a member never passes for one."""
+        """Return the key in a supernode's certificate. Raise ViolationError if it is invalid or revoked.
+
+        The root certifies only supernodes, so a member's certificate never passes this check.
+        """
         if certificate not in self._supernodes:
             key = certified_key(certificate)
             try:

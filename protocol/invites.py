@@ -1,4 +1,4 @@
-"""Invites: one pasteable string with a network's fingerprint, its addresses and a secret."""
+"""Reads and writes invites. An invite is one string with a network's ID, its addresses and a secret."""
 
 import base64
 import re
@@ -13,7 +13,7 @@ from protocol.fields import Endpoints, MemberId, Struct, Token
 _PREFIX = "p2pnode1-"
 _CHECK_SIZE = 4
 _MAX_LENGTH = 16 << 10
-# What chat programs, mail readers and editors put into or around a pasted string.
+# Characters that chat programs, mail readers and editors put into or around a pasted string.
 _PASTE_NOISE = re.compile("[\\s'\"`<>‘’“”\u00ad\u200b\ufeff]")
 
 
@@ -29,7 +29,7 @@ class Invite(Struct):
 
     @classmethod
     def parse(cls, text: str) -> "Invite":
-        """Raises ValueError with the cause."""
+        """Read a pasted invite, or raise a ValueError that says what is wrong with it."""
         cleaned = _PASTE_NOISE.sub("", text[:_MAX_LENGTH]).lower().rstrip(".,")
         if not cleaned.startswith(_PREFIX):
             raise ValueError(f"this is not an invite: one starts with {_PREFIX}")

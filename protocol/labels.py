@@ -1,8 +1,9 @@
-"""The names of members and networks: which are valid, and how they are spelt on the wire.
+"""Checks the names of members and networks, and converts them to and from their spelling on the wire.
 
-The first release checks a name with `str.isprintable`, so on Python 3.11 it refuses joiners, the tags in flags,
-and every character that is newer than Unicode 14. It then drops the whole link. A name therefore travels in a
-spelling without those characters, which that release stores and passes on, and which this one reads back.
+The first release checks a name with `str.isprintable`. On Python 3.11 it therefore refuses zero-width
+joiners, the tag characters in flags, and every character that is newer than Unicode 14, and it then drops the
+whole link. So a name is sent in a spelling without those characters. The first release stores that spelling
+and passes it on unchanged, and this release converts it back to the real name.
 """
 
 import re
@@ -15,11 +16,13 @@ UNREADABLE_NAME = "(unreadable name)"
 
 # The flag of a region, such as Wales, is a black flag and the region's code in invisible tag characters.
 FLAG = "\U0001f3f4[\U000e0030-\U000e0039\U000e0061-\U000e007a]{3,7}\U000e007f"
-# A joiner follows a character and stands beside one that is not ASCII. Anywhere else it could only hide.
+# A joiner is allowed only after another character, and next to one that is not ASCII. Anywhere else its only
+# use would be to make two different names look the same.
 _JOINER = "(?<=[^\0-\x7f])[\u200c\u200d]|(?<=[!-~])[\u200c\u200d](?=[^\0-\x7f\u200c\u200d])"
 _PLANE_ENDS = "".join(chr(plane << 16 | last) for plane in range(15) for last in (0xFFFE, 0xFFFF))
-# The colon, controls, format characters, every space but the plain one, surrogates, private use, noncharacters,
-# and the code points that Unicode reserves for further invisible characters.
+# A name may not contain a colon, control or format characters, any space but the plain one, surrogates,
+# private-use characters, noncharacters, or the code points that Unicode reserves for further invisible
+# characters.
 _FORBIDDEN = (
     "[:\0-\x1f\x7f-\xa0\xad\u0600-\u0605\u061c\u06dd\u070f\u0890\u0891\u08e2\u1680\u180e\u2000-\u200f"
     "\u2028-\u202f\u205f-\u206f\u3000\ud800-\uf8ff\ufdd0-\ufdef\ufeff\ufff0-\ufffb\U000110bd\U000110cd"
@@ -27,11 +30,13 @@ _FORBIDDEN = (
     f"\U000e01f0-\U000e0fff\U000f0000-\U0010ffff{_PLANE_ENDS}]"
 )
 
-# Variation selectors that no standard uses stand in for joiners and tags. They are as long, and as invisible.
+# On the wire, joiners and tags are replaced by variation selectors that no standard uses. These take the same
+# number of bytes, and are also invisible.
 _STAND_INS = {0x200C: 0xFE0C, 0x200D: 0xFE0D} | {tag: tag + 0x170 for tag in range(0xE0030, 0xE0080)}
 _STOOD_FOR = {stand_in: code for code, stand_in in _STAND_INS.items()}
-# A newer character is spelt `{1FA77}`. Where that makes a name too long, an emoji is spelt in its own four
-# bytes: a currency sign and two digits of base 64.
+# A character that is newer than Unicode 14 is spelt like `{1FA77}`. If that makes the name too long, each
+# such emoji is instead spelt as a currency sign and two digits of base 64, which take four bytes as the emoji
+# does.
 _ESCAPE = r"\{(10[0-9A-F]{4}|[0-9A-F]{4,5})\}|¤([A-Za-z0-9_-]{2})"
 _DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
 _EMOJI = range(0x1F000, 0x20000)
@@ -52,7 +57,7 @@ def _has_forbidden(name: str) -> bool:
 
 
 def wire_name(name: str) -> str:
-    """Spell a valid name so that every release accepts it. One that then does not fit is cut short."""
+    """Spell a valid name so that every release accepts it, and shorten it if it no longer fits."""
     return name if name.isascii() else _spelt(name)
 
 
@@ -87,7 +92,11 @@ def _read(spelt: str) -> str:
 
 
 def _unescaped(escape: re.Match[str]) -> str:
-    """Text that only looks like an escape stays as it is, so no escape can bring in a forbidden character."""
+    """Return the character that an escape stands for, or the text itself if it only looks like an escape.
+
+    Only allowed characters that are newer than Unicode 14 are decoded, so no escape can bring in a forbidden
+    one.
+    """
     if escape[1]:
         character = chr(int(escape[1], 16))
     else:

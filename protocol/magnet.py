@@ -1,4 +1,4 @@
-"""Links to files, as magnet URIs."""
+"""Reads and writes links to files, which are magnet URIs."""
 
 import re
 from collections import defaultdict
@@ -30,12 +30,12 @@ class Magnet(NamedTuple):
 
     @staticmethod
     def looks_like_one(text: str) -> bool:
-        """Whether the text is meant as a link, even a faulty one."""
+        """Say whether the text is meant as a link, even if the link is faulty."""
         return bool(_SCHEME.match(_unwrapped(text[:_MAX_LENGTH])))
 
     @classmethod
     def parse(cls, uri: str) -> "Magnet":
-        """Read a link to one file. Raises ValueError with the cause, also if it names several files."""
+        """Read a link to one file. Raise a ValueError that says why if it is faulty or names several files."""
         if len(uri) > _MAX_LENGTH:
             raise ValueError(f"the link is longer than {_MAX_LENGTH} characters")
         if not _SCHEME.match(text := _unwrapped(uri)):
@@ -75,7 +75,7 @@ def _unwrapped(text: str) -> str:
 
 
 def _links(query: str) -> list[Magnet]:
-    """The p2pnode files in one link. `xl.1` and `dn.1` describe the file in `xt.1`, and so on."""
+    """Return the p2pnode files that one link names. `xl.1` and `dn.1` describe the file in `xt.1`, and so on."""
     values = defaultdict[tuple[str, str], list[str]](list)  # by key and number
     for part in _SEPARATOR.split(query):
         if match := _PARAMETER.fullmatch(part):
@@ -86,7 +86,7 @@ def _links(query: str) -> list[Magnet]:
     links = []
     for number, files in groups.items():
         sizes, names = values["xl", number], values["dn", number]
-        if is_one_file and "" not in groups:  # an unnumbered size or name can then mean no other file
+        if is_one_file and "" not in groups:  # an unnumbered size or name must then belong to this file
             sizes, names = sizes or values["xl", ""], names or values["dn", ""]
         for index, file in enumerate(files):
             size, name = (_value_for(given, index, len(files)) for given in (sizes, names))
@@ -95,12 +95,15 @@ def _links(query: str) -> list[Magnet]:
 
 
 def _value_for(values: list[str], index: int, files: int) -> str:
-    """Where files share a number, values are matched to them in order, but only if each file has one."""
+    """Return the size or name of the file at `index`, among `files` files that share a parameter number.
+
+    Values are matched to the files in order. If several files do not have exactly one each, the result is "".
+    """
     return values[index] if values and files in (1, len(values)) else ""
 
 
 def _file_ids(topics: list[str]) -> list[str]:
-    """Topics of other programs, such as BitTorrent hashes, are passed over."""
+    """Return the file IDs among a link's `xt` values. Other values, such as BitTorrent hashes, are skipped."""
     plain = ("".join(topic.lower().split()).rstrip(_PUNCTUATION).removeprefix("urn:") for topic in topics)
     files = [topic for topic in dict.fromkeys(plain) if topic.startswith("b3:")]
     if not all(map(is_file_id, files)):

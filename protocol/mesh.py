@@ -1,4 +1,8 @@
-"""The messages that only the mesh needs. It also uses Ping, Pong, Query, QueryHit, Notify and Browse."""
+"""Defines the messages that only the mesh needs.
+
+The mesh also uses Ping, Pong, Query, QueryHit, Notify and Browse from `protocol.messages`. A message that is
+flooded spreads from neighbour to neighbour, as `protocol.routing` describes.
+"""
 
 from typing import Annotated
 
@@ -14,7 +18,11 @@ from protocol.records import Signed
 
 
 class Introduction(Message):
-    """Each side's first message. A visitor makes requests of its host, and is no neighbour."""
+    """The first message from each side of a link between members.
+
+    With `visit`, the caller only wants to make requests of the other member, and does not become its
+    neighbour.
+    """
 
     type_code = 0x30
     versions: list[Count]
@@ -22,7 +30,7 @@ class Introduction(Message):
     addresses: Endpoints
     visit: bool = False
     lease: Seconds = 0.0  # as in Pong
-    # What a permit for the sender's files must state.
+    # A permit for one of the sender's files must be based on these three values.
     epoch: Token
     uptime: Seconds
     dated: Seconds
@@ -30,14 +38,14 @@ class Introduction(Message):
 
 
 class Proof(Message):
-    """To a neighbour: these members have had bytes from the sender."""
+    """Shows a neighbour that the sender has uploaded to these members."""
 
     type_code = 0x31
     testimonies: Annotated[list[Testimony], Field(max_length=limits.MAX_TESTIMONIES)]
 
 
 class RollCall(Sealed):
-    """Floods, and every member answers."""
+    """A flooded request that every member answers with Present."""
 
     type_code = 0x32
 
@@ -51,33 +59,38 @@ class Present(Sealed):
 
 
 class OpinionRequest(Sealed):
-    """Floods, and those answer who have asked the member for a file."""
+    """A flooded request for mesh opinions of `member`. Members that have asked it for a file answer."""
 
     type_code = 0x34
     member: MemberId
 
 
 class Opinion(Sealed):
-    """For each kind of file, how often the member helped."""
+    """A mesh opinion: for each kind of file, how often the member in question helped the author."""
 
     type_code = 0x35
     chances: Annotated[dict[Word, Annotated[float, Field(ge=0, le=1)]], Field(max_length=limits.MAX_KINDS)]
 
 
 class Petition(Message):
-    """A visitor asks for a file, with a permit that it has signed."""
+    """Asks a provider for a file during a visit, with a permit that the downloader has signed."""
 
     type_code = 0x36
     permit: Signed
 
 
 class Consent(Message):
+    """The provider's signature of the permit in a Petition."""
+
     type_code = 0x37
     signature: Annotated[bytes, Field(min_length=64, max_length=64)]
 
 
 class Retraction(Sealed):
-    """Floods, unanswered: what its author signed for was a fake. Notify would reach one neighbour of several."""
+    """Says that a file for which the author gave `provider` receipts was a fake. It gets no answer.
+
+    It is flooded because a Notify would reach only one of the provider's neighbours.
+    """
 
     type_code = 0x3B
     provider: MemberId
@@ -87,20 +100,26 @@ class Retraction(Sealed):
 
 
 class HostsRequest(Message):
-    """Answered by a Pong that names members who are online."""
+    """Asks the supernode for members that are online. The answer is a Pong that lists some."""
 
     type_code = 0x38
 
 
 class Inquiry(Message):
-    """Would the supernode serve this member, who is asking on the mesh? Ack is yes, and Failure no."""
+    """Asks whether the supernode would serve a member that wants a file on the mesh.
+
+    The answer is Ack for yes, and Failure for no.
+    """
 
     type_code = 0x39
     member: MemberId
 
 
 class Pacts(Message):
-    """Transfers on the mesh. Once they are acknowledged, they are reported like any ticket's."""
+    """Tells the supernode of transfers that were agreed on the mesh.
+
+    Once the supernode has acknowledged a pact, members send reports on it as they do on a ticket.
+    """
 
     type_code = 0x3A
     pacts: Annotated[list[Pact], Field(max_length=limits.MAX_PACTS)]

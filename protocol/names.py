@@ -1,7 +1,7 @@
-"""How names and queries become terms. Index and query get the same treatment.
+"""Turns file names and queries into search terms, by the same rules for both.
 
-Terms are the same on every Python version. A character that is newer than Unicode 14 is never folded, and is
-found as an emoji is, because only some interpreters know more about it.
+Terms must be the same on every Python version, but only some versions know the characters that are newer than
+Unicode 14. Such a character is therefore never folded, and is indexed in the same way as an emoji.
 """
 
 import re
@@ -31,7 +31,7 @@ _ASCII_WORDS = bytes(byte if chr(byte).isalnum() else 32 for byte in range(256))
 
 
 def fold(text: str) -> str:
-    """Drop the differences of case, width, composition and accents."""
+    """Return `text` without differences of case, width, composition and accents."""
     if text.isascii():
         return text.lower()
     if not any(map(is_newer, text)):
@@ -63,7 +63,10 @@ def _ascii_terms(text: str) -> list[str]:
 
 
 def _terms(folded: str, *, for_index: bool) -> Iterator[str]:
-    """Words; and of unspaced text, each pair of characters. A name also gives each single character."""
+    """Yield each word, and each pair of adjacent characters in text that is written without spaces.
+
+    Such text also yields its single characters if it is being indexed, or if it is one character long.
+    """
     if folded.isascii():
         yield from _ascii_terms(folded)
         return
@@ -78,7 +81,7 @@ def _terms(folded: str, *, for_index: bool) -> Iterator[str]:
 
 
 def name_terms(name: str) -> list[str]:
-    """The terms by which a name or path is found. `don't` is found by `dont` too."""
+    """Return the terms by which a name or path can be found. `don't` is also found by `dont`."""
     if name.isascii() and "'" not in name:
         return list(dict.fromkeys(_ascii_terms(name)))
     folded = fold(name)
@@ -95,7 +98,11 @@ def extension(path: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Terms:
-    """A query: every one of `whole`, a term that starts with `prefix`, and no `excluded` group in full."""
+    """A parsed query.
+
+    A path matches if it has every term in `whole` and a term that starts with `prefix`, and does not have all
+    the terms of any group in `excluded`.
+    """
 
     whole: tuple[str, ...]
     prefix: str
@@ -103,7 +110,7 @@ class Terms:
 
     @classmethod
     def parse(cls, query: str) -> "Terms":
-        """Raises ValueError with the cause."""
+        """Parse a query, or raise a ValueError that says what is wrong with it."""
         wanted: list[str] = []
         excluded: list[tuple[str, ...]] = []
         for word in fold(query).split():
@@ -119,7 +126,10 @@ class Terms:
         return cls(tuple(wanted[:-1]), wanted[-1], tuple(excluded))
 
     def relevance(self, path: str) -> float:
-        """How well a matching file's own name fits. Every node reckons it alike, so results can be merged."""
+        """Score how well the name of a matching file fits the query, ignoring its folders.
+
+        Every node computes the same score, so results from several nodes can be merged.
+        """
         terms = name_terms(base_name(path))
         fitting = (self.prefix in terms) + (f" {self.prefix}" in " " + " ".join(terms))
         for term in self.whole:

@@ -1,4 +1,7 @@
-"""Share paths, such as `music/jazz/take five.flac`: labels that never name anything on a disk."""
+"""Checks and handles share paths, such as `music/jazz/take five.flac`.
+
+A share path is only a label for a shared file. It is not the file's location on any disk.
+"""
 
 from collections.abc import Iterable
 
@@ -24,7 +27,7 @@ def check_path(path: str) -> str:
 
 
 def check_folder(folder: str) -> str:
-    """Like `check_path`, but the empty string stands for all of a member's shares."""
+    """Check a folder as `check_path` does, but allow "", which stands for all of a member's shares."""
     return check_path(folder) if folder else folder
 
 
@@ -33,12 +36,15 @@ def base_name(path: str) -> str:
 
 
 def paths_under(folder: str) -> tuple[str, str]:
-    """Bounds, both exclusive, between which every path below `folder` sorts."""
+    """Return two exclusive bounds between which every path below `folder` sorts."""
     return (f"{folder}/", f"{folder}0") if folder else ("", "\U0010ffff" * 2)
 
 
 def toggle_in_digest(digest: bytes, entries: Iterable[tuple[str, str, int]]) -> bytes:
-    """Add entries of (path, file ID, size) to the digest of a member's shares, or take them out again."""
+    """Return the digest of a member's shares with entries of (path, file ID, size) added or removed.
+
+    The digest is the XOR of the entries' hashes, so adding and removing are the same operation.
+    """
     value = int.from_bytes(digest)
     for path, file, size in entries:
         value ^= int.from_bytes(blake3(f"{path}\0{file}\0{size}".encode()).digest(len(digest)))

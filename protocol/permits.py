@@ -1,4 +1,7 @@
-"""What stands in for a ticket on the mesh: the same terms, signed by both ends of the transfer."""
+"""Defines permits, which replace tickets on the mesh.
+
+A permit has the same terms as a ticket, but the downloader and the provider sign it in place of a supernode.
+"""
 
 from typing import Annotated, Any, Self
 
@@ -15,7 +18,11 @@ from protocol.seals import Passport, Seals
 
 
 class Permit(Ticket):
-    """Its ID is the hash of its terms, so no two transfers share one, and a receipt names all the terms."""
+    """The terms of one transfer on the mesh.
+
+    The ID is the hash of the terms. So no two transfers share an ID, and a receipt that names the ID also
+    commits to all the terms.
+    """
 
     kind = "permit"
     passport: Passport  # the downloader's
@@ -54,14 +61,17 @@ class Pact(Struct):
 
 
 class Testimony(Struct):
-    """Proof of one upload: its ticket or permit, a receipt under it, and the downloader's raw key."""
+    """Proof of one upload: its ticket or permit, a receipt for it, and the downloader's raw public key."""
 
     ticket: Signed
     receipt: Signed
     key: Annotated[Blob, Field(min_length=32, max_length=32)]
 
     def witness(self, seals: Seals, network: Network, provider: str) -> str:
-        """The member who signed for bytes from `provider`. Raises ViolationError."""
+        """Check the testimony, and return the member that signed a receipt for bytes from `provider`.
+
+        Raises ViolationError if the testimony does not prove such an upload.
+        """
         ticket = (
             Ticket.signed_by_supernode(network, self.ticket)
             if self.ticket.certificate

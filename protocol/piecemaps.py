@@ -1,4 +1,4 @@
-"""Sets of pieces as integers, in which bit n stands for piece n, and their bytes on the wire."""
+"""Encodes piece maps. A piece map is a set of pieces, held as an integer in which bit n stands for piece n."""
 
 from collections.abc import Iterable
 

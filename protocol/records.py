@@ -1,4 +1,4 @@
-"""Signed records: tickets, receipts, REP records and revocations."""
+"""Defines the signed records (tickets, receipts, REP records and revocations) and the ledger's facts."""
 
 from typing import Annotated, ClassVar, Self
 
@@ -43,10 +43,11 @@ class Signable(Struct):
 
 
 class Ticket(Signable):
-    """A supernode's leave for one member to fetch one file from another.
+    """A supernode's permission for one member to fetch one file from another.
 
-    It ages on the provider's own clock: `epoch` names one run of the provider, and `issued` is the
-    provider's uptime. No two wall clocks need agree, and no ticket outlives what the provider remembers.
+    A ticket's age is measured on the provider's own clock: `epoch` identifies one run of the provider, and
+    `issued` is the provider's uptime when the ticket was issued. So no two wall clocks need to agree, and a
+    ticket becomes invalid when the provider restarts and forgets which tickets were used.
     """
 
     kind = "ticket"
@@ -58,11 +59,11 @@ class Ticket(Signable):
     epoch: Token
     issued: Seconds
     credibility: Real  # the downloader's
-    preview: bool | None = None  # the ticket buys the piece list, and no content
+    preview: bool | None = None  # if true, the ticket covers only the piece list, and no content
 
 
 class Receipt(Signable):
-    """The downloader's word for all the bytes that it has verified under a ticket."""
+    """The downloader's signed count of all the bytes that it has verified under one ticket."""
 
     kind = "receipt"
     ticket: Token
@@ -70,25 +71,31 @@ class Receipt(Signable):
 
 
 class Revocation(Signable):
-    """The root's word that a supernode is one no more."""
+    """The root's signed declaration that a supernode is no longer trusted."""
 
     kind = "revocation"
     supernode: MemberId
 
 
 class Fact(Struct):
-    """One ledger's latest word on one thing. Only its `origin` ever writes it, each time with a higher version."""
+    """One supernode's latest entry in the ledger for one kind and key.
+
+    Only the fact's `origin` ever writes it, each time with a higher version.
+    """
 
     kind: Word
     key: Annotated[str, Field(max_length=200)]
     origin: Word
     version: Count
     at: Seconds  # on the network's clock
-    subject: Word = ""  # the member against whose quota it is kept
+    subject: Word = ""  # the member whose quota of stored facts this one counts against
     value: Annotated[str, Field(max_length=MAX_FACT_BYTES)]  # JSON
 
     def supersedes(self, other: "Fact") -> bool:
-        """Of two with the same kind, key and origin. Even a reused version has one winner everywhere."""
+        """Say whether this fact replaces `other`, which has the same kind, key and origin.
+
+        Time and value break ties, so all supernodes choose the same fact even if a version was used twice.
+        """
         return (self.version, self.at, self.value) > (other.version, other.at, other.value)
 
 
@@ -118,11 +125,14 @@ class RepRecord(Signable):
     member: MemberId
     sequence: Count
     counters: Counters
-    share: Fact | None = None  # the signer's own part of them, which another supernode may lack
+    share: Fact | None = None  # the signer's own part of the counters, which another supernode may lack
 
     @classmethod
     def presented(cls, network: Network, signed: Signed, member: str, latest: int) -> Self | None:
-        """A member's own copy, if it is newer than the `latest` sequence that the supernode knows."""
+        """Check a record that `member` presents as its own, and return it if it is newer than `latest`.
+
+        `latest` is the highest sequence that the supernode knows for the member.
+        """
         record = cls.signed_by_supernode(network, signed)
         if record.member != member:
             raise ViolationError("the REP record is another member's")

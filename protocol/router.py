@@ -1,7 +1,7 @@
-"""One member's part in the mesh, with no socket: which neighbour gets which message.
+"""Decides, for one member of the mesh, which neighbour gets which message. It does no I/O.
 
-The caller has established who wrote each message. A request floods, its answers go back the way it came,
-and a Notify follows a hit back to its provider's neighbour.
+A request is flooded, and its answers go back the way it came. A Notify retraces the path of a hit, as far as
+the neighbour of the provider that sent the hit. The caller must already have verified who wrote each message.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,7 +16,10 @@ MAX_ROUTES = 20_000  # in each table
 
 
 class Watch(Protocol):
-    """Counts what passes and decides what may. `fairness.monitoring.Monitor` is one."""
+    """Counts the messages that pass through a router, and decides which of them may go on.
+
+    `fairness.monitoring.Monitor` is one implementation.
+    """
 
     def linked(self, member: str) -> None: ...
     def unlinked(self, member: str) -> None: ...
@@ -30,10 +33,12 @@ class Watch(Protocol):
 
 
 class _Trail(NamedTuple):
+    """Where a request came from, so that its answers can be sent back."""
+
     neighbour: str | None  # None for this member's own request
     origin: str
     is_query: bool
-    began: bool = False  # whether the watch takes the neighbour for the origin
+    began: bool = False  # whether the watch believes that the neighbour itself began the query
 
 
 class Router:
@@ -50,7 +55,8 @@ class Router:
         self._send = send
         self._requests = Routes[_Trail](lifetime, MAX_ROUTES)
         self._hits = Routes[str](lifetime, MAX_ROUTES)  # by GUID and provider
-        self._counted = Routes[str](lifetime, MAX_ROUTES)  # what must count once only
+        # The answered queries and the Notify messages that the watch has already counted.
+        self._counted = Routes[str](lifetime, MAX_ROUTES)
 
     def link(self, neighbour: str) -> None:
         self.neighbours.append(neighbour)
@@ -61,7 +67,7 @@ class Router:
         self._watch.unlinked(neighbour)
 
     def has_seen(self, guid: bytes) -> bool:
-        """If so, a request with this GUID will be neither answered nor passed on."""
+        """Say whether a request with this GUID has been seen. A repeat is neither answered nor passed on."""
         return guid in self._requests
 
     def begin(self, envelope: Envelope, now: float, *, is_query: bool) -> None:
@@ -86,7 +92,7 @@ class Router:
         return True
 
     def request(self, neighbour: str, envelope: Envelope, origin: str, now: float) -> bool:
-        """The same for any other request, which the watch has no say in."""
+        """Pass on a request other than a Query, and say whether to answer it. The watch is not asked."""
         if self.has_seen(envelope.guid):
             return False
         self._requests.is_new(envelope.guid, _Trail(neighbour, origin, False), now)
@@ -107,7 +113,10 @@ class Router:
             self._send_back(trail, envelope, now)
 
     def answer(self, neighbour: str, envelope: Envelope, author: str, now: float, *, is_hit: bool) -> bool:
-        """Pass an answer back, and say whether it is for this member. One that nobody asked for is lost."""
+        """Pass an answer back towards the member that asked, and say whether that is this member.
+
+        An answer that matches no known request is dropped.
+        """
         trail = self._requests.way_back(envelope.guid)
         if trail is None or trail.neighbour == neighbour or trail.is_query != is_hit:
             return False
@@ -129,7 +138,11 @@ class Router:
     def notify(
         self, neighbour: str | None, envelope: Envelope, accuser: str, provider: str, now: float
     ) -> None:
-        """Move a Notify, from a neighbour or with None from here. Only the asker has one, for each hit."""
+        """Pass a Notify on towards `provider`, or tell the watch if the provider is a neighbour.
+
+        `neighbour` is where the Notify came from, or None if it is this member's own. Only the member that
+        sent the query may send a Notify, and only one for each hit.
+        """
         if neighbour is not None and not self._watch.notify_came(neighbour):
             return
         hit = envelope.guid + provider.encode()

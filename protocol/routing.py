@@ -1,4 +1,4 @@
-"""Flooding, as in Gnutella: a request spreads until its TTL runs out, and answers retrace its path."""
+"""Implements Gnutella's flooding: a request spreads until its TTL runs out, and answers retrace its path."""
 
 from collections import OrderedDict
 from collections.abc import Hashable
@@ -12,14 +12,14 @@ Neighbour = TypeVar("Neighbour", bound=Hashable)
 
 
 def onward(envelope: Envelope) -> Envelope | None:
-    """The envelope as it leaves for its next hop, or None if it has gone far enough."""
+    """Return the envelope to send on the next hop, or None if its TTL has run out."""
     hops = envelope.hops + 1
     ttl = min(envelope.ttl - 1, MAX_TTL - hops)
     return Envelope(envelope.guid, envelope.message, ttl, hops) if ttl > 0 else None
 
 
 class Routes(Generic[Neighbour]):
-    """Where each recent request came from, by GUID. When the table is full, the oldest goes."""
+    """Remembers where each recent request came from, by GUID. A full table drops its oldest entry."""
 
     def __init__(self, lifetime: float, capacity: int) -> None:
         self._lifetime = lifetime
@@ -33,7 +33,10 @@ class Routes(Generic[Neighbour]):
         return guid in self._sources
 
     def is_new(self, guid: bytes, source: Neighbour | None, now: float) -> bool:
-        """Note a request, from a neighbour or with None from this node. False for a duplicate."""
+        """Record a request and return True, or return False if it is a duplicate.
+
+        `source` is the neighbour that sent the request, or None if it is this node's own.
+        """
         while self._sources and next(iter(self._sources.values()))[1] <= now:
             self._sources.popitem(last=False)
         if guid in self._sources:
@@ -44,5 +47,5 @@ class Routes(Generic[Neighbour]):
         return True
 
     def way_back(self, guid: bytes) -> Neighbour | None:
-        """The neighbour to pass an answer to. None if the request was this node's own, or is forgotten."""
+        """Return the neighbour to pass an answer to, or None if the request is this node's own or unknown."""
         return self._sources.get(guid, (None,))[0]

@@ -1,6 +1,6 @@
-"""Reading what can be read of a supernode's message that speaks of many members.
+"""Recovers the valid parts of a supernode's message that has entries from many members.
 
-One bad entry in such a message must not cost the receiver all the others, and its link as well.
+Without this, one bad entry would make the receiver lose all the other entries and close the link.
 """
 
 from typing import Any
@@ -14,8 +14,8 @@ from protocol.labels import UNREADABLE_NAME
 from protocol.messages import Bulletin, Message, Peers, QueryHit, Tickets
 from protocol.trading import PartnerGrant
 
-# For each message, the lists that make sense with an entry left out. A Listing is not here: it is one member's
-# alone, and a download would take a part of it for the whole folder.
+# For each message that can be salvaged, the lists that are still useful with an entry left out. Listing is
+# not included: it comes from one member, and a download would mistake a partial listing for the whole folder.
 _EXPENDABLE: dict[type[Message], tuple[str, ...]] = {
     QueryHit: ("results", "providers"),
     Peers: ("peers",),
@@ -25,13 +25,15 @@ _EXPENDABLE: dict[type[Message], tuple[str, ...]] = {
     Bulletin: (),
 }
 _NAMES = ("name", "network_name")
-_ROUNDS = 3  # a result that has lost its last provider goes in the second, and the third finds all valid
+# Round one drops bad entries, round two drops results that have lost their last provider, and round three
+# finds the message valid.
+_ROUNDS = 3
 
 Place = tuple[int | str, ...]
 
 
 def salvaged(kind: type[Message], payload: bytes, violation: ViolationError) -> Message:
-    """Return the message with its bad names replaced and its other bad entries left out, or raise `violation`."""
+    """Return the message with bad names replaced and other bad entries left out, or else raise `violation`."""
     if kind not in _EXPENDABLE or not isinstance(violation.__cause__, ValidationError):
         raise violation
     fields = decode(payload)
@@ -47,17 +49,17 @@ def salvaged(kind: type[Message], payload: bytes, violation: ViolationError) -> 
 
 
 def _mend(fields: object, faults: list[Place], expendable: tuple[str, ...]) -> bool:
-    """Change `fields` in place, and say whether every fault could be dealt with."""
-    doomed: set[Place] = set()
+    """Replace or remove the invalid values in `fields`, in place, and say whether that covered every fault."""
+    to_remove: set[Place] = set()
     for place in faults:
         entries = [place[: at + 2] for at, step in enumerate(place[:-1]) if step in expendable]
         if place and place[-1] in _NAMES:
             _at(fields, place[:-1])[place[-1]] = UNREADABLE_NAME
         elif entries:
-            doomed.add(entries[-1])
+            to_remove.add(entries[-1])
         else:
             return False
-    for place in sorted(doomed, reverse=True):  # from the end, so that the other places stay right
+    for place in sorted(to_remove, reverse=True):  # last first, so that the other indices stay valid
         del _at(fields, place[:-1])[place[-1]]
     return True
 

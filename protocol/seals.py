@@ -1,4 +1,4 @@
-"""A member's signature that any other member can check, with no supernode in reach."""
+"""Makes and checks seals. A seal is a member's signature that others can check without a supernode."""
 
 from typing import Annotated
 
@@ -11,7 +11,7 @@ from protocol.errors import ViolationError
 from protocol.fields import Blob, Struct
 from protocol.identity import UNREADABLE, Network, certified_key, key_id
 
-MAX_PASSPORTS = 4096  # kept once they are checked
+MAX_PASSPORTS = 4096  # the most passports whose successful check is cached
 
 
 class Passport(Struct):
@@ -31,8 +31,8 @@ class Seals:
         self._checked: dict[tuple[bytes, bytes], tuple[str, Ed25519PublicKey]] = {}
 
     def holder(self, passport: Passport) -> tuple[str, Ed25519PublicKey]:
-        """A member's ID and key. Raises ViolationError, or RevokedError."""
-        self._network.supernode_key(passport.issuer)  # each time, since it may have been revoked
+        """Check a passport, and return its member's ID and key. Raises ViolationError or RevokedError."""
+        self._network.supernode_key(passport.issuer)  # never cached, since the issuer may have been revoked
         chain = passport.certificate, passport.issuer
         if chain not in self._checked:
             key = certified_key(passport.certificate)

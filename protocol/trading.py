@@ -1,4 +1,4 @@
-"""What members need to trade the pieces of a file while they download it."""
+"""Defines the messages with which members trade the pieces of a file while they download it."""
 
 from typing import Annotated, NamedTuple
 
@@ -14,7 +14,10 @@ Partners = Annotated[list[MemberId], Field(max_length=MAX_PARTNERS)]
 
 
 class PartnerRequest(Message):
-    """Asks for tickets to others who are downloading an admitted file: the `named`, and `further` ones by lot."""
+    """Asks for tickets to other members that are downloading a file for which the sender has an admission.
+
+    The sender wants the members in `named`, and up to `further` more that the supernode picks at random.
+    """
 
     type_code = 0x66
     file: FileId
@@ -31,21 +34,21 @@ class PartnerGrant(Message):
 
 
 class PartnerList(Message):
-    """Between supernodes, the answer to a PartnerRequest: the supernode's own members that fit it."""
+    """One supernode's answer to a PartnerRequest from another: those of its own members that fit."""
 
     type_code = 0x77
     members: Annotated[list[MemberId], Field(max_length=2 * MAX_PARTNERS)]
 
 
 class StandingsRequest(Message):
-    """From a provider, about the members who wait for it."""
+    """A provider's request for the standings of the members that are waiting for its upload slots."""
 
     type_code = 0x68
     members: Annotated[list[MemberId], Field(max_length=MAX_STANDINGS)]
 
 
 class Standings(Message):
-    """For each member, in order, what it has given for each byte taken."""
+    """For each member in the request, in order, the bytes that it has given for each byte taken."""
 
     type_code = 0x69
     standings: Annotated[list[Real], Field(max_length=MAX_STANDINGS)]
@@ -56,11 +59,11 @@ class _Leads(Struct):
 
 
 class Stock(NamedTuple):
-    """A provider's answer to `map` and `turn`. The first two are piece maps."""
+    """A provider's answer to a `map` or `turn` request. `held` and `unsent` are piece maps."""
 
     held: int
-    unsent: int  # held, and lately sent to nobody
-    leads: list[str]  # further sources, for which the supernode has the tickets
+    unsent: int  # the pieces that the provider has, and has not sent to anybody lately
+    leads: list[str]  # other members with pieces of the file; the supernode issues the tickets for them
 
     def pack(self, pieces: int) -> bytes:
         return pack_map(self.held, pieces) + pack_map(self.unsent, pieces) + _Leads(members=self.leads).pack()

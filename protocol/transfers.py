@@ -1,4 +1,4 @@
-"""The heads of the HTTP/1.1 requests and responses that move files between members."""
+"""Builds and parses the heads of the HTTP/1.1 requests and responses that move files between members."""
 
 import base64
 import re
@@ -17,11 +17,12 @@ _TICKET, _RECEIPT, _BUNDLE = b"p2pnode-ticket", b"p2pnode-receipt", b"p2pnode-bu
 _TARGET = re.compile(rb"/files/(b3:[0-9a-f]{64})(?:/(pieces|map|turn|receipt))?")
 _RANGE = re.compile(rb"bytes=([0-9]{0,15})-([0-9]{0,15})")
 _METHODS = {"content": b"GET", "pieces": b"GET", "map": b"GET", "turn": b"POST", "receipt": b"POST"}
-_HEADS_KEPT = 128  # parsed, since in a crowd most heads repeat an earlier one
+# Parsed heads are cached, because most heads repeat an earlier one when many members fetch one file.
+_HEADS_KEPT = 128
 
 
 class Denial(Exception):
-    """A request is answered with this status, and no body."""
+    """Raised to answer a request with this HTTP status and no body."""
 
     def __init__(self, status: int) -> None:
         super().__init__(f"HTTP status {status}")
@@ -29,7 +30,10 @@ class Denial(Exception):
 
 
 class Request(NamedTuple):
-    """`part` is `content`, `pieces`, `map`, `turn` or `receipt`. `span` is the text of a Range header."""
+    """A downloader's request to a provider.
+
+    `part` is `content`, `pieces`, `map`, `turn` or `receipt`. `span` is the text of a Range header.
+    """
 
     file: str
     part: str
@@ -52,7 +56,7 @@ class Request(NamedTuple):
     @classmethod
     @lru_cache(_HEADS_KEPT)
     def parse(cls, head: bytes) -> "Request":
-        """Raises Denial with the status to answer."""
+        """Parse a request's head, or raise Denial with the status to answer."""
         parser = h11.Connection(h11.SERVER)
         parser.receive_data(head)
         try:
@@ -77,12 +81,13 @@ class Request(NamedTuple):
             bundle = Bundle(base64.b64decode(headers[_BUNDLE])) if _BUNDLE in headers else None
         except ValueError as error:
             raise Denial(HTTPStatus.BAD_REQUEST) from error
-        if bundle and (bundle.id, part, wanted) != (file, "content", None):  # a bundle comes whole
+        # A bundle can only be requested whole.
+        if bundle and (bundle.id, part, wanted) != (file, "content", None):
             raise Denial(HTTPStatus.BAD_REQUEST)
         return cls(file, part, ticket, receipt, wanted, bundle)
 
     def byte_range(self, size: int) -> range:
-        """The bytes asked for, of a file of this size. One range is served, never several."""
+        """Return the requested bytes of a file of this size. A request for several ranges is denied."""
         if self.span is None:
             return range(size)
         match = _RANGE.fullmatch(self.span)
@@ -105,7 +110,7 @@ class Response(NamedTuple):
     length: int = 0
 
     def head(self, part_of: tuple[range, int] | None = None) -> bytes:
-        """`part_of` gives a partial response's range, and the size of the whole."""
+        """Return the response's head. For a partial response, `part_of` is its range and the file's size."""
         status = HTTPStatus(self.status)
         headers = [(b"content-length", b"%d" % self.length)] if status >= 200 else []
         if part_of:

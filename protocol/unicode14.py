@@ -1,7 +1,8 @@
-"""Which characters Unicode 14 leaves unassigned.
+"""Tells which characters are unassigned in Unicode 14.
 
-Each Python release brings its own Unicode version, and Python 3.11 has version 14. All later versions treat
-its characters alike, so a rule that asks `unicodedata` about those alone gives one answer on every node.
+Each Python release has its own Unicode version, and Python 3.11 has version 14. Later versions treat the
+characters of version 14 in the same way. A rule that asks `unicodedata` only about those characters therefore
+gives the same answer on every node.
 """
 
 from bisect import bisect_right
@@ -80,5 +81,5 @@ def _edges() -> list[int]:
 
 @lru_cache(16384)
 def is_newer(character: str) -> bool:
-    """Say whether a character was assigned after Unicode 14, or is not assigned yet."""
+    """Say whether Unicode 14 leaves the character unassigned, so that only later versions can know it."""
     return bisect_right(_edges(), ord(character)) % 2 == 1

@@ -1,4 +1,13 @@
-"""The messages between a member and its supernode. A reply carries the GUID of its request."""
+"""Defines the messages between a member and its supernode. A reply carries the GUID of its request.
+
+Each message is an immutable model with a `type_code`, and all of them can be imported from here.
+
+- `base` has the base classes, and `link` has the messages that any link carries.
+- `membership` covers joining a network and connecting to a supernode.
+- `shares` covers publishing and browsing, and `searching` covers queries.
+- `tickets` covers the requests before a transfer, and `reports` covers what both ends report about it.
+- `standing` covers a member's scores, and refusals.
+"""
 
 from protocol.messages.base import MESSAGE_TYPES, VERSIONS, Contact, Message, Sealed
 from protocol.messages.link import Ack, Bye, Failure, Ping, Pong

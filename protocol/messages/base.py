@@ -1,4 +1,4 @@
-"""What every message has in common."""
+"""Defines the base classes of messages, and the table that finds a message's class by its type code."""
 
 from typing import ClassVar
 
@@ -10,7 +10,8 @@ from protocol.fields import (
 from protocol.seals import Seal
 
 VERSIONS = (1,)
-# A capability: the sender accepts every valid name in any spelling, and outlasts a fact that it cannot read.
+# A capability. The sender accepts every valid name in any spelling, and keeps its link open when it receives
+# a fact that it cannot read.
 TOLERANT = "tolerant"
 
 MESSAGE_TYPES: dict[int, type["Message"]] = {}
@@ -26,12 +27,12 @@ class Message(Struct):
 
 
 class Sealed(Message):
-    """A message that others pass on in the mesh, where its author seals it."""
+    """A message that members may relay on the mesh. There its author adds a seal, which proves who wrote it."""
 
     seal: Seal | None = None
 
     def content(self, guid: bytes) -> bytes:
-        """What the seal covers."""
+        """Return the bytes that the seal signs."""
         return guid + bytes([self.type_code]) + self.model_copy(update={"seal": None}).pack()
 
 

@@ -1,4 +1,4 @@
-"""Messages that any link carries."""
+"""Defines the messages that any link carries."""
 
 from typing import Annotated
 
@@ -19,7 +19,11 @@ class Ping(Message):
 
 
 class Pong(Message):
-    """In the mesh it names further members, and asks for `lease` seconds more of the receiver's relaying."""
+    """The answer to a Ping.
+
+    On the mesh, `hosts` names other members to link to, and `lease` asks the receiver to keep relaying for
+    that many more seconds.
+    """
 
     type_code = 0x01
     hosts: Annotated[list[Contact], Field(max_length=limits.MAX_HOSTS)] | None = None
@@ -36,7 +40,10 @@ class Bye(Message):
 
 
 class Ack(Message):
-    """The request is done, and on disk if it changed anything. Reports on the `later` tickets must be resent."""
+    """Says that the request is done, and that anything it changed is on disk.
+
+    Reports on the tickets in `later` were not booked, and must be sent again.
+    """
 
     type_code = 0x03
     later: list[Token] = Field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Joining a network, opening a link to its supernode, and hearing its news."""
+"""Defines the messages for joining a network, opening a link to a supernode, and receiving its bulletins."""
 
 from typing import Annotated
 
@@ -30,7 +30,8 @@ class Hello(Message):
     epoch: Token
     uptime: Seconds
     record: Signed | None = None
-    publishing: bool = False  # the supernode may lack some of its files, until a ShareUpdate is `complete`
+    # If true, the supernode may lack some of the member's files until a ShareUpdate says `complete`.
+    publishing: bool = False
 
 
 class Welcome(Message):
@@ -38,8 +39,8 @@ class Welcome(Message):
     version: Count
     capabilities: list[Word] = Field(default_factory=list)
     shares_digest: Token
-    time: Seconds | None = None  # the supernode's wall clock, for a warning alone
-    retention: Seconds | None = None  # for how long it takes ratings on a ticket
+    time: Seconds | None = None  # the supernode's wall clock, used only to warn of a wrong clock
+    retention: Seconds | None = None  # for how long the supernode accepts ratings on a ticket
 
 
 class RootRequest(Message):
@@ -59,23 +60,25 @@ class Join(Message):
 
 
 class Admitted(Message):
-    """The joiner's certificate, and below the root its issuer's."""
+    """The answer to a Join.
+
+    `chain` has the new certificate and, unless the root issued it, the issuer's certificate. In `supernodes`
+    the sender comes first.
+    """
 
     type_code = 0x15
     chain: Annotated[list[Blob], Field(min_length=1, max_length=2)]
-    supernodes: Annotated[
-        list[Contact], Field(min_length=1, max_length=limits.MAX_SUPERNODES)
-    ]  # sender first
+    supernodes: Annotated[list[Contact], Field(min_length=1, max_length=limits.MAX_SUPERNODES)]
 
 
 class BulletinRequest(Message):
-    """In place of Hello: asks for the bulletin alone."""
+    """Sent in place of Hello to ask only for the bulletin, after which the link closes."""
 
     type_code = 0x16
 
 
 class Bulletin(Message):
-    """Whom to call and whom to shun. Sent after Welcome, and whenever it changes."""
+    """Lists the network's supernodes, revocations and bans. It is sent after Welcome, and on each change."""
 
     type_code = 0x17
     supernode: MemberId  # the sender
@@ -86,7 +89,7 @@ class Bulletin(Message):
 
 
 class Promotion(Message):
-    """The operator asks a peer to run a supernode too."""
+    """Asks a peer, on the operator's behalf, to run a supernode too."""
 
     type_code = 0x18
     invite: Annotated[str, Field(max_length=limits.MAX_HANDSHAKE_PAYLOAD)]

@@ -1,4 +1,4 @@
-"""What both ends tell the supernode of a transfer."""
+"""Defines what the downloader and the provider tell the supernode about a transfer."""
 
 from typing import Annotated
 
@@ -18,7 +18,10 @@ from protocol.records import Signed
 
 
 class Release(Message):
-    """The downloader wants no more of this file: it gave up, or has pieces that it never signed for."""
+    """Says that the downloader wants no more of this file.
+
+    Either it gave up, or it has finished with some pieces for which it never signed a receipt.
+    """
 
     type_code = 0x62
     file: FileId
@@ -34,7 +37,7 @@ class Delivery(Struct):
 
 
 class Receipts(Message):
-    """From a provider: what it sent, and the downloader's latest receipt for it."""
+    """A provider's report of the bytes that it sent under each ticket, with the downloader's latest receipt."""
 
     type_code = 0x63
     deliveries: list[Delivery]
@@ -45,22 +48,23 @@ class Rating(Struct):
     verdict: Verdict
     received: FileSize
     revision: Annotated[int, Field(ge=1, lt=1 << 31)]
-    corrupt: bool = False  # the bytes failed their hashes; otherwise a bad verdict calls the file a fake
-    # Of a bundle in which the user has rated files: its manifest, and those files.
+    # If true, the bytes failed their hashes. Otherwise a bad rating means that the file is a fake.
+    corrupt: bool = False
+    # If the user has rated single files of a bundle, these hold the bundle's manifest and those files.
     bundle: Manifest | None = None
     fakes: Annotated[list[FileId], Field(max_length=limits.MAX_BUNDLE_RATED)] | None = None
     genuine: Annotated[list[FileId], Field(max_length=limits.MAX_BUNDLE_RATED)] | None = None
 
 
 class Feedback(Message):
-    """From a downloader. For each ticket, the rating with the highest revision is the one that counts."""
+    """Carries a downloader's ratings. For each ticket, the rating with the highest revision counts."""
 
     type_code = 0x64
     ratings: list[Rating]
 
 
 class Contended(Message):
-    """From a provider: the transfer under this ticket is competing with another member's."""
+    """A provider's notice that the transfer under this ticket is competing with another member's."""
 
     type_code = 0x65
     ticket: Token

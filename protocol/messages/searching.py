@@ -1,4 +1,4 @@
-"""Gnutella's Query and QueryHit, and Notify."""
+"""Defines the search messages: Gnutella's Query and QueryHit, and Notify."""
 
 from typing import Annotated, Any
 
@@ -29,8 +29,8 @@ class Query(Sealed):
     max_size: FileSize | None = None
     extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
     limit: Annotated[int, Field(ge=1, le=limits.MAX_RESULTS)] = 100
-    file: FileId | None = None  # in the mesh: this file, in place of any that match
-    # Between supernodes: who asks, and which supernodes the query has been sent to already.
+    file: FileId | None = None  # on the mesh: look for this file ID, and ignore the text
+    # Between supernodes, these name the member that asks and the supernodes that were already sent the query.
     asker: MemberId | None = None
     covered: Annotated[list[MemberId], Field(max_length=limits.MAX_SUPERNODES)] | None = None
 
@@ -43,21 +43,24 @@ class Provider(Struct):
 
 class Result(Entry):
     providers: Annotated[list[Provider], Field(min_length=1, max_length=limits.MAX_PROVIDERS)]
-    rated_fake: Count = 0  # by this many credible members, whoever provided it to them
+    rated_fake: Count = 0  # how many credible members rated the file a fake, whichever provider they used
 
 
 class QueryHit(Sealed):
-    """Results, and each one's providers, stand best first."""
+    """The answer to a Query. The results, and the providers of each result, are listed best first."""
 
     type_code = 0x81
     results: Annotated[list[Result], Field(max_length=limits.MAX_RESULTS)]
     partial: bool = False  # some supernode did not answer in time
     supernode: MemberId | None = None  # between supernodes: the one that answers
-    addresses: Endpoints | None = None  # in the mesh: the provider's
+    addresses: Endpoints | None = None  # on the mesh: the provider's addresses
 
 
 class PackedHit(QueryHit):
-    """A QueryHit to send, from plain values that are known to be valid. Its models cost more than the search."""
+    """An outgoing QueryHit that is packed directly from plain values, which must already be valid.
+
+    Building a model for each result would take longer than the search itself.
+    """
 
     payload: bytes
 
@@ -73,9 +76,10 @@ class PackedHit(QueryHit):
 
 
 class Notify(Sealed):
-    """The provider named in this ticket would not serve the file that it advertised, or stayed `busy`."""
+    """Says that this ticket's provider would not send a file that it lists, or that it stayed `busy`."""
 
     type_code = 0x82
     ticket: Token
     busy: bool = False
-    provider: MemberId | None = None  # in the mesh, where `ticket` is the GUID of the query that it answered
+    # Set only on the mesh. There `ticket` is the GUID of the query that the provider answered.
+    provider: MemberId | None = None

@@ -1,4 +1,4 @@
-"""Publishing shares, and looking through those of others."""
+"""Defines the messages for publishing shares, browsing those of others, and listing who is online."""
 
 from typing import Annotated
 
@@ -26,21 +26,24 @@ class Entry(Struct):
 
 
 class ShareUpdate(Message):
-    """Applied in this order: forget everything if `reset`, then `removed`, then `added`."""
+    """Changes the sender's entries in the catalogue.
+
+    The supernode first forgets all of them if `reset` is set, then applies `removed`, and then `added`.
+    """
 
     type_code = 0x20
     reset: bool = False
     removed: list[SharePath] = Field(default_factory=list)
     added: list[Entry] = Field(default_factory=list)
     complete: bool = False
-    # Top folders that the member has yet to read to the end. Each update states all of them.
+    # The top folders that the member has not finished scanning. Each update lists all of them.
     scanning: list[SharePath] = Field(default_factory=list, max_length=limits.MAX_SCANNING)
-    # Top folders whose files are withdrawn only until their drive is back. Each update states all of them.
+    # The top folders whose files are withdrawn only until their drive is back. Each update lists all of them.
     offline: Annotated[list[SharePath], Field(max_length=limits.MAX_SCANNING)] | None = None
 
 
 class Browse(Message):
-    """`after` is the `more` of the page before."""
+    """Asks for one page of a member's folder. For the next page, set `after` to the Listing's `more`."""
 
     type_code = 0x22
     member: MemberId

@@ -1,4 +1,4 @@
-"""How a member is served."""
+"""Defines the messages that tell a member its standing, and why a request was refused."""
 
 from protocol.fields import (
     Count,
@@ -29,7 +29,10 @@ class Standing(Struct):
 
 
 class Refusal(Message):
-    """`reason` is `draw` or `cooldown`."""
+    """Says that a request was refused.
+
+    `reason` is `draw` if the policy decided against it, or `cooldown` if it came too soon after a refusal.
+    """
 
     type_code = 0x50
     reason: Word
@@ -42,7 +45,7 @@ class RecordRequest(Message):
 
 
 class RecordUpdate(Message):
-    """A signed REP record, and what the supernode makes of it now. Also sent unasked."""
+    """A member's signed REP record and its present standing. The supernode also sends it unasked."""
 
     type_code = 0x52
     record: Signed

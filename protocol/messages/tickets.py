@@ -1,4 +1,4 @@
-"""Asking for tickets, and reaching their providers."""
+"""Defines the messages for requesting tickets, and for reaching the providers that the tickets name."""
 
 from typing import Annotated, Literal
 
@@ -32,10 +32,11 @@ class FolderRef(Struct):
 
 
 class Want(Struct):
-    """With a `bundle`, `file` and `size` are the bundle's, and a provider must have all of its files.
+    """One file or bundle for which a member wants tickets.
 
-    `size` is a filter on what providers list. With `preview`, the member has yet to confirm the file's size,
-    and may be given preview tickets in place of an admission.
+    With `size`, only providers that list the file with that size are considered. With `preview`, the member
+    has yet to confirm the file's size, and may be given preview tickets in place of an admission. With
+    `bundle`, `file` and `size` are those of the bundle, and a provider must have all of its files.
     """
 
     file: FileId
@@ -59,7 +60,11 @@ class Source(Struct):
 
 
 class Grant(Struct):
-    """The answer to one Want. `offline` has holders who are away; `unknown` has none left to try."""
+    """The answer to one Want.
+
+    The outcome `offline` means that the file may have providers that cannot be used now. `unknown` means that
+    no provider is left to try.
+    """
 
     outcome: Literal["granted", "refused", "offline", "unknown"]
     path: SharePath | None = None
@@ -77,7 +82,10 @@ class Tickets(Message):
 
 
 class Push(Message):
-    """Asks a provider that cannot be called to call instead. The supernode adds whom to call, and where."""
+    """Asks a provider that cannot be reached to connect to the downloader instead.
+
+    The supernode fills in the downloader's ID and addresses before it passes the message on.
+    """
 
     type_code = 0x40
     ticket: Token
@@ -86,13 +94,13 @@ class Push(Message):
 
 
 class ProbeRequest(Message):
-    """Asks the supernode to call this member as a downloader would."""
+    """Asks the supernode to test this member's port, by connecting to it as a downloader would."""
 
     type_code = 0x41
 
 
 class Probe(Message):
-    """With no `problem`, one of the addresses answered."""
+    """The answer to a ProbeRequest. If there is no `problem`, one of the addresses answered."""
 
     type_code = 0x42
     addresses: Endpoints
