@@ -1,4 +1,4 @@
-"""The control API's client. It imports little, so that commands start quickly."""
+"""Calls a running daemon's control API. This module imports little, so that commands start quickly."""
 
 import http.client
 import json
@@ -23,7 +23,7 @@ class Client:
         return self._call("GET", route, None)
 
     def post(self, route: str, **body: object) -> Any:
-        """Fields that are None are left out."""
+        """Send `body` as JSON, without the fields that are None, and return the decoded answer."""
         return self._call("POST", route, json.dumps({k: v for k, v in body.items() if v is not None}))
 
     def stop(self, route: str) -> None:
@@ -53,7 +53,7 @@ class Client:
             raise self._no_daemon from error
         if response.status == 200:
             return json.loads(data)
-        if response.status == 401:  # another node has taken over the port of one that died
+        if response.status == 401:  # our daemon has died, and another node now has its port
             raise self._no_daemon
         if response.status == 404:
             raise NotOfferedError(f"the daemon in {self._file.parent} does not offer this command")

@@ -1,4 +1,4 @@
-"""Errors that are shown to a person as one line, with the exit code of the command that met them."""
+"""Defines the errors that a user sees as one line of text. Each has the exit code for the failed command."""
 
 import ssl
 
@@ -22,11 +22,11 @@ class RefusedError(UserError):
 
 
 class NotYetError(UserError):
-    """The same request will work in a moment."""
+    """The request cannot be done yet, but the same request will work in a moment."""
 
 
 class NotOfferedError(UserError):
-    """This kind of daemon has no such route."""
+    """This kind of daemon does not have the API route that was called."""
 
 
 class NoDaemonError(UserError):
@@ -34,7 +34,7 @@ class NoDaemonError(UserError):
 
 
 def reason(error: BaseException) -> str:
-    """An operating system error's own words, without its number."""
+    """Return a short description of an error for the user, without the operating system's error number."""
     if isinstance(error, TimeoutError):
         return "no answer in time"
     if isinstance(error, ssl.SSLCertVerificationError):

@@ -1,4 +1,4 @@
-"""Finding the member that a user means."""
+"""Finds the member that a user means by a name, an ID or the start of an ID."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,11 @@ _SHORTEST_ID_PREFIX = 4
 
 
 def find_member(text: str, names: Mapping[str, str], among: str) -> str:
-    """The ID that `text` stands for. Anybody can take any name, so an ambiguous one is never guessed at."""
+    """Return the ID of the one member that `text` matches, or raise UserError.
+
+    Anybody can take any name, so several matches are an error and none of them is chosen. `names` maps IDs to
+    names, and `among` describes those members in the error message.
+    """
     if text in names:
         return text
     matches = [member for member, name in names.items() if name == text]

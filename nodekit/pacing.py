@@ -1,11 +1,11 @@
-"""Token buckets, for bytes or requests."""
+"""Limits the rate of bytes or requests with token buckets."""
 
 import threading
 import time
 
 
 class Pacer:
-    """Safe to share between threads. A rate of 0 is no limit."""
+    """A token bucket that threads can share. With a rate of 0, `delay` sets no limit."""
 
     def __init__(self, rate: float, burst: float) -> None:
         self.rate = rate
@@ -16,7 +16,7 @@ class Pacer:
 
     @property
     def is_idle(self) -> bool:
-        """Whether the bucket is full, so that the rate is going unused."""
+        """Say whether the bucket is full, which means that the rate is going unused."""
         with self._lock:
             return self._tokens + (time.monotonic() - self._counted) * self.rate >= self._burst
 
@@ -35,7 +35,7 @@ class Pacer:
             return max(-self._tokens / self.rate, 0.0)
 
     def allows(self) -> bool:
-        """Spend one token, if there is one."""
+        """Spend one token if there is one, and say whether there was."""
         with self._lock:
             self._refill()
             self._tokens -= (allowed := self._tokens >= 1)
@@ -47,7 +47,10 @@ class Pacer:
 
 
 class Throttle:
-    """A bucket for each of many callers, which a new connection does not refill. Full ones are forgotten."""
+    """Keeps a token bucket for each caller, so that reconnecting does not give a caller new tokens.
+
+    Buckets that have filled up again are dropped to save memory.
+    """
 
     def __init__(self, rate: float, burst: float) -> None:
         self.rate = rate

@@ -1,4 +1,4 @@
-"""Background tasks, each with a name and an owner that cancels and awaits it."""
+"""Runs background tasks, so that each has a name and belongs to an object that cancels and awaits it."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,10 @@ Result = TypeVar("Result")
 
 
 class Tasks:
-    """A failed task goes to the loop's exception handler, which logs it in a daemon and fails a test."""
+    """A group of background tasks that are stopped together.
+
+    A task's exception goes to the loop's exception handler, which logs it in a daemon and fails a test.
+    """
 
     def __init__(self) -> None:
         self._running: set[asyncio.Task[Any]] = set()
@@ -42,13 +45,14 @@ class Tasks:
 async def stop(*tasks: asyncio.Task[Any]) -> None:
     """Cancel tasks, and wait until they have cleaned up, even if the caller is cancelled meanwhile.
 
-    Their errors are not raised, and count as retrieved.
+    The tasks' exceptions are not raised, and asyncio does not log them as never retrieved.
     """
     for task in tasks:
         task.cancel()
     if tasks:
         ended = asyncio.gather(*tasks, return_exceptions=True)
-        # If all had ended already, Python 3.12 would go on before their callbacks have run.
+        # If all the tasks have already ended, Python 3.12 would continue before their callbacks have run, so
+        # yield to the loop once.
         await (asyncio.sleep(0) if ended.done() else to_the_end(ended))
 
 
@@ -61,7 +65,10 @@ async def wait_for_event(event: asyncio.Event, seconds: float | None) -> bool:
 
 
 async def to_the_end(work: asyncio.Future[Result]) -> Result:
-    """Await a thread's work, or a clean-up. Cancellation waits for it, so that nothing it uses is closed under it."""
+    """Await a thread's work or a clean-up, and let it finish even if the caller is cancelled.
+
+    The cancellation is raised only afterwards, so that the caller closes nothing that the work still uses.
+    """
     try:
         return await asyncio.shield(work)
     except asyncio.CancelledError:

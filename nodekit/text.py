@@ -1,25 +1,26 @@
-"""Showing other people's text, sizes and times."""
+"""Formats sizes and durations, and makes text from other people safe to display."""
 
 import math
 import re
 import unicodedata
 
-# Joiners are invisible too, but Persian, Indic scripts and emoji need them, and they reorder nothing.
+# Joiners are invisible, but are not escaped: Persian, Indic scripts and emoji need them, and they do not
+# reorder text.
 _JOINERS = "\u200c\u200d"
 
 
 def is_hazard(character: str) -> bool:
-    """Whether a character can drive a terminal, break a line or reorder the text around it."""
+    """Say whether a character can control a terminal, break a line or reorder the text around it."""
     if "\U00013439" <= character <= "\U0001343f":  # format characters that Python 3.11 does not know
         return True
     return unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp") and character not in _JOINERS
 
 
 def harmless(text: str) -> str:
-    """Spell out each hazard. The invisible tags that make up a region's flag are left as they are."""
+    """Return `text` with each hazardous character escaped. The invisible tags in a region's flag are kept."""
     if text.isprintable():
         return text
-    from protocol.labels import FLAG  # only now, so that commands start quickly
+    from protocol.labels import FLAG  # imported late, so that commands start quickly
 
     return re.sub(f"(?s)({FLAG})|.", lambda found: found[1] or _shown(found[0]), text)
 

@@ -1,4 +1,4 @@
-"""Threads for blocking work."""
+"""Runs blocking work in threads, so that it does not hold up the event loop."""
 
 import asyncio
 import os
@@ -15,16 +15,16 @@ Item = TypeVar("Item")
 Arguments = TypeVarTuple("Arguments")
 
 _NICENESS = 10
-_ITEMS_A_TURN, _LONGEST_WAIT = 50, 0.003
+_ITEMS_BETWEEN_PAUSES, _LONGEST_WAIT = 50, 0.003
 
 
 def lower_priority() -> None:
-    if sys.platform == "linux":  # elsewhere it would be the whole process's
+    if sys.platform == "linux":  # on other systems, nice() affects the whole process and not one thread
         os.nice(_NICENESS)
 
 
 class Threads(Protocol):
-    """Whatever runs blocking calls for the event loop."""
+    """The interface of anything that runs blocking calls for the event loop."""
 
     def start(
         self, work: Callable[[*Arguments], Result], *arguments: *Arguments
@@ -34,10 +34,10 @@ class Threads(Protocol):
 
 
 class Worker:
-    """With one thread, calls run in the order that they were made."""
+    """A pool of threads. With one thread, calls run in the order in which they were made."""
 
     def __init__(self, name: str, threads: int = 1, *, humble: bool = False) -> None:
-        """A `humble` one gets the processor after the others, as do the threads that it starts."""
+        """Make the pool. With `humble`, its threads and any that they start run at a lower CPU priority."""
         self._pool = ThreadPoolExecutor(threads, name, lower_priority if humble else None)
 
     def start(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> asyncio.Future[Result]:
@@ -47,7 +47,7 @@ class Worker:
         return await to_the_end(self.start(work, *arguments))
 
     def call(self, work: Callable[[], Result]) -> Result:
-        """Run it and block, for what must happen in this worker's thread."""
+        """Run `work` in this worker's thread, and block until it returns."""
         return self._pool.submit(work).result()
 
     def close(self) -> None:
@@ -55,28 +55,32 @@ class Worker:
 
 
 class RightOfWay:
-    """Urgent work runs inside `with`, on the event loop. A thread's long job then stands back for it.
+    """Makes a long job in a thread pause while urgent work is in progress.
 
-    Work that lets go of the interpreter lock often would otherwise wait for that thread each time.
+    The event loop wraps urgent work in `with`, and the long job iterates through `yielding`. Otherwise,
+    urgent work that often releases the interpreter lock would have to wait for the job's thread each time.
     """
 
     def __init__(self) -> None:
-        self._in_hand = 0
+        self._in_progress = 0
         self._clear = threading.Event()
         self._clear.set()
 
     def __enter__(self) -> None:
-        self._in_hand += 1
+        self._in_progress += 1
         self._clear.clear()
 
     def __exit__(self, *_: object) -> None:
-        self._in_hand -= 1
-        if not self._in_hand:
+        self._in_progress -= 1
+        if not self._in_progress:
             self._clear.set()
 
     def yielding(self, items: Iterable[Item]) -> Iterator[Item]:
-        """`items`, with a short wait between every few while urgent work is in hand. So the job never starves."""
+        """Yield `items`, pausing after every few while urgent work is in progress.
+
+        Each pause is short and bounded, so the job never starves.
+        """
         for count, item in enumerate(items):
-            if not count % _ITEMS_A_TURN:
+            if not count % _ITEMS_BETWEEN_PAUSES:
                 self._clear.wait(_LONGEST_WAIT)
             yield item

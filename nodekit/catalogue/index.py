@@ -1,4 +1,8 @@
-"""The search index: a cache in memory, rebuilt from each member's catalogue when it first connects."""
+"""Searches file names and paths with a tantivy index.
+
+The index is a cache in memory. A member's entries are added to it from the catalogue when the member first
+connects.
+"""
 
 import json
 from collections import Counter
@@ -15,10 +19,12 @@ from protocol.messages import Query
 from protocol.names import Terms, extension, fold, name_terms
 
 _WRITER_HEAP = 32_000_000
-# Copies of one file can fill a round's hits; each further round takes more, and leaves such files out.
+# A search takes up to this many rounds, because copies of one file can fill all the hits of a round. Each
+# further round asks for more hits, and excludes the files that had many copies.
 _MAX_ROUNDS = 4
 _FEW_WORDS = 12
-_SHORTEST_LISTED = 3  # bytes of a prefix; a shorter one starts too many words to list
+# A prefix of fewer bytes than this matches too many words for them to be listed.
+_SHORTEST_LISTED = 3
 
 Clause = tuple[Occur, Match]
 
@@ -28,7 +34,10 @@ def _spaced_terms(name: str) -> str:
 
 
 class SearchIndex:
-    """Searches may run beside changes. Changes come from one thread, and show after `commit`."""
+    """A full-text index of entries, which can be searched while it is being changed.
+
+    All changes must come from one thread. Searches see them after `commit`.
+    """
 
     def __init__(self) -> None:
         builder = tantivy.SchemaBuilder()
@@ -37,10 +46,12 @@ class SearchIndex:
         builder.add_text_field("extension", tokenizer_name="raw", index_option="basic")
         builder.add_text_field("owner", tokenizer_name="raw", index_option="basic")
         builder.add_integer_field("row", indexed=True)
-        # Python's hash of ID and size, whose key no member knows. Indexing such terms would double the cost.
+        # "file" is Python's hash of the file's ID and size. Members cannot force collisions, because they do
+        # not know the hash's key. The field is not indexed, since that would double the cost of indexing.
         builder.add_integer_field("file", fast=True)
         builder.add_integer_field("size", fast=True)
-        # The row XOR that hash. A column that rises steadily is stored in blocks, all of which each read decodes.
+        # "masked" is the row number XOR that hash. Plain row numbers rise steadily, so tantivy would store
+        # them in blocks, and would decode all the blocks for each read.
         builder.add_integer_field("masked", fast=True)
         self._schema = builder.build()
         self._index = tantivy.Index(self._schema)
@@ -53,7 +64,8 @@ class SearchIndex:
         for row, path, file, size in entries:
             folder, _, name = path.rpartition("/")
             terms, suffix, content = _spaced_terms(name), extension(name), hash((file, size))
-            # Terms are letters, digits and symbols, none of which JSON escapes. One call costs a third of seven.
+            # Terms hold only letters, digits and symbols, which need no escaping in JSON. One add_json call
+            # takes a third of the time of seven calls that each add a field.
             self._writer.add_json(
                 f'{{"name":"{terms}","path":"{folder_terms(folder)} {terms}","extension":{json.dumps(suffix)},'
                 f'"owner":"{owner}","row":{row},"file":{content},"masked":{row ^ content},"size":{size}}}'
@@ -78,9 +90,10 @@ class SearchIndex:
         self._writer.wait_merging_threads()
 
     def search(self, query: Query, hidden_owners: Collection[str]) -> list[int]:
-        """The row of each matching file's best entry, best first. Raises ValueError for a query with no words.
+        """Return the row of each matching file's best entry, best first.
 
-        Names that have every word whole rank first. They are quick to find, and for common words they are enough.
+        Entries whose names contain every word in full rank first. They are quick to find, so whole paths and
+        prefixes are searched only if there are too few of them. Raises ValueError for a query with no words.
         """
         terms, searcher = Terms.parse(query.text), self._index.searcher()
         filters = self._filters(query, terms, hidden_owners)
@@ -93,7 +106,10 @@ class SearchIndex:
     def _best(
         self, searcher: tantivy.Searcher, clauses: list[Clause], limit: int, least: int = 1
     ) -> list[int]:
-        """May find nothing where there are fewer than `least`."""
+        """Return the best row of each of up to `limit` different files that match `clauses`.
+
+        To save work, this may give up and return nothing if there are fewer than `least` hits.
+        """
         wanted, best = 2 * limit, dict[int, int]()
         for _ in range(_MAX_ROUNDS):
             hits = searcher.search(Match.boolean_query(clauses), wanted, count=False).hits
@@ -112,7 +128,10 @@ class SearchIndex:
         return list(best.values())[:limit]
 
     def _anywhere(self, searcher: tantivy.Searcher, terms: Terms) -> list[Clause]:
-        """The whole path must match, but the name alone scores: equal names tie wherever they are kept."""
+        """Return clauses that match the terms anywhere in the path, but score only the file's name.
+
+        Files with equal names therefore get equal scores, whichever folders they are in.
+        """
         words = None
         if len(terms.prefix.encode()) >= _SHORTEST_LISTED:
             words = [
@@ -147,13 +166,20 @@ class SearchIndex:
         return Match.range_query(self._schema, field, tantivy.FieldType.Integer, least, most)
 
     def _any_of(self, field: str, words: Collection[str]) -> Match:
-        """A set, like a prefix, costs an automaton and a bitmap of every segment. A few terms cost less."""
+        """Return a query that matches any of `words`.
+
+        A set query, like a prefix query, builds an automaton and a bitmap for every segment. For a few words,
+        separate term queries are cheaper.
+        """
         if len(words) > _FEW_WORDS:
             return Match.term_set_query(self._schema, field, list(words))
         return Match.boolean_query([(Occur.Should, self._term(field, word)) for word in words])
 
     def _prefix(self, field: str, prefix: str, words: list[str] | None) -> Match:
-        """`words` are some that start with it: all of them, if they are few."""
+        """Return a query that matches any word that starts with `prefix`.
+
+        `words` lists indexed words with that prefix, or is None. A list of at most _FEW_WORDS is complete.
+        """
         if words is not None and len(words) <= _FEW_WORDS:
             return self._any_of(field, words)
         return Match.fuzzy_term_query(self._schema, field, prefix, distance=0, prefix=True)

@@ -1,4 +1,4 @@
-"""Reading the catalogue's entries. Members are known here by their numbers in it."""
+"""Reads entries from the catalogue's database, in which each member is identified by a number, `owner`."""
 
 import json
 import sqlite3
@@ -13,16 +13,21 @@ from protocol.paths import paths_under
 
 _BETWEEN = "owner = ? AND path > ? AND path < ?"
 
-Found = tuple[str, str, int, list[int]]  # an entry's path, file and size, and all who have that content
+# An entry's path, file ID and size, and the numbers of all the members that share the same file.
+Found = tuple[str, str, int, list[int]]
 
 
 def short_id(file: str) -> int:
-    """A hash, since a member can invent an ID that shares any digits with another."""
+    """Return a 64-bit key by which a file ID is indexed.
+
+    The key is a hash and not a part of the ID, because a member can invent an ID that shares any digits with
+    another.
+    """
     return int.from_bytes(blake3(file.encode()).digest(8), signed=True)
 
 
 class Indexed(NamedTuple):
-    """`row` is the entry's number in the caller's own store."""
+    """An entry as the search index takes it. `row` is the entry's number in the caller's own store."""
 
     row: int
     path: str
@@ -42,7 +47,7 @@ class Located(NamedTuple):
 
 
 class EntryReader:
-    """One connection, for one thread at a time."""
+    """Runs queries on one database connection. Only one thread may use it at a time."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
@@ -51,7 +56,10 @@ class EntryReader:
         self._db.close()
 
     def found(self, rows: list[int]) -> list[Found]:
-        """As one value, since Python takes its interpreter lock back for each row that it reads."""
+        """Return the entries in `rows`, each with all the providers of its file.
+
+        SQLite returns them as one JSON value, because Python would retake the interpreter lock for each row.
+        """
         (text,) = self._db.execute(
             """SELECT json_group_array(json_array(e.path, file, size, json((
                    SELECT json_group_array(owner) FROM entries INDEXED BY entries_by_file
@@ -63,7 +71,10 @@ class EntryReader:
         return found
 
     def locate(self, want: Want, folder_owner: int) -> Located:
-        """Who has the file, or every file of the bundle; and whether all that is in the wanted folder."""
+        """Return the members that have the wanted file, or every file of the wanted bundle.
+
+        The result also says whether `folder_owner` has all those files inside the folder that the want names.
+        """
         sizes: dict[str, int | None] = {want.file: want.size}
         if bundle := want.bundle and Bundle(want.bundle):
             if (bundle.id, bundle.size) != (want.file, want.size):

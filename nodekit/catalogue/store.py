@@ -1,4 +1,8 @@
-"""What each member shares. A cache: members resend whatever its digest shows to be missing."""
+"""Stores what each member shares, and keeps the search index in step with it.
+
+The database is only a cache. A member that connects is sent a digest of its stored entries, and sends its
+entries again if the digest shows that some are missing.
+"""
 
 import json
 from collections.abc import Callable, Collection
@@ -29,7 +33,8 @@ _MIGRATIONS = [
     """
 ]
 _READERS = 2  # so that a slow search or a large browse does not hold up all others
-# An update touches a page of the index for nearly each entry, and a longer log merges those.
+# An update touches a page of the SQLite index for nearly every entry. A longer write-ahead log lets one
+# checkpoint merge repeated writes to a page.
 _LOG_PAGES = 8192
 _WRITER_CACHE_KIB = 32 << 10
 
@@ -38,11 +43,11 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    owner: int = -1  # the member's number here
+    owner: int = -1  # the member's number in this database
     digest: bytes = EMPTY_DIGEST
     files: int = 0
     size: int = 0
-    own_size: int = 0  # without the downloads that the peer passes on by itself
+    own_size: int = 0  # the size without finished downloads, which the peer shares automatically
 
 
 _SUMMARIES = Table("summaries", ["member"], Summary)
@@ -53,12 +58,14 @@ def _own_size(entries: list[Indexed]) -> int:
 
 
 class Catalogue:
-    """One thread writes and others read, so a large update holds up no search. `members` is by number."""
+    """The entries of all members. `members` maps each member's number to its ID.
+
+    One thread writes and others read, so a large update does not delay searches.
+    """
 
     def __init__(self, home: Path) -> None:
-        from nodekit.catalogue.index import (
-            SearchIndex,  # only now, since most peers never need tantivy's 4 MiB
-        )
+        # Imported late, because tantivy takes 4 MiB and most peers never need it.
+        from nodekit.catalogue.index import SearchIndex
 
         path = home / "catalogue.db"
         self._db = db = open_database(path, _MIGRATIONS, cache=True)
@@ -73,7 +80,9 @@ class Catalogue:
         self._readers = SimpleQueue[EntryReader]()
         for _ in range(_READERS):
             self._readers.put(EntryReader(connect(path)))
-        self._index = self._writing.call(SearchIndex)  # which starts the threads that merge it
+        # The index is built in the writer's thread, so that the merge threads that it starts get the same low
+        # priority.
+        self._index = self._writing.call(SearchIndex)
         self._summaries: dict[str, Summary] = dict(_SUMMARIES.load(db))
         self.members = {summary.owner: member for member, summary in self._summaries.items()}
         self._last_row: int = db.execute("SELECT coalesce(max(row), 0) FROM entries").fetchone()[0]
@@ -91,11 +100,11 @@ class Catalogue:
         return self._summaries.get(member, Summary())
 
     async def make_searchable(self, member: str) -> None:
-        """Index a member's entries, unless they are still in the index. Waits for its earlier updates."""
+        """Index a member's entries unless they are indexed already, once its earlier updates are done."""
         await self._change(self._load, member)
 
     async def set_aside(self, member: str) -> None:
-        """Take a member's entries out of the index, and keep them for its return."""
+        """Remove a member's entries from the index, but keep them in the database for its return."""
         await self._change(self._unload, member)
 
     async def update(self, member: str, update: ShareUpdate) -> None:
@@ -164,7 +173,8 @@ class Catalogue:
                 (owner, json.dumps([*update.removed, *entries], ensure_ascii=False)),
             )
             gone = list(map(Indexed._make, deleted))
-            # In one statement, since Python takes its interpreter lock back after each.
+            # One statement inserts all the rows, because Python retakes the interpreter lock after each
+            # statement.
             fields = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(5))
             db.execute(
                 f"INSERT INTO entries (owner, row, path, file, size, short_id) SELECT ?, {fields} FROM json_each(?)",

@@ -1,4 +1,4 @@
-"""The `open` command of both programs."""
+"""Implements the `open` command of both programs, which shows the daemon's page in a browser."""
 
 import os
 import sys
@@ -26,7 +26,10 @@ def open_page(client: Client, status_route: str, *, only_print: bool, as_json: b
 
 
 def _launch(client: Client, page: str) -> bool:
-    """Other users can read a browser's command line, so it gets a code that works once, and not the token."""
+    """Open the page in a browser, and say whether that worked.
+
+    Other users can read a browser's command line, so the address has a single-use code in place of the token.
+    """
     import webbrowser
 
     # With no screen, Python would start a text browser, which cannot run the page.

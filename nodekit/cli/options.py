@@ -1,4 +1,4 @@
-"""The options and the entry point that the command-line programs share."""
+"""Defines the options and the entry point that the command-line programs share."""
 
 import sys
 from typing import Annotated
@@ -22,10 +22,11 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting for this run. Repeatable.")
 ]
 ExpiresOption = Annotated[
-    str | None, typer.Option(metavar="DURATION", help="How long it works: 7d by default, and 0 for ever.")
+    str | None,
+    typer.Option(metavar="DURATION", help="How long the invite works. 0 is for ever. Default: 7d."),
 ]
 UsesOption = Annotated[
-    int | None, typer.Option(min=1, help="How many members it admits. Default: any number.")
+    int | None, typer.Option(min=1, help="How many members can join with the invite. Default: any number.")
 ]
 
 EXIT_CODES = "Exit codes: 0 done, 1 failed, 2 usage, 3 refused for low contribution, 4 no daemon running."
@@ -47,19 +48,22 @@ def run_app(app: typer.Typer, program: str) -> None:
         try:
             app(_with_leading_options_last(sys.argv[1:]), prog_name=program)
         except SystemExit as stop:
-            # The parser's own message cannot show that a pasted space or dash is not the usual one.
+            # The parser's error does not reveal that a pasted space or dash only looks like the ASCII one.
             if stop.code == UsageError.exit_code and (suspects := suspects_in(" ".join(sys.argv[1:]))):
                 warn(f"{program}: {retyping_advice('the command line', suspects)}")
             raise
 
 
 def _with_leading_options_last(arguments: list[str]) -> list[str]:
-    """`--home` and `--json` belong to each command, but people also put them before it."""
+    """Move `--home` and `--json` from before the command's name to after it.
+
+    The parser accepts them only after the name, but people also type them first.
+    """
     count = 0
     while count < len(arguments) and arguments[count].partition("=")[0] in ("--home", "--json"):
         count += 2 if arguments[count] == "--home" else 1
     leading, rest = arguments[:count], arguments[count:]
-    if rest in ([], ["--help"]):  # no command that they could belong to
+    if rest in ([], ["--help"]):  # there is no command to give the options to
         return rest
     end = rest.index("--") if "--" in rest else len(rest)
     return rest[:end] + leading + rest[end:]

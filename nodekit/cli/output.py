@@ -1,4 +1,7 @@
-"""What the command-line programs print, and how they end. It imports little, so that they start quickly."""
+"""Prints the output of the command-line programs, and sets their exit codes.
+
+This module imports little, so that commands start quickly.
+"""
 
 import contextlib
 import json
@@ -16,7 +19,7 @@ _INTERRUPTED = 130
 
 @contextlib.contextmanager
 def as_program(program: str) -> Iterator[None]:
-    """Run the block and exit. What can go wrong for a program's user becomes one line and an exit code."""
+    """Run the block and exit. An error that a user can expect becomes one line of text and an exit code."""
     secure_streams()
     code: int | str | None = 0
     try:
@@ -34,7 +37,7 @@ def as_program(program: str) -> Iterator[None]:
         warn(f"{program}: {f'{error.filename}: ' if error.filename else ''}{reason(error)}")
         code = 1
     if failure := output_failure():
-        if not isinstance(failure, BrokenPipeError):  # a reader such as `head` leaves on purpose
+        if not isinstance(failure, BrokenPipeError):  # a reader such as `head` closes the pipe on purpose
             warn(f"{program}: cannot write to standard output: {reason(failure)}")
         code = code or 1
     sys.exit(code)
@@ -67,7 +70,10 @@ def print_json(value: object) -> None:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A header that starts with `>` is aligned right. Cells are never cut, and never read as markup."""
+    """Print rows in aligned columns. A column whose header starts with `>` is aligned right.
+
+    Cells are never truncated, and never read as markup.
+    """
     from rich.cells import cell_len
 
     lines = [[header.lstrip(">").upper() for header in headers]]

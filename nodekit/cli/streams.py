@@ -1,4 +1,4 @@
-"""Standard streams that may be closed, full, or pipes whose reader has left."""
+"""Copes with standard streams that are closed, are on a full disk, or are pipes whose reader has exited."""
 
 import contextlib
 import io
@@ -17,12 +17,11 @@ def _stop(error: OSError) -> None:
 
 
 class _Outlet(io.RawIOBase):
-    """Passes bytes on to a stream. Bytes that fail are dropped, or Python would try them again at exit."""
+    """Passes bytes on to a stream. Bytes that cannot be written are dropped, or Python would retry at exit."""
 
     def __init__(self, stream: Any, on_failure: Callable[[OSError], None]) -> None:
-        self._raw: io.FileIO = getattr(
-            stream.buffer, "raw", stream.buffer
-        )  # 'python -u' has no buffer in between
+        # Under 'python -u', `stream.buffer` is itself the raw stream.
+        self._raw: io.FileIO = getattr(stream.buffer, "raw", stream.buffer)
         self.name = stream.name
         self.on_failure = on_failure
         self.failure: OSError | None = None
@@ -77,7 +76,7 @@ def _as_text(outlet: _Outlet, original: Any) -> TextIO:
 
 
 def output_failure() -> OSError | None:
-    """Write out what is waiting for standard output. Returns the reason if any output was lost."""
+    """Flush standard output, and return the error if any output was lost."""
     with contextlib.suppress(OutputError):
         sys.stdout.flush()
     return _output.failure if _output else None
@@ -85,7 +84,7 @@ def output_failure() -> OSError | None:
 
 @contextlib.contextmanager
 def surviving_lost_output(report: Callable[[OSError], None]) -> Iterator[None]:
-    """Within this block, lost output is passed to `report` once, and neither stops nor fails the program."""
+    """Keep the program going if standard output fails in this block, and pass the first error to `report`."""
     if _output is None:
         yield
         return

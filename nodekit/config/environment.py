@@ -1,4 +1,4 @@
-"""Settings in environment variables, and the variables that look like settings but are not read."""
+"""Finds environment variables that look like settings but are not read, and suggests the right names."""
 
 import difflib
 import os
@@ -13,10 +13,10 @@ _FLAGS_ONLY = ("JOIN", "SHARE")  # flags of `run` that have no setting
 
 
 def unused_variables(prefix: str, keys: Sequence[str]) -> list[str]:
-    """A warning for each variable that is meant for this program and has no effect.
+    """Return a warning for each variable that is meant for this program and has no effect.
 
-    `keys` are all the settings and their sections, with dots. An unknown key in a known section is a wrong
-    setting, as it is in the file, and raises UsageError.
+    `keys` has the dotted names of all settings and sections. An unknown key in a known section raises
+    UsageError, as it does in the settings file.
     """
     known = [key.upper().replace(".", NESTING) for key in keys]
     sections = {name.rpartition(NESTING)[0] for name in known}
@@ -41,7 +41,7 @@ def unused_variables(prefix: str, keys: Sequence[str]) -> list[str]:
 
 
 def _meant_for(prefix: str) -> Iterator[tuple[str, str]]:
-    """Each variable that starts with the prefix, or seems to, and the rest of its name in capitals."""
+    """Yield each variable that starts with the prefix, or nearly so, and the rest of its name in capitals."""
     # A file of variables that was saved on Windows has a byte-order mark before its first name.
     pattern = re.compile(rf"\W*{re.escape(prefix.rstrip('_'))}[\W_]+(.*)", re.IGNORECASE | re.DOTALL)
     for variable in sorted(os.environ):
@@ -50,7 +50,10 @@ def _meant_for(prefix: str) -> Iterator[tuple[str, str]]:
 
 
 def _nearest(name: str, choices: Sequence[str]) -> str | None:
-    """A key with a part too few or too many is preferred to one that is spelt alike."""
+    """Return the choice that `name` most likely means, if any.
+
+    A choice that differs only by a missing or extra part is preferred to one with a similar spelling.
+    """
     related = [each for each in choices if f"_{each}".endswith(f"_{name}") or name.startswith(each + NESTING)]
     close = difflib.get_close_matches(name, related, 1, 0) or difflib.get_close_matches(name, choices, 1)
     if close:

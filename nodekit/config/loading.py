@@ -1,4 +1,4 @@
-"""Settings from a TOML file, the environment and `--set`, with mistakes explained in one line."""
+"""Loads settings from a TOML file, the environment and `--set`, and explains any mistake in one line."""
 
 import codecs
 import difflib
@@ -25,13 +25,13 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class Section(BaseModel):
-    """A table of settings. An unknown key is a mistake."""
+    """A table of settings, in which an unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Settings(BaseSettings):
-    """A daemon's settings. Only `gather` reads the environment, so that building one never does."""
+    """The base of a daemon's settings. Building an instance never reads the environment; only `gather` does."""
 
     model_config = SettingsConfigDict(frozen=True, extra="forbid", validate_default=False)
 
@@ -48,7 +48,7 @@ class Settings(BaseSettings):
 
 
 class Given(dict[str, Any]):
-    """Settings that are not yet checked, with the texts they came from, so that a message can point to one."""
+    """Settings that are not yet validated. Their source texts are kept, so that errors can point to a line."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,7 +61,7 @@ class Given(dict[str, Any]):
 
 
 def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterable[str]) -> Given:
-    """The home's settings file, overridden by the environment, overridden by `KEY=VALUE` flags."""
+    """Merge the home's settings file, the environment and `KEY=VALUE` flags. Later sources take precedence."""
     path, overrides = home / SETTINGS_FILE, list(overrides)
     given = read_toml(path) if path.exists() else Given()
     given.warnings += unused_variables(env_prefix, list(_keys(model)))
@@ -69,7 +69,7 @@ def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterab
     try:
         _merge(given, EnvSettingsSource(model, env_prefix=env_prefix, env_nested_delimiter=NESTING)())
     except ValueError as error:
-        advice = "".join(_blame(name, suspects_in(value)) for name, value in variables.items())
+        advice = "".join(_advice(name, suspects_in(value)) for name, value in variables.items())
         raise UsageError(
             f"an environment variable starting with {env_prefix} is wrong: {error}{advice}"
         ) from error
@@ -79,12 +79,15 @@ def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterab
 
 
 def doubts(settings: BaseModel, given: Given) -> list[str]:
-    """Warnings about settings that are valid, but are probably not what the user meant."""
+    """Return warnings about settings that are valid, but are probably not what the user meant."""
     return [*given.warnings, *_pasted_values(settings, given, given)]
 
 
 def _pasted_values(section: BaseModel, data: dict[str, Any], given: Given, prefix: str = "") -> Iterator[str]:
-    """A folder's name may really hold an invisible character or curly quotes, so these are not errors."""
+    """Yield a warning for each text or path that has an invisible character, or is in curly quotes.
+
+    These are not errors, because a folder's name may really contain such characters.
+    """
     for key, value in data.items():
         if isinstance(setting := getattr(section, key), BaseModel):
             yield from _pasted_values(setting, value, given, f"{prefix}{key}.")
@@ -130,7 +133,10 @@ def _without_comment(line: str) -> str:
 
 
 def _syntax_advice(lines: list[str], error: str) -> str:
-    """Name the pasted character on the line where tomllib stopped, or else the usual mistakes."""
+    """Return advice for a TOML syntax error.
+
+    It names a suspicious character on the line where tomllib stopped, or else describes the usual mistakes.
+    """
     if position := re.search(r"at line (\d+), column (\d+)", error):
         number, column = int(position[1]), int(position[2])
     else:  # a string that is never closed is noticed only at the end of the file
@@ -143,7 +149,7 @@ def _syntax_advice(lines: list[str], error: str) -> str:
             str(n) for n, each in enumerate(lines, 1) if n > number and suspects[0] in _outside_strings(each)
         ]
         also = f" (also on line{'s' * (len(later) > 1)} {', '.join(later[:20])})" if later else ""
-        return _blame(f"line {number}", list(dict.fromkeys(suspects))) + also
+        return _advice(f"line {number}", list(dict.fromkeys(suspects))) + also
     advice = '; text needs quotes, as in "10 MB"'
     if any("\\" in each for each in lines):
         advice += ", and single ones if it has a backslash, as in 'C:\\Films'"
@@ -154,7 +160,7 @@ def _outside_strings(line: str) -> str:
     return _STRING_OR_COMMENT.sub("", _without_comment(line))
 
 
-def _blame(place: str, suspects: list[str]) -> str:
+def _advice(place: str, suspects: list[str]) -> str:
     return f"; {retyping_advice(place, suspects)}" if suspects else ""
 
 
@@ -163,7 +169,7 @@ def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str,
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals or not key.strip():
-            advice = _blame("it", suspects_in(override))
+            advice = _advice("it", suspects_in(override))
             raise UsageError(f"--set takes KEY=VALUE, as in fairness.cooldown=30s, not {override!r}{advice}")
         value: Any = text.strip()
         if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
@@ -175,7 +181,7 @@ def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str,
 
 
 def validate(model: type[Model], data: dict[str, Any], source: str = "setting") -> Model:
-    """Build `model` from `data` alone, or name the first wrong key and the reason."""
+    """Build `model` from `data` alone, or raise a UsageError that names the first wrong key and the reason."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -187,15 +193,17 @@ def validate(model: type[Model], data: dict[str, Any], source: str = "setting") 
         if first["type"] in ("model_type", "dict_type"):
             problem = "expected a section with keys of its own"
         got = "" if isinstance(first["input"], dict | list) else f" (got {first['input']!r})"
-        advice = _blame_any(first["input"] if isinstance(first["input"], list) else [first["input"]], data)
+        advice = _advice_for_any(
+            first["input"] if isinstance(first["input"], list) else [first["input"]], data
+        )
         raise UsageError(f"{source} {key}: {problem[:1].lower()}{problem[1:]}{got}{advice}") from error
 
 
-def _blame_any(texts: Iterable[object], data: dict[str, Any]) -> str:
-    """Name the pasted characters in the first of these keys or values that has any, and where it was given."""
+def _advice_for_any(texts: Iterable[object], data: dict[str, Any]) -> str:
+    """Return advice for the first of `texts` that has suspicious characters, and say where it was given."""
     for text in texts:
         if isinstance(text, str) and (suspects := suspects_in(text)):
-            return _blame((isinstance(data, Given) and data.place_of(text)) or "it", suspects)
+            return _advice((isinstance(data, Given) and data.place_of(text)) or "it", suspects)
     return ""
 
 
@@ -212,7 +220,7 @@ def _unknown(
     close = difflib.get_close_matches(".".join(names), close, 1, 0) or difflib.get_close_matches(
         ".".join(names), known, 1
     )
-    return f"{'.'.join(map(str, parts))}: no such key{_blame_any(names, data)}" + (
+    return f"{'.'.join(map(str, parts))}: no such key{_advice_for_any(names, data)}" + (
         f"; did you mean {close[0]}?" if close else ""
     )
 
@@ -227,7 +235,10 @@ def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
 
 
 def plain_key(key: str) -> str:
-    """A key with a colon names a plugin's `module:Class`, which is spelt as Python has it."""
+    """Return a key in lower case, with underscores for dashes and no leading underscore.
+
+    A key with a colon names a plugin as `module:Class`, so its spelling is kept.
+    """
     return key.strip() if ":" in key else _as_key(key.strip()).lstrip("_")
 
 

@@ -1,9 +1,9 @@
-"""Naming the characters that come with pasted text and cannot be seen, or that pass for ASCII."""
+"""Finds and names the characters in pasted text that are invisible or that look like ASCII."""
 
 import re
 import unicodedata
 
-# Unicode files these as letters, marks or symbols, but they show nothing.
+# Unicode classes these as letters, marks or symbols, but they are displayed as blanks.
 _BLANKS = re.compile("[\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")
 # Emoji and several scripts need joiners and variation selectors after their own characters.
 _NEEDED = re.compile("(?<=[^\0-\x7f])[\u200c\u200d\ufe0e\ufe0f]+|\ufe0f(?=\u20e3)")
@@ -13,7 +13,7 @@ _CYRILLIC_AND_GREEK_TWINS = set("АВЕІЈКМНОРЅСТХаеіјорѕсу�
 
 
 def invisible_in(text: str) -> list[str]:
-    """The characters that show as nothing, or as a space although they are not one."""
+    """Return the characters that are invisible, or that look like a plain space and are not one."""
     return [
         character
         for character in _NEEDED.sub("", text)
@@ -23,9 +23,10 @@ def invisible_in(text: str) -> list[str]:
 
 
 def suspects_in(text: str) -> list[str]:
-    """The invisible characters, then those that look like ASCII, each once.
+    """Return the invisible characters and then those that look like ASCII, each once.
 
-    Letters count only if the text has no other letters of their kind, since it is then not Russian or Greek.
+    Cyrillic and Greek letters count only if every non-ASCII letter in the text looks like a Latin one.
+    Otherwise the text is probably real Russian or Greek.
     """
     foreign = [character for character in text if not character.isascii()]
     letters = {character for character in foreign if character.isalpha()}
@@ -42,7 +43,7 @@ def suspects_in(text: str) -> list[str]:
 
 
 def named(character: str) -> str:
-    """For example, "a no-break space (U+00A0)"."""
+    """Describe a character for the user, as in "a no-break space (U+00A0)"."""
     name = unicodedata.name(
         character, "carriage return" if character == "\r" else "control character"
     ).lower()

@@ -1,4 +1,4 @@
-"""Settings that both daemons have."""
+"""Declares the settings that both daemons have."""
 
 import socket
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""Sizes and durations as people write them."""
+"""Parses sizes and durations as people write them."""
 
 import re
 from typing import Annotated
@@ -19,7 +19,7 @@ _LARGEST_SIZE = 1 << 62
 
 
 def parse_duration(value: object) -> object:
-    """Seconds from text such as `30s` or `1h 30m`. Anything but text is left for pydantic to judge."""
+    """Convert text such as `30s` or `1h 30m` to seconds. Other types are left for pydantic to validate."""
     if not isinstance(value, str):
         return value
     text = value.strip().lower()
@@ -30,9 +30,10 @@ def parse_duration(value: object) -> object:
 
 
 def parse_size(value: object) -> object:
-    """Bytes from text such as `10 MB` or `1MiB`. Anything but text is left for pydantic to judge.
+    """Convert text such as `10 MB` or `1MiB` to bytes. Numbers are left for pydantic to validate.
 
-    ByteSize would read this too, but it stops at the first oddity: `1,5 GB` would be one byte.
+    Pydantic's ByteSize also parses such text, but ignores everything after the first unexpected character, so
+    it would read `1,5 GB` as one byte.
     """
     if isinstance(value, bool):
         raise ValueError("expected a size such as 500MB or 2GiB")

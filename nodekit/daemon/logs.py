@@ -1,4 +1,4 @@
-"""The log, on standard error: plain lines for people, or one JSON object a line for machines."""
+"""Formats the log, either as plain lines for people or as one JSON object per line for machines."""
 
 import json
 import logging

@@ -1,4 +1,4 @@
-"""Keeping a daemon's memory small without long pauses."""
+"""Keeps a daemon's memory small without long pauses for garbage collection."""
 
 import asyncio
 import ctypes
@@ -8,17 +8,24 @@ import time
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # options of glibc's mallopt
 _INTERVAL = 20.0
-_REST = 1000  # times one clearing-up's length before the next, so that it delays one request in as many
-# Python looks at young objects only once their number has grown. Links that replace theirs at a steady rate never
-# set that off, and then make one look take 50 ms. So they are looked at often enough for each look to be short.
+# The time between full collections is at least this many times the length of the last one, so that they delay
+# at most one request in this many.
+_SPACING = 1000
+
+# Python collects young objects only once their number has grown. Links that replace their objects at a steady
+# rate never trigger that, and the collection that finally comes then takes 50 ms. So young objects are
+# collected on a timer. Its interval adapts between _OFTEN and _SELDOM, so that each takes about _YOUNG_PAUSE
+# seconds.
 _YOUNG_PAUSE, _OFTEN, _SELDOM = 0.001, 0.05, 2.0
 
 
 async def keep_memory_small() -> None:
-    """Left alone, Python stops for a full collection after each few thousand names that it is sent, and glibc
-    keeps a heap for each busy thread, each as large as a scan or a merge once made it.
+    """Schedule garbage collection and return free memory to the system, until cancelled.
+
+    By default, Python stops for a full collection after every few thousand file names that it receives. And
+    glibc keeps a heap for each busy thread, which stays as large as a scan or an index merge once made it.
     """
-    gc.freeze()  # what the imports have made is never garbage
+    gc.freeze()  # objects that imports created never become garbage
     gc.set_threshold(*gc.get_threshold()[:2], 1 << 30)
     libc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
     if libc:
@@ -36,4 +43,4 @@ async def keep_memory_small() -> None:
         gc.collect()
         if libc:
             libc.malloc_trim(0)
-        due = time.monotonic() + max(_INTERVAL, _REST * (time.thread_time() - began))
+        due = time.monotonic() + max(_INTERVAL, _SPACING * (time.thread_time() - began))

@@ -1,4 +1,4 @@
-"""Running a daemon as a process: its settings, event loop, log and signals."""
+"""Sets up a daemon's process: its settings, event loop, log and signals."""
 
 import asyncio
 import contextlib
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 Model = TypeVar("Model", bound=DaemonSettings)
 
-# The longest that a thread which indexes or scans keeps the event loop waiting, each time that it has let go.
+# Seconds that an indexing or scanning thread may keep the interpreter lock while the event loop waits for it.
 _SWITCH_INTERVAL = 0.0005
 
 
@@ -49,7 +49,10 @@ def start_logging(level: str, form: str = "plain") -> None:
 
 
 def _is_our_failure(record: logging.LogRecord) -> bool:
-    """aiohttp answers a malformed request with 400, but also logs it as an error, with a traceback."""
+    """Say whether to keep a record of aiohttp's log, which is not wanted if the client was at fault.
+
+    aiohttp answers a malformed request with 400, but also logs it as an error with a traceback.
+    """
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 

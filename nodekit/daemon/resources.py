@@ -1,4 +1,4 @@
-"""What any daemon holds while it runs: its home, its listener and its control port."""
+"""Acquires what every daemon holds while it runs: its home, its listener and its control port."""
 
 import asyncio
 import contextlib
@@ -25,7 +25,7 @@ class Resources:
 
 @contextlib.asynccontextmanager
 async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Resources]:
-    """Lock the home and bind both ports, so that a clash shows before anything else is done."""
+    """Lock the home and bind both ports, so that a conflict is reported before the daemon does anything else."""
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(locked(home))
         remembered = Remembered(home)

@@ -1,4 +1,4 @@
-"""Opening a link to a supernode at whichever of several addresses answers first."""
+"""Opens a link to a supernode, at whichever of several addresses answers first."""
 
 from nodekit.net.credentials import Credentials
 from nodekit.net.link import Link
@@ -20,7 +20,11 @@ async def call_supernode(
     service: str = SUPERNODE_SERVICE,
     expected: str | None = None,
 ) -> tuple[Address, Link]:
-    """A link on which nothing has been said. Raises UnreachableError, which says why for each address."""
+    """Return the address that answered, and a link to it on which no message has been sent yet.
+
+    The supernode must be `expected` if that is given, and otherwise any but this node. Raises
+    UnreachableError, which says why each address failed.
+    """
 
     async def attempt(address: Address) -> Link:
         connection = Connection(Side.MEMBER, State.MEETING if service == FEDERATION_SERVICE else State.NEW)
@@ -41,7 +45,7 @@ async def call_supernode(
 async def fetch_bulletin(
     credentials: Credentials, addresses: list[Address], listening: Address, expected: str | None = None
 ) -> Bulletin:
-    """Ask a supernode for its news without attaching to it. Raises OSError or ViolationError."""
+    """Ask a supernode for its bulletin, without starting a session. Raises OSError or ViolationError."""
     _, link = await call_supernode(credentials, addresses, listening, expected=expected)
     async with link:
         link.send(BulletinRequest())

@@ -1,4 +1,4 @@
-"""A node's key and certificates on disk, and the TLS contexts made from them."""
+"""Stores a node's key and certificates on disk, and makes TLS contexts from them."""
 
 import ssl
 from functools import cached_property
@@ -28,7 +28,10 @@ def read_key(pem: bytes) -> Ed25519PrivateKey | None:
 
 
 def load_or_make_key(path: Path) -> Ed25519PrivateKey:
-    """A damaged key is never replaced: it is the member's identity, and may yet be recovered."""
+    """Return the key at `path`, and create one first if the file does not exist.
+
+    A damaged key is never replaced, because it is the member's identity and may yet be recovered.
+    """
     if not path.exists():
         make_private_folder(path.parent)
         pem = Ed25519PrivateKey.generate().private_bytes(
@@ -42,7 +45,10 @@ def load_or_make_key(path: Path) -> Ed25519PrivateKey:
 
 
 def client_context(root: bytes | None) -> ssl.SSLContext:
-    """Trusts the root, or with None anybody. Nodes are told apart by key, not by host name."""
+    """Return a TLS client context that trusts `root`, or any server if `root` is None.
+
+    Host names are not checked, because nodes are identified by their keys.
+    """
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.minimum_version = ssl.TLSVersion.TLSv1_3
     context.check_hostname = False
@@ -55,7 +61,10 @@ def client_context(root: bytes | None) -> ssl.SSLContext:
 
 
 class Credentials:
-    """`keys/NAME.key`, and `keys/NAME.crt` with the chain from the node's certificate to the root's."""
+    """A node's key and certificates, loaded from its home.
+
+    `keys/NAME.key` holds the key, and `keys/NAME.crt` the chain from the node's certificate to the root's.
+    """
 
     def __init__(self, home: Path, name: str) -> None:
         self._key_path, self._chain_path = self._paths(home, name)
@@ -102,7 +111,7 @@ class Credentials:
 
     @cached_property
     def server(self) -> ssl.SSLContext:
-        """Lets in only those whom the network has certified."""
+        """Return a TLS server context that accepts only callers with a certificate from this network."""
         context = self.server_for_strangers()
         context.verify_mode = ssl.CERT_REQUIRED
         context.verify_flags |= ssl.VERIFY_X509_STRICT

@@ -1,4 +1,7 @@
-"""Finding nodes on the LAN with multicast DNS. What it says is a hint: TLS decides who is who."""
+"""Announces and finds nodes on the LAN with multicast DNS.
+
+Anybody can announce anything, so an announcement is only a hint of where to connect. TLS verifies the node.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,7 @@ log = logging.getLogger(__name__)
 SUPERNODES = "_p2pnode._tcp.local."
 MAX_FOUND = 256
 SEARCH_TIME = 2.0
-_WATCH_INTERVAL = 2.0  # for interfaces and addresses that come and go
+_WATCH_INTERVAL = 2.0  # seconds between checks for changed interfaces and addresses
 
 
 class Announcement(NamedTuple):
@@ -39,7 +42,7 @@ class Sighting(NamedTuple):
 
 
 class Discovery:
-    """Does nothing for a node that listens on loopback, or that has it turned off."""
+    """One node's use of multicast DNS. It does nothing if it is turned off or the node listens on loopback."""
 
     def __init__(self, listening: Address, enabled: bool = True) -> None:
         self.enabled = enabled and not listening.is_loopback
@@ -52,7 +55,7 @@ class Discovery:
 
     @contextlib.asynccontextmanager
     async def _opened(self, addresses: list[Address]) -> AsyncIterator[AsyncZeroconf]:
-        from zeroconf.asyncio import AsyncZeroconf  # here, so that nodes without discovery never load it
+        from zeroconf.asyncio import AsyncZeroconf  # imported late, so that it loads only if it is used
 
         zeroconf = AsyncZeroconf(interfaces=[address.host for address in addresses])
         try:
@@ -79,7 +82,7 @@ class Discovery:
     async def find(
         self, enough: Callable[[Announcement], bool] = lambda _: False, service: str = SUPERNODES
     ) -> list[Sighting]:
-        """Who answers within a couple of seconds, or up to the first that is `enough`."""
+        """Return the nodes that answer within SEARCH_TIME. Stop early once `enough` is true of one of them."""
         found: list[Sighting] = []
         if not (addresses := self._addresses()):
             return found
@@ -87,11 +90,12 @@ class Discovery:
         from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo
 
         names, tasks, done = set[str](), Tasks(), asyncio.Event()
-        # Answers must come by multicast: of the nodes that share a host's port, only one gets a unicast.
+        # Ask for multicast answers. When several nodes on one host share the mDNS port, only one of them
+        # would receive a unicast answer.
         multicast = DNSQuestionType.QM
 
         async def resolve(zeroconf: AsyncZeroconf, name: str) -> None:
-            with contextlib.suppress(Exception):  # zeroconf has many errors for a stranger's odd names
+            with contextlib.suppress(Exception):  # zeroconf raises many kinds of error for malformed names
                 info = AsyncServiceInfo(service, name)
                 if await info.async_request(zeroconf.zeroconf, 1000 * SEARCH_TIME, multicast):
                     found.append(_sighting(info))
@@ -117,7 +121,7 @@ class Discovery:
         return found
 
     async def addresses_in(self, network: str, other_than: str = "") -> list[Address]:
-        """Where a network's supernodes say they are."""
+        """Return the addresses that a network's supernodes announce, leaving out the node `other_than`."""
 
         def wanted(announcement: Announcement) -> bool:
             return announcement.network == network and announcement.node != other_than

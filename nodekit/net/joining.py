@@ -1,4 +1,8 @@
-"""Joining a network by invite, as a member or as a supernode."""
+"""Joins a network with an invite, as a member or as a supernode.
+
+Joining takes two connections. The first fetches the root certificate, which is checked against the network ID
+in the invite. The second verifies the supernode with that root, and only then sends the invite's secret.
+"""
 
 import asyncio
 import ssl
@@ -22,7 +26,7 @@ from protocol.limits import MAX_ADDRESSES
 from protocol.messages import Admitted, Contact, Join, Root, RootRequest
 from protocol.names import fold
 
-_PATIENCE = 3.0  # seconds of retrying, for a supernode that is started at the same moment
+_RETRY_TIME = 3.0  # seconds of retrying, in case the supernode is being started at the same moment
 
 
 class Joined(NamedTuple):
@@ -46,7 +50,10 @@ def parse_invite(text: str, *, for_supernode: bool) -> Invite:
 
 
 async def invite_by_name(name: str, discovery: Discovery) -> Invite:
-    """The way into an open network on the LAN. Its root is taken on trust this once, and then pinned."""
+    """Find an open network on the LAN by its name or ID, and return an invite for it.
+
+    The announced network ID cannot be verified, so it is trusted on first use and pinned from then on.
+    """
     if not discovery.enabled:
         raise UsageError("this is not an invite, and finding a network by name needs mDNS, which is off here")
     named = [
@@ -74,11 +81,11 @@ async def join(
     invite: Invite, key: Ed25519PrivateKey, name: str, listening: Address, discovery: Discovery | None = None
 ) -> Joined:
     loop, addresses = asyncio.get_running_loop(), list(map(Address.parse, invite.addresses))
-    deadline, searches = loop.time() + _PATIENCE, 0
+    deadline, searches = loop.time() + _RETRY_TIME, 0
     while True:
         try:
             address, network = await first_of(addresses, lambda at: _fetch_root(at, listening, invite), bool)
-            return await _ask_admission(address, listening, network, invite, key, name)
+            return await _request_certificate(address, listening, network, invite, key, name)
         except ByeError as error:
             raise UserError(f"cannot join: {error}") from error
         except (OSError, ViolationError) as error:
@@ -95,23 +102,26 @@ async def _call(address: Address, listening: Address, context: ssl.SSLContext) -
 
 
 async def _fetch_root(address: Address, listening: Address, invite: Invite) -> Network:
-    """Nothing secret crosses this link, so it needs no trust: the fingerprint vouches for the answer."""
+    """Fetch the root certificate, and check it against the network ID in the invite.
+
+    The server is not verified. That is safe, because nothing secret is sent and the ID proves the answer.
+    """
     async with await _call(address, listening, client_context(None)) as link:
         link.send(RootRequest())
         try:
             root = (await link.receive(HANDSHAKE_TIMEOUT)).message
-        except ByeError as error:  # from anybody, so not yet a reason to give up
+        except ByeError as error:  # the server is unverified, so its refusal is no reason to give up
             raise ConnectionError(str(error)) from error
     if not isinstance(root, Root) or (network := Network(root.certificate)).id != invite.network:
         raise ViolationError("another network answers there")
     return network
 
 
-async def _ask_admission(
+async def _request_certificate(
     address: Address, listening: Address, network: Network, invite: Invite, key: Ed25519PrivateKey, name: str
 ) -> Joined:
     async with await _call(address, listening, client_context(network.root)) as link:
-        network.supernode_key(link.certificate)  # before the secret leaves
+        network.supernode_key(link.certificate)  # verify the supernode before sending the secret
         link.send(Join(secret=invite.secret, name=name, request=signing_request(key)))
         answer = (await link.receive(HANDSHAKE_TIMEOUT)).message
     if not isinstance(answer, Admitted) or key_id(certified_key(answer.chain[0])) != key_id(key.public_key()):

@@ -1,6 +1,8 @@
-"""A TLS link that carries messages: the socket around `protocol.connection`.
+"""Sends and receives protocol messages over a TLS connection.
 
-An error as the Failure that carries it over a link, and back.
+`Link` adds the I/O to the state machine in `protocol.connection`, answers pings, and notices a dead
+connection. `as_failure` and `as_error` convert between exceptions and the Failure messages that carry them
+over a link.
 """
 
 import asyncio
@@ -29,14 +31,20 @@ log = logging.getLogger(__name__)
 
 PING_INTERVAL = 8.0
 SILENCE_TIMEOUT = 30.0
-ANSWER_TIME = 1.0  # seconds for a Pong, when another link of the same node waits to take this one's place
-MAX_UNSENT = 4 * MAX_PAYLOAD  # a node that lets this much pile up has stopped reading
+# Seconds to wait for a Pong, when a new link from the same node is waiting to replace this one.
+ANSWER_TIME = 1.0
+MAX_UNSENT = 4 * MAX_PAYLOAD  # with more bytes than this queued, the other side has stopped reading
 _COMPLAINT_INTERVAL = 60.0  # seconds between two warnings about one link's unreadable entries
-MAX_UNKNOWN_PER_SECOND = 1000  # frames of types that we do not know; past it, the link is read more slowly
+# A link that brings more frames of unknown types than this is read more slowly.
+MAX_UNKNOWN_PER_SECOND = 1000
 
 
 def ping_pause() -> float:
-    """Uneven, or members that came back together would ping together ever after, and hold up searches."""
+    """Return the seconds to wait before the next Ping.
+
+    The pause is random. Otherwise members that reconnected together would always ping together, and those
+    bursts would delay searches.
+    """
     return PING_INTERVAL * random.uniform(0.75, 1.25)
 
 
@@ -76,7 +84,7 @@ class Link:
     async def open(
         cls, sock: socket.socket, context: ssl.SSLContext, connection: Connection, service: str | None = None
     ) -> "Link":
-        """Shake hands over `sock`: as the caller of `service`, or with None as the side that was called."""
+        """Do the TLS handshake on `sock`, as a client of `service` or, if that is None, as the server."""
         with sock:
             ends = local_address(sock), remote_address(sock)
             link = cls(connection, await TlsStream.open(sock, context, service, HANDSHAKE_TIMEOUT), *ends)
@@ -93,7 +101,7 @@ class Link:
         return self._stream.unsent
 
     def send(self, message: Message, guid: bytes | None = None) -> bytes:
-        """Queue a message and return its GUID. A closed link drops it, and `receive` says so."""
+        """Queue a message and return its GUID. A closed link drops the message, and `receive` then raises."""
         guid = guid or os.urandom(GUID_SIZE)
         self.pass_on(Envelope(guid, message))
         return guid
@@ -107,7 +115,10 @@ class Link:
             self._stream.write(self._connection.send(envelope))
 
     async def receive(self, timeout: float = SILENCE_TIMEOUT) -> Envelope:
-        """The next message. Pings are answered here. Raises OSError when the link ends or falls silent."""
+        """Return the next message, after answering it if it is a Ping.
+
+        Raises OSError if the link ends, or if no message arrives within `timeout`.
+        """
         async with asyncio.timeout(timeout):
             while (envelope := self._connection.next_envelope()) is None:
                 if unknown := self._connection.passed_over:
@@ -126,7 +137,7 @@ class Link:
         return envelope
 
     async def answers(self) -> bool:
-        """Say whether the other side is still there. Another task must be calling `receive` meanwhile."""
+        """Ping the other side, and say whether it answers in time. Another task must be calling `receive`."""
         guid, deadline = self.send(Ping()), time.monotonic() + ANSWER_TIME
         answered = self._awaited[guid] = asyncio.Event()
         try:
@@ -147,7 +158,7 @@ class Link:
         self._stream.close()
 
     def abort(self) -> None:
-        """Drop a link whose other side cannot be reached to be told."""
+        """Close the link at once without a Bye, as when the other side cannot be reached."""
         self._stream.abort()
 
     async def __aenter__(self) -> "Link":

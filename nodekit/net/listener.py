@@ -1,4 +1,8 @@
-"""One port for all of a node's services, told apart by the server name in the TLS ClientHello."""
+"""Serves all of a node's services on one port, and tells them apart by the name in the TLS ClientHello.
+
+The listener also limits connections. Those that have not yet shown a certificate are called strangers here,
+and have a lower limit of their own.
+"""
 
 import asyncio
 import contextlib
@@ -23,10 +27,11 @@ HANDSHAKE_TIMEOUT = 10.0
 MAX_CONNECTIONS = 20_000
 MAX_CONNECTIONS_PER_HOST = 512  # loopback is exempt: a whole swarm may run there
 MAX_STRANGERS = 1024  # connections that have shown no certificate yet
-_STRANGERS_GRACE = 2.0  # after this long, a stranger makes way for the next when there are too many
-_OWN_DESCRIPTORS = 256  # kept for databases, shared files and outgoing connections
+_STRANGERS_GRACE = 2.0  # seconds after which a stranger may be dropped to make room for a new caller
+_OWN_DESCRIPTORS = 256  # file descriptors reserved for databases, shared files and outgoing connections
 _LONGEST_IN_BACKLOG = 6.0
-_SILENT_MS = slice(52, 56)  # in struct tcp_info: since the caller connected or last sent
+# The field of `struct tcp_info` that has the milliseconds since the caller connected or last sent data.
+_SILENT_MS = slice(52, 56)
 _MAX_CLIENT_HELLO = 16 << 10
 
 Service = Callable[[socket.socket], Awaitable[None]]
@@ -41,11 +46,12 @@ class Listener:
         self._sock = sock
         self._tasks = Tasks()
         self._open: Counter[str] = Counter()
-        self._strangers: dict[asyncio.Task[None], float] = {}  # and since when, the oldest first
+        self._strangers: dict[asyncio.Task[None], float] = {}  # with their arrival times, oldest first
         self._capacity = min(
             MAX_CONNECTIONS, max(descriptor_limit() - _OWN_DESCRIPTORS, _OWN_DESCRIPTORS // 2)
         )
-        # OpenSSL reads the ClientHello for us, in a handshake that is dropped once it gives the name.
+        # OpenSSL parses the ClientHello in a throwaway handshake, which is aborted once it has given the
+        # server name.
         self._name_reader = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self._name_reader.sni_callback = self._note_name
         self._name = ""
@@ -55,7 +61,7 @@ class Listener:
 
     @contextlib.asynccontextmanager
     async def offering(self, services: Mapping[str, Service]) -> AsyncIterator[None]:
-        """Offer services by name. At the end, their connections are closed and awaited."""
+        """Offer services by name during the block. Afterwards, cancel their connections and wait for them."""
         serving: set[asyncio.Task[None]] = set()
         self._services.update({name: (service, serving) for name, service in services.items()})
         try:
@@ -84,7 +90,11 @@ class Listener:
             self._take_in(Arrival(fileno=sock.detach()))
 
     def _next_caller(self) -> socket.socket:
-        """Those who have waited long would give up in mid-handshake. In a rush, that work would crowd out all other."""
+        """Accept the next connection, and close any before it that have waited too long in the backlog.
+
+        Those callers would time out during the handshake. Under load, such wasted handshakes would leave no
+        time for other work.
+        """
         while True:
             sock, _ = self._sock.accept()
             if (tcp_info(sock, _SILENT_MS) or 0) < 1000 * _LONGEST_IN_BACKLOG:
@@ -92,7 +102,11 @@ class Listener:
             sock.close()
 
     async def _make_room(self) -> None:
-        """Callers wait in the backlog meanwhile. So idle strangers delay members, but never keep them out."""
+        """Wait until there is room for another stranger, and drop the oldest once its grace period is over.
+
+        New callers wait in the backlog meanwhile. So idle strangers can delay members, but never keep them
+        out.
+        """
         while len(self._strangers) >= min(MAX_STRANGERS, self._capacity // 2):
             oldest, since = next(iter(self._strangers.items()))
             if time.monotonic() - since < _STRANGERS_GRACE:
@@ -145,7 +159,8 @@ class Listener:
             try:
                 self._name_reader.wrap_bio(incoming, ssl.MemoryBIO(), server_side=True).do_handshake()
             except ssl.SSLWantReadError:
-                await asyncio.sleep(pause)  # peeked bytes stay readable, so the rest cannot be awaited
+                # Peeked bytes keep the socket readable, so the rest of the ClientHello has to be polled for.
+                await asyncio.sleep(pause)
                 pause *= 2
             except ssl.SSLError:
                 return self._name

@@ -1,4 +1,4 @@
-"""Trying several ways to one end, as in Happy Eyeballs: one that hangs does not hold up the next."""
+"""Tries several ways to reach one node, as in Happy Eyeballs, so that one that hangs does not block the rest."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
@@ -24,7 +24,11 @@ class UnreachableError(ConnectionError):
 async def first_of(
     ways: list[Way], attempt: Callable[[Way], Awaitable[Result]], discard: Callable[[Result], object]
 ) -> tuple[Way, Result]:
-    """The first way that works. An attempt fails by OSError or ViolationError; a late success is discarded."""
+    """Try `attempt` on each way with staggered starts, and return the first way that works and its result.
+
+    An attempt fails by raising OSError or ViolationError. If all fail, this raises UnreachableError. The
+    result of any attempt that succeeds after the first is passed to `discard`.
+    """
     waiting, problems = list(dict.fromkeys(ways)), dict[Way, BaseException]()
     running: dict[asyncio.Task[Result], Way] = {}
 

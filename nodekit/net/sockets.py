@@ -1,4 +1,4 @@
-"""Binding, dialling and waiting on plain TCP sockets."""
+"""Binds, connects and waits on plain TCP sockets."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,10 @@ _BACKLOG = 4096
 
 
 class Arrival(socket.socket):
-    """An accepted connection. Whoever shakes hands on it says when the caller has shown a good certificate."""
+    """An accepted connection.
+
+    The code that does the TLS handshake calls `on_certificate` once the caller has shown a valid certificate.
+    """
 
     on_certificate: Callable[[], object]
 
@@ -29,7 +32,10 @@ class Arrival(socket.socket):
 def bind_remembered(
     remembered: Remembered, key: str, asked: Address | None, default: Address
 ) -> socket.socket:
-    """Listen where asked. Where the port is left open, prefer last run's, so that invites keep working."""
+    """Return a socket that listens on `asked`, and remember its address under `key`.
+
+    If no port is asked for, the previous run's port is tried first, so that existing invites keep working.
+    """
     before = Address.parse(remembered.get(key, str(default)))
     host = (asked or before).host
     ports = (
@@ -68,7 +74,10 @@ def remote_address(sock: socket.socket) -> Address:
 
 
 def reachable_addresses(listening: Address) -> list[Address]:
-    """Where others can reach a listener: for a wildcard, each interface's address, real LANs first."""
+    """Return the addresses at which others can reach a listener.
+
+    For a wildcard these are the addresses of the interfaces, with container and VM bridges last.
+    """
     if not listening.is_wildcard:
         return [listening]
     found = [
@@ -89,7 +98,7 @@ def any_address() -> str:
 
 
 def is_own(host: str) -> bool:
-    """Whether this machine has the address, still."""
+    """Say whether this machine still has the address `host`."""
     try:
         with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as sock:
             sock.bind((host, 0))
@@ -99,9 +108,9 @@ def is_own(host: str) -> bool:
 
 
 async def dial(target: Address, listening: Address) -> socket.socket:
-    """Connect from the address that this node listens on, which is where others will look for it.
+    """Connect to `target` from the address that this node listens on, because others will call it back there.
 
-    A node that listens on loopback calls nothing else. Raises OSError.
+    A node that listens on loopback connects only to loopback addresses. Raises OSError.
     """
     if listening.is_loopback and not target.is_loopback:
         raise ConnectionError("this node listens on loopback, so it calls loopback addresses only")
@@ -139,11 +148,11 @@ async def ready(sock: socket.socket, *, to_write: bool = False) -> None:
 
 
 def descriptor_limit() -> int:
-    """How many files and sockets this process may have open."""
+    """Return how many files and sockets this process may have open."""
     return os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else 512
 
 
 def tcp_info(sock: socket.socket, field: slice) -> int | None:
-    """A field of Linux's `struct tcp_info`, by its place. None elsewhere."""
+    """Return the field at these byte offsets of Linux's `struct tcp_info`, or None on other systems."""
     info = sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 256) if sys.platform == "linux" else b""
     return int.from_bytes(info[field], sys.byteorder) if info[field] else None

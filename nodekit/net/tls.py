@@ -1,7 +1,7 @@
-"""TLS over a plain asyncio stream, a record at a time.
+"""Runs TLS over a plain asyncio stream, one record at a time.
 
-The event loop's own TLS passes whole bursts through buffers that never shrink, so each link would keep about
-twice its largest message for good. Here it keeps at most a record each way.
+The event loop's own TLS passes whole bursts through buffers that never shrink, so each link would permanently
+hold about twice its largest message. Here a link's TLS buffers hold at most one record in each direction.
 """
 
 import asyncio
@@ -15,7 +15,7 @@ _GOODBYE_TIMEOUT = 1.0
 
 class _WholeStream(asyncio.StreamReaderProtocol):
     def eof_received(self) -> bool:
-        """Close our half too. What has arrived can still be read."""
+        """Close this side too when the other side closes. Data that has arrived can still be read."""
         super().eof_received()
         return False
 
@@ -31,7 +31,7 @@ class TlsStream:
     async def open(
         cls, sock: socket.socket, context: ssl.SSLContext, service: str | None, timeout: float
     ) -> "TlsStream":
-        """Take over `sock`, and shake hands: as the caller of `service`, or with None as the side that was called."""
+        """Take over `sock` and do the handshake, as a client of `service` or, if that is None, as the server."""
         loop, reader = asyncio.get_running_loop(), asyncio.StreamReader()
         transport, protocol = await loop.create_connection(
             lambda: _WholeStream(reader), sock=socket.socket(fileno=sock.detach())
@@ -57,7 +57,7 @@ class TlsStream:
 
     @property
     def certificate(self) -> bytes:
-        """The other side's, or nothing if it showed none."""
+        """Return the other side's certificate in DER, or empty bytes if it showed none."""
         return self._tls.getpeercert(binary_form=True) or b""
 
     @property
@@ -69,7 +69,7 @@ class TlsStream:
         return self._transport.get_write_buffer_size() if self.is_open else 0
 
     async def read(self) -> bytes:
-        """The next record. Raises OSError once either side has closed."""
+        """Return the data of the next TLS record. Raises OSError once either side has closed."""
         while True:
             if not self._incoming.pending:
                 await self._fill()
@@ -100,7 +100,7 @@ class TlsStream:
             self._transport.write(b"".join(records))
 
     def _fail(self) -> None:
-        self._flush()  # the alert that says why
+        self._flush()  # send the TLS alert that tells the other side why
         self.abort()
 
     def _flush(self) -> None:
@@ -108,15 +108,19 @@ class TlsStream:
             self._transport.write(self._outgoing.read())
 
     async def drain(self) -> None:
-        """Wait while much is unsent. Raises OSError once the stream is closed."""
+        """Wait while the send buffer is full. Raises OSError once the stream is closed."""
         if not self.is_open:
             raise ConnectionError("the link was closed")
         await self._writer.drain()
 
     def close(self) -> None:
-        """Send what is queued, and give the other side a moment to hang up first. A reset could overtake it."""
+        """Send what is queued, and give the other side a moment to close first.
+
+        Closing at once could send a TCP reset, which may make the other side lose the last data.
+        """
         if self.is_open:
-            with contextlib.suppress(ssl.SSLError):  # it would go on to wait for the other side's notice
+            # The call raises because the other side's close notice has not arrived yet.
+            with contextlib.suppress(ssl.SSLError):
                 self._tls.unwrap()
             self._flush()
             self._said_goodbye = True
@@ -126,7 +130,7 @@ class TlsStream:
         asyncio.get_running_loop().call_later(_GOODBYE_TIMEOUT, self.abort)
 
     async def wait_closed(self) -> None:
-        """After `close`, this takes a moment at most."""
+        """Wait until the connection is closed. After `close`, that takes at most _GOODBYE_TIMEOUT."""
         try:
             with contextlib.suppress(OSError):
                 await self._writer.wait_closed()

@@ -1,4 +1,4 @@
-"""SQLite files in WAL mode, with a version and migrations."""
+"""Opens SQLite files in WAL mode, checks them for damage, and migrates them to the current schema."""
 
 import contextlib
 import logging
@@ -11,9 +11,10 @@ from nodekit.storage.home import write_private
 
 log = logging.getLogger(__name__)
 
-_OLDEST_SQLITE = (3, 36)  # the first that has `serialize` by default
+_OLDEST_SQLITE = (3, 36)  # the first version that has `serialize` by default
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-_LOG_KEPT = 4 << 20  # or the log would stay as large as the largest transaction made it
+# Without this limit, the write-ahead log would stay as large as the largest transaction made it.
+_LOG_KEPT = 4 << 20
 
 
 class DamagedError(UserError):
@@ -25,9 +26,10 @@ class DamagedError(UserError):
 
 
 def connect(path: Path, *, durable: bool = False) -> sqlite3.Connection:
-    """Any commit survives a killed process. A `durable` one survives a power cut too, and waits for the disk.
+    """Open a connection whose commits survive a killed process.
 
-    The connection may move between threads, but only one may use it at a time.
+    With `durable`, each commit waits for the disk, and so survives a power cut too. The connection may move
+    between threads, but only one may use it at a time.
     """
     db = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=30)
     try:
@@ -44,7 +46,8 @@ def open_database(
 ) -> sqlite3.Connection:
     """Open a database and bring it up to date. Script N of `migrations` leads from version N to N + 1.
 
-    A damaged `cache` is made anew. Any other damaged database, or one from a newer version, is left as it is.
+    With `cache`, a damaged database is replaced by an empty one. Any other damaged database, or one from a
+    newer version, raises UserError and is left as it is.
     """
     _check_sqlite()
     try:
@@ -57,7 +60,8 @@ def open_database(
             for suffix in ("-wal", "-shm", ""):
                 Path(f"{path}{suffix}").unlink(missing_ok=True)
             version = 0
-        if not version:  # it appears whole, so that an empty file is always one that has lost its contents
+        # A new database is written atomically, so an empty file always means that its contents were lost.
+        if not version:
             with contextlib.closing(sqlite3.connect(":memory:")) as blank:
                 _migrate(blank, migrations, 0)
                 write_private(path, blank.serialize())
@@ -72,7 +76,7 @@ def open_database(
 
 
 def _check_sqlite() -> None:
-    """A build of SQLite that is new enough can still leave out features that we use."""
+    """Raise UserError if SQLite is too old, or was built without a feature that p2pnode uses."""
     found = f"this Python has SQLite {sqlite3.sqlite_version}"
     if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
         raise UserError(f"{found}, and p2pnode needs {'.'.join(map(str, _OLDEST_SQLITE))} or later")
@@ -86,14 +90,19 @@ def _check_sqlite() -> None:
 
 
 def _version(path: Path, newest: int) -> int:
-    """0 if there is no database. It only reads, since closing any other connection folds the log into the file."""
+    """Check the database for damage, and return its schema version, or 0 if it does not exist.
+
+    The file is opened read-only, because closing a writable connection would merge the write-ahead log into a
+    file that may be damaged.
+    """
     if not path.exists():
         if (changes := Path(f"{path}-wal")).exists() and changes.stat().st_size:
             raise DamagedError(path, f"it is missing, but {changes.name} is there")
         return 0
     if not path.stat().st_size:
         raise DamagedError(path, "it is empty")
-    # With a journal, a crash came between making the file and putting it in WAL mode, and must be rolled back.
+    # A journal means that a crash came after the file was made and before it was put in WAL mode. Rolling the
+    # journal back needs write access.
     mode = "rw" if Path(f"{path}-journal").exists() else "ro"
     try:
         with contextlib.closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True)) as db:

@@ -1,4 +1,4 @@
-"""A few numbers over time, for charts. Only changes are stored, and the older they are the fewer."""
+"""Stores a few numbers over time, for charts. Only changes are stored, and older points are thinned out."""
 
 import json
 import logging
@@ -11,17 +11,18 @@ log = logging.getLogger(__name__)
 
 SCHEMA = "CREATE TABLE history (time INTEGER PRIMARY KEY, numbers TEXT NOT NULL)"
 KEPT = 30 * 86400
-_THINNING = {3600: 300, 86400: 3600}  # beyond this age, one point is kept for each so many seconds
+# Maps an age to a step, both in seconds. Beyond that age, only one point is kept for each step.
+_THINNING = {3600: 300, 86400: 3600}
 _THINNING_INTERVAL = 600
 
 
 class Point(NamedTuple):
-    time: int  # on the wall clock, which nothing but the charts depends on
+    time: int  # wall-clock time; only the charts depend on it
     numbers: dict[str, float]
 
 
 class History:
-    """A point's numbers hold until the next point."""
+    """A series of points. Each point's numbers stay valid until the next point."""
 
     def __init__(self, db: sqlite3.Connection, clock: Callable[[], float] = time.time) -> None:
         self._db = db
@@ -42,7 +43,7 @@ class History:
             log.warning("cannot store the history: %s", error)
 
     def since(self, start: float) -> list[Point]:
-        """From the last point before `start`, since its numbers still held then."""
+        """Return the points from `start` on, preceded by the last earlier one, which was still valid then."""
         rows = self._db.execute(
             """SELECT time, numbers FROM history
                WHERE time BETWEEN coalesce((SELECT max(time) FROM history WHERE time < ?), 0) AND ?""",

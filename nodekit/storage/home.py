@@ -1,4 +1,4 @@
-"""A daemon's home folder: private, and used by one daemon at a time."""
+"""Manages a daemon's home folder, which is private and is used by one daemon at a time."""
 
 import contextlib
 import json
@@ -29,7 +29,7 @@ def locked(home: Path) -> Iterator[None]:
     lock = FileLock(home / "lock", timeout=0)
     try:
         make_private_folder(home)
-        # Given a mode, FileLock would call chmod, and fail on a drive that has no such call.
+        # The file is created here because FileLock, if given a mode, calls chmod, which fails on some drives.
         os.close(os.open(lock.lock_file, os.O_WRONLY | os.O_CREAT, 0o600))
         lock.acquire()
     except Timeout as error:
@@ -43,9 +43,9 @@ def locked(home: Path) -> Iterator[None]:
 
 
 def write_private(path: Path, data: bytes) -> None:
-    """Write, sync and rename, so that the file is whole or absent.
+    """Write a file atomically, by syncing a temporary file and renaming it.
 
-    Only its owner can read it, on a drive that keeps permissions.
+    Only the file's owner can read it, provided that the drive supports permissions.
     """
     temporary = path.with_name(f".{path.name}.new")
     temporary.unlink(missing_ok=True)
@@ -58,7 +58,7 @@ def write_private(path: Path, data: bytes) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # Windows and some network file systems cannot
+    with contextlib.suppress(OSError):  # Windows and some network file systems cannot sync a folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
@@ -72,7 +72,7 @@ class Remembered:
     def __init__(self, home: Path) -> None:
         self._path = home / "remembered.json"
         self._values: dict[str, Any] = {"format": _JSON_FORMAT}
-        self._behind = False  # the file lacks something that was noted
+        self._behind = False  # true while the file lacks a value that `note` could not write
         if not self._path.exists():
             return
         try:
@@ -87,14 +87,17 @@ class Remembered:
         return self._values.get(key, default)
 
     def set(self, **values: object) -> None:
-        """Raises OSError, and has then changed nothing."""
+        """Store values and write them to disk. If that fails, raise OSError and change nothing."""
         updated = self._values | values
         if updated != self._values or self._behind:
             write_private(self._path, json.dumps(updated, indent=2).encode())
             self._values, self._behind = updated, False
 
     def note(self, **values: object) -> None:
-        """For news that must hold even on a full disk. The next write makes up for one that failed."""
+        """Store values that must take effect even if the disk is full.
+
+        If the write fails, the values are kept in memory, and the next successful write includes them.
+        """
         try:
             self.set(**values)
         except OSError as error:

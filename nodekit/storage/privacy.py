@@ -1,4 +1,4 @@
-"""Keeping keys from other users, and warning where a drive does not allow that."""
+"""Keeps key files private from other users, and warns if a drive does not allow that."""
 
 import contextlib
 import functools
@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 
 def is_exposed(file: Path) -> bool:
-    """Whether the file's permissions give access to anybody but its owner. False if they cannot be read."""
+    """Say whether the file's permissions let anybody but its owner access it, or False if they are unknown."""
     try:
         return os.name == "posix" and bool(file.stat().st_mode & 0o077)
     except OSError:
@@ -18,7 +18,7 @@ def is_exposed(file: Path) -> bool:
 
 
 def keep_private(key: Path) -> None:
-    """Close a key to other users, or log a warning once for its folder.
+    """Restrict a key file to its owner. If that does not work, log one warning for its folder.
 
     Some drives refuse chmod, and others, such as exFAT, accept it and change nothing.
     """

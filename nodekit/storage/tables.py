@@ -1,4 +1,4 @@
-"""SQLite tables that hold one dataclass a row, in columns named after its fields."""
+"""Maps dataclasses to SQLite tables, with one instance in each row and one column for each field."""
 
 import dataclasses
 import sqlite3
@@ -11,7 +11,7 @@ Statement = tuple[str, list[tuple[Any, ...]]]
 
 
 class Table(Generic[Value]):
-    """A key is one value, or a tuple where the table has several key columns."""
+    """The SQL for one table. A key is a single value, or a tuple if the table has several key columns."""
 
     def __init__(self, name: str, keys: Sequence[str], kind: type[Value]) -> None:
         fields = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
@@ -34,7 +34,10 @@ class Table(Generic[Value]):
         return self._kind(*row[self._width :]) if row else None
 
     def changes(self, values: Mapping[Any, Value], changed: Iterable[Any]) -> list[Statement]:
-        """Statements that store a copy of the changed values, and delete those that are gone."""
+        """Return SQL statements that store the `changed` keys' values, and delete keys that `values` lacks.
+
+        The statements hold copies of the fields, so they can be run later.
+        """
         puts, deletes = [], []
         for key in changed:
             if key in values:

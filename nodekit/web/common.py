@@ -1,4 +1,4 @@
-"""The routes that both daemons have."""
+"""Implements the API routes that both daemons have."""
 
 import asyncio
 from typing import Any, Literal
@@ -18,7 +18,7 @@ class Health(BaseModel):
 
 
 class Topics(Request):
-    topics: str = Field(default="", description="Separated by commas. Default: all.")
+    topics: str = Field(default="", description="The topics to follow, separated by commas. Default: all.")
 
 
 class Code(Request):
@@ -39,37 +39,39 @@ class CommonApi:
 
     @route("GET", "/healthz", public=True, base="")
     async def health(self) -> Health:
-        """Whether the daemon has started, and answers."""
+        """Check that the daemon has started and is answering."""
         return Health(status="ok")
 
     @route("GET", "/metrics", public=True, base="", media=metrics.MEDIA)
     async def scrape(self) -> web.Response:
-        """Totals for Prometheus. They name no member and no file."""
+        """Get metrics in Prometheus format. They are totals, and name no member and no file."""
         tasks = metrics.Reading("process_tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))
         body = metrics.exposition([*self._site.readings(), tasks])
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     @route("GET", "/openapi.json")
     async def describe(self) -> dict[str, Any]:
-        """This document."""
+        """Get this OpenAPI document."""
         return openapi.document(self._site.title, [each.operation for each in self.routes])
 
     @route("GET", "/events", media=events.MEDIA)
     async def stream(self, request: web.Request, query: Topics) -> web.StreamResponse:
-        """Server-sent events: what some routes answer, at first and whenever it changes.
+        """Follow the answers of other routes as server-sent events.
 
-        An event is named by its route's `x-event-topic`. If a route fails, a `problem` has `topic` and `error`.
+        Each route that has an `x-event-topic` can be followed. Its answer is sent at the start and whenever
+        it changes, in an event named after the topic. If the route fails, a `problem` event with `topic` and
+        `error` is sent instead.
         """
         return await self.events.stream(request, [each for each in query.topics.split(",") if each])
 
     @route("POST", "/codes")
     async def new_code(self) -> Code:
-        """A code that signs one browser in, within a minute."""
+        """Create a code that signs one browser in. It works once, and expires after a minute."""
         return Code(code=self._codes.issue(self._token))
 
     @route("POST", "/codes/redeem", public=True)
     async def redeem_code(self, body: Code) -> Token:
-        """Exchange a code for the token."""
+        """Exchange a sign-in code for the API token."""
         if (token := self._codes.redeem(body.code)) is None:
             raise UserError("this link has been used, or has expired")
         return Token(token=token)

@@ -1,4 +1,8 @@
-"""The event stream. It looks at the daemon only while somebody listens, so an unwatched one pays nothing."""
+"""Streams the answers of API routes as server-sent events.
+
+Each stream polls the routes that it follows, and sends an answer whenever it has changed. Nothing is polled
+while no stream is open, so a daemon that nobody watches does no extra work.
+"""
 
 import asyncio
 import contextlib
@@ -15,8 +19,9 @@ from nodekit.web.routes import Route
 
 MEDIA = "text/event-stream"
 MAX_STREAMS = 32
-_HEARTBEAT = 5.0  # lets both ends, and any proxy between them, tell a quiet stream from a dead one
-_REST = 10  # after a look, this many times its processor time passes before the next
+# Seconds between heartbeats, which let both ends and any proxy tell a quiet stream from a dead one.
+_HEARTBEAT = 5.0
+_SPACING = 10  # the pause after a poll is at least this many times the CPU time that the poll took
 
 
 class Events:
@@ -26,7 +31,7 @@ class Events:
         self._streams = 0
 
     def nudge(self) -> None:
-        """Something was just changed, and its author should see that at once."""
+        """Make every stream poll now, so that a user who has just changed something sees it at once."""
         for waker in self._wakers:
             waker.set()
 
@@ -49,16 +54,16 @@ class Events:
                 await asyncio.sleep(_HEARTBEAT)
 
         async def follow(topic: str) -> None:
-            route, waker, told = self._topics[topic], asyncio.Event(), b""
+            route, waker, last_sent = self._topics[topic], asyncio.Event(), b""
             self._wakers.add(waker)
             try:
                 while request.transport and not request.transport.is_closing():
                     waker.clear()
                     began = time.thread_time()
-                    event = await _look(topic, route)
-                    rest = _REST * (time.thread_time() - began)
-                    if event != told:
-                        await send(told := event)
+                    event = await _poll(topic, route)
+                    rest = _SPACING * (time.thread_time() - began)
+                    if event != last_sent:
+                        await send(last_sent := event)
                     await wait_for_event(waker, max(route.operation.every or 0, rest))
             finally:
                 self._wakers.discard(waker)
@@ -77,7 +82,7 @@ class Events:
         return response
 
 
-async def _look(topic: str, route: Route) -> bytes:
+async def _poll(topic: str, route: Route) -> bytes:
     try:
         name, value = topic, await route.handler()
     except (UserError, sqlite3.OperationalError) as error:

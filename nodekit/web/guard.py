@@ -1,4 +1,8 @@
-"""Who may use the control port: no other site's page, no name that was rebound to it, and only with the token."""
+"""Decides who may use the control port.
+
+The guard rejects requests from other sites' pages, and host names that DNS rebinding may have pointed at this
+port. It also checks the API token.
+"""
 
 import hmac
 import ipaddress
@@ -35,15 +39,20 @@ def _is_address(host: str) -> bool:
 
 
 class Guard:
-    """Rebinding needs a name, so any address passes as Host. Its port is not compared, so it can be remapped."""
+    """Checks a request's Host, Origin and token.
+
+    DNS rebinding needs a host name, so any IP address is accepted as Host. The port in Host is not compared,
+    so the control port can be forwarded under another number.
+    """
 
     def __init__(self, token: str, names: Iterable[str]) -> None:
         self._token = token
-        # Loopback is left out of the names, or a page on any other local port would count as ours.
+        # Loopback is left out of the trusted names. Otherwise a page on any other local port would count as
+        # ours.
         self._names = {name.lower() for name in names} - {"", "localhost", "127.0.0.1", "::1"}
 
     def objection(self, request: web.Request) -> str | None:
-        """Why the request is taken for another site's, if it is."""
+        """Return why the request seems to come from another site, or None if it is acceptable."""
         authority = request.headers.get("Host", "").lower()
         host = _host_of(f"//{authority}")
         if not (host == "localhost" or host in self._names or _is_address(host)):
@@ -53,10 +62,14 @@ class Guard:
             return "requests from other sites are not taken; behind a proxy, set web.url"
         return None
 
-    def _is_ours(self, origin: str, authority: str, browsers_word: str | None) -> bool:
-        """A proxy may have rewritten Host, so the browser's own comparison is the better one if there is one."""
-        if browsers_word:
-            return browsers_word == "same-origin"
+    def _is_ours(self, origin: str, authority: str, fetch_site: str | None) -> bool:
+        """Say whether `origin` is this node's own page.
+
+        The browser's Sec-Fetch-Site header is preferred if it was sent, because a proxy may have rewritten
+        Host.
+        """
+        if fetch_site:
+            return fetch_site == "same-origin"
         return origin in (f"http://{authority}", f"https://{authority}") or _host_of(origin) in self._names
 
     def has_token(self, request: web.Request) -> bool:

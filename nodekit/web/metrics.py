@@ -1,4 +1,7 @@
-"""Prometheus metrics. They are read off the daemon at each scrape, so nothing is counted for them meanwhile."""
+"""Formats metrics for Prometheus.
+
+The values are read from the daemon at each scrape, so no work is done for them in between.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +14,10 @@ CONTENT_TYPE = f"{MEDIA}; version=0.0.4; charset=utf-8"
 
 
 class Reading(NamedTuple):
-    """A name that ends in `_total` is a counter. A `label` has a fixed few values, and never names a member."""
+    """The present value of one metric. It is a counter if its name ends in `_total`, and otherwise a gauge.
+
+    A `label` must have a small, fixed set of values, and must never name a member.
+    """
 
     name: str
     help: str

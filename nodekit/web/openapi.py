@@ -1,4 +1,4 @@
-"""The OpenAPI document, made from the routes' declarations."""
+"""Builds the OpenAPI document from the declarations of the routes."""
 
 import inspect
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ from nodekit.client import API
 from nodekit.web.routes import JSON, Operation, Problem
 
 _FAILURES = (
-    "400: a wrong request. 401: no token, or a wrong one. 403: a foreign Host or Origin. 404: not offered here. "
-    "409: it failed. 413: the body is too large. 429: refused for low contribution."
+    "400: the request is invalid. 401: the token is missing or wrong. 403: the Host or Origin is not allowed. "
+    "404: this daemon does not offer the route. 409: the action failed. 413: the body is too large. "
+    "429: refused for low contribution."
 )
 
 Schemas = dict[tuple[Any, JsonSchemaMode], dict[str, Any]]

@@ -1,4 +1,4 @@
-"""Short-lived secrets, for the places where a browser cannot be given the token: links and command lines."""
+"""Issues short-lived codes for links and command lines, where the API token would not stay secret."""
 
 import secrets
 import time
@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 
 class Passes(Generic[Value]):
-    """Each works once."""
+    """Maps random codes to values. Each code can be redeemed once, within LIFETIME seconds."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock

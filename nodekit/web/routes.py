@@ -1,7 +1,8 @@
-"""Declaring the API. A handler's signature is all that the server and the OpenAPI document know of it.
+"""Declares API routes. The server and the OpenAPI document both work from a handler's signature.
 
-A parameter called `body` is the JSON body, `query` is the query string, `request` is the request itself, and any
-other is a part of the path. The return type is the answer, and the docstring describes the route.
+A parameter called `body` is the JSON body, `query` is the query string, and `request` is the request itself.
+Any other parameter is a part of the path. The return type is the answer, and the docstring describes the
+route.
 """
 
 import inspect
@@ -30,11 +31,11 @@ class Request(BaseModel):
 
 
 class Done(BaseModel):
-    """An answer with nothing to add."""
+    """An empty answer, which means that the request succeeded."""
 
 
 class Problem(BaseModel):
-    """What went wrong, and what to do about it. A refusal's explanation follows on further lines."""
+    """What went wrong, and what to do about it. If a request was refused, further lines explain why."""
 
     error: str
 
@@ -44,9 +45,9 @@ class Operation:
     method: str
     path: str
     function: Callable[..., Awaitable[Any]]
-    public: bool  # needs no token
+    public: bool  # whether the route can be called without the token
     media: str
-    every: float | None  # the event stream offers it, and looks for a change after this many seconds
+    every: float | None  # if set, the event stream offers the route, and polls it at this interval in seconds
 
     @cached_property
     def types(self) -> dict[str, Any]:
@@ -65,7 +66,7 @@ class Operation:
 
 
 class Route(NamedTuple):
-    """An operation of one daemon."""
+    """An operation, with the bound method that handles it in one daemon."""
 
     operation: Operation
     handler: Callable[..., Awaitable[Any]]

@@ -1,4 +1,4 @@
-"""The control port's server: the API for whoever holds the token, and the pages that use it."""
+"""Runs the control port's HTTP server, which serves the token-protected API and the pages that use it."""
 
 import contextlib
 import json
@@ -43,17 +43,25 @@ class ControlServer:
         self._guard = Guard(self._token, [*settings.hosts, urlsplit(settings.url or "").hostname or ""])
 
     def browser_url(self, page: str = "") -> str:
-        """The token is in the fragment, which a browser sends to nobody, so no proxy logs it."""
+        """Return the address of a page, with the token in its fragment.
+
+        Browsers never send the fragment, so no proxy can log the token.
+        """
         return f"{self._url}{page}#token={self._token}"
 
     def close(self) -> None:
-        """The file's going tells `stop` that the daemon is done, so this comes last."""
+        """Close the port and remove the control file.
+
+        Call this last, because the `stop` command takes the file's removal to mean that the daemon has
+        finished.
+        """
         self._sock.close()
         self._file.unlink(missing_ok=True)
 
     @contextlib.asynccontextmanager
     async def serving(self, site: Site) -> AsyncIterator[None]:
-        # No client of ours compresses, and a compressed body would be unpacked before its token is checked.
+        # Decompression is off. None of our clients compresses, and a compressed body would be unpacked before
+        # the token is checked.
         runner = web.AppRunner(
             self._application(site), access_log=None, shutdown_timeout=0.2, auto_decompress=False
         )

@@ -1,4 +1,4 @@
-"""What one daemon offers on its control port, and the files of its pages."""
+"""Describes what one daemon offers on its control port, and serves the files of its pages."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
@@ -15,7 +15,7 @@ _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".
 
 
 class Page(NamedTuple):
-    """The folder holds `index.html`, and its other files are served under `static/NAME/`."""
+    """A web page. Its folder holds `index.html`, and the other files there are served under `static/NAME/`."""
 
     name: str
     folder: Path
@@ -24,7 +24,8 @@ class Page(NamedTuple):
 class Site(NamedTuple):
     title: str
     routes: Sequence[Route]
-    pages: Mapping[str, Page]  # by path. None is in a folder, so that relative links work under any prefix.
+    # The keys are URL paths. All are at the top level, so that relative links work under any proxy prefix.
+    pages: Mapping[str, Page]
     readings: Callable[[], Iterable[Reading]]
 
     async def page(self, request: web.Request) -> web.Response:
@@ -43,7 +44,7 @@ def _files(folder: Path) -> dict[str, Path]:
 
 
 def _file(folder: Path, name: str) -> web.Response:
-    """The name is only looked up, and never becomes part of a path."""
+    """Serve one file of `folder`. `name` is looked up in a listing, so it cannot lead out of the folder."""
     if (path := _files(folder).get(name)) is None:
         raise web.HTTPNotFound
     return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
