@@ -1,6 +1,8 @@
-"""Fetching a folder's small files many to a ticket, since a ticket costs as much as a MiB of bytes.
+"""Fetches a folder's small files in bundles, with one ticket for many files.
 
-This is only the quick way. Whatever does not arrive by it is fetched singly, which deals with every failure.
+Getting a ticket costs about as much as transferring one MiB, so a ticket for each small file would be slow.
+Bundling is only a shortcut. A file that does not arrive in a bundle is then downloaded on its own, and that
+code handles every kind of failure.
 """
 
 import asyncio
@@ -31,16 +33,19 @@ from protocol.messages import Release, Want
 from protocol.records import Ticket
 from protocol.transfers import Denial
 
-FEWEST_FILES = 32  # a smaller folder is quick anyway, and each of its files keeps a rating of its own
-_FIRST_ROOM = 512 << 10
+# Folders with fewer files are not bundled. They are quick anyway, and each file keeps its own rating.
+FEWEST_FILES = 32
+_FIRST_ROOM = 512 << 10  # the size limit of a job's first bundle, in bytes
 _BUNDLE_SECONDS = 2.0  # bundles are sized to take about this long
-_TRICKLE = 16 << 10  # bytes a second; with a slower provider, tickets are not what takes the time
+# A provider that sends fewer bytes a second than this gets no more bundles. At such a speed, the time for
+# tickets no longer matters.
+_TRICKLE = 16 << 10
 
 Arrived = dict[Item, tuple[Hashed, memoryview]]
 
 
 class Bundler:
-    """One job's worth. `exchanges` are those under way."""
+    """Fetches the bundles of one job. `exchanges` holds the bundles that are being transferred."""
 
     def __init__(self, context: Context, job: Job) -> None:
         self.exchanges: set[Exchange] = set()
@@ -57,7 +62,7 @@ class Bundler:
         return len(self._job.items) >= FEWEST_FILES and fits_bundle(item.size or 0)
 
     def take(self, waiting: deque[Item]) -> list[Item]:
-        """The next bundle's worth."""
+        """Remove the files for the next bundle from `waiting`, and return them."""
         items, size = list[Item](), 0
         while waiting and len(items) < MAX_BUNDLE_FILES:
             size += waiting[0].size or 0
@@ -67,7 +72,10 @@ class Bundler:
         return items
 
     async def fetch(self, items: list[Item], on_start: Callable[[], None]) -> None:
-        """Save what can be had, and note where in the items. Raises Refused or DriveAway."""
+        """Fetch the items as one bundle, and mark those that arrive as saved.
+
+        Raises Refused or DriveAway.
+        """
         context = self._context
         if context.dispatcher.on_mesh or not context.dispatcher.is_usable:
             return
@@ -78,7 +86,8 @@ class Bundler:
         if len(wanted) < 2:
             return
         bundle, arrived = Bundle.of((item.file, item.size or 0) for item in wanted), Arrived()
-        # No later request would name the same bundle, so it is released even after a crash.
+        # An unfinished bundle counts against the member's balance, and no later request will resume it. The
+        # Release is therefore stored first, so that it is sent even after a crash.
         with context.reports.releasing(
             Release(file=bundle.id, size=bundle.size), lambda: len(arrived) < len(wanted)
         ):
@@ -92,7 +101,10 @@ class Bundler:
                     await self._keep(arrived)
 
     def _not_on_disk(self, items: list[Item]) -> list[Item]:
-        """One for each content, of those whose names are free. None if they might not fit."""
+        """Return the items whose names are still free on disk, one for each file ID.
+
+        The list is empty if the disk may be too full for a bundle.
+        """
         try:
             if self._destination.lacking(2 * MAX_BUNDLE_BYTES):
                 return []
@@ -159,19 +171,25 @@ class Bundler:
         try:
             await self._destination.worker.run(self._write, arrived, saved)
         finally:
-            saved = dict(saved)  # since a thread that is stuck on the drive may still add to it
+            # Take a copy, because a thread that is stuck on the drive may still add to the original.
+            saved = dict(saved)
             for item, each in saved.items():
                 self._job.note_saved(item, Path(each.local), each.content.size)
             self._context.library.add_downloads(list(saved.values()))
 
     def _write(self, arrived: Arrived, saved: dict[Item, Saved]) -> None:
-        """All are synced before any gets its name, and each folder is synced once."""
+        """Write the files that arrived, and add each one to `saved`.
+
+        All files are synced before any gets its final name, and each folder is synced only once.
+        """
         job, holds = self._job, self._context.library.folders.holds
         with contextlib.suppress(OSError, DiskError), saving.Names(job.destination) as names:
             partials = write_whole(
                 self._destination, {item.file: data for item, (_, data) in arrived.items()}
             )
             for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
-                with contextlib.suppress(OSError):  # its single try finds the partial file, and says why
+                # If this fails, the file is downloaded on its own later. That attempt finds the partial file
+                # and reports the error.
+                with contextlib.suppress(OSError):
                     local = names.save(partial, item.path or "")
                     saved[item] = Saved(local, os.stat(local), item.path or "", content, job.id, holds(local))

@@ -1,14 +1,14 @@
-"""Which files are being fetched just now."""
+"""Tracks which files are being fetched, and limits how many are fetched at once."""
 
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 
-MAX_ACTIVE = 16  # files and bundles, over all jobs
+MAX_ACTIVE = 16  # files and bundles that are fetched at once, over all jobs
 
 
 class Claims:
-    """One download at a time for each content: the next then finds it on disk."""
+    """Allows one download of a file ID at a time, so that the next one finds the file on disk."""
 
     def __init__(self) -> None:
         self._held: dict[str, asyncio.Event] = {}
@@ -16,7 +16,10 @@ class Claims:
 
     @contextlib.asynccontextmanager
     async def on(self, *files: str) -> AsyncIterator[None]:
-        """They are taken all at once, so that no two claims wait for each other."""
+        """Wait until no other download is fetching these files, and reserve them for the block.
+
+        All the files are reserved in one step, so that two claims cannot deadlock.
+        """
         while other := next(filter(None, map(self._held.get, files)), None):
             await other.wait()
         self._held |= dict.fromkeys(files, over := asyncio.Event())

@@ -1,4 +1,4 @@
-"""The parts of the peer that every download uses."""
+"""Holds the parts of the peer that every download uses."""
 
 from dataclasses import dataclass
 
@@ -30,5 +30,5 @@ class Context:
     closer: Closer
     connections: Connections
     drives: Drives
-    worker: Threads  # each download puts one for its own drive in this one's place
+    worker: Threads  # each download replaces this with the threads of its own drive
     trading: Trading

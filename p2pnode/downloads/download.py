@@ -1,4 +1,8 @@
-"""Getting one file into its folder: from the disk if it is there already, otherwise from providers."""
+"""Gets one file into its destination folder.
+
+A download first checks whether the file is already at the destination, and then looks for a copy elsewhere on
+this host. Only if there is none does it fetch the file from providers.
+"""
 
 import asyncio
 import contextlib
@@ -27,7 +31,8 @@ from protocol.files import EMPTY_FILE_ID
 from protocol.paths import base_name
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
-# A drive that is pulled out gives these until the system unmounts it, and so does a folder that is deleted.
+# These errors may be temporary. An unplugged drive causes them until the system unmounts it, and so does a
+# deleted folder.
 _MAY_PASS = (errno.EIO, errno.EROFS, errno.ENOENT)
 _TRIES_AFTER_SUCH_ERRORS = 5
 
@@ -45,7 +50,10 @@ class Download:
         self._tries_left = _TRIES_AFTER_SUCH_ERRORS
 
     async def attempt(self, on_start: Callable[[], None]) -> None:
-        """Save the file, and note where in the item. Raises Postponed, DriveAway, Refused or UserError."""
+        """Try once to save the file, and record its local path in the item.
+
+        Raises Postponed, DriveAway, Refused or UserError.
+        """
         self.partial.may_open = True
         try:
             with self._context.trading.showing(self._item.file, self.swarm.partners.traded_file):
@@ -59,6 +67,7 @@ class Download:
                 await self._close()
 
     def _meaning_of(self, error: DiskError) -> Exception:
+        """Turn a disk error into the exception that tells the runner whether to wait or to give up."""
         if error.is_disconnected:
             return DriveAway(str(error))
         if error.errno in _DISK_FULL:
@@ -88,12 +97,17 @@ class Download:
         item.path = item.path or item.file.replace(":", "-")
         saved = await self._blocking(lambda: self._finish(target, content))
         self._job.note_saved(item, Path(saved.local), content.size)
-        if self.swarm.reported < content.size:  # the rest was on disk, and no receipt will ever cover it
+        # Bytes that were already on disk will never get a receipt, so they must be released.
+        if self.swarm.reported < content.size:
             self.release()
         self._context.library.add_downloads([saved])
 
     def _from_destination(self) -> tuple[Path | None, Hashed | None]:
-        """The file under its final name if it is there already, or else in the partial file if that is whole."""
+        """Look for the complete file at the destination, and return its path and its hashes.
+
+        The path is None unless the file already has its final name. The hashes are None unless the file needs
+        no fetching, which is also the case if it is empty or its partial file is complete.
+        """
         item, assembly = self._item, self.swarm.assembly
         self._destination.prepare()
         for target in saving.Names(self._job.destination).taken(item.path) if item.path else ():
@@ -104,13 +118,14 @@ class Download:
             return None, Hashed(EMPTY_FILE_ID, 0, b"")
         if assembly and assembly.verified_bytes and not self.partial.is_as_left():
             self.swarm.assembly = None  # so that the pieces on disk are checked again
-        # A file of one piece has no piece list for a swarm to check its partial file against.
+        # A file of one piece has no piece list against which the swarm could check the partial file, so it is
+        # checked here.
         return None, self.partial.same_as(self.partial.path, item.size) if fits_bundle(
             item.size or 0
         ) else None
 
     async def _from_copies(self, copies: list[str]) -> Hashed | None:
-        """Fill the partial file from a copy on this host. One on a drive that is away is passed over."""
+        """Fill the partial file from a copy on this host, skipping copies on unavailable drives."""
         for copy in copies:
             with contextlib.suppress(DriveAway):
                 if content := await self._from_copy(copy):
@@ -135,7 +150,11 @@ class Download:
         return Hashed(self._item.file, assembly.size, assembly.pieces.hashes)
 
     async def _room_for(self, size: int) -> None:
-        """Bytes that cannot be written are charged all the same, so this comes before any are asked for."""
+        """Raise Postponed if the disk has no room for a file of this size.
+
+        This runs before any content is requested, because the member is charged even for bytes that it cannot
+        write.
+        """
         if lacking := await self._blocking(
             lambda: self._destination.lacking(size, self.partial.bytes_on_disk())
         ):

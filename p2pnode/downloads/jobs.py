@@ -1,4 +1,4 @@
-"""What the user asked to download, as it is kept on disk."""
+"""Defines the jobs that the user has asked to download, and stores them in the peer's database."""
 
 import os
 import sqlite3
@@ -17,7 +17,7 @@ State = Literal["running", "paused", "done", "failed", "refused", "cancelled"]
 
 @dataclass(eq=False)
 class Item:
-    """One file. With only its ID to go by, its size and name come from its first provider."""
+    """One file of a job. If only its ID is known, its size and name come from its first provider."""
 
     number: int
     file: str
@@ -33,7 +33,7 @@ class Item:
 
 @dataclass(eq=False)
 class Job:
-    """One `get`: a file, or a folder whose items are there once it is `listed`."""
+    """One `get` request, for a file or a folder. A folder's `items` are empty until `listed` is true."""
 
     id: int
     title: str
@@ -42,13 +42,14 @@ class Job:
     retry: bool
     listed: bool = False
     state: State = "running"
-    problem: str = ""  # why it waits, or how it ended
+    problem: str = ""  # why the job is waiting, or why it ended
     items: list[Item] = field(default_factory=list, init=False)
-    # Running totals, since progress is asked for several times a second however many files there are.
+    # These are running totals, because progress is polled several times a second and a job may have very many
+    # files.
     known_size: int = field(default=0, init=False)
     saved_files: int = field(default=0, init=False)
     saved_size: int = field(default=0, init=False)
-    paused_size: int = field(default=0, init=False)  # what its unfinished files held when it was paused
+    paused_size: int = field(default=0, init=False)  # bytes in its partial files when it was paused
 
     def set_items(self, items: Iterable[Item]) -> None:
         self.items = list(items)
@@ -141,5 +142,5 @@ class JobStore:
 
 
 def _storable(message: str) -> str:
-    """A message may quote a local path that is not UTF-8."""
+    """Make a message safe to store. It may quote a local path that is not valid UTF-8."""
     return message.encode(errors="replace").decode()

@@ -1,4 +1,7 @@
-"""The download queue. It outlives the daemon: what was running goes on at the next start."""
+"""Keeps the list of download jobs, and starts, pauses, resumes and cancels them.
+
+The list is stored on disk, so a job that was running when the daemon stopped continues at the next start.
+"""
 
 import asyncio
 import contextlib
@@ -20,10 +23,10 @@ from p2pnode.transfer.partial import Partial
 from protocol.files import PIECE_SIZE
 from protocol.messages import FolderRef, Release
 
-_FIRST_NEWS = 3.0
+_START_WAIT = 3.0  # seconds that `get` waits for the drive, and then for the job to start
 _UNDER_WAY: tuple[State, ...] = ("running", "paused")
 _GIVEN_UP: tuple[State, ...] = ("failed", "refused")
-_DRIVE_WAIT = 3.0  # seconds between two looks at whether a drive is back
+_DRIVE_WAIT = 3.0  # seconds between checks of whether a drive is back
 _LEFT_ON_DRIVE = "its unfinished files will be deleted when their drive is back"
 
 
@@ -55,7 +58,10 @@ class Queue:
     async def get(
         self, target: str, destination: Path, *, retry: bool = True, title: str | None = None
     ) -> Job:
-        """Queue what `target` names, and return once it is moving, waiting or over, or after a moment."""
+        """Queue the file or folder that `target` names, and return its job.
+
+        The call returns once the job is transferring, waiting or finished, or else after a few seconds.
+        """
         target, folder, items = target.strip(), None, []
         if link := self._finder.file(target):
             title, items = title or link.name or link.file, [Item(0, link.file, link.size, link.name)]
@@ -63,9 +69,9 @@ class Queue:
             title, folder = title or target, await self._finder.folder(*target.split(":", 1))
         else:
             raise UsageError(f"{target!r} is not a result's number, a file ID, a magnet link or PEER:FOLDER")
-        # A job whose drive is away is queued all the same, and says so itself.
+        # If the drive is unavailable, the job is still queued, and reports the problem when it runs.
         with contextlib.suppress(DriveAway, TimeoutError):
-            async with asyncio.timeout(_FIRST_NEWS):
+            async with asyncio.timeout(_START_WAIT):
                 try:
                     destination = await self._context.drives.resolve(destination)
                     place = Destination(self._context.drives, destination)
@@ -76,7 +82,7 @@ class Queue:
                     ) from error
 
         job = self._same_job(destination, folder, items)
-        if job and retry != job.retry:  # begin it again, since it may be sitting out a refusal
+        if job and retry != job.retry:  # restart the job, since it may be waiting after a refusal
             await stop(self._running[job])
             job.retry = retry
             self._store.save(job, [])
@@ -85,7 +91,7 @@ class Queue:
             self.jobs[job.id] = job
             self._forget_old_jobs()
         if job.state == "running":
-            await wait_for_event((self.runners.get(job) or self._start(job)).begun, _FIRST_NEWS)
+            await wait_for_event((self.runners.get(job) or self._start(job)).begun, _START_WAIT)
         return job
 
     def _same_job(self, destination: Path, folder: FolderRef | None, items: list[Item]) -> Job | None:
@@ -105,7 +111,11 @@ class Queue:
             await asyncio.wait([self._running[job]], timeout=seconds)
 
     async def pause(self, job: Job) -> None:
-        """Its files stay admitted, as they do over a restart, so that going on is no new request."""
+        """Stop a job, and keep its partial files.
+
+        The job's files keep their admissions, as they do across a restart, so resuming needs no new decision
+        from the supernode.
+        """
         if runner := self.runners.get(job):
             await stop(self._running[job])
         if runner and job.state == "running":
@@ -116,7 +126,10 @@ class Queue:
             raise UserError(f"download {job.id} is {job.state}, so it cannot be paused")
 
     async def _measure(self, job: Job) -> None:
-        """Note what a paused job has of its unfinished files. Those that were begun are among the first."""
+        """Record how many bytes a paused job has in its partial files.
+
+        Files are fetched in order, so only the first few unfinished ones can have been started.
+        """
         large = (
             item for item in job.items if not item.ended and (item.size is None or item.size > PIECE_SIZE)
         )
@@ -138,7 +151,10 @@ class Queue:
             self._store.save(job, failed)
 
     def clear(self) -> None:
-        """Failed jobs stay, since cancelling them is what deletes their unfinished files."""
+        """Remove done and cancelled jobs from the list.
+
+        Failed jobs stay, because the user must be able to cancel them to delete their partial files.
+        """
         for job in [job for job in self.jobs.values() if job.state in ("done", "cancelled")]:
             self._store.delete(self.jobs.pop(job.id))
 
@@ -156,10 +172,14 @@ class Queue:
             job.problem = _LEFT_ON_DRIVE
             self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY), "clean-up")
         with contextlib.suppress(sqlite3.OperationalError):
-            self._store.save(job, [])  # again, since a full disk may have room only now
+            # Save again, because a full disk may have room now that the partial files are gone.
+            self._store.save(job, [])
 
     async def _release_begun(self, job: Job) -> None:
-        """A job that was paused before a restart has no runner. The files that it had begun are among the first."""
+        """Release the files of a job that was paused before a restart, and so has no runner to do it.
+
+        Files are fetched in order, so only the first few unfinished ones can have been started.
+        """
         unfinished = [item for item in job.items if not item.ended]
         large = [item for item in unfinished if item.size is None or item.size > PIECE_SIZE]
         for item in {*unfinished[: 2 * FILES_AT_ONCE], *large[: 2 * FILES_AT_ONCE]}:
@@ -167,12 +187,18 @@ class Queue:
         await self._context.reports.flush()
 
     def _beside(self, job: Job, states: Collection[State]) -> list[Job]:
-        """Other jobs with the same destination, which share a partial file with it if they want the same content."""
+        """Return the other jobs that have the same destination and one of these states.
+
+        Such jobs use the same partial file as `job` when they want the same content.
+        """
         others = (other for other in self.jobs.values() if other is not job and other.state in states)
         return [other for other in others if other.destination == job.destination]
 
     async def _discard_partials(self, job: Job, unless_for: Collection[State]) -> bool:
-        """Returns False if their drive is away."""
+        """Delete a job's partial files, and return False if their drive is unavailable.
+
+        A partial file is kept if another job needs it and has one of the states in `unless_for`.
+        """
         others, place = self._beside(job, unless_for), Destination(self._context.drives, job.destination)
         in_use = {item.file for other in others for item in other.items if item.saved is None}
         unwanted = [item.file for item in job.items if item.saved is None and item.file not in in_use]
@@ -213,7 +239,7 @@ class Queue:
         for job in ended[:-ENDED_JOBS_KEPT]:
             if job.state in _GIVEN_UP:
                 if not all(other.listed for other in self._beside(job, _UNDER_WAY)):
-                    continue  # that one may be a new try at the same folder
-                # Nothing could cancel it any more.
+                    continue  # a job that is not listed yet may need this job's partial files
+                # A forgotten job cannot be cancelled, so its partial files are deleted now.
                 self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY + _GIVEN_UP), "clean-up")
             self._store.delete(self.jobs.pop(job.id))

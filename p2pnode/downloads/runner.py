@@ -1,4 +1,8 @@
-"""Working through one job: listing its folder, fetching its files, and waiting when nothing can be done."""
+"""Runs one job: lists its folder, fetches its files, and waits when no progress is possible.
+
+The runner works in rounds. In each round, a few worker tasks try the unfinished files. A refusal or an
+unavailable drive ends the round early. The runner then waits, and starts another round.
+"""
 
 import asyncio
 import logging
@@ -22,13 +26,16 @@ from p2pnode.uplink.standing import Refused
 log = logging.getLogger(__name__)
 
 FILES_AT_ONCE = 8  # of one job
-_FRUITLESS_RETRIES = 64  # in a row end a round, so that a large folder waits as cheaply as a small one
+# A round ends after this many failed retries in a row, so that waiting costs no more for a large folder than
+# for a small one.
+_FRUITLESS_RETRIES = 64
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 3.0
-_BRIEF_WAIT = 30.0  # seconds that even a job with no retries gives an owner to list its files
+# Even a job without retries waits this many seconds for the folder's owner to finish listing its files.
+_BRIEF_WAIT = 30.0
 
 
 class Runner:
-    """`begun` is set at the first sign of how the job will go."""
+    """Runs one job. `begun` is set as soon as the job starts to transfer, has to wait, or ends."""
 
     def __init__(self, context: Context, finder: Finder, store: JobStore, job: Job, claims: Claims) -> None:
         self.downloads: dict[Item, Download] = {}
@@ -39,9 +46,9 @@ class Runner:
         self._store = store
         self._job = job
         self._claims = claims
-        self._obstacle: Refused | DriveAway | None = None  # it would stop every other file too
+        self._obstacle: Refused | DriveAway | None = None  # a problem that stops all of the job's files
         self._pending: deque[Item] = deque()
-        self._small: deque[Item] = deque()  # those that have yet to be tried in a bundle
+        self._small: deque[Item] = deque()  # small files that have not been tried in a bundle yet
         self._workers: list[asyncio.Task[None]] = []
         self._fruitless = 0
 
@@ -59,7 +66,7 @@ class Runner:
                 await self._wait(str(refusal), max(refusal.cooldown, _FIRST_PAUSE))
             except (Disconnected, DriveAway, sqlite3.OperationalError) as error:
                 await self._wait(str(error), _LONGEST_PAUSE)
-            except UserError as error:  # from listing the folder, whose owner may be away
+            except UserError as error:  # the folder could not be listed; its owner may be offline
                 is_brief = isinstance(error, NotYetError) and time.monotonic() < began + _BRIEF_WAIT
                 if isinstance(error, NoSuchFolder) or not (job.retry or is_brief):
                     await self.end("failed", str(error))
@@ -96,7 +103,8 @@ class Runner:
         """Try the unfinished files, from where the last round stopped, and say whether all have ended."""
         if not self._job.listed:
             await self._list()
-        if not self.downloads:  # its links could not be followed if its drive was hanging when it was queued
+        # Resolve symbolic links again, which was impossible if the drive hung when the job was queued.
+        if not self.downloads:
             self._job.destination = await self._context.drives.resolve(self._job.destination)
         pending, small = self._pending, self._small
         if not pending and not small:
@@ -134,7 +142,7 @@ class Runner:
         while (self._pending or self._small) and not self._obstacle and self._fruitless < _FRUITLESS_RETRIES:
             if not self._pending:
                 await self._try_bundle(self.bundler.take(self._small))
-                self._start_workers(group)  # for the files that it leaves
+                self._start_workers(group)  # for the files that did not arrive in the bundle
                 continue
             item = self._pending.popleft()
             if item in self.downloads:

@@ -1,4 +1,8 @@
-"""Giving a finished file its name, without overwriting anything or leaving the chosen folder."""
+"""Gives a finished file its name, without overwriting anything or leaving the chosen folder.
+
+Names come from other members, so they are made safe first. A name that is taken gets a number. If the drive
+rejects a name, a portable form is used, which is shorter and has no characters that Windows forbids.
+"""
 
 import contextlib
 import errno
@@ -16,15 +20,16 @@ from nodekit.text import is_hazard
 
 MAX_NAME_BYTES = 255  # on every common file system
 _LONGEST_SUFFIX = 16
-# How file systems with stricter rules than Linux's own, such as FAT, NTFS and SMB, turn a name down.
+# The errors with which stricter file systems, such as FAT, NTFS and SMB, reject a name.
 _NAME_REFUSED = (errno.EINVAL, errno.EILSEQ, errno.ENAMETOOLONG, errno.ENOENT)
 _SHORT_NAME_BYTES = 140  # fits eCryptfs too
-_SURELY_PORTABLE = re.compile(r"[\w-]{5}[\w .-]{0,120}\w", re.ASCII)  # only spares most names a slower check
+# A name that matches is certainly portable, which saves a slower check for most names.
+_SURELY_PORTABLE = re.compile(r"[\w-]{5}[\w .-]{0,120}\w", re.ASCII)
 _RENAMING: dict[int, threading.Lock] = {}  # by device
 
 
 def local_name(name: str, number: int = 1, *, portable: bool = False) -> str:
-    """A remote name made safe to create: visible, free of control characters, and short enough."""
+    """Make a remote name safe to create: not hidden, free of control characters, and short enough."""
     if not name.isprintable():
         name = "".join("_" if is_hazard(character) else character for character in name)
     if name.startswith("."):  # honest peers share no hidden files, and one could be a shell's start-up file
@@ -41,17 +46,20 @@ def local_name(name: str, number: int = 1, *, portable: bool = False) -> str:
 
 
 def expected_path(destination: Path, path: str) -> str:
-    """Where a file is saved if that name is free, and its drive takes it. This reads no disk."""
+    """Return where a file will be saved if its name is free and the drive accepts it.
+
+    This does not read the disk.
+    """
     return os.path.join(destination, *map(local_name, path.split("/")))
 
 
 def _candidates(folder: str, name: str, portable: bool) -> Iterator[str]:
-    """Where something may be saved, in order of preference: `notes.txt`, `notes (2).txt`, and so on."""
+    """Yield the paths to try for a name, in order: `notes.txt`, `notes (2).txt`, and so on."""
     return (os.path.join(folder, local_name(name, number, portable=portable)) for number in count(1))
 
 
 def _taken(folder: str, name: str) -> Iterator[str]:
-    """Whatever is in the places where this name is saved, on a drive that takes it as it is or on one that does not."""
+    """Yield the existing paths at which this name may have been saved, in its plain or its portable form."""
     yield from takewhile(os.path.lexists, _candidates(folder, name, portable=False))
     if not _SURELY_PORTABLE.fullmatch(name) and local_name(name, portable=True) != local_name(name):
         yield from takewhile(os.path.lexists, _candidates(folder, name, portable=True))
@@ -76,7 +84,10 @@ def _first_accepted(folder: str, name: str, create: Callable[[str], None]) -> st
 
 
 class Names:
-    """Names files below one destination, which must exist. On leaving, it syncs the folders that it has saved in."""
+    """Chooses names for files below one destination folder, which must exist.
+
+    When used as a context manager, it ends by syncing the folders in which it has saved files.
+    """
 
     def __init__(self, destination: Path) -> None:
         self._made = {"": str(destination)}  # by path below the destination
@@ -90,7 +101,7 @@ class Names:
             sync_folder(Path(folder))
 
     def taken(self, path: str) -> Iterator[str]:
-        """What exists in the places where an earlier download of this path may have been saved."""
+        """Yield the existing paths at which an earlier download of `path` may have been saved."""
         above, _, name = path.rpartition("/")
         if above not in self._found:
             self._found[above] = list(filter(os.path.isdir, self.taken(above)))
@@ -124,13 +135,17 @@ def save(partial: Path, destination: Path, path: str) -> Path:
 
 
 def _move_without_replacing(source: str, target: str) -> None:
-    """The file system itself says whether a name is taken, by its own rules of case."""
+    """Move a file, or raise FileExistsError if the target exists.
+
+    The file system decides whether the name is taken, so its own rules on upper and lower case apply.
+    """
     try:
         os.link(source, target)
     except OSError as error:
         if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
             raise
-        # There are no hard links here, as on FAT. Another download must not take the name between these two steps.
+        # This file system has no hard links, as with FAT. The lock keeps another download from taking the
+        # name between the check and the rename.
         with _RENAMING.setdefault(os.stat(source).st_dev, threading.Lock()):
             if os.path.lexists(target):
                 raise FileExistsError from error

@@ -1,4 +1,7 @@
-"""Sending each request to the supernode or to the mesh, as `search.mode` and the moment have it."""
+"""Sends each request to the supernode or to the mesh.
+
+The choice depends on the setting `search.mode`, and on whether a supernode is connected at that moment.
+"""
 
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -16,7 +19,7 @@ Reply = TypeVar("Reply")
 
 
 class Dispatcher:
-    """A supernode's refusal is final: only its absence leads to the mesh."""
+    """Routes requests. A request that a supernode refuses is never retried on the mesh."""
 
     def __init__(self, uplink: Uplink, grants: Grants, mesh: Mesh) -> None:
         self._mesh = mesh
@@ -47,7 +50,7 @@ class Dispatcher:
         try:
             return await mesh()
         except Alone as error:
-            if not mode.on_mesh:  # a supernode came back while the mesh was awaited
+            if not mode.on_mesh:  # a supernode came back while this request waited for the mesh
                 return await supernode()
             if mode.has_supernode:
                 raise
@@ -82,5 +85,8 @@ class Dispatcher:
             return await by_supernode()
 
     def transfer_ended(self, ticket: Ticket, path: str, *, helped: bool) -> None:
-        """Tell the mesh whether a provider helped, since it remembers that for the times with no supernode."""
+        """Tell the mesh whether a provider helped.
+
+        The mesh uses this history to decide whom to serve when there is no supernode.
+        """
         self._mesh.permit_requests.transfer_ended(ticket, path, helped=helped)

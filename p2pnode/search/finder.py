@@ -1,4 +1,4 @@
-"""Asking the supernode, or the mesh, what others share."""
+"""Asks the supernode, or the mesh, who is online and what they share."""
 
 from nodekit.errors import UsageError, UserError
 from nodekit.lookup import find_member
@@ -19,7 +19,7 @@ from protocol.messages import (
 from protocol.names import Terms
 from protocol.paths import base_name, check_folder
 
-_MAX_PAGES = 2 * MAX_SHARED_FILES // 1000  # more than any honest list has
+_MAX_PAGES = 2 * MAX_SHARED_FILES // 1000  # no honest listing has this many pages
 
 
 class NoSuchFolder(UserError):
@@ -52,7 +52,7 @@ class Finder:
         return peers
 
     async def folder(self, peer: str, path: str) -> FolderRef:
-        """The folder that a user names by a member's name or ID and a path."""
+        """Return a reference to the folder at `path`. `peer` is a member's name or ID."""
         try:
             path = check_folder(path.strip("/"))
         except ValueError as error:
@@ -78,7 +78,7 @@ class Finder:
         return folders, files
 
     def file(self, text: str) -> Magnet | None:
-        """The file that a result's number, an ID or a link stands for; None for any other text."""
+        """Return the file that a result's number, a file ID or a magnet link names, or None for other text."""
         if Magnet.looks_like_one(text):
             try:
                 return Magnet.parse(text)

@@ -1,1 +1,10 @@
-"""Fetches one file from its providers."""
+"""Fetches one file from several providers at once.
+
+`swarm` asks for providers, runs a `source` for each, and replaces those that fail. A source fetches pieces
+under one ticket, and builds on `exchange`, which sends the requests, the receipts and the final rating.
+`sizing` confirms the file's size before its content is fetched. `resting` delays the next try at a provider
+that has failed.
+
+When other members are downloading the same file, the code calls that a crowd. `partners` finds those members
+to trade pieces with, and `turns` waits for an upload slot before it chooses each piece.
+"""

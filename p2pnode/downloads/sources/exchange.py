@@ -1,4 +1,4 @@
-"""The requests to one provider under one ticket, with their receipts and the feedback at the end."""
+"""Sends requests and receipts to one provider under one ticket, and rates the provider at the end."""
 
 import asyncio
 import contextlib
@@ -18,7 +18,7 @@ from protocol.transfers import Denial, Request, Response
 
 
 class Exchange:
-    """Whoever uses it adds the bytes that prove good to `received`."""
+    """The downloader's side of one ticket. The caller adds each verified byte to `received`."""
 
     def __init__(
         self, context: Context, offer: messages.Source, ticket: Ticket, bundle: Bundle | None = None
@@ -39,7 +39,9 @@ class Exchange:
 
     def give_feedback(self, corrupt: int, *, complete: bool) -> None:
         """End the exchange, however it went: start closing the ticket, and rate the provider."""
-        self.begin_closing()  # first, since signing a receipt stores a provisional rating
+        # This comes first, because signing a receipt stores a provisional rating, which the final rating must
+        # replace.
+        self.begin_closing()
         size = min(self.received + corrupt, self.ticket.size)
         seen: Verdict = "bad" if corrupt else "good" if complete else "neutral"
         if size and (verdict := self._context.conduct.verdict(self.ticket, seen)):
@@ -70,12 +72,12 @@ class Exchange:
             raise ViolationError(f"{offered} bytes were offered for a request of {length}")
 
     async def _offered(self, channel: Channel, silence: float, status: int = HTTPStatus.OK) -> int:
-        """Wait through the provider's queue for the length of its next answer."""
+        """Wait while the provider keeps the request queued, and return the length of its response."""
         deadline = time.monotonic() + TICKET_LIFETIME
         while (response := Response.parse(await channel.read_head(silence))).status < HTTPStatus.OK:
             if time.monotonic() > deadline:
                 raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
-            await asyncio.sleep(0.001)  # a stream of interim responses must not hold the loop
+            await asyncio.sleep(0.001)  # a stream of interim responses must not block the event loop
         if response.status != status:
             raise Denial(response.status)
         return response.length
@@ -83,7 +85,8 @@ class Exchange:
     def _latest_receipt(self) -> Signed | None:
         if self.received > self._receipt[0]:
             signer = self._context.credentials
-            if not self._bundle:  # whose feedback comes before its one receipt
+            # A bundle needs no provisional rating, because it is rated before its only receipt is sent.
+            if not self._bundle:
                 self._context.reports.progress(self.ticket, self.received)
             receipt = Receipt(ticket=self.ticket.id, received=self.received)
             self._receipt = self.received, receipt.sign(signer.network, signer.key)

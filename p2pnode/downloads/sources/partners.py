@@ -1,4 +1,9 @@
-"""The other members who are downloading a file: finding them, fetching from them, and being found."""
+"""Finds other members that are downloading the same file, and fetches pieces from them.
+
+While a download runs, it regularly asks the supernode for partners. The same request tells the supernode
+whether this peer offers its own pieces. It can also name particular members: callers, which have asked this
+peer for pieces, and leads, which a provider has mentioned.
+"""
 
 import asyncio
 import contextlib
@@ -18,15 +23,19 @@ from protocol.limits import MAX_AVOIDED, MAX_PARTNERS, OFFER_LIFETIME, TICKET_LI
 from protocol.records import Ticket
 from protocol.trading import PartnerGrant, PartnerRequest
 
-FEWEST_PIECES = 4  # a smaller file is over before trading could help
+FEWEST_PIECES = 4  # a smaller file finishes before trading could help
 _FIRST_LOOK, _LONGEST_LOOK = 1.0, OFFER_LIFETIME / 4  # seconds between requests while partners are wanted
-_GATHERING = 0.1
-_FIRST_ANSWER = 5.0  # sources wait no longer than this to learn whether they are in a crowd
+_GATHERING = 0.1  # seconds to wait for more callers, so that one request covers them all
+_FIRST_ANSWER = 5.0  # the most seconds that sources wait to learn whether the file has other downloaders
 _REST = 5.0
 
 
 class Partners:
-    """Adds to a swarm's `sources`. Beyond the usual number it takes on whoever comes to us, so trade runs both ways."""
+    """Adds partners to a swarm's `sources`.
+
+    Members that fetch pieces from this peer are added even beyond the configured number of partners, so that
+    pieces flow in both directions.
+    """
 
     def __init__(
         self, context: Context, sources: dict[asyncio.Task[Outcome], Source], shunned: set[str]
@@ -42,7 +51,7 @@ class Partners:
         return len(self.traded_file.partners)
 
     def seek(self, assembly: Assembly) -> None:
-        """The download has been admitted. Calling this again changes nothing."""
+        """Start looking for partners, once the download has been admitted. Further calls do nothing."""
         if not self._context.settings.partners or piece_count(assembly.size) < FEWEST_PIECES:
             assembly.scouted.set()
         elif self.traded_file.assembly is not assembly:
@@ -51,14 +60,17 @@ class Partners:
             self._search.spawn(self._keep_seeking(assembly), "partners")
 
     async def stop_seeking(self) -> None:
-        """A whole file stays on the stall while it is being saved."""
+        """Stop looking for partners. A complete file stays on offer to them while it is being saved."""
         await self._search.close()
         self.traded_file.partners.clear()
         if self.traded_file.assembly and not self.traded_file.assembly.complete:
             self.traded_file.assembly = None
 
     def judge(self, provider: str, ending: Ending, received: int) -> None:
-        """A partner promised nothing, so it earns no strike and no Notify."""
+        """Handle the end of a transfer from a partner.
+
+        A partner never claimed to have the whole file, so its failure earns it no strike and no Notify.
+        """
         self.traded_file.partners.discard(provider)
         self._resting.add(provider, received)
         if ending in (Ending.CORRUPT, Ending.DECLINED, Ending.DENIED):
@@ -85,7 +97,10 @@ class Partners:
             timer.cancel()
 
     async def _ask(self, request: PartnerRequest) -> list[messages.Source]:
-        """The request outlives a download that stops meanwhile, so that the tickets it brings are closed."""
+        """Ask the supernode for partners, and return their tickets.
+
+        If the download stops meanwhile, the request still completes, so that its tickets can be closed.
+        """
         closer = self._context.closer
 
         async def offers() -> list[messages.Source]:
@@ -108,12 +123,13 @@ class Partners:
         self._resting.wake()
         active = [source.ticket.provider for source in self._sources.values()]
         unwanted = [*active, *self._shunned, *self._resting]
-        # Partners that all lack the same pieces must not keep each other's downloads from ending.
+        # Stop adding partners when only partners are left and no piece arrives. Otherwise, members that all
+        # lack the same pieces would keep each other's downloads from ever ending.
         is_hopeful = len(active) > len(self) or now - assembly.progressed < _REST
         room = MAX_PARTNERS - len(self) if assembly.unclaimed and is_hopeful else 0
         callers = list(traded_file.callers.difference(unwanted))[:room]
         vacancies = max(min(self._context.settings.partners - len(self), room - len(callers)), 0)
-        # Leads fill half at most, so that no source can surround us with its own friends.
+        # Leads fill at most half of the vacancies, so that one provider cannot choose all our partners.
         leads = list(traded_file.leads.difference(unwanted, callers))[: vacancies // 2]
         traded_file.callers.clear()
         traded_file.leads.clear()
@@ -130,7 +146,7 @@ class Partners:
         credentials = self._context.credentials
         ticket = Ticket.signed_by_supernode(credentials.network, offer.ticket)
         if (ticket.file, ticket.size, ticket.downloader) != (assembly.file, assembly.size, credentials.id):
-            raise ViolationError("the supernode sent a ticket that was not asked for")
+            raise ViolationError("the supernode's answer does not match the requested file")
         if ticket.provider not in self.traded_file.partners and len(self) < MAX_PARTNERS:
             assembly.in_crowd = True
             self.traded_file.partners.add(ticket.provider)

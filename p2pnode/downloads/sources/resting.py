@@ -1,4 +1,4 @@
-"""Which providers a download leaves alone for now, and for how long."""
+"""Tracks the providers that a download avoids for a while after a failure."""
 
 import time
 from collections import Counter
@@ -10,9 +10,11 @@ _THIN_TICKETS_FORGIVEN = 8
 
 
 class Resting:
-    """A provider can overstate what it sent by MAX_UNRECEIPTED under each ticket, and the downloader pays that.
+    """The providers that are resting, which means that they are not asked for now.
 
-    So the rest also doubles with each ticket that brought less than that, once there have been several.
+    Under each ticket, a provider can claim up to MAX_UNRECEIPTED bytes that it never sent, and the downloader
+    is charged for them. A ticket that delivered less than that is called thin. After several thin tickets,
+    each further one doubles the provider's rest, which limits what the provider can gain.
     """
 
     def __init__(self, first: float, longest: float) -> None:
@@ -28,7 +30,7 @@ class Resting:
         return len(self._until)
 
     def add(self, provider: str, received: int, doublings: int = 0) -> None:
-        """Rest a provider whose ticket has ended early, after bringing `received` bytes."""
+        """Start a rest for a provider whose ticket ended early, after it delivered `received` bytes."""
         self._thin[provider] = max(self._thin[provider] + 1 - received // MAX_UNRECEIPTED, 0)
         doublings = min(max(doublings, self._thin[provider] - _THIN_TICKETS_FORGIVEN), 16)
         self._until[provider] = time.monotonic() + min(self._first * 2**doublings, self._longest)

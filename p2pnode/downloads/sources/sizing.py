@@ -1,7 +1,7 @@
-"""Finding a file's true size among the sizes that members list for it.
+"""Finds a file's true size among the sizes that members list for it.
 
-A listing, a search result and a link only claim a size. The file's ID covers the size, so a piece list that
-matches the ID confirms it. A file of one piece is confirmed by that piece.
+The size in a listing, a search result or a link is only a claim. The file ID is a hash that covers the size,
+so a piece list that matches the ID confirms the size. For a file of one piece, the piece itself confirms it.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ _SILENCE = 5.0  # seconds without a confirmation, after which the providers of o
 
 
 class Sizing:
-    """Until a size is confirmed, each size that is being tried has an assembly of its own in `candidates`."""
+    """Tracks the sizes being tried. Until one is confirmed, each has its own assembly in `candidates`."""
 
     def __init__(self, claimed: int | None) -> None:
         self.claimed = claimed
@@ -26,7 +26,7 @@ class Sizing:
         self._tickets: dict[tuple[str, int], Ticket] = {}  # the latest, by provider and size
 
     def sizes_to_ask_for(self, *, is_running: bool) -> list[int | None]:
-        """The filters to try in turn, until one finds a provider. None finds the providers of every size."""
+        """Return the sizes to ask for, in order, until one finds a provider. None means any size."""
         if self.confirmed or self.claimed is None:
             return [self.confirmed]
         is_silent = all(time.monotonic() - each.progressed > _SILENCE for each in self.candidates.values())
@@ -52,5 +52,5 @@ class Sizing:
         return assembly
 
     def false_listings(self) -> list[Ticket]:
-        """A ticket for each provider that listed another size than the confirmed one."""
+        """Return a ticket for each provider that listed a size other than the confirmed one."""
         return [ticket for ticket in self._tickets.values() if ticket.size != self.confirmed]

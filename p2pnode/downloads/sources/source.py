@@ -1,4 +1,8 @@
-"""Fetching from one provider under one ticket, and judging how that went."""
+"""Fetches pieces from one provider under one ticket, and reports how the transfer ended.
+
+A source first gets the file's piece list, if that is still needed. It then opens one or two connections,
+called lanes. Each lane repeatedly claims a run of consecutive pieces, requests it, and verifies what arrives.
+"""
 
 import asyncio
 import os
@@ -24,12 +28,12 @@ from protocol.records import Ticket
 from protocol.trading import Stock
 from protocol.transfers import Denial, span
 
-# A second connection doubles the bytes in flight and the cores that decrypt. Nearby, with few cores, it only
-# makes threads fight over them.
+# A second connection doubles the bytes in flight and the cores that decrypt. It is not used for a nearby
+# provider on a machine with few cores, where the threads would only compete for them.
 LANES = 2
-_FAR = 0.002  # seconds of round trip
+_FAR = 0.002  # a provider counts as far if a round trip takes more seconds than this
 _FEW_CORES = (os.cpu_count() or 1) <= 2
-# Each connection has two requests out at most. Together they stay within MAX_UNRECEIPTED.
+# Each connection has at most two requests outstanding. This limit keeps their total within MAX_UNRECEIPTED.
 MAX_REQUEST_PIECES = 14
 _QUICK_PIECES = 4  # once requests are this large, the next is sent before the last is answered
 _REQUEST_SECONDS = 0.5  # requests are sized to take about this long
@@ -39,7 +43,8 @@ class Ending(Enum):
     DONE = auto()
     BROKEN = auto()  # nobody's fault: try again later
     BUSY = auto()
-    STALE = auto()  # the file changed or the ticket is no longer taken, which the supernode will soon know
+    # The file has changed, or the provider no longer accepts the ticket. The supernode will soon know.
+    STALE = auto()
     DECLINED = auto()
     DENIED = auto()
     CORRUPT = auto()
@@ -53,10 +58,14 @@ class Outcome(NamedTuple):
 _DENIALS: dict[int, Outcome] = {
     HTTPStatus.SERVICE_UNAVAILABLE: Outcome(Ending.BUSY, "is busy"),
     HTTPStatus.GONE: Outcome(Ending.STALE, "has changed or removed the file"),
-    HTTPStatus.CONFLICT: Outcome(Ending.STALE, "lacks the pieces that are missing"),
-    HTTPStatus.UNAUTHORIZED: Outcome(Ending.STALE, "did not take the ticket"),
-    HTTPStatus.PAYMENT_REQUIRED: Outcome(Ending.STALE, "wants more receipts"),
-    HTTPStatus.FORBIDDEN: Outcome(Ending.DECLINED, "declines members whose credibility is as low as yours"),
+    HTTPStatus.CONFLICT: Outcome(Ending.STALE, "does not have the parts of the file that are still missing"),
+    HTTPStatus.UNAUTHORIZED: Outcome(Ending.STALE, "did not accept the permission for this download"),
+    HTTPStatus.PAYMENT_REQUIRED: Outcome(
+        Ending.STALE, "is waiting for confirmation of what it has already sent"
+    ),
+    HTTPStatus.FORBIDDEN: Outcome(
+        Ending.DECLINED, "declines members whose ratings are trusted as little as yours"
+    ),
 }
 
 
@@ -84,7 +93,7 @@ class Source(Exchange):
         self._largest = MAX_REQUEST_PIECES
 
     async def run(self) -> Outcome:
-        """Fetch until the file is complete or this provider fails. Feedback is given however it ends."""
+        """Fetch until the file is complete or this provider fails. The provider is rated either way."""
         corrupt = 0
         try:
             await self._fetch()
@@ -123,7 +132,8 @@ class Source(Exchange):
         whole = asyncio.create_task(assembly.whole.wait(), name="whole")
         try:
             running: set[asyncio.Task[Any]] = {*lanes, whole}
-            # In a crowd, lanes may be far back in a queue when the last piece comes from elsewhere.
+            # In a crowd, stop as soon as the file is complete. A lane may still be far back in this
+            # provider's queue when the last piece arrives from another.
             while running - {whole} and not (assembly.in_crowd and whole.done()):
                 done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
                 for task in done:
@@ -133,7 +143,7 @@ class Source(Exchange):
 
     async def _piece_list(self, channel: Channel) -> bytes:
         length = piece_count(self.ticket.size) * HASH_SIZE
-        # A piece list needs no slot, so an honest provider never makes this request queue.
+        # A piece list needs no upload slot, so an honest provider never queues this request.
         async with asyncio.timeout(self._timeout):
             await self.ask(channel, "pieces", length)
         hashes = memoryview(bytearray(length))
@@ -171,7 +181,10 @@ class Source(Exchange):
         return range(run.start * PIECE_SIZE, min(run.stop * PIECE_SIZE, self.ticket.size))
 
     async def _stream(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
-        """Fetch a run and, while the provider is quick, further ones with no pause between them."""
+        """Fetch a run of pieces, and return the most pieces to ask for next time.
+
+        While the provider is fast, each further run is requested before the previous one has arrived.
+        """
         assembly = self._assembly
         await self.send_request(channel, "content", span(self._bytes_of(run)))
         while run:
@@ -182,7 +195,7 @@ class Source(Exchange):
         return most
 
     async def _receive_run(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
-        """Returns the most pieces to ask for next time."""
+        """Receive and store a run of pieces, and return the most pieces to ask for next time."""
         context, loop, began = self._context, asyncio.get_running_loop(), time.monotonic()
         await self.expect(channel, len(self._bytes_of(run)), HTTPStatus.PARTIAL_CONTENT)
 

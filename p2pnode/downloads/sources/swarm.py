@@ -1,4 +1,9 @@
-"""The providers of one file: asking for them, running them side by side, and replacing those that fail."""
+"""Manages the providers of one file: asks for them, runs them in parallel, and replaces those that fail.
+
+Until the file's size is confirmed, the swarm asks for preview tickets, so that a false size is not charged to
+the member. A provider that fails gets a strike and rests for a while. One that sends corrupt bytes, lists a
+false size or will not serve is shunned, which means that this download never asks it again.
+"""
 
 import asyncio
 import time
@@ -24,18 +29,22 @@ from protocol.permits import Permit
 from protocol.records import Ticket
 
 _LOOK_AROUND = 2.0  # seconds between looks for further providers while a download runs
-_LOOK_AROUND_IN_CROWD = 15.0  # where partners become whole sources by themselves
-_LAST_WORDS = 0.5  # how long sources get to hand over their final receipts
-_LAST_WORDS_IN_CROWD = 2.0  # where most of them need a new connection for it
+_LOOK_AROUND_IN_CROWD = 15.0  # longer, because partners turn into providers of the whole file anyway
+_CLOSING_WAIT = 0.5  # seconds that sources get to send their final receipts
+_CLOSING_WAIT_IN_CROWD = 2.0  # longer, because most sources need a new connection for the receipt
 _FIRST_REST, _LONGEST_REST = 0.25, 30.0
 _STRIKES = 4
 # A provider that restarts may list nothing for a moment, so a download that has begun does not fail at once.
 _VANISHING_GRACE = 5.0
-_PREVIEW_WAIT, _PREVIEW_POLL = 5.0, 0.1  # for a turn at a provider that takes one preview at a time
+# Seconds to wait, and between polls, for a provider that allows only one preview at a time.
+_PREVIEW_WAIT, _PREVIEW_POLL = 5.0, 0.1
 
 
 class Postponed(Exception):
-    """Nothing can be done just now. `hopeful` is false when it has gone on long enough to be a failure."""
+    """The download cannot progress now, and may be tried again.
+
+    `hopeful` is false once the problem has lasted long enough that a job without retries should fail.
+    """
 
     def __init__(self, why: str, *, hopeful: bool = True) -> None:
         super().__init__(why)
@@ -43,7 +52,7 @@ class Postponed(Exception):
 
 
 class Swarm:
-    """Lives for as long as its download, and remembers from one attempt to the next who failed how."""
+    """The providers of one download. It remembers their failures from one attempt to the next."""
 
     def __init__(
         self,
@@ -55,7 +64,7 @@ class Swarm:
         name: str | None,
         check_room: Callable[[int], Awaitable[None]],
     ) -> None:
-        """`size` is only what somebody claims.
+        """Prepare to fetch a file. `size` is only a claim, which a provider has yet to confirm.
 
         `check_room` raises Postponed or UserError if a file of the given size cannot be saved now.
         """
@@ -65,8 +74,11 @@ class Swarm:
         self._context = context
         self._file = file
         self._sizing = Sizing(size)
-        self._paths: dict[int, str] = {}  # by size, so that a member who lists a false one names no file
-        self._admitted: set[int] = set()  # the sizes that the supernode is known to count as taken
+        # The providers' paths are kept by size, so that a member that lists a false size cannot choose the
+        # file's name.
+        self._paths: dict[int, str] = {}
+        # The sizes under which the supernode is known to have admitted the file.
+        self._admitted: set[int] = set()
         self._is_releasing = False  # whether an unconfirmed size has just been released
         self._folder = folder
         self._partial = partial
@@ -86,7 +98,10 @@ class Swarm:
         return self._paths.get(self._sizing.confirmed or 0)
 
     async def fetch(self, on_start: Callable[[], None]) -> Assembly:
-        """Raises Postponed, Refused, DiskError, or UserError when no provider is left to try."""
+        """Fetch the whole file into the partial file, and return its assembly.
+
+        Raises Postponed, Refused or DiskError, or UserError when no provider is left to try.
+        """
         # A supernode without previews would charge the claimed size at once, so that size must fit too.
         claimed = self._sizing.claimed if self._is_charged_blindly else None
         await self._require_room(self._sizing.confirmed or claimed or 1)
@@ -101,7 +116,7 @@ class Swarm:
                 await self._take_confirmation()
             await self.partners.stop_seeking()
             if self.sources:
-                patience = _LAST_WORDS_IN_CROWD if self.assembly.in_crowd else _LAST_WORDS
+                patience = _CLOSING_WAIT_IN_CROWD if self.assembly.in_crowd else _CLOSING_WAIT
                 await asyncio.wait(self.sources, timeout=patience)
             return self.assembly
         finally:
@@ -111,9 +126,10 @@ class Swarm:
             self._partial.abandon.clear()
 
     def release(self) -> None:
-        """Tell the supernode that what has not arrived need no longer count against the allowance.
+        """Tell the supernode to stop counting the missing bytes against the member's allowance.
 
-        An earlier run of the peer may have had the file admitted under a size that this one has not seen.
+        The Release covers every size, because an earlier run of the peer may have had the file admitted under
+        a size that this run has not seen.
         """
         for size in self._admitted or {self._sizing.confirmed or self._sizing.claimed or 0}:
             self._context.reports.post(Release(file=self._file, size=size, every_size=True))
@@ -132,7 +148,11 @@ class Swarm:
                 source.begin_closing()  # a task that is cancelled before its first step has not done so
 
     async def _require_room(self, size: int) -> None:
-        """A download that has no room stops counting. One that has begun stays admitted, as if it were paused."""
+        """Raise Postponed or UserError if the disk has no room for the file.
+
+        A download that has received nothing is then released, so that it stops counting against the member.
+        One that has begun keeps its admission, as if it were paused.
+        """
         try:
             await self._check_room(size)
         except (Postponed, UserError):
@@ -141,7 +161,7 @@ class Swarm:
             raise
 
     async def _take_confirmation(self) -> None:
-        """If a provider has just confirmed the size, drop those that list another, and let the content come."""
+        """If the size has just been confirmed, drop the providers of other sizes and allow content."""
         if (assembly := self._sizing.confirm()) is None:
             return
         self.assembly = assembly
@@ -162,14 +182,14 @@ class Swarm:
             self.partners.seek(assembly)
 
     def _accuse(self, ticket: Ticket) -> None:
-        """The ticket's provider lists the file with a false size. It is reported once, and not asked again."""
+        """Report the ticket's provider, once, for listing a false size, and never ask it again."""
         if ticket.provider not in self._shunned:
             self._shunned.add(ticket.provider)
             self._context.reports.post(Notify(ticket=ticket.id))
             self._note_help(ticket, helped=False)
 
     async def _recruit(self) -> None:
-        """Start as many further sources as are wanted. Returns only with at least one running."""
+        """Start as many further sources as are wanted. Raises an error if none is running afterwards."""
         now = time.monotonic()
         self._resting.wake()
         if (wanted := self._vacancies(now)) <= 0:
@@ -224,23 +244,30 @@ class Swarm:
             )
             try:
                 grants.append(grant := await dispatcher.grant(want, self._name, running=bool(active)))
-            except (NeedsTicket, Unreciprocated) as refusal:  # it may come from a member with a false size
+            # A refusal may come from a member that lists a false size, so the next size is still tried.
+            except (NeedsTicket, Unreciprocated) as refusal:
                 refusals.append(refusal)
                 continue
-            # A supernode without previews charges whatever size it finds, so the claimed one is waited for.
+            # A supernode without previews charges for whatever size it finds. With such a supernode, wait for
+            # the providers of the claimed size and do not try other sizes.
             if grant.sources or (grant.outcome == "offline" and self._is_charged_blindly):
                 return grant
         if refusals:
             raise refusals[0]
-        # On the mesh, only a want with a size reaches a folder's owner, who can say that the file is gone.
+        # On the mesh, the first answer tells most. Only a Want with a size goes to the folder's owner, who
+        # can say that the file is gone.
         return grants[0] if dispatcher.on_mesh else grants[-1]
 
     @property
     def _is_charged_blindly(self) -> bool:
+        """Whether the supernode lacks previews, and so charges for a size before it is confirmed."""
         return not (self._context.grants.has_previews or self._context.dispatcher.on_mesh)
 
     def _vacancies(self, now: float) -> int:
-        """When the running sources deliver nothing, one more is wanted whatever the setting says."""
+        """Return how many more sources to start.
+
+        If the running sources deliver nothing, one more is wanted, even beyond the configured number.
+        """
         running, usual = len(self.sources) - len(self.partners), self._context.settings.sources
         if not running:
             return usual
@@ -263,10 +290,10 @@ class Swarm:
             if (ticket.file, ticket.downloader) != (self._file, credentials.id) or (
                 confirmed and (ticket.preview or ticket.size != confirmed)
             ):
-                raise ViolationError("the supernode sent a ticket that was not asked for")
+                raise ViolationError("the supernode's answer does not match the requested file")
             if not (ticket.preview or isinstance(ticket, Permit)):
                 self._admitted.add(ticket.size)
-            if not ticket.size:  # the one empty file is never fetched, so this provider lies
+            if not ticket.size:  # the empty file is never fetched, so a size of zero is false
                 self._trouble = f"{offer.name} lists the file with a false size"
                 self._accuse(ticket)
                 self._context.closer.close(offer, ticket)
@@ -279,7 +306,11 @@ class Swarm:
             self._vanished = None
 
     def _assembly_for(self, ticket: Ticket, *, fits_a_piece: bool) -> Assembly:
-        """Content may come at once only if the size is confirmed, or is of one piece for which there is room."""
+        """Return the assembly into which this ticket's source should fetch.
+
+        The source may request content at once only if the size is confirmed, or if the file has one piece and
+        the disk has room for it.
+        """
         if self._sizing.confirmed:
             self.assembly = self.assembly or Assembly(self._file, ticket.size, self._partial)
             self.partners.seek(self.assembly)
@@ -294,7 +325,7 @@ class Swarm:
         return assembly
 
     async def _run(self, source: Source) -> Outcome:
-        """Run a source, and remember whether its provider helped. A broken link says nothing."""
+        """Run a source, and record whether its provider helped. A broken link is not held against it."""
         failed = False
         try:
             outcome = await source.run()
@@ -309,6 +340,7 @@ class Swarm:
         self._context.dispatcher.transfer_ended(ticket, path, helped=helped)
 
     def _obstacle(self, grant: Grant) -> Exception:
+        """Return the exception that explains why no source is running."""
         if self._resting or grant.outcome == "granted":
             return Postponed(
                 self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
@@ -330,6 +362,7 @@ class Swarm:
         return UserError(why)
 
     def _judge(self, source: Source, outcome: Outcome) -> None:
+        """Handle a source that has ended: rest or shun its provider, and send a Notify if one is due."""
         ending, provider = outcome.ending, source.ticket.provider
         self.reported += 0 if ending is Ending.CORRUPT else source.received
         if source.partner:
@@ -350,9 +383,10 @@ class Swarm:
             self._resting.add(provider, source.received, strikes)
 
     def _release_if_doubtful(self, size: int) -> None:
-        """A supernode without previews counts a size that its providers failed to confirm, until it is released.
+        """Release a size that its providers failed to confirm, if the supernode has no previews.
 
-        The member could be refused the true size meanwhile. A download that has begun keeps its own admission.
+        Such a supernode counts the size against the member until it is released, and might refuse the true
+        size meanwhile. A download that has already begun under the claimed size keeps its admission.
         """
         is_in_use = any(source.ticket.size == size for source in self.sources.values())
         is_trusted = self._sizing.confirmed or (size == self._sizing.claimed and self._partial.begun)

@@ -1,6 +1,8 @@
-"""Fetching in a crowd: wait for a turn at the provider, and only then choose the piece.
+"""Chooses the pieces to request when many members are downloading the same file.
 
-A piece that was chosen before the wait would be common by the end of it, and kept from other sources meanwhile.
+The downloader first waits for its turn, which is an upload slot at the provider, and only then chooses a
+piece. A piece chosen before the wait might no longer be rare after it, and no other source could fetch it
+meanwhile.
 """
 
 import time
@@ -12,12 +14,15 @@ from protocol.files import piece_count
 from protocol.trading import Stock
 from protocol.transfers import Denial
 
-PARTNER_PATIENCE = 30.0  # seconds with nothing for us, after which a partner makes room for another
-_LEAST_BETWEEN_MAPS = 0.25  # a provider that answers at once and has nothing must not hold the loop
+PARTNER_PATIENCE = 30.0  # seconds after which a partner that has no piece for us is replaced
+_LEAST_BETWEEN_MAPS = 0.25  # seconds; prevents a busy loop if a provider answers at once and has nothing
 
 
 class Turns:
-    """One connection's worth. `ask` gets the provider's stock with a request for `map` or `turn`."""
+    """Takes turns on one connection.
+
+    `ask` sends a `map` or a `turn` request, and returns the provider's Stock, which says what pieces it has.
+    """
 
     def __init__(
         self, assembly: Assembly, source: bytes, ask: Callable[[str], Awaitable[Stock]], *, partner: bool
@@ -29,7 +34,10 @@ class Turns:
         self._has_map = self._has_all = not partner
 
     async def next_run(self, most: int) -> range:
-        """Pieces that the provider is ready to send now. Empty once the file is complete. Raises Denial."""
+        """Return pieces that the provider is ready to send now, or none once the file is complete.
+
+        Raises Denial if the provider lacks the pieces that are needed.
+        """
         assembly, picker, began = self._assembly, self._assembly.picker, time.monotonic()
         assert picker is not None
         while not picker.complete:
@@ -38,7 +46,7 @@ class Turns:
                 if run := picker.claim(self._source, most, time.monotonic(), stock.unsent):
                     return run
                 began = time.monotonic()
-                await self._stock("map")  # which gives the turn back
+                await self._stock("map")  # asking for the map gives the turn back
             elif self._has_all:
                 await assembly.wait_for_change()
             elif time.monotonic() - began > PARTNER_PATIENCE:
@@ -54,7 +62,7 @@ class Turns:
         stock, picker = await self._ask(part), self._assembly.picker
         self._has_all = stock.held.bit_count() == piece_count(self._assembly.size)
         if not self._partner and not self._has_all:
-            raise Denial(HTTPStatus.GONE)  # it advertised the whole file
+            raise Denial(HTTPStatus.GONE)  # the provider had listed the whole file
         assert picker is not None
         picker.holds(self._source, stock.held)
         self._has_map = True
