@@ -1,4 +1,8 @@
-"""This peer's own shares, in the catalogue that a supernode would keep them in."""
+"""Indexes this peer's own shares, so that it can answer searches and listings on the mesh.
+
+It uses the same Catalogue class as a supernode, and copies the library's changes into it when they are
+needed.
+"""
 
 import asyncio
 import logging
@@ -15,23 +19,24 @@ from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Want
 
 log = logging.getLogger(__name__)
 
-_CATCHING_UP = 0.5  # seconds that an answer waits for the catalogue; a large one is searchable as it fills
+# Seconds that an answer waits for indexing to finish. A large catalogue is searched while it still fills.
+_CATCHING_UP = 0.5
 _OPENING = 5.0
 
 
 class MeshCatalogue:
-    """Nothing is opened or indexed until there is a neighbour or a visitor."""
+    """The index of this peer's shares. It is not opened or filled until a neighbour or visitor appears."""
 
     def __init__(self, own_id: str, folder: Path, library: Library) -> None:
         self._id = own_id
         self._folder = folder
         self._library = library
         self._catalogue: Catalogue | None = None
-        self._worker = Worker("shelf")
+        self._worker = Worker("catalogue")
         self._tasks = Tasks()
         self._filling: asyncio.Task[None] | None = None
-        self._revision: int | None = None  # of the library, when the catalogue last equalled it
-        self._whole: set[str] = set()  # the shares that had been read to the end by then
+        self._revision: int | None = None  # the library's revision when the catalogue last matched it
+        self._whole: set[str] = set()  # the shares that had been fully scanned at that revision
 
     async def close(self) -> None:
         await self._tasks.close()
@@ -40,7 +45,7 @@ class MeshCatalogue:
             self._catalogue.close()
 
     async def search(self, query: Query) -> list[Entry]:
-        """Raises ValueError for a query with no words."""
+        """Return the shared files that match. Raises ValueError for a query with no words."""
         catalogue = await self._current()
         if query.file is None:
             return [
@@ -59,7 +64,7 @@ class MeshCatalogue:
 
     def catch_up(self) -> None:
         if self._revision != self._library.revision and (self._filling is None or self._filling.done()):
-            self._filling = self._tasks.spawn(self._fill(), "shelf")
+            self._filling = self._tasks.spawn(self._fill(), "mesh catalogue")
 
     async def _current(self) -> Catalogue:
         self.catch_up()

@@ -1,4 +1,4 @@
-"""A peer's part in the mesh, put together from its parts."""
+"""Builds the parts of the mesh for one peer, connects them, and runs them."""
 
 import asyncio
 import contextlib
@@ -42,7 +42,7 @@ from protocol.messages import Contact, Pong, Query, Welcome
 from protocol.seals import Seals
 
 MEMBERS = "_p2pnode-mesh._tcp.local."
-_FIRST_ASKING, _LAST_ASKING = 60.0, 600.0  # on average, between two requests to the supernode for hosts
+_FIRST_ASKING, _LAST_ASKING = 60.0, 600.0  # average seconds between asking the supernode for addresses
 _FIRST_LOOK, _LAST_LOOK = 1.0, 60.0  # seconds between searches by mDNS
 _COUNTERS_WITHIN = 30.0
 _COUNTERS = TypeAdapter(tuple[int, dict[str, Counters]])
@@ -125,12 +125,13 @@ class Mesh:
         self.monitor.disowned(retraction.provider, witness)
 
     async def _run(self) -> None:
-        """Asleep, the mesh is this one waiting task."""
+        """Keep neighbours whenever the mesh is needed. At other times, only this task remains, waiting."""
         while True:
             self.mode.may_wake.clear()
             await self.mode.settle()
             if not self.mode.is_awake:
-                # Standing by can end with no link made or lost, and then nothing sets `stirred`.
+                # A peer that stands by for a clone must poll. Standing by can end without a link being made
+                # or lost, and then nothing sets `may_wake`.
                 if self._uplink.is_standing_by:
                     await asyncio.sleep(_FIRST_LOOK)
                 else:

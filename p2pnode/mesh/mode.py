@@ -1,4 +1,4 @@
-"""Whether this peer goes by a supernode or by the mesh, and whether it keeps neighbours."""
+"""Decides whether this peer uses a supernode or the mesh, and whether it keeps neighbours."""
 
 import asyncio
 import time
@@ -9,11 +9,15 @@ from p2pnode.uplink.link import Uplink
 from protocol.messages import Welcome
 
 GRACE = 2.0  # seconds without a supernode before it counts as gone; a failover takes less
-LEASE = 120.0  # seconds for which a member that chose the mesh keeps the others in it
+LEASE = 120.0  # seconds for which a member with `search.mode = mesh` keeps other peers relaying
 
 
 class Mode:
-    """A peer that has a supernode keeps no neighbours, unless somebody has chosen the mesh and needs relays."""
+    """Tracks whether the peer is on the mesh, and whether it is awake, which means keeping neighbours.
+
+    A peer that has a supernode normally keeps no neighbours. A member that has chosen the mesh needs others
+    to relay its searches, so it sends them a lease: a number of seconds for which they stay awake.
+    """
 
     def __init__(self, setting: SearchMode, uplink: Uplink) -> None:
         self.setting = setting
@@ -37,13 +41,17 @@ class Mode:
 
     @property
     def on_mesh(self) -> bool:
-        """Only this peer's own link counts. Nobody can tell it that the supernode is gone."""
+        """Whether this peer's requests go to the mesh.
+
+        In `auto` mode, only this peer's own link decides. No other member can claim that the supernode is
+        gone.
+        """
         if self.setting == "auto":
             return not self.has_supernode and time.monotonic() - self._lost >= GRACE
         return self.setting == "mesh"
 
     async def settle(self) -> None:
-        """Wait out the grace of a supernode that may be gone."""
+        """If the supernode has just been lost, wait until one is connected or the grace period is over."""
         while self.setting == "auto" and not (self.has_supernode or self.on_mesh):
             await wait_for_event(self._uplink.connected, GRACE / 20)
 

@@ -1,4 +1,4 @@
-"""Search, the list of members, and browsing, with the answers that a supernode would give."""
+"""Searches, lists members and browses folders on the mesh, and returns the same messages as a supernode."""
 
 import time
 from collections import defaultdict
@@ -29,7 +29,7 @@ from protocol.messages import (
 )
 from protocol.names import Terms
 
-MAX_FILES_KEPT = 10_000  # whose holders are remembered
+MAX_FILES_KEPT = 10_000  # files whose providers are remembered
 _OFFERS_HOLD = 300.0  # seconds
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # before the mesh is asked for the same file again
 
@@ -43,7 +43,7 @@ class Offer(NamedTuple):
     name: str
     addresses: list[str]
     entry: Entry
-    query: bytes | None  # the GUID that its hit answered; a listing has none
+    query: bytes | None  # the GUID of the query that found it, or None if it comes from a folder's listing
 
 
 class _Known(NamedTuple):
@@ -65,14 +65,14 @@ class Searching:
             raise Alone("no other member can be reached")
         guid, hits = await self._floods.gather(query, QueryHit)
         found: defaultdict[tuple[str, int], dict[str, Offer]] = defaultdict(dict)
-        for provider, hit in hits.items():  # a hit speaks for its author alone, whomever it lists
+        for provider, hit in hits.items():  # a hit counts only for its author, whichever providers it lists
             for result in hit.results[: query.limit]:
                 offer = Offer(provider, result.providers[0].name, hit.addresses or [], result, guid)
                 found[result.file, result.size].setdefault(provider, offer)
         return {key: list(offers.values()) for key, offers in found.items()}
 
     async def query(self, query: Query) -> QueryHit:
-        """One result a file: by relevance, and then those with the most providers."""
+        """Search the mesh, and return one result for each file, by relevance and then by most providers."""
         terms, ranked = Terms.parse(query.text), []
         for offers in (await self._flood(query)).values():
             relevance, path = max((terms.relevance(each.entry.path), each.entry.path) for each in offers)
@@ -86,12 +86,13 @@ class Searching:
                 Result(path=path, file=entry.file, size=entry.size, providers=providers[:MAX_PROVIDERS])
             )
         for file, offers in by_file.items():
-            # A search by words misses providers with other names for the file, so they may be sought at once.
+            # A search by words misses providers that have the file under another name, so a search by file ID
+            # may follow without a pause.
             self._remember(file, offers, pause=0.0)
         return QueryHit(results=results)
 
     async def offers(self, want: Want, *, afresh: bool = False) -> list[Offer]:
-        """Who has a file. The mesh is asked only if no recent search says."""
+        """Return the providers of a file. The mesh is flooded only if no recent search has the answer."""
         offers, when, pause = self._offers.get(want.file) or _Known([], float("-inf"), _FIRST_PAUSE)
         if time.monotonic() - when > (_OFFERS_HOLD if offers and not afresh else pause):
             found = await self._flood(Query(text="", file=want.file))
@@ -100,7 +101,10 @@ class Searching:
         return [each for each in offers if want.size in (None, each.entry.size)]
 
     def owner(self, want: Want, path: str | None) -> Offer | None:
-        """The member whose folder a file is part of. It is tried first, so that a folder floods nothing."""
+        """Return an offer from the member whose folder is being downloaded, if there is one.
+
+        That member is tried first, so that downloading a folder needs no floods.
+        """
         if want.folder is None or want.size is None or not (addresses := self._addresses(want.folder.member)):
             return None
         present = self._present.get(want.folder.member)

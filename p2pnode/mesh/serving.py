@@ -1,4 +1,4 @@
-"""What this peer answers on the mesh: floods, and its visitors' requests."""
+"""Answers other members on the mesh: their flooded requests, and the direct requests of visitors."""
 
 import asyncio
 import contextlib
@@ -42,8 +42,11 @@ class Serving:
         self._granting = granting
         self._visitors: list[str] = []
 
-    async def _clear(self, member: str) -> None:
-        """A peer that goes by a supernode shows its files only to those whom the supernode would serve."""
+    async def _require_approval(self, member: str) -> None:
+        """Raise an error if this peer uses a supernode, and that supernode would not serve the member.
+
+        This keeps a refused member from seeing this peer's files by asking on the mesh.
+        """
         await self._mode.settle()
         if not self._mode.on_mesh:
             await self._uplink.request(Inquiry(member=member), Ack)
@@ -51,7 +54,7 @@ class Serving:
     async def query(self, asker: str, query: Query) -> QueryHit | None:
         with contextlib.suppress(ValueError, UserError, OSError, sqlite3.OperationalError):
             if entries := await self._catalogue.search(query):
-                await self._clear(asker)
+                await self._require_approval(asker)
                 own = [Provider(id=self._id, name=self._handshake.name, authenticity=0.0)]
                 results = [Result(**dict(entry), providers=own) for entry in entries]
                 return QueryHit(results=results, addresses=self._handshake.addresses)
@@ -87,7 +90,7 @@ class Serving:
         if not isinstance(request, Browse):
             raise ViolationError(f"a visitor sent {type(request).__name__}")
         try:
-            await self._clear(member)
+            await self._require_approval(member)
             return await self._catalogue.browse(request)
         except (UserError, OSError, sqlite3.OperationalError) as error:
             return as_failure(error)

@@ -1,4 +1,4 @@
-"""What the mesh remembers from one run to the next."""
+"""Stores the state that the mesh keeps from one run to the next."""
 
 import asyncio
 import logging
@@ -14,7 +14,10 @@ Value = TypeVar("Value")
 
 
 class MeshStore:
-    """Each part names what it keeps, and says when that has changed. Changes are written in groups."""
+    """Stores one value for each key, and delays its writes so that several changes need only one.
+
+    Each part of the mesh registers its value with `keep`, and calls `changed` after changing it.
+    """
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
@@ -22,7 +25,7 @@ class MeshStore:
         self._due: dict[str, asyncio.TimerHandle] = {}
 
     def keep(self, key: str, form: TypeAdapter[Value], current: Callable[[], Value]) -> Value | None:
-        """Store `current` under this key from now on, and return what was stored last."""
+        """Register `current` as the function that gives this key's value, and return the stored value."""
         self._writers[key] = lambda: form.dump_json(current())
         row: Any = self._db.execute("SELECT value FROM mesh WHERE key = ?", (key,)).fetchone()
         try:
@@ -32,6 +35,7 @@ class MeshStore:
             return None
 
     def changed(self, key: str, within: float) -> None:
+        """Write this key's value in `within` seconds, unless a write is already scheduled."""
         if key not in self._due:
             self._due[key] = asyncio.get_running_loop().call_later(within, self._write, key)
 

@@ -1,16 +1,23 @@
-"""Noticing on the mesh that another machine runs with this member's identity."""
+"""Notices on the mesh that another machine is running with this member's identity."""
 
 import time
 
 from protocol.clones import Rivalry
 
-_REPLACED_IN_A_ROW = 3  # calls that cross replace one link, and may do so again after a failure
-_BELIEVED_FOR = 40.0  # seconds; a neighbour that turns this peer away is called again sooner
+# Fewer replaced links prove nothing. Two members that call each other at once also replace a link, and may do
+# so again after a failure.
+_REPLACED_IN_A_ROW = 3
+# Seconds for which a neighbour's report of a clone is believed. That neighbour is called again within this
+# time, so a true report is renewed.
+_BELIEVED_FOR = 40.0
 _MAX_WATCHED = 256
 
 
 class CloneWatch:
-    """A neighbour can lie, so its word costs this peer the link to that neighbour and no more."""
+    """Collects signs of a clone from the way in which links end.
+
+    A neighbour can lie about a clone, so a report never costs this peer more than its link to that neighbour.
+    """
 
     def __init__(self) -> None:
         self._rivalries: dict[str, Rivalry] = {}
@@ -23,7 +30,10 @@ class CloneWatch:
 
     @property
     def avoided(self) -> list[str]:
-        """The members that take whichever copy called last, and that this one therefore leaves alone for now."""
+        """The members that this peer does not link to for now.
+
+        Each of them keeps whichever copy called last, so calling again would only displace the other copy.
+        """
         now = time.monotonic()
         self._resting = {member: until for member, until in self._resting.items() if now < until}
         return list(self._resting)

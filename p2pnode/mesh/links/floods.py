@@ -1,4 +1,8 @@
-"""The router on real links: checking who wrote each message, answering requests, and gathering answers."""
+"""Floods requests through the neighbours, collects the answers, and answers the requests of others.
+
+`protocol.router` decides where each message goes, and this module connects it to real links. Every message
+carries its author's seal, which is a signature that each hop checks.
+"""
 
 import asyncio
 import logging
@@ -28,22 +32,22 @@ from protocol.seals import Seals
 
 log = logging.getLogger(__name__)
 
-MAX_BACKLOG = 2 << 20  # bytes waiting for one neighbour, beyond which it misses messages
+MAX_BACKLOG = 2 << 20  # a neighbour with this many unsent bytes misses further messages
 MAX_ANSWERING = 64  # requests being answered at once; further ones are only passed on
 MAX_ANSWERS = 4096  # to one request
 FLOODS_PER_SECOND, FLOOD_BURST = 10, 100  # that one neighbour may begin
-_LONGEST_WAIT = 5  # times `mesh.patience`, however many answers keep coming
+_LONGEST_WAIT = 5  # a request waits at most this many times `mesh.patience`, even if answers keep coming
 _FIRST_LINK_WAIT = 4.0
 _AUTHORS_KEPT = 20_000
 
 Answer = TypeVar("Answer", bound=Sealed)
-Responder = Callable[[str, Any], Awaitable[Sealed | None]]  # given the request's author
+Responder = Callable[[str, Any], Awaitable[Sealed | None]]  # called with the author and the request
 
 
 @dataclass
 class _Inbox:
     answers: dict[str, Sealed] = field(default_factory=dict)
-    news: asyncio.Event = field(default_factory=asyncio.Event)
+    arrived: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 def _oddly_spelt_name(message: Message) -> str | None:
@@ -76,7 +80,8 @@ class Floods:
         self._blocklist = blocklist
         self._conduct = conduct
         self._router = Router(credentials.id, watch, self._send)
-        self._authors = Routes[str](60.0, _AUTHORS_KEPT)  # of requests, so that duplicates need no check
+        # The authors of recent requests, so that a duplicate's seal need not be checked again.
+        self._authors = Routes[str](60.0, _AUTHORS_KEPT)
         self._inboxes: dict[bytes, _Inbox] = {}
         self._pacers: dict[str, Pacer] = {}
         self._has_link = asyncio.Event()
@@ -96,7 +101,7 @@ class Floods:
                 self._has_link.clear()
 
     async def wait_for_link(self) -> bool:
-        """Give a mesh that is only now forming a moment to do so, and say whether there is one."""
+        """Wait briefly for a mesh that is still forming, and say whether this peer has a neighbour."""
         if await wait_for_event(self._has_link, _FIRST_LINK_WAIT):
             oldest = max((each.age for each in self.neighbours.values()), default=0.0)
             await asyncio.sleep(max(self._settings.patience - oldest, 0))
@@ -107,7 +112,11 @@ class Floods:
             neighbour.link.send(message)
 
     def _send(self, members: Sequence[str], envelope: Envelope) -> None:
-        """A neighbour of the first release may close its link over a name, which a relay cannot respell."""
+        """Pass a message on to these neighbours.
+
+        A neighbour that runs the first release may close its link when it cannot read a name. The name is
+        sealed, so a relay cannot respell it, and such a message is withheld from that neighbour.
+        """
         odd_name = _oddly_spelt_name(envelope.message)
         for member in members:
             neighbour = self.neighbours[member]
@@ -135,24 +144,27 @@ class Floods:
         return guid
 
     async def gather(self, request: Sealed, kind: type[Answer]) -> tuple[bytes, dict[str, Answer]]:
-        """Flood a request. Returns its GUID, and each member's answer once no more are coming."""
+        """Flood a request, wait until the answers stop, and return its GUID and each member's answer."""
         guid, patience = self.flood(request), self._settings.patience
         inbox = self._inboxes[guid] = _Inbox()
         try:
             deadline = time.monotonic() + _LONGEST_WAIT * patience
-            while await wait_for_event(inbox.news, patience) and time.monotonic() < deadline:
-                inbox.news.clear()
+            while await wait_for_event(inbox.arrived, patience) and time.monotonic() < deadline:
+                inbox.arrived.clear()
         finally:
             del self._inboxes[guid]
         return guid, {author: each for author, each in inbox.answers.items() if isinstance(each, kind)}
 
     def notify(self, guid: bytes, provider: str) -> None:
-        """Tell a provider's neighbour that its hit for the query with this GUID came to nothing."""
+        """Tell a provider's neighbour that the provider did not deliver what it offered for this query."""
         envelope = self._sealed(guid, Notify(ticket=guid, provider=provider))
         self._router.notify(None, envelope, self._credentials.id, provider, time.monotonic())
 
     def receive(self, neighbour: str, envelope: Envelope) -> None:
-        """Raises ViolationError for a forgery, which no honest neighbour passes on."""
+        """Check and route a message from a neighbour.
+
+        Raises ViolationError for a forged message, because an honest neighbour never passes one on.
+        """
         guid, message, now = envelope.guid, envelope.message, time.monotonic()
         if not isinstance(message, Sealed):
             return
@@ -163,7 +175,7 @@ class Floods:
                 raise ViolationError(f"{type(message).__name__} has no seal")
             try:
                 author = self._seals.author(message.seal, message.content(guid))
-            except RevokedError:  # the neighbour may not have heard yet
+            except RevokedError:  # the neighbour may not know of the revocation yet
                 return
         if author in self._blocklist:
             return
@@ -178,7 +190,7 @@ class Floods:
             inbox = self._inboxes.get(guid) if is_ours else None
             if inbox and author not in inbox.answers and len(inbox.answers) < MAX_ANSWERS:
                 inbox.answers[author] = message
-                inbox.news.set()
+                inbox.arrived.set()
         self.on_traffic()
 
     def _request(self, neighbour: str, envelope: Envelope, author: str, now: float) -> None:

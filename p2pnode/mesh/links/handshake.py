@@ -1,4 +1,4 @@
-"""Opening links to other members, in either direction, up to the exchange of Introductions."""
+"""Opens links to other members, in either direction, and exchanges Introductions with them."""
 
 import socket
 import time
@@ -35,9 +35,9 @@ class MemberLink:
     member: str
     link: Link
     introduction: Introduction
-    called: bool  # by this peer
+    called: bool  # whether this peer opened the link
     since: float = field(default_factory=time.monotonic)
-    has_missed_answers: bool = False  # because of a name that it may be unable to read
+    has_missed_answers: bool = False  # whether an answer was withheld because it may be unable to read a name
 
     @property
     def age(self) -> float:
@@ -75,7 +75,7 @@ class Handshake:
         self._store = store
 
     def note_date(self, now: float) -> None:
-        """The network's clock, from a supernode."""
+        """Store the time on the network's clock, as a supernode reported it."""
         self.dated = now
         self._store.changed("date", 0)
 
@@ -84,7 +84,10 @@ class Handshake:
         return list(map(str, self._advertised or reachable_addresses(self._listening)))[:MAX_ADDRESSES]
 
     def shuns(self, link: Link) -> bool:
-        """With no ledger at hand, a revoked supernode's members cannot be told from ones that it has made up."""
+        """Say whether the member at the other end is banned, or was certified by a revoked supernode.
+
+        Without the ledger, a peer cannot tell a revoked supernode's real members from ones that it invented.
+        """
         is_banned = key_id(certified_key(link.certificate)) in self._blocklist
         return is_banned or issuer_id(link.certificate) in self._credentials.network.revoked
 
@@ -106,7 +109,10 @@ class Handshake:
     async def call(
         self, member: str, addresses: list[str], *, visit: bool, on_pickup: Callable[[], None] = lambda: None
     ) -> MemberLink:
-        """`on_pickup` is told that some host is there. Raises OSError or ViolationError."""
+        """Open a link to a member. Raises OSError or ViolationError.
+
+        `on_pickup` is called as soon as some host accepts the connection, before its identity is checked.
+        """
 
         async def attempt(address: Address) -> Link:
             sock, connection = await dial(address, self._listening), Connection(Side.MEMBER, State.CALLING)

@@ -1,4 +1,4 @@
-"""The host cache: members that could become neighbours, and when to try each again."""
+"""Remembers the members that could become neighbours, and when to call each one again."""
 
 import random
 import time
@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from p2pnode.mesh.store import MeshStore
 from protocol.messages import Contact
 
-MAX_KEPT = 128  # of each sort
+MAX_KEPT = 128  # members in each of the two tables, sure and hearsay
 _FIRST_REST, _LONGEST_REST = 0.25, 30.0
 _LONGEST_REST_ALONE = 2.0
 
@@ -18,7 +18,11 @@ _FORM = TypeAdapter(tuple[_Addresses, _Addresses])
 
 
 class Hosts:
-    """Hearsay, from Pong or mDNS, never displaces what a supernode or the member itself has said."""
+    """The cache of members' addresses.
+
+    Addresses from a supernode or from the member itself are sure. Those from a Pong or from mDNS are hearsay,
+    and are kept in a separate table so that they never displace sure ones.
+    """
 
     def __init__(self, own_id: str, store: MeshStore) -> None:
         self._own_id = own_id
@@ -29,7 +33,8 @@ class Hosts:
             {},
             {},
         )
-        self._failed: dict[str, tuple[int, float]] = {}  # how often in a row, and when last
+        # By member: failures in a row, and the time of the last.
+        self._failed: dict[str, tuple[int, float]] = {}
 
     def learn(self, contacts: Iterable[Contact], *, sure: bool) -> None:
         known = self._sure if sure else self._hearsay
@@ -47,7 +52,7 @@ class Hosts:
         return list(dict.fromkeys([*self._sure.get(member, ()), *self._hearsay.get(member, ())]))
 
     def candidates(self, taken: Container[str], *, alone: bool) -> list[str]:
-        """Those worth a call now, in random order, with the ones that have failed least first."""
+        """Return the members that are worth calling now, fewest failures first and otherwise at random."""
         now, longest = time.monotonic(), _LONGEST_REST_ALONE if alone else _LONGEST_REST
         ready = []
         for member in self._sure.keys() | self._hearsay.keys():

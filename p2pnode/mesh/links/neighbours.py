@@ -1,4 +1,4 @@
-"""Keeping about four neighbours: calling candidates, taking calls, and replacing links that end."""
+"""Keeps about four neighbours, by calling candidates, accepting calls, and replacing links that end."""
 
 import asyncio
 import logging
@@ -29,9 +29,10 @@ from protocol.router import MAX_NEIGHBOURS
 log = logging.getLogger(__name__)
 
 MAX_CALLS = 16  # under way at once
-MIXING = 120.0  # seconds between calls that are not needed, but that rejoin the parts of a split mesh
-_OWN_CHOICE = 2  # neighbours that this peer called, so that callers alone cannot surround it
-_SLOW_CALL = 0.5  # when no host has picked up by then, another candidate is tried as well
+MIXING = 120.0  # seconds between extra calls, which serve to rejoin a mesh that has split
+# This peer picks at least this many neighbours itself, so that callers cannot surround it.
+_OWN_CHOICE = 2
+_SLOW_CALL = 0.5  # seconds without a connection, after which another candidate is tried as well
 _LASTING = 5.0  # a link that ends sooner counts as a failed call
 _BUSY_TICK, _CALM_TICK = 0.25, 2.0
 
@@ -60,8 +61,8 @@ class Neighbours:
         self._monitor = monitor
         self._proofs = proofs
         self._blocklist = blocklist
-        self._calling: dict[str, float] = {}  # by member: until when the call counts as a neighbour to come
-        self._news = asyncio.Event()
+        self._calling: dict[str, float] = {}  # by member: until when the call is expected to succeed
+        self._link_ended = asyncio.Event()
         proofs.on_change = floods.tell_all
 
     @property
@@ -70,12 +71,12 @@ class Neighbours:
         return max(wanted - len(self.linked), min(_OWN_CHOICE, wanted) - chosen, self._monitor.is_hemmed_in())
 
     async def run(self) -> None:
-        """For as long as the peer is awake."""
+        """Maintain the neighbours for as long as the peer takes part in the mesh, and then drop them."""
         calls, pinged, mixed = Tasks(), time.monotonic(), time.monotonic()
         try:
             while self._mode.is_awake:
                 now = time.monotonic()
-                self._news.clear()
+                self._link_ended.clear()
                 if mixing := now - mixed > MIXING:
                     mixed = now
                     self._shed()
@@ -83,7 +84,7 @@ class Neighbours:
                 if now - pinged > PING_INTERVAL:
                     pinged = now
                     self._floods.tell_all(Ping())
-                await wait_for_event(self._news, _BUSY_TICK if self.missing > 0 else _CALM_TICK)
+                await wait_for_event(self._link_ended, _BUSY_TICK if self.missing > 0 else _CALM_TICK)
         finally:
             for neighbour in list(self.linked.values()):
                 self._drop(neighbour, "asleep", "that member has a supernode, or is stopping")
@@ -91,7 +92,8 @@ class Neighbours:
 
     def _recruit(self, calls: Tasks, wanted: int) -> None:
         now = time.monotonic()
-        # A few at a time: when a supernode dies everybody calls, and as many calls come in as go out.
+        # Call only a few at a time. When a supernode dies, every peer starts calling, so about as many calls
+        # come in as go out.
         wanted = min(wanted, _OWN_CHOICE) - sum(now < until for until in self._calling.values())
         room = min(wanted, MAX_CALLS - len(self._calling), MAX_NEIGHBOURS - len(self.linked))
         if room > 0:
@@ -103,7 +105,7 @@ class Neighbours:
                 calls.spawn(self._call(member), "neighbour")
 
     def _shed(self) -> None:
-        """Give up the oldest link of this peer's own making, if it has more than it needs."""
+        """Close the oldest link that this peer opened, if it has more neighbours than it needs."""
         own = [each for each in self.linked.values() if each.called]
         if len(own) > _OWN_CHOICE and len(self.linked) > self._settings.neighbours:
             self._drop(min(own, key=lambda each: each.since), "full", "that member has enough neighbours")
@@ -146,11 +148,11 @@ class Neighbours:
         await self._keep(other)
 
     async def _is_taken(self, caller: MemberLink) -> bool:
-        """Say whether another running copy of the caller is a neighbour, and keeps its place."""
-        holder = self.linked.get(caller.member)
-        if holder is None or holder.introduction.epoch == caller.introduction.epoch:
+        """Say whether another running copy of the caller is already a neighbour and should stay one."""
+        existing = self.linked.get(caller.member)
+        if existing is None or existing.introduction.epoch == caller.introduction.epoch:
             return False
-        return not has_run_longer(caller.uptime, holder.uptime) and await holder.link.answers()
+        return not has_run_longer(caller.uptime, existing.uptime) and await existing.link.answers()
 
     async def _keep(self, other: MemberLink) -> None:
         link = other.link
@@ -171,7 +173,7 @@ class Neighbours:
             raise
         finally:
             self._floods.unlink(other)
-            self._news.set()
+            self._link_ended.set()
 
     def _make_room(self, other: MemberLink) -> bool:
         earlier = self.linked.get(other.member)
@@ -179,7 +181,7 @@ class Neighbours:
             return len(self.linked) < min(
                 MAX_NEIGHBOURS, math.inf if other.called else 2 * self._settings.neighbours
             )
-        # When two call each other at once, both keep the call of the lower ID.
+        # When two members call each other at once, both keep the link that the lower ID opened.
         crossed = earlier.called != other.called and earlier.age < _LASTING
         if crossed and earlier.called == (self._id < other.member):
             return False
@@ -187,7 +189,10 @@ class Neighbours:
         return True
 
     async def _listen(self, other: MemberLink) -> None:
-        """A link that is over its rate is read more slowly, which holds up nobody but its sender."""
+        """Handle a neighbour's messages until its link ends.
+
+        A neighbour that sends too fast is read more slowly, which delays nobody else.
+        """
         pacer = Pacer(self._settings.link_rate, burst=self._settings.link_rate)
         while True:
             envelope = await other.link.receive()

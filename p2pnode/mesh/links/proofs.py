@@ -1,4 +1,7 @@
-"""Receipts that this peer keeps to show its neighbours, and the check of those that they show."""
+"""Keeps receipts that prove this peer's uploads to its neighbours, and checks the neighbours' proofs.
+
+A testimony is a ticket or permit together with the downloader's receipt. That downloader is called a witness.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -33,7 +36,7 @@ class Proofs:
         return Proof(testimonies=[Testimony.unpack(bytes.fromhex(each)) for each in self._kept.values()])
 
     def note(self, upload: Upload, key: Ed25519PublicKey) -> None:
-        """Keep a member's first receipt, under a ticket or a permit, while there is room."""
+        """Keep the first receipt from each downloader, under a ticket or a permit, while there is room."""
         witness = upload.ticket.downloader
         if upload.signed is None or upload.receipt is None or witness in self._kept:
             return
@@ -45,7 +48,11 @@ class Proofs:
             self.on_change(self.proof)
 
     def witnesses(self, provider: str, proof: Proof) -> list[str]:
-        """A testimony that does not hold is passed over: its ticket's supernode may have been revoked since."""
+        """Return the members whose valid receipts are in a provider's proof, except banned ones.
+
+        An invalid testimony is skipped and is no violation, because the supernode that signed its ticket may
+        have been revoked since.
+        """
         found = []
         for testimony in proof.testimonies:
             with contextlib.suppress(ViolationError):

@@ -1,4 +1,4 @@
-"""Asking one member directly, over a link that is kept for a while."""
+"""Sends requests directly to one member, over a link that stays open briefly for reuse."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,7 @@ from p2pnode.mesh.links.handshake import Handshake, MemberLink
 from protocol.errors import ViolationError
 from protocol.messages import Message
 
-_KEPT_FOR = 10.0  # seconds; well before the host gives up on a silent link
+_KEPT_FOR = 10.0  # seconds; the other member waits much longer before it closes a silent link
 
 
 class Visits:
@@ -20,7 +20,10 @@ class Visits:
 
     @contextlib.asynccontextmanager
     async def to(self, member: str, addresses: list[str]) -> AsyncIterator[MemberLink]:
-        """The link is kept only if the block ends without error. Raises OSError or ViolationError."""
+        """Yield a link to a member, reusing an idle one if possible. Raises OSError or ViolationError.
+
+        The link is kept for reuse only if the block ends without an error.
+        """
         async with self._turns.setdefault(member, asyncio.Lock()):
             host = self._reuse(member) or await self._handshake.call(member, addresses, visit=True)
             try:

@@ -1,4 +1,4 @@
-"""The provider's answer to a member that asks for a file and has no ticket."""
+"""Answers, as the provider, a member that asks for a file with a permit in place of a ticket."""
 
 from nodekit.net.credentials import Credentials
 from p2pnode.mesh.links.handshake import Handshake
@@ -14,10 +14,10 @@ from protocol.permits import Pact, Permit
 from protocol.seals import Seals
 
 MAX_OPEN_PERMITS = 50_000
-_CLOCK_SLACK = 60.0  # between a permit's `issued` and this peer's uptime
+_CLOCK_SLACK = 60.0  # seconds by which a permit's `issued` may differ from this peer's uptime
 _DATE_SLACK = 86400.0
 
-# The codes of Failure.
+# The codes of the Failure messages with which a provider turns down a Petition.
 NEEDS_TICKET, REFUSED, NOT_SHARED, TRY_AGAIN = "needs-ticket", "refused", "not-shared", "try-again"
 
 
@@ -49,9 +49,11 @@ class Granting:
             raise ViolationError("the permit is between other members")
         await self._mode.settle()
         if not self._mode.on_mesh:
-            return Failure(code=NEEDS_TICKET, reason="has a supernode, and serves only those with its ticket")
+            return Failure(
+                code=NEEDS_TICKET, reason="sends files only when a supernode approves the download"
+            )
         if not self._is_current(permit) or len(self._tickets.uploads) >= MAX_OPEN_PERMITS:
-            return Failure(code=TRY_AGAIN, reason="did not take the permit")
+            return Failure(code=TRY_AGAIN, reason="cannot accept the request just now")
         copies = self._library.store.copies(permit.file) if self._library.offers(permit.file) else []
         if not copies or copies[0].stamp.size != permit.size:
             return Failure(code=NOT_SHARED, reason="does not share the file")
@@ -65,7 +67,10 @@ class Granting:
         return Consent(signature=consent)
 
     def _is_current(self, permit: Permit) -> bool:
-        """A permit from another time could be used twice, or be too old for a supernode to book."""
+        """Say whether a permit was made just now, for this run of the peer.
+
+        An older permit could be used twice, or be too old for a supernode to book.
+        """
         return (
             permit.epoch == self._tickets.epoch
             and abs(permit.issued - self._tickets.uptime) < _CLOCK_SLACK

@@ -1,6 +1,8 @@
-"""The kinds of file over which reciprocity reckons.
+"""Decides whether to serve a member on the mesh, by how likely that member is to help in return.
 
-The reciprocity agent on real links: asking for opinions, giving them, and keeping its history.
+The decision itself is made by the Agent in `fairness.reciprocity`. This module connects the agent to the
+mesh: it asks other members for their mesh opinions, gives its own, and stores the agent's history. The agent
+judges each kind of file separately, and a file's kind follows from its extension.
 """
 
 import asyncio
@@ -19,6 +21,10 @@ from p2pnode.settings import ReciprocitySettings
 from protocol.mesh import Opinion, OpinionRequest
 from protocol.names import extension
 
+REFUSAL_HOLDS = 30.0  # seconds for which a refusal is repeated without asking for mesh opinions again
+_SAVE_WITHIN = 5.0
+_FORM = TypeAdapter(History)
+
 _EXTENSIONS = {
     "audio": "aac aiff ape flac m4a m4b mp3 ogg opus wav wma",
     "video": "avi flv m4v mkv mov mp4 mpeg mpg srt ts webm wmv",
@@ -34,11 +40,6 @@ KINDS = (*_EXTENSIONS, "other")
 
 def kind_of(path: str) -> str:
     return _KINDS.get(extension(path), "other")
-
-
-REFUSAL_HOLDS = 30.0  # seconds in which asking again changes nothing, and floods nothing
-_SAVE_WITHIN = 5.0
-_FORM = TypeAdapter(History)
 
 
 @dataclass(slots=True)
@@ -64,10 +65,11 @@ class Reciprocity:
         self._deciding: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def objection(self, member: str, file: str, path: str, size: int) -> str | None:
-        """Why not to serve a file, if there is a reason.
+        """Return the reason for refusing this file to a member, or None to serve it.
 
-        One decision to help covers a file however often its transfer is resumed, and further files up to
-        `reciprocity.portion`, or a folder of small files would use up a member's favours at once.
+        One decision to help covers a file however often its transfer is resumed. It also covers further
+        files, up to `reciprocity.portion` bytes in all. Otherwise a folder of small files would at once use
+        up the few favours that each member gets on trust.
         """
         async with self._deciding.setdefault(member, asyncio.Lock()):
             if last := self._decided.get(member):
@@ -89,6 +91,7 @@ class Reciprocity:
             return refusal
 
     def asked(self, provider: str, path: str, *, helped: bool) -> None:
+        """Record whether a provider helped this peer. If it did, any refusal of that provider is lifted."""
         self.agent.needed(kind_of(path))
         self.agent.asked(provider, kind_of(path), helped)
         self._store.changed("history", _SAVE_WITHIN)

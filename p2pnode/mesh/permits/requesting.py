@@ -1,4 +1,4 @@
-"""The downloader's side of a transfer with no supernode: finding providers, and getting their consent."""
+"""Finds providers on the mesh for a download, and gets their consent to a permit."""
 
 import asyncio
 import random
@@ -24,17 +24,18 @@ from protocol.messages import Failure, Grant, Source, Want
 from protocol.permits import Pact, Permit
 from protocol.records import Ticket
 
-_ONE_REFUSAL = 1.0  # seconds for which it stands for all the files of a folder
+# Seconds for which a provider's refusal is reused, so that it counts once for all the files of a folder.
+_ONE_REFUSAL = 1.0
 
 
 class PermitSource(Source):
-    """A provider that has agreed to a permit. It never crosses the wire."""
+    """A provider that has agreed to a permit. Unlike a plain Source, this is never sent in a message."""
 
     permit: Permit
 
 
 class NeedsTicket(Disconnected):
-    """The file's providers go by a supernode."""
+    """The file's provider is connected to a supernode, and serves only downloads that have a ticket."""
 
     def __init__(self, message: str, provider: str = "") -> None:
         super().__init__(message)
@@ -42,7 +43,7 @@ class NeedsTicket(Disconnected):
 
 
 class Unreciprocated(Refused):
-    """A provider's refusal, in its own words."""
+    """A provider on the mesh has refused this member. The message includes the provider's reason."""
 
     def __init__(self, name: str, why: str, provider: str = "") -> None:
         advice = "To raise it: share files that others want, and stay online to serve them."
@@ -77,9 +78,10 @@ class PermitRequests:
         self._refused: dict[str, tuple[float, _Setback]] = {}  # by provider, until when
 
     async def grant(self, want: Want, path: str | None, *, running: bool) -> Grant:
-        """Raises Refused or Disconnected.
+        """Find providers that consent to send the file, and answer as a supernode would.
 
-        A download that is `running` looks for further providers all the time, and must not flood each time.
+        `running` says that the download already has a source. Such a download keeps looking for more
+        providers, and must not flood the mesh each time. Raises Refused or Disconnected.
         """
         setbacks: list[_Setback] = []
         owner = self._searching.owner(want, path)
@@ -97,12 +99,13 @@ class PermitRequests:
             raise NeedsTicket(f"{each.offer.name} {each.why}", each.offer.provider)
         if each := by_code.get(REFUSED):
             raise Unreciprocated(each.offer.name, each.why, each.offer.provider)
-        # Silence cannot tell a file that nobody has from one whose holders are away. A folder's owner can.
+        # When nobody answers, the file may be gone, or its providers may only be offline. A folder's owner
+        # can say for certain that it is gone.
         is_hopeless = bool(owner or want.avoid) and by_code.keys() <= {NOT_SHARED}
         return Grant(outcome="unknown" if is_hopeless else "offline")
 
     async def _try(self, want: Want, offers: list[Offer], setbacks: list[_Setback]) -> Grant | None:
-        """Ask as many at a time as are wanted, those that have helped before first, until some agree."""
+        """Ask `want.sources` providers at a time until some agree, starting with those that helped before."""
         tried = {*want.avoid, *(each.offer.provider for each in setbacks)}
         left = sorted((each for each in offers if each.provider not in tried), key=self._preference)
         del left[MAX_PROVIDERS:]
@@ -172,7 +175,7 @@ class PermitRequests:
             self._floods.notify(offer.query, offer.provider)
 
     def transfer_ended(self, ticket: Ticket, path: str, *, helped: bool) -> None:
-        """Under a permit or a supernode's ticket: both are history that reciprocity can go by."""
+        """Record whether a provider helped. Transfers under tickets count as well as those under permits."""
         self._reciprocity.asked(ticket.provider, path, helped=helped)
         if not helped:
             self._notify(self._taken.get((ticket.file, ticket.provider)))
