@@ -1,4 +1,10 @@
-"""The `p2pnode` command. All but `run` ask the running daemon, and import little so as to start quickly."""
+"""Implements the `p2pnode` command.
+
+`run` starts the peer. Most other commands send a request to the running daemon's control API and print its
+answer, and they import little so that they start quickly. `app` registers the commands, which are in `node`,
+`network`, `finding`, `fetching`, `sharing` and `identity`. `options` defines the option that they share, and
+`status` prints the output of `p2pnode status`.
+"""
 
 import os
 import sys
@@ -16,7 +22,11 @@ def daemon(home: Path | None) -> Client:
 
 
 def main() -> None:
-    """Scripts poll `status`, so its plain forms skip the parser, which takes longer to load than all the rest."""
+    """Run the command that the arguments name.
+
+    Scripts poll `status`, so its simple forms bypass the argument parser, which takes longer to import than
+    everything else together.
+    """
     match sys.argv[1:]:
         case ["status"] | ["status", "--json"]:
             home = os.environ.get(HOME_VARIABLE)

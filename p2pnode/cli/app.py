@@ -1,4 +1,4 @@
-"""The commands, in the order of the help."""
+"""Registers the commands, in the order in which the help lists them."""
 
 from nodekit.cli import options
 from p2pnode.cli import fetching, finding, identity, network, node, sharing

@@ -1,4 +1,4 @@
-"""Commands about downloads."""
+"""Defines the commands that start, list, control and rate downloads."""
 
 import contextlib
 import sys
@@ -21,20 +21,34 @@ _FAILURES_SHOWN = 20
 _TITLE_WIDTH = 30
 
 Job = dict[str, Any]
-Number = Annotated[int, typer.Argument(min=0, help="From 'p2pnode transfers'.")]
-Rate = Annotated[str | None, typer.Option(metavar="SIZE", help="In a second, such as 20MiB; 0 is no limit.")]
+Number = Annotated[int, typer.Argument(min=0, help="The download's number in 'p2pnode transfers'.")]
+Rate = Annotated[
+    str | None, typer.Option(metavar="SIZE", help="Bytes per second, such as 20MiB. 0 means no limit.")
+]
 
 
 def get(
     target: Annotated[
-        str, typer.Argument(metavar="ID|NUMBER|MAGNET|PEER:FOLDER", help="NUMBER is from the latest search.")
+        str,
+        typer.Argument(
+            metavar="ID|NUMBER|MAGNET|PEER:FOLDER",
+            help="What to download. NUMBER is a result of the latest search.",
+        ),
     ],
     output: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="DIR", help="Save here instead.")
+        str | None,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="Save in this folder instead of the downloads folder."
+        ),
     ] = None,
-    no_wait: Annotated[bool, typer.Option("--no-wait", help="Queue it and return.")] = False,
+    no_wait: Annotated[
+        bool, typer.Option("--no-wait", help="Queue the download and return at once.")
+    ] = False,
     no_retry: Annotated[
-        bool, typer.Option("--no-retry", help="Exit 3 when refused, and 1 when no provider can be reached.")
+        bool,
+        typer.Option(
+            "--no-retry", help="Do not keep trying: exit with 3 if refused, or 1 if nobody can send the file."
+        ),
     ] = False,
     as_json: JsonFlag = False,
     home: Home = None,
@@ -72,7 +86,7 @@ def _follow(client: Client, job: Job) -> None:
     with _progress(job["title"]) as show:
         told = ""
         while job["state"] == "running":
-            # A refusal's numbers move from one try to the next; its first words do not.
+            # Compare only the text before the semicolon, because a refusal's numbers change with each try.
             if job["problem"] and (cause := job["problem"].partition(";")[0]) != told:
                 warn(f"Waiting: {job['problem']}")
                 told = cause
@@ -120,7 +134,7 @@ def _raise_failure(job: Job) -> None:
 
 
 def transfers(as_json: JsonFlag = False, home: Home = None) -> None:
-    """List downloads, and the uploads of the moment."""
+    """List downloads and current uploads."""
     view = daemon(home).get("/transfers")
     if as_json:
         print_json(view)
@@ -156,13 +170,13 @@ def pause(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
 
 
 def resume(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Go on with a paused download, or try a failed one again."""
+    """Continue a paused download, or try a failed one again."""
     job = daemon(home).post(f"/downloads/{number}/resume")
     print_json(job) if as_json else say(f"{job['title']}: {job['state']}.")
 
 
 def limit(upload: Rate = None, download: Rate = None, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Show or change the rate limits. A change holds at once, and is remembered."""
+    """Show or change the speed limits. A change applies at once, and is remembered."""
     limits = daemon(home).post("/limits", upload_limit=upload, download_limit=download)
     if as_json:
         print_json(limits)
@@ -194,13 +208,14 @@ def rate(
 ) -> None:
     """Say whether a download is what its name promised.
 
-    This replaces the automatic feedback to its providers. A file rated fake is no longer shared.
+    Your rating replaces the automatic one for the members that sent the file. You stop sharing a file that
+    you rate fake.
     """
     answer = daemon(home).post("/ratings", target=target, rating=rating.value)
     if as_json:
         print_json(answer)
     elif not answer["transfers"]:
-        say(f"Rated {rating.value}, on this node alone: the supernode has no transfer of it to rate.")
+        say(f"Rated {rating.value}, on this node only: the network has no transfer of it to rate.")
     else:
-        later = "" if answer["delivered"] else " The supernode will hear of it when it is back."
+        later = "" if answer["delivered"] else " The rating will be sent when a supernode is back."
         say(f"Rated {rating.value}, for {counted(answer['transfers'], 'transfer')}.{later}")

@@ -1,4 +1,4 @@
-"""Commands that find members and files."""
+"""Defines the commands that find members and files."""
 
 from typing import Annotated, Any
 
@@ -17,17 +17,20 @@ SizeOption = Annotated[str | None, typer.Option(metavar="SIZE", help="Such as 10
 
 
 def search(
-    words: Annotated[list[str], typer.Argument(metavar="WORD...", help="Words of the name or folders.")],
+    words: Annotated[
+        list[str],
+        typer.Argument(metavar="WORD...", help="Words in the file's name or in its folders' names."),
+    ],
     ext: Annotated[list[str] | None, typer.Option(help="Only this extension. Repeatable.")] = None,
     min_size: SizeOption = None,
     max_size: SizeOption = None,
-    limit: Annotated[int, typer.Option(help="The most results, up to 500.")] = 100,
+    limit: Annotated[int, typer.Option(help="How many results to show, up to 500.")] = 100,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
     """Search what the other members share.
 
-    All words must match, in any order. The last may be the start of a word, and -word excludes.
+    All words must match, in any order. The last word may be incomplete. Write -word to exclude a word.
     """
     if unknown := [word for word in words if word.startswith("--")]:
         raise UsageError(f"search has no option {unknown[0]}; one dash excludes a word")
@@ -70,7 +73,12 @@ def _flagged(file: dict[str, Any], key: str) -> str:
 
 
 def peers(as_json: JsonFlag = False, home: Home = None) -> None:
-    """List the other members that are online, and what this peer makes of its neighbours in the mesh."""
+    """List the other members that are online.
+
+    The column 'authentic' shows how others rated a member's uploads, from -1 to +1. If this peer has
+    neighbours, which are members that relay searches when there is no supernode, a second table shows how
+    each behaves.
+    """
     listed = daemon(home).get("/peers")
     if as_json:
         print_json(listed)

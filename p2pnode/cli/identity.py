@@ -1,4 +1,7 @@
-"""`p2pnode identity ...`. These work on the home itself, so that no key ever passes through the API."""
+"""Defines the `p2pnode identity` commands.
+
+They read and write the home folder directly, so that no key ever passes through the control API.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -22,7 +25,7 @@ def export(
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
-    """Write the member's key, and the way to its network, to a new file."""
+    """Write this member's key, and the details for reaching its network, to a new file."""
     from p2pnode.identity import export_identity
 
     folder = home_folder(home, PROGRAM)
@@ -43,7 +46,7 @@ def export(
 
 @app.command("import")
 def import_(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Make a new home the member in an exported file."""
+    """Set up a new home folder as the member in an exported file."""
     from p2pnode.identity import import_identity
 
     name, member = import_identity(
@@ -60,7 +63,7 @@ def import_(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
 @app.command()
 def renew(
     invite: str,
-    name: Annotated[str | None, typer.Option(help="What others see. Default: the old name.")] = None,
+    name: Annotated[str | None, typer.Option(help="The name that others see. Default: the old name.")] = None,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
@@ -81,5 +84,6 @@ def renew(
     )
     if renewed.had_supernode:
         say(
-            "Its copy of the supernode is there too, perhaps with the network's root key, so keep that folder private."
+            "That folder also holds this node's old supernode, and perhaps the network's root key, "
+            "so keep it private."
         )

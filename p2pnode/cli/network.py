@@ -1,4 +1,4 @@
-"""Commands about the LAN, and this node's place on it."""
+"""Defines the commands that find networks on the LAN and diagnose this node's connection."""
 
 from typing import Annotated
 
@@ -13,12 +13,12 @@ from p2pnode.cli.options import Home
 
 def networks(
     interface: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Look from this own address alone.")
+        str | None, typer.Option(metavar="ADDRESS", help="Search only from this address of this host.")
     ] = None,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
-    """List the networks on this LAN. It needs no daemon."""
+    """List the networks on this LAN. The peer need not be running."""
     import asyncio
 
     from nodekit.net.discovery import Discovery
@@ -36,13 +36,13 @@ def networks(
     if as_json:
         print_json(list(found.values()))
     elif not found:
-        say("No network answered. One can still be joined by its invite.")
+        say("No network answered. You can still join one with an invite.")
     else:
         rows = [
             (n["name"], key, "open" if n["open"] else "invite", ", ".join(addresses[key]))
             for key, n in found.items()
         ]
-        print_table(["name", "id", "admission", "addresses"], rows)
+        print_table(["name", "id", "joining", "addresses"], rows)
         say("", "Join an open one with 'p2pnode run --join NAME'.")
 
 

@@ -1,4 +1,4 @@
-"""Commands about the node itself."""
+"""Defines the commands that start, stop and describe the node itself."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +17,7 @@ from p2pnode.cli.status import show_status
 
 
 def run(
-    # Folders are taken as text, since the parser would look at a Path, and wait for ever if its drive hangs.
+    # Folders are taken as strings. The parser would check a Path on disk, and block if its drive hangs.
     share: Annotated[
         list[str] | None,
         typer.Option(metavar="DIR", help="A folder to share from now on. Repeatable."),
@@ -26,7 +26,7 @@ def run(
         str | None, typer.Option(metavar="INVITE", help="An invite, or the name of an open network.")
     ] = None,
     name: Annotated[
-        str | None, typer.Option(help="What others see. Default: as last time, or the host's name.")
+        str | None, typer.Option(help="The name that others see. Default: as last time, or the host's name.")
     ] = None,
     downloads: Annotated[str | None, typer.Option(metavar="DIR", help="Where downloads are saved.")] = None,
     listen: options.ListenOption = None,
@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Run the peer until Ctrl-C.
 
-    With no network yet and no --join, it founds one and prints an invite.
+    If the peer has no network yet and --join is not given, it creates a network and prints an invite to it.
     """
     from p2pnode import startup
 
@@ -55,7 +55,7 @@ def invite(
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
-    """Print an invite, on a peer that runs a supernode."""
+    """Print an invite with which others can join. This works only on a peer that runs a supernode."""
     try:
         answer = daemon(home).post("/supernode/invites", expires=expires, uses=uses)
     except NotOfferedError as error:
@@ -64,21 +64,21 @@ def invite(
 
 
 def status(as_json: JsonFlag = False, home: Home = None) -> None:
-    """Show the node's state and standing."""
+    """Show the node's connection and shares, and how many of your requests are served."""
     show_status(daemon(home), as_json=as_json)
 
 
 def standing(as_json: JsonFlag = False, home: Home = None) -> None:
-    """Explain how you are served, and what would raise it."""
+    """Explain how likely your searches and downloads are to be served, and how to improve that."""
     view = daemon(home).get("/standing")
     if as_json:
         print_json(view)
         return
     if not view["current"]:
-        say("The supernode is out of reach, so this is the last that it said.", "")
+        say("The supernode cannot be reached, so this may be out of date.", "")
     say(*view["explanation"])
     if view["cooldown_left"]:
-        say(f"Your last refusal holds for another {duration_text(view['cooldown_left'])}.")
+        say(f"You were refused, and can try again in {duration_text(view['cooldown_left'])}.")
     say(
         "",
         f"Authenticity {view['authenticity']:+.2f} (-1 to +1): how others rated your uploads.",
@@ -94,6 +94,6 @@ def open_(only_print: PrintFlag = False, as_json: JsonFlag = False, home: Home =
 
 
 def stop(as_json: JsonFlag = False, home: Home = None) -> None:
-    """Stop the daemon. Downloads go on at its next start."""
+    """Stop the daemon. Unfinished downloads continue at its next start."""
     daemon(home).stop("/stop")
     print_json({}) if as_json else say("Stopped.")

@@ -1,4 +1,4 @@
-"""What every `p2pnode` command takes."""
+"""Defines the --home option, which every `p2pnode` command takes."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,5 +9,7 @@ from p2pnode.cli import HOME_VARIABLE
 
 Home = Annotated[
     Path | None,
-    typer.Option(envvar=HOME_VARIABLE, metavar="DIR", help="The node's keys, settings and state."),
+    typer.Option(
+        envvar=HOME_VARIABLE, metavar="DIR", help="The folder with the node's keys, settings and state."
+    ),
 ]

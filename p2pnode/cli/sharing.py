@@ -1,4 +1,4 @@
-"""`p2pnode share ...`"""
+"""Defines the `p2pnode share` commands, and `p2pnode forget-drive`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,7 +35,7 @@ def remove(
 
 @app.command("list")
 def list_shares(as_json: JsonFlag = False, home: Home = None) -> None:
-    """List the shares, with what was skipped in each."""
+    """List the shared folders, and what was skipped in each."""
     shares = daemon(home).get("/shares")
     if as_json:
         print_json(shares)
@@ -59,7 +59,7 @@ def _row(share: dict[str, Any]) -> tuple[str, ...]:
 
 @app.command()
 def rescan(as_json: JsonFlag = False, home: Home = None) -> None:
-    """Look for changes now, as is needed on network drives."""
+    """Look for changes in the shared folders now. Use this after changes on a network drive."""
     daemon(home).post("/shares/rescan")
     print_json({}) if as_json else say("Scanning. 'p2pnode status' shows when it is done.")
 
@@ -71,7 +71,8 @@ def forget_drive(
 ) -> None:
     """Stop waiting for a drive that is gone for good.
 
-    The folder where it was mounted counts as a plain folder again, so its shares and downloads go on there.
+    The folder where the drive was mounted becomes an ordinary folder again, and shares and downloads continue
+    in it.
     """
     daemon(home).post("/drives/forget", folder=str(absolute(Path(folder))))
     print_json({}) if as_json else say(f"No longer waiting for a drive at {folder}.")

@@ -1,4 +1,4 @@
-"""What `p2pnode status` prints."""
+"""Prints the output of `p2pnode status`."""
 
 from nodekit.cli.output import print_json, say
 from nodekit.client import Client

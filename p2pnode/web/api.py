@@ -1,4 +1,4 @@
-"""The peer's routes about itself, and about what others share."""
+"""Defines the routes that describe the peer itself, and those that search and browse what others share."""
 
 import asyncio
 import contextlib
@@ -43,7 +43,10 @@ class PeerApi:
         self._peer = peer
 
     async def _refresh_standing(self) -> bool:
-        """The standing moves with other members' records too, so it is asked for, if that is quick."""
+        """Ask the supernode for the current standing, and say whether it answered in time.
+
+        The stored standing may be out of date, because it also depends on other members' records.
+        """
         if self._peer.uplink.connected.is_set():
             with contextlib.suppress(UserError, TimeoutError):
                 async with asyncio.timeout(_REFRESH_WAIT):
@@ -53,13 +56,13 @@ class PeerApi:
 
     @route("GET", "/status", every=2)
     async def status(self) -> views.Status:
-        """The node's state and standing."""
+        """Return the node's state, and the member's standing: the scores that decide whether it is served."""
         await self._refresh_standing()
         return views.status(self._peer)
 
     @route("GET", "/standing")
     async def standing(self) -> views.StandingView:
-        """How this member is served, why, and what would raise it."""
+        """Return how likely this member is to be served, why, and how to improve that."""
         current, own = await self._refresh_standing(), self._peer.own_record
         if own.update is None or own.record is None:
             raise UserError(f"the supernode has sent no standing yet: {self._peer.uplink.problem}")
@@ -72,7 +75,10 @@ class PeerApi:
 
     @route("GET", "/standing/history")
     async def history(self, query: Span) -> views.StandingHistory:
-        """The standing over time. Each point holds until the next, and the first may be older than the span."""
+        """Return the member's scores over time.
+
+        Each point applies until the next one. The first point may be older than the span.
+        """
         now = time.time()
         points = self._peer.own_record.history.since(now - query.span)
         return views.StandingHistory(
@@ -85,12 +91,12 @@ class PeerApi:
 
     @route("GET", "/doctor")
     async def doctor(self) -> list[Finding]:
-        """Why this node is not connected, or cannot be reached."""
+        """Explain why this node is not connected, or cannot be reached."""
         return await examine(self._peer)
 
     @route("GET", "/peers", every=15)
     async def peers(self) -> list[mesh_views.PeerView]:
-        """The other members that are online, and what this peer makes of its neighbours in the mesh."""
+        """List the other members that are online, with this peer's judgement of its neighbours in the mesh."""
         others = [
             presence
             for presence in await self._peer.finder.peers()
@@ -100,7 +106,10 @@ class PeerApi:
 
     @route("POST", "/search")
     async def search(self, body: SearchRequest) -> views.SearchView:
-        """Search what the others share. This spends a draw."""
+        """Search what the other members share.
+
+        Each search counts as one request, which may be refused if this member has given too little.
+        """
         sizes = [
             size if size is None else min(int(size), limits.MAX_FILE_SIZE)
             for size in (body.min_size, body.max_size)
@@ -114,7 +123,10 @@ class PeerApi:
 
     @route("POST", "/browse")
     async def browse(self, body: BrowseRequest) -> views.FolderView:
-        """One folder of a member. This spends a draw."""
+        """List one folder of a member.
+
+        Each listing counts as one request, which may be refused if this member has given too little.
+        """
         folder = await self._peer.finder.folder(body.peer, body.folder)
         folders, files = await self._peer.finder.browse(folder, recursive=False)
         return views.FolderView(

@@ -1,4 +1,4 @@
-"""Names that make a program look like a document, such as `film.mp4.exe`."""
+"""Detects names that make a program look like a document, such as `film.mp4.exe`."""
 
 from protocol.names import extension
 

@@ -1,4 +1,4 @@
-"""Why a node is not connected, or cannot be reached."""
+"""Runs the checks of `p2pnode doctor`, which explain why a node is not connected or cannot be reached."""
 
 import asyncio
 import shlex
@@ -146,6 +146,6 @@ async def _inbound(peer: Peer) -> Finding:
         detail=f"the supernode cannot call this node ({probe.problem})",
         advice=(
             f"Let TCP port {peer.resources.listener.address.port} in; behind a port forward, set 'advertise'. "
-            "Until then, you can trade only with members that can be called."
+            "Until then, you can exchange files only with members that accept connections."
         ),
     )

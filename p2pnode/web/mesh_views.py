@@ -1,4 +1,4 @@
-"""What `p2pnode peers` shows of a neighbour."""
+"""Builds the list of members for `p2pnode peers`, with the counters of this peer's neighbours in the mesh."""
 
 from pydantic import BaseModel
 
@@ -25,12 +25,12 @@ class NeighbourView(BaseModel):
 
 
 class PeerView(Presence):
-    truthfulness: float  # the weight that this peer gives to the member's opinions
+    truthfulness: float  # the weight that this peer gives to the member's mesh opinions
     neighbour: NeighbourView | None
 
 
 def peers(mesh: Mesh, online: list[Presence]) -> list[PeerView]:
-    """A neighbour is listed even if it has not said that it is there."""
+    """Return the members that are online, by name. A neighbour is included even if `online` omits it."""
     listed = {
         member: Presence(id=member, name=each.introduction.name, files=0, size=0, authenticity=0.0)
         for member, each in mesh.floods.neighbours.items()

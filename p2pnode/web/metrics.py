@@ -1,4 +1,4 @@
-"""The peer's metrics."""
+"""Supplies the peer's metrics for Prometheus."""
 
 from collections import Counter
 from collections.abc import Iterator

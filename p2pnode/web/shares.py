@@ -1,4 +1,4 @@
-"""The routes about this peer's own shares."""
+"""Defines the routes that list and change this peer's own shares."""
 
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ MAX_SKIPPED_LISTED = 10_000
 
 class ShareRequest(Request):
     folder: Path
-    name: str | None = None  # removal only: the share to remove if none has that folder
+    name: str | None = None  # only for removal: the name of the share to remove, if no share has that folder
 
 
 class MountPoint(Request):
@@ -42,12 +42,12 @@ class SharesApi:
 
     @route("GET", "/shares", every=1)
     async def shares(self) -> list[views.ShareView]:
-        """The shares, and how far each is scanned."""
+        """List the shared folders, and whether each is being scanned."""
         return views.shares(self._peer)
 
     @route("POST", "/shares")
     async def add(self, body: ShareRequest) -> views.ShareView:
-        """Share a folder of the node's host."""
+        """Share a folder on the machine that runs this node."""
         share = await self._library.add(absolute(body.folder))
         return next(view for view in views.shares(self._peer) if view.name == share.root.path)
 
@@ -65,13 +65,13 @@ class SharesApi:
 
     @route("POST", "/shares/rescan")
     async def rescan(self) -> Done:
-        """Look for changes now."""
+        """Look for changes in the shared folders now."""
         self._library.rescans.rescan()
         return Done()
 
     @route("GET", "/shares/skipped")
     async def skipped(self, query: ShareName) -> list[SkippedFile]:
-        """What a share leaves out: up to 20 entries of each folder."""
+        """List the entries that a share leaves out, up to 20 for each folder."""
         scans = self._library.rescans.shares.get(query.name)
         named = islice(scans.skipped_paths() if scans else (), MAX_SKIPPED_LISTED)
         return [SkippedFile(path=path, reason=why) for path, why in sorted(named)]

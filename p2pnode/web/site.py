@@ -1,4 +1,4 @@
-"""The peer's control port, with the operator's part of it for when it runs a supernode."""
+"""Assembles what the peer's control port serves, including the operator's page if it runs a supernode."""
 
 from itertools import chain
 from pathlib import Path

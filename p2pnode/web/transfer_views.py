@@ -1,4 +1,4 @@
-"""What the routes about transfers answer with."""
+"""Defines and builds the responses of the routes about transfers."""
 
 from pydantic import BaseModel
 
@@ -44,7 +44,7 @@ class DownloadView(BaseModel):
     file_count: int
     files_done: int
     sources: list[SourceView]
-    file: SavedFile | None  # if it is of one file, and that has arrived
+    file: SavedFile | None  # set only if the download has one file, and that file has arrived
 
 
 class DownloadFiles(DownloadView):
@@ -124,7 +124,7 @@ def download(peer: Peer, job: Job) -> DownloadView:
 
 
 def download_files(peer: Peer, job: Job) -> DownloadFiles:
-    """While a job runs, its unfinished files are listed where they are expected to land."""
+    """Describe a job and its files. While it runs or is paused, unfinished files show their expected paths."""
     under_way, files, failed = _under_way(peer, job), [], []
     for item in job.items:
         size = _size(item, under_way.get(item))

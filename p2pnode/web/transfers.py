@@ -1,4 +1,4 @@
-"""The routes about downloads, uploads and their limits."""
+"""Defines the routes about downloads, uploads, ratings and rate limits."""
 
 import os
 from io import FileIO
@@ -24,7 +24,8 @@ from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_PATH_BYTES
 
 _PROGRESS_INTERVAL = 0.2
-_BYTES = "application/octet-stream"  # whatever the file is, so that no browser shows or runs it as our page
+# Every file is served with this type, so that no browser displays or runs it as part of the peer's page.
+_BYTES = "application/octet-stream"
 
 
 class GetRequest(Request):
@@ -45,14 +46,14 @@ class LimitsRequest(Request):
 
 
 class LimitsView(BaseModel):
-    """Bytes a second; 0 is no limit."""
+    """The rate limits, in bytes per second. 0 means no limit."""
 
     upload_limit: int
     download_limit: int
 
 
 class Link(BaseModel):
-    """Relative to the page."""
+    """A link to a finished file. The URL is relative to the web page."""
 
     url: str
 
@@ -65,12 +66,12 @@ class TransfersApi:
 
     @route("GET", "/transfers", every=0.5)
     async def transfers(self) -> views.Transfers:
-        """Downloads, and the uploads of the moment."""
+        """List downloads and current uploads."""
         return views.transfers(self._peer)
 
     @route("POST", "/downloads")
     async def get(self, body: GetRequest) -> views.DownloadView:
-        """Queue a result's number, a file ID, a magnet link or PEER:FOLDER."""
+        """Queue a download, given a search result's number, a file ID, a magnet link or PEER:FOLDER."""
         destination = absolute(body.output or self._peer.downloads_folder)
         job = await self._queue.get(body.target, destination, retry=body.retry, title=body.title)
         return views.download(self._peer, job)
@@ -83,12 +84,16 @@ class TransfersApi:
 
     @route("GET", "/downloads/{number}")
     async def download(self, number: int) -> views.DownloadFiles:
-        """A download, with its files."""
+        """Return a download and its files."""
         return views.download_files(self._peer, self._queue.job(number))
 
     @route("GET", "/downloads/{number}/progress")
     async def progress(self, number: int) -> views.DownloadView:
-        """Answers when the download ends, or after a moment, so a caller can poll without pause."""
+        """Return a download's progress.
+
+        The response waits until the download ends or a moment has passed, so a caller can poll without
+        pausing.
+        """
         await self._queue.wait(job := self._queue.job(number), _PROGRESS_INTERVAL)
         return views.download(self._peer, job)
 
@@ -100,7 +105,7 @@ class TransfersApi:
 
     @route("POST", "/downloads/{number}/resume")
     async def resume(self, number: int) -> views.DownloadView:
-        """Go on with a paused download, or try an ended one's missing files again."""
+        """Continue a paused download, or try again to fetch the missing files of one that has ended."""
         self._queue.resume(job := self._queue.job(number))
         return views.download(self._peer, job)
 
@@ -112,7 +117,7 @@ class TransfersApi:
 
     @route("POST", "/downloads/{number}/files/{file}/link")
     async def link(self, number: int, file: int) -> Link:
-        """A link that gives a finished file to a browser: once, and within a minute."""
+        """Create a link from which a browser can fetch a finished file. It works once, within a minute."""
         item = next((item for item in self._queue.job(number).items if item.number == file), None)
         if item is None:
             raise UserError(f"download {number} has no file {file}")
@@ -121,7 +126,7 @@ class TransfersApi:
 
     @route("GET", "/saved/{code}", public=True, media=_BYTES)
     async def saved(self, request: web.Request, code: str) -> web.StreamResponse:
-        """The file behind a link."""
+        """Send the finished file for which a link was created."""
         if (item := self._links.redeem(code)) is None:
             raise UserError("this link has been used, or has expired")
         file, worker = await self._open(item), self._peer.drives.worker(str(item.saved))
@@ -129,7 +134,7 @@ class TransfersApi:
         headers = {"Content-Type": _BYTES, "Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
         response = web.StreamResponse(headers=headers)
         response.content_length = left
-        response.force_close()  # which is how a browser learns that a file was cut short meanwhile
+        response.force_close()  # closing tells the browser if the file ends before its stated length
         try:
             await response.prepare(request)
             while left and (piece := await worker.run(file.read, min(left, PIECE_SIZE))):
@@ -158,7 +163,7 @@ class TransfersApi:
 
     @route("GET", "/limits")
     async def limits(self) -> LimitsView:
-        """The rate limits."""
+        """Return the rate limits."""
         limits = self._peer.limits
         return LimitsView(upload_limit=int(limits.upload.rate), download_limit=int(limits.download.rate))
 
@@ -170,7 +175,10 @@ class TransfersApi:
 
 
 def _open_saved(item: Item) -> FileIO:
-    """Nothing that has taken the download's place is served: a link could lead anywhere."""
+    """Open a downloaded file, unless its size has changed or its path now goes through a symbolic link.
+
+    Such a link could point at any file on the host.
+    """
     if item.saved is None:
         raise UserError("that file has not arrived")
     try:

@@ -1,4 +1,7 @@
-"""What the control API answers with. Amounts are in bytes, and shares are fractions."""
+"""Defines and builds the control API's responses about status, standing, searches and shares.
+
+Amounts are in bytes, and proportions are fractions of 1.
+"""
 
 import os
 from typing import Annotated, Literal
@@ -13,7 +16,7 @@ from protocol.messages import Entry, Provider, Result, Standing, Subfolder
 from protocol.paths import DOWNLOADS_LABEL, base_name
 from protocol.records import Counters
 
-# JSON holds only text, and a local path need not be text.
+# JSON can hold only valid Unicode, but a local path may contain any bytes. Invalid ones are replaced.
 LocalText = Annotated[str, BeforeValidator(lambda value: os.fsencode(value).decode(errors="replace"))]
 
 
@@ -58,7 +61,7 @@ class StandingPoint(BaseModel):
 
 
 class StandingHistory(BaseModel):
-    """Times are seconds since 1970."""
+    """A member's scores over time. Times are in seconds since 1970."""
 
     start: float
     end: float
