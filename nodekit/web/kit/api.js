@@ -1,7 +1,8 @@
-// Calling the daemon. Addresses are relative, so the page works under whatever prefix a proxy gives it.
+// Calls the daemon's API. URLs are relative, so the page works under any prefix that a proxy gives it.
 
 const API = new URL("api/v1/", location.href);
-// Storage is kept apart by port, where a cookie would go to every server on the host.
+// The token is kept in localStorage, which is separate for each port. A cookie would be sent to every server
+// on the host.
 const TOKEN = `token ${API.pathname}`;
 
 export class ApiError extends Error {
@@ -16,7 +17,7 @@ export const hasToken = () => Boolean(localStorage.getItem(TOKEN));
 export const keepToken = (token) => localStorage.setItem(TOKEN, token);
 export const dropToken = () => localStorage.removeItem(TOKEN);
 
-/** Take a token or a one-time code out of the address, so that it is not left there to be seen or copied. */
+/** Sign in with a token or a one-time code from the URL, and remove it so that nobody sees or copies it. */
 export async function signInFromAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
   if (!given.has("token") && !given.has("code")) return;

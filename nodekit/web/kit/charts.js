@@ -1,4 +1,4 @@
-// Charts over time. The plot stretches to its box, and the labels are ordinary text, so both fit any width.
+// Draws charts over time. The plot stretches to its box and the labels are plain text, so both fit any width.
 
 import { h, svg } from "./dom.js";
 import { moment } from "./format.js";
@@ -29,7 +29,10 @@ function frame({ label, start, end, low, high, format }, plot) {
   );
 }
 
-/** `points` are [time, value], and each holds until the next. `range` is the least that the scale covers. */
+/**
+ * Draw a step chart. Each of `points` is [time, value], and applies until the next one. The scale covers at
+ * least `range`.
+ */
 export function stepChart({ label, points, start, end, range, format }) {
   const low = points.reduce((least, [, value]) => Math.min(least, value), range[0]);
   const high = points.reduce((most, [, value]) => Math.max(most, value), range[1]);
@@ -51,7 +54,10 @@ export function stepChart({ label, points, start, end, range, format }) {
   ]);
 }
 
-/** `bars` are `{start, ...counts}`. `tones` has the counts to stack, from the bottom, each with its colour. */
+/**
+ * Draw a stacked bar chart. Each of `bars` is `{start, ...counts}`. `tones` maps the name of each count to
+ * its colour, in order from the bottom of the stack.
+ */
 export function barChart({ label, bars, step, tones, format }) {
   const names = Object.keys(tones);
   const most = Math.max(...bars.map((bar) => names.reduce((sum, name) => sum + bar[name], 0)), 1);

@@ -1,10 +1,11 @@
-// Dialogs. The browser's own element keeps focus inside, closes on Escape and gives focus back.
+// Opens dialogs. The browser's <dialog> element traps the focus, closes on Escape and then restores the
+// focus.
 
 import { h } from "./dom.js";
 import { notify } from "./notices.js";
 import { button, iconButton, input } from "./widgets.js";
 
-/** `content` is given `{close, signal}`. The signal aborts when the dialog closes. */
+/** Open a dialog whose body is `content({close, signal})`. The signal aborts when the dialog closes. */
 export function openDialog(title, content, kind = "") {
   const closed = new AbortController();
   const close = () => dialog.close();
@@ -20,7 +21,7 @@ export function openDialog(title, content, kind = "") {
   dialog.showModal();
 }
 
-/** Resolves to whether the user agreed. */
+/** Ask the user to confirm an action, and resolve to whether they agreed. */
 export function confirm(title, consequence, verb) {
   return new Promise((resolve) =>
     openDialog(title, ({ close, signal }) => {
@@ -31,7 +32,10 @@ export function confirm(title, consequence, verb) {
   );
 }
 
-/** Browsers offer the clipboard only on loopback and HTTPS. Elsewhere the text is shown, ready to be copied. */
+/**
+ * Copy text to the clipboard. Browsers allow that only on loopback and HTTPS, so elsewhere a dialog shows the
+ * text for the user to copy.
+ */
 export async function copy(text, what) {
   try {
     await navigator.clipboard.writeText(text);

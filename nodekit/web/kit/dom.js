@@ -1,9 +1,10 @@
-// Building and updating elements. Text is only ever set as text, so a name can hold anything.
+// Builds and updates elements. Strings are never parsed as HTML, so a name may safely contain anything.
 
 const SVG = "http://www.w3.org/2000/svg";
 const HANDLERS = ["onclick", "onsubmit", "onchange"];
-// Characters that break a line or reorder their neighbours. Joiners stay: Persian and emoji need them.
-// So do the tags in a region's flag, which the first group matches.
+// Matches characters that break a line or reorder the text around them, so that they can be escaped. Joiners
+// are allowed, because Persian and emoji need them. The first group matches a region's flag emoji, whose tag
+// characters are allowed too.
 const HAZARDS = /(\u{1f3f4}[\u{e0030}-\u{e0039}\u{e0061}-\u{e007a}]{3,7}\u{e007f})|(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
 
 export function harmless(text) {
@@ -31,7 +32,10 @@ function build(element, classes, parts) {
   return element;
 }
 
-/** h("a.button", {href}, "text", child). Attributes are optional, and false children are left out. */
+/**
+ * Create an element, as in h("a.button", {href}, "text", child). The attributes are optional, and falsy
+ * children other than 0 are left out.
+ */
 export function h(selector, ...parts) {
   const [tag, ...classes] = selector.split(".");
   return build(document.createElement(tag || "div"), classes.filter(Boolean), parts);
@@ -42,12 +46,15 @@ export function svg(selector, ...parts) {
   return build(document.createElementNS(SVG, tag), classes.filter(Boolean), parts);
 }
 
-/** Replace what `parent` holds. */
+/** Replace the children of `parent`. */
 export function fill(parent, ...children) {
   parent.replaceChildren(...nodes(children));
 }
 
-/** Make `parent` hold the like of `children`, keeping its elements, so that focus and clicks outlive an update. */
+/**
+ * Change the children of `parent` to match `children`. Existing elements are reused, so that the focus and a
+ * click in progress survive the update.
+ */
 export function update(parent, ...children) {
   const wanted = nodes(children);
   const present = [...parent.childNodes];

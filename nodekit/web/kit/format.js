@@ -1,7 +1,7 @@
-// Numbers as the commands show them.
+// Formats numbers, sizes and times in the same way as the command line does.
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
-const ROUNDS_UP = 1023.95 / 1024; // of the next unit
+const ROUNDS_UP = 1023.95 / 1024; // from this fraction of the next unit on, a size is shown in that unit
 
 export const number = (value) => Math.round(value).toLocaleString("en");
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -30,7 +30,7 @@ export function duration(seconds) {
   return `${Math.ceil(seconds)} s`;
 }
 
-/** A time in seconds since 1970, as exactly as a chart over `span` seconds needs. */
+/** Format a time in seconds since 1970, with as much detail as a chart over `span` seconds needs. */
 export function moment(time, span = Infinity) {
   const clock = { hour: "2-digit", minute: "2-digit" };
   const day = { month: "short", day: "numeric" };

@@ -1,4 +1,4 @@
-// Line drawings on a grid of 24.
+// The icons, which are SVG line drawings on a grid of 24 by 24.
 
 import { svg } from "./dom.js";
 

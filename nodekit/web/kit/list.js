@@ -1,8 +1,9 @@
-// A list of any length. Rows have one height, which the style sheet sets, and only those in view exist.
+// Shows a list of any length by creating only the rows that are in view. All rows have the same height, which
+// the style sheet sets.
 
 import { fill, h, update } from "./dom.js";
 
-const SPARE = 8; // rows beyond each edge, so that Tab always has a next one
+const SPARE = 8; // extra rows above and below the view, so that Tab always has a next row to go to
 
 export class List {
   #items = [];
@@ -11,7 +12,7 @@ export class List {
   #state = h("div");
   #options;
 
-  /** `row` gives an item's cells and `key` its identity. `header` is optional. */
+  /** `options.row(item)` returns an item's cells, and `key(item)` its unique key. `header` is optional. */
   constructor(options) {
     const { label, kind = "", header, signal } = (this.#options = options);
     this.#body = h(".rows", { role: "list", "aria-label": label, onkeydown: (event) => this.#move(event) });
@@ -23,7 +24,7 @@ export class List {
     signal.addEventListener("abort", () => observer.disconnect());
   }
 
-  /** `otherwise` is shown if there are no items. */
+  /** Show these items, or the placeholder `otherwise` if there are none. */
   show(items, otherwise = null) {
     this.#items = items;
     this.#body.style.setProperty("--count", items.length);

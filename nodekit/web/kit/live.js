@@ -1,4 +1,4 @@
-// The event stream: one connection, for the topics that something on the page is watching.
+// Receives the daemon's event stream. One connection carries all the topics that the page is watching.
 
 import { request } from "./api.js";
 
@@ -7,14 +7,14 @@ const RETRY = 1500;
 
 export class Live {
   #watchers = new Set();
-  #latest = new Map(); // by topic: what tells a watcher the latest
+  #latest = new Map(); // by topic: a function that gives a watcher the latest value or problem
   #connection = null;
   #timer = null;
 
-  /** `onLink` is given null while the stream is up, and otherwise the error. */
+  /** `onLink` is called with null when the stream connects, and with the error when it fails. */
   constructor(onLink) {
     this.onLink = onLink;
-    // A browser allows few connections to one host, and a hidden tab should cost the daemon nothing.
+    // A hidden tab disconnects, because browsers allow few connections to one host, and to spare the daemon.
     document.addEventListener("visibilitychange", () => this.#reconnect(0));
   }
 
@@ -86,13 +86,16 @@ export class Live {
       try {
         if (watcher.topic === topic) tell(watcher);
       } catch (error) {
-        reportError(error); // a view's mistake is no reason to drop the stream
+        reportError(error); // an error in one view must not close the stream
       }
     }
   }
 }
 
-/** For routes that take parameters: run `work` now and every few seconds, until `signal` aborts. Returns "now". */
+/**
+ * Run `work` now and every `seconds`, until `signal` aborts. Return a function that runs it at once. This is
+ * for routes that take parameters, which the event stream cannot carry.
+ */
 export function poll(seconds, signal, work) {
   let timer;
   async function run() {

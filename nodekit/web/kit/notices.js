@@ -1,4 +1,4 @@
-// Short messages that go away by themselves.
+// Shows short messages that disappear by themselves.
 
 import { h } from "./dom.js";
 import { sentence } from "./format.js";
@@ -12,7 +12,7 @@ export function notify(text, tone = "good") {
   const notice = h(`.notice.${tone}`, icon(tone === "good" ? "check" : "warning"), h("span", text));
   tray.append(notice);
   if (tray.children.length > SHOWN) tray.firstChild.remove();
-  // Shown anew, to come above a dialog that was opened since.
+  // Hide and show the tray again, so that it lies above any dialog that has opened since.
   tray.togglePopover?.(false);
   tray.togglePopover?.(true);
   setTimeout(() => notice.remove(), tone === "good" ? 4000 : 9000);

@@ -1,4 +1,4 @@
-// The frame of a page: signing in, navigation, and the banner for a node that is out of reach.
+// Builds the frame of a page: signing in, navigation, and the banner for a node that does not answer.
 
 import { dropToken, hasToken, signInFromAddress } from "./api.js";
 import { fill, h, update } from "./dom.js";
@@ -13,8 +13,9 @@ export const address = (view, parameters = {}) =>
   `#/${view}?${new URLSearchParams(parameters)}`.replace(/\?$/, "");
 
 /**
- * `views` is `{name: {title, symbol, show}}`, where `show({live, signal, parameters})` gives the view's elements.
- * `decorate` keeps the frame up to date.
+ * Sign in and show the page. `views` is `{name: {title, symbol, show}}`, where
+ * `show({live, signal, parameters})` returns the view's elements. `decorate` is called once, to fill the
+ * frame's slots and keep them up to date.
  */
 export async function start({ program, caption, statusRoute, views, decorate }) {
   addEventListener("hashchange", () => /^#(token|code)=/.test(location.hash) && location.reload());
@@ -95,7 +96,7 @@ export async function start({ program, caption, statusRoute, views, decorate }) 
   navigate();
 }
 
-/** "/" goes to the view's search box, or to the first view, which may have one. */
+/** On the "/" key, focus this view's search box. If it has none, go to the first view, which may have one. */
 function focusSearch(event) {
   if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, select, dialog"))
     return;

@@ -1,4 +1,4 @@
-// What a browser without the token sees.
+// Shows the sign-in form to a browser that has no token.
 
 import { dropToken, get, keepToken } from "./api.js";
 import { fill, h } from "./dom.js";
@@ -30,11 +30,11 @@ export function showSignIn(program, statusRoute, problem = "") {
       h("h1", "Sign in to this node"),
       h(
         "p",
-        "On its host, run ",
+        "On the machine that runs the node, run ",
         h("code", `${program} open`),
-        ". From elsewhere, paste what ",
+        ". To sign in from another machine, paste the address that ",
         h("code", `${program} open --print`),
-        " gives.",
+        " prints there.",
       ),
       form(
         "stack",

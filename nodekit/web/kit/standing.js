@@ -1,4 +1,4 @@
-// A member's standing, as both the member and the operator see it.
+// Shows a member's standing. The peer's page and the operator's page both use these parts.
 
 import { h } from "./dom.js";
 import { percent, signed, size } from "./format.js";
@@ -17,9 +17,9 @@ export function standingTiles(standing) {
     ".tiles.six",
     tile("Gave", size(standing.uploaded), "Uploaded to others"),
     tile("Took", size(standing.downloaded), "Downloaded from others"),
-    tile("Balance", size(standing.balance), "Can be taken before giving"),
-    tile("Contribution", percent(standing.contribution), "Giving against taking"),
-    tile("Authenticity", signed(standing.authenticity), "How uploads were rated"),
-    tile("Credibility", standing.credibility.toFixed(2), "How far ratings are believed"),
+    tile("Balance", size(standing.balance), "Left to download without giving more"),
+    tile("Contribution", percent(standing.contribution), "Giving, compared with taking"),
+    tile("Authenticity", signed(standing.authenticity), "How others rated the uploads, −1 to +1"),
+    tile("Credibility", standing.credibility.toFixed(2), "How far own ratings are believed, 0 to 1"),
   );
 }

@@ -1,4 +1,4 @@
-// What a view shows in place of its content.
+// The placeholders that a view shows while it is empty or loading, or after a failure or a refusal.
 
 import { h } from "./dom.js";
 import { sentence } from "./format.js";
@@ -23,7 +23,7 @@ export function failure(error, retry) {
   );
 }
 
-/** In the daemon's words, which are those of the standing. */
+/** Show a refusal. The daemon's `text` is a headline, followed by the standing's explanation and advice. */
 export function refusal(text, ...actions) {
   const [headline, ...lines] = text.split("\n").map((line) => line.trim());
   return h(

@@ -1,4 +1,4 @@
-// Light or dark: as the system has it, until the user says otherwise.
+// Switches between the light and the dark theme. The system's setting applies until the user chooses.
 
 const root = document.documentElement;
 const systemTheme = () => (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");

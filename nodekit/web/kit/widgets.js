@@ -5,7 +5,10 @@ import { percent, signed } from "./format.js";
 import { icon } from "./icons.js";
 import { attempt } from "./notices.js";
 
-/** An element that is busy until `work` is done, and whose failure is shown. Not disabled: that would drop focus. */
+/**
+ * Mark an element as busy while `work` runs, and show any failure as a notice. The element is not disabled,
+ * because it would then lose the focus.
+ */
 async function whileBusy(element, work) {
   if (element.inProgress) return;
   element.inProgress = true;
@@ -29,7 +32,7 @@ export function iconButton(symbol, label, work, kind = "") {
   return button(null, work, { kind: `plain.square.${kind}`, symbol, title: label, "aria-label": label });
 }
 
-/** `work` is given the fields by name, and the form. */
+/** Create a form. On submit, `work` is called with the fields' values by name, and the form element. */
 export function form(classes, work, ...children) {
   function onsubmit(event) {
     event.preventDefault();
@@ -73,7 +76,7 @@ export function trust(authenticity, name = "") {
   return h(`span.badge.${tone}`, { title }, name && h("bdi", name), h("b", signed(authenticity)));
 }
 
-/** A row of choices, of which one is pressed. */
+/** Create a row of buttons, of which exactly one is pressed. */
 export function segments(label, choices, chosen, onChoice) {
   const buttons = Object.entries(choices).map(([text, value]) => {
     function onclick(event) {
@@ -85,7 +88,7 @@ export function segments(label, choices, chosen, onChoice) {
   return h(".segments", { role: "group", "aria-label": label }, buttons);
 }
 
-/** A header that starts with ">" is aligned right. */
+/** Create a table. A column whose header starts with ">" is aligned right. */
 export function table(headers, rows) {
   const cell = (tag, column, content) => h(headers[column].startsWith(">") ? `${tag}.right` : tag, content);
   const head = h(

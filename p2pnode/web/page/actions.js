@@ -1,4 +1,4 @@
-// What can be done with a file, wherever it is listed.
+// The buttons and warnings for a file, shared by every view that lists files.
 
 import { post } from "../kit/api.js";
 import { confirm, copy } from "../kit/dialogs.js";
@@ -32,7 +32,7 @@ export const fileActions = (file) =>
     iconButton("download", "Download", () => downloadFile(file), "lead"),
   );
 
-/** For a node on another host: the browser fetches the finished file from it. */
+/** Return a button that copies a finished file to the browser's machine, for a node on another host. */
 export function saveButton(job, file) {
   return iconButton("save", "Save through the browser", async () => {
     const { url } = await post(`downloads/${job.id}/files/${file.number}/link`);
@@ -43,9 +43,11 @@ export function saveButton(job, file) {
 export function rateButton(file, name) {
   async function rate(rating) {
     const { delivered } = await post("ratings", { target: file.id, rating });
-    notify(`Rated ${name} ${rating}.${delivered ? "" : " The supernode will hear of it when it is back."}`);
+    notify(`Rated ${name} ${rating}.${delivered ? "" : " The rating will be sent when this node reconnects."}`);
   }
-  const consequence = `Do this if ${name} is not what its name promised. It counts against its providers, and you stop sharing it.`;
+  const consequence =
+    `Do this if ${name} is not what its name promised. ` +
+    "The rating counts against the members who sent the file, and you stop sharing it.";
   return file.rated_fake
     ? iconButton("check", "Rate good after all", () => rate("good"))
     : iconButton(

@@ -1,4 +1,4 @@
-// The members that are online, and their folders.
+// The Browse view, which lists the members that are online and their folders.
 
 import { post } from "../kit/api.js";
 import { h, update } from "../kit/dom.js";
@@ -13,12 +13,13 @@ import { learnNames, nameOf } from "./names.js";
 
 const FOLDERS_KEPT = 20;
 const FRESH_FOR = 5 * 60 * 1000;
-const listings = new Map(); // a listing spends a draw, so going back to a folder asks for none
+// Each listing is a request that the supernode may refuse, so recent ones are cached for going back.
+const listings = new Map();
 
 export const browseView = (context) =>
   context.parameters.has("peer") ? folderView(context) : membersView(context);
 
-/** A box that narrows a list by name, without asking anybody. */
+/** Return a search box that filters a list by name, without sending any request. */
 function filtered(list, label, textOf) {
   let all = [];
   let otherwise = loading();
@@ -39,6 +40,15 @@ function filtered(list, label, textOf) {
   return { box, show };
 }
 
+function neighbourBadge({ action, counters }) {
+  const meaning =
+    "Your node is linked directly to this member, and they pass searches on for each other. " +
+    `It has answered ${counters.hits} of the ${counters.queries_sent} searches sent to it.`;
+  return action === "none"
+    ? badge("Neighbour", "", meaning)
+    : badge("Neighbour", "warn", `${meaning} Your node limits its searches, because it helps too little.`);
+}
+
 function memberRow({ id, name, files, size: bytes, authenticity, neighbour }) {
   return [
     icon("members"),
@@ -49,7 +59,7 @@ function memberRow({ id, name, files, size: bytes, authenticity, neighbour }) {
     ),
     h(
       ".beside",
-      neighbour && badge("Neighbour", neighbour.action === "none" ? "" : "warn", neighbour.evidence),
+      neighbour && neighbourBadge(neighbour),
       trust(authenticity),
     ),
   ];

@@ -1,4 +1,4 @@
-// One download: its row in the list, and its details.
+// Shows one download, as a row in the list and as a dialog with its details.
 
 import { get, post } from "../kit/api.js";
 import { confirm, openDialog } from "../kit/dialogs.js";
@@ -48,7 +48,7 @@ function progressText(job) {
 
 function controls(job) {
   const order = (verb) => post(`downloads/${job.id}/${verb}`);
-  const loss = `What has arrived of ${job.title}'s unfinished files is deleted.`;
+  const loss = `The unfinished files of ${job.title} will be deleted.`;
   const cancel = iconButton(
     "close",
     "Cancel",
@@ -117,10 +117,10 @@ function showDetails({ id, title }) {
           isRefusal(job)
             ? refusal(job.problem)
             : h(".beside", badge(...stateOf(job)), h("span", progressText(job))),
-          h("p.quiet", job.state === "done" ? "Saved in " : "Goes to ", h("code", job.destination)),
+          h("p.quiet", job.state === "done" ? "Saved in " : "Will be saved in ", h("code", job.destination)),
           job.sources.length > 0 &&
             table(
-              ["Source", ">Received"],
+              ["From", ">Received"],
               job.sources.map((source) => [source.name, size(source.received)]),
             ),
         );

@@ -1,4 +1,4 @@
-// Downloading from a magnet link.
+// Starts a download from a magnet link or a file ID.
 
 import { openDialog } from "../kit/dialogs.js";
 import { field, form, input, submit } from "../kit/widgets.js";
@@ -20,7 +20,7 @@ export function askForLink(value = "") {
   );
 }
 
-/** A link that is pasted anywhere but into a field is offered for download. */
+/** Offer to download any link that the user pastes outside a text field or a dialog. */
 export function offerPastedLinks(signal) {
   function onPaste(event) {
     const text = event.clipboardData.getData("text").trim();

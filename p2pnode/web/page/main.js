@@ -1,4 +1,4 @@
-// The peer's page.
+// Starts the peer's page, and keeps its sidebar and its connection banner up to date.
 
 import { h, update } from "../kit/dom.js";
 import { counted, percent, sentence } from "../kit/format.js";
@@ -21,10 +21,13 @@ function identity({ name, connected, mode, neighbours, network_name: network, st
     : connected
       ? `Connected to ${network ?? "the network"}`
       : "Not connected";
+  const meaning = onMesh
+    ? "Searches go directly from member to member (the mesh). Neighbours are the members linked to your node."
+    : link;
   const served = standing?.service_probability;
   return [
     h("b.cut", name),
-    h(`small.cut.dot.${connected ? "good" : onMesh ? "warn" : "bad"}`, { title: link }, link),
+    h(`small.cut.dot.${connected ? "good" : onMesh ? "warn" : "bad"}`, { title: meaning }, link),
     standing && [
       h("a.quiet", { href: "#/standing" }, `${percent(served)} of requests served`),
       meter(served, "Service probability", serviceTone(served)),
@@ -36,9 +39,10 @@ function banner({ connected, mode, problem }) {
   if (connected) return null;
   const meanwhile =
     mode === "mesh"
-      ? "Searches go through the mesh meanwhile."
-      : "Running transfers go on, and the node keeps trying.";
-  const text = `No supernode is in reach. ${problem ? sentence(problem) : ""} ${meanwhile}`;
+      ? "Searches go through the mesh meanwhile, which means directly from member to member."
+      : "Running transfers continue, and this node keeps trying to connect.";
+  const outage = "No supernode is in reach (a supernode answers searches and approves downloads).";
+  const text = `${outage} ${problem ? sentence(problem) : ""} ${meanwhile}`;
   return h(".banner.warn", { role: "status" }, icon("warning"), h("span", text));
 }
 

@@ -1,4 +1,5 @@
-// Members' names by ID. With no supernode, asking who is there floods the mesh, so it is done seldom.
+// Caches members' names by ID. Without a supernode, listing the members floods the mesh, so the list is
+// requested at most once a minute.
 
 import { get } from "../kit/api.js";
 import { shortId } from "../kit/format.js";
@@ -9,13 +10,16 @@ let asked = -Infinity;
 
 export const learnNames = (members) => members.forEach(({ id, name }) => names.set(id, name));
 
-/** The start of the ID stands in for a name that is not known. `onNews` is called if it may be by now. */
-export function nameOf(id, onNews = () => {}) {
+/**
+ * Return a member's name, or the start of its ID if the name is unknown. In that case the list of members may
+ * be requested again, and `onRefresh` is called when it arrives.
+ */
+export function nameOf(id, onRefresh = () => {}) {
   if (!names.has(id) && performance.now() - asked > PAUSE) {
     asked = performance.now();
     get("peers")
       .then(learnNames)
-      .then(onNews, () => {});
+      .then(onRefresh, () => {});
   }
   return names.get(id) ?? shortId(id);
 }

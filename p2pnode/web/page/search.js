@@ -1,4 +1,5 @@
-// Searching. Each search spends a draw, so only submitting asks, and the latest answer is kept between views.
+// The Search view. Each search is a request that the supernode may refuse, so one is sent only when the form
+// is submitted. The latest results are kept while the user visits other views.
 
 import { post } from "../kit/api.js";
 import { openDialog } from "../kit/dialogs.js";
@@ -50,7 +51,7 @@ function showProviders({ name, providers }) {
     h("code", shortId(each.id)),
     trust(each.authenticity),
   ]);
-  openDialog(`Providers of ${name}`, () => table(["Member", "ID", ">Authenticity"], rows));
+  openDialog(`Members who share ${name}`, () => table(["Member", "ID", ">Rating (−1 to +1)"], rows));
 }
 
 function row(result) {
@@ -65,7 +66,7 @@ function row(result) {
     ),
     h(
       "button.link.providers",
-      { title: counted(providers.length, "provider"), onclick: () => showProviders(result) },
+      { title: `Shared by ${counted(providers.length, "member")}`, onclick: () => showProviders(result) },
       providers.slice(0, PROVIDERS_SHOWN).map((each) => trust(each.authenticity, each.name)),
       more > 0 && badge(`${more} more`),
     ),
@@ -86,7 +87,7 @@ function placeholder() {
   return empty(
     "search",
     "Find what the others share",
-    "Every word must be in the file's name or folders, and -word leaves one out. Nothing is asked until you press Enter.",
+    "Type words from a file's name or its folders, and press Enter. Write -word to exclude a word.",
   );
 }
 
@@ -104,7 +105,7 @@ export function searchView({ signal }) {
     },
   );
   const header = h("header", summary, orders);
-  const partial = h("p.padded.caution", "A supernode did not answer, so its members' files may be missing.");
+  const partial = h("p.padded.caution", "Part of the network did not answer, so some files may be missing.");
 
   latest.redraw = () => {
     const results = latest.answer?.results ?? [];

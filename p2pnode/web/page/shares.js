@@ -1,4 +1,4 @@
-// This node's shares, and its rate limits.
+// The Shares view, which lists and changes this node's shared folders and rate limits.
 
 import { get, post } from "../kit/api.js";
 import { confirm, openDialog } from "../kit/dialogs.js";
@@ -75,7 +75,7 @@ async function add({ folder }, element) {
   notify(`Sharing ${share.path} as ${share.name}.`);
 }
 
-/** As text that the daemon reads back as the same number. */
+/** Format a size without rounding, so that the daemon parses it back to the same number. */
 function exactly(bytes) {
   const units = { GiB: 2 ** 30, MiB: 2 ** 20, MB: 1e6, KiB: 2 ** 10, kB: 1e3, B: 1 };
   const [unit, scale] = Object.entries(units).find(([, each]) => bytes % each === 0);
@@ -86,7 +86,7 @@ function limitsForm(limits) {
   const box = (name) => input({ name, value: exactly(limits[name]), placeholder: "No limit" });
   async function save({ upload_limit: up, download_limit: down }) {
     await post("limits", { upload_limit: up.trim() || 0, download_limit: down.trim() || 0 });
-    notify("The limits hold from now on.");
+    notify("The new limits now apply.");
   }
   return [
     form(
@@ -96,7 +96,7 @@ function limitsForm(limits) {
       field("Download limit", box("download_limit")),
       submit("Set limits", ""),
     ),
-    h("p.quiet", "In a second, such as 20 MiB, over all transfers. Uploads are what earn your standing."),
+    h("p.quiet", "Per second, such as 20 MiB, for all transfers together. Uploading lets you download more."),
   ];
 }
 
@@ -121,7 +121,7 @@ export function sharesView({ live, signal }) {
     const shared = `${counted(status.shared_files, "file")}, ${size(status.shared_bytes)}`;
     const progress = [
       h(".spinner"),
-      `Scanning: ${shared} so far; ${size(status.hashed_bytes - hashedBefore)} hashed`,
+      `Scanning: ${shared} so far; ${size(status.hashed_bytes - hashedBefore)} read`,
     ];
     update(scan, status.scanning ? progress : shared);
   });
@@ -142,6 +142,6 @@ export function sharesView({ live, signal }) {
       submit("Share"),
     ),
     section("Shared folders", scan, list.element),
-    section("Rate limits", null, limits),
+    section("Speed limits", null, limits),
   ];
 }

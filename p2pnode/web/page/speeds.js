@@ -1,6 +1,7 @@
-// How fast each transfer goes, from the byte counts that the event stream has brought.
+// Estimates each transfer's speed from the byte counts in the event stream.
 
-const WINDOW = 8000; // counts rise a whole piece at a time, so a shorter one would flicker
+// Milliseconds to average over. Counts rise by a whole piece at a time, so a shorter window would flicker.
+const WINDOW = 8000;
 const SETTLING = 1000;
 let samples = new Map(); // by transfer: the times at which its count changed, and the counts
 
@@ -18,7 +19,7 @@ export const speeds = {
     samples = new Map(
       counts.map(([key, count, overTheWire]) => {
         const kept = samples.get(key) ?? [];
-        // A resumed download's count leaps from nothing to what was on disk, which is no speed.
+        // A resumed download's count jumps from zero to what was on disk. That jump must not count as speed.
         const leaps = kept.at(-1)?.count === 0 && count > overTheWire;
         if (leaps || count < kept.at(-1)?.count) kept.length = 0;
         if (count !== kept.at(-1)?.count) kept.push({ time: now, count });
@@ -28,7 +29,7 @@ export const speeds = {
     );
   },
 
-  /** Bytes a second, or 0 if that cannot be told yet. It sinks once a piece is overdue. */
+  /** Return bytes per second, or 0 if it is too early to tell. The speed falls once a piece is overdue. */
   of(key) {
     const kept = samples.get(key) ?? [];
     if (kept.length < 2) return 0;

@@ -1,4 +1,4 @@
-// How this member is served, why, and what would raise it.
+// The "My standing" view, which shows how likely this member is to be served, why, and how to improve that.
 
 import { get } from "../kit/api.js";
 import { SPANS, stepChart } from "../kit/charts.js";
@@ -28,9 +28,9 @@ function gauge(probability) {
   );
 }
 
-function verdict({ standing, connected }) {
+function summary({ standing, connected }) {
   if (!standing)
-    return h(".card", empty("chart", "No standing yet", "It appears once a supernode has been reached."));
+    return h(".card", empty("chart", "No standing yet", "It appears once this node has connected."));
   const [headline, ...reasons] = standing.explanation;
   const advice = standing.advice.length
     ? prose(standing.advice)
@@ -41,16 +41,16 @@ function verdict({ standing, connected }) {
       gauge(standing.service_probability),
       h(
         "div",
-        h(".quiet", "Service probability"),
+        h(".quiet", "Service probability: the chance that your next search or download is allowed"),
         h("p.headline", headline),
         standing.cooldown_left > 0 &&
-          h("p.caution", `Your last refusal holds for another ${duration(standing.cooldown_left)}.`),
-        !connected && h("p.caution", "The supernode is out of reach, so this is the last that it said."),
+          h("p.caution", `You were refused, and can try again in ${duration(standing.cooldown_left)}.`),
+        !connected && h("p.caution", "This node is not connected, so these figures may be out of date."),
       ),
     ),
     h(
       ".columns",
-      section("What it is made of", null, h(".padded", prose(reasons))),
+      section("How it is worked out", null, h(".padded", prose(reasons))),
       section("What would raise it", null, h(".padded", advice)),
     ),
     standingTiles(standing),
@@ -63,7 +63,7 @@ function historyCard(signal) {
   const redraw = poll(3, signal, async () => {
     try {
       const { start, end, points } = await get(`standing/history?span=${chosen.span}`);
-      // A young node's chart begins with the node.
+      // If the history is shorter than the span, the chart starts at the first point.
       const from = Math.min(Math.max(start, points[0]?.time ?? start), end - SHORTEST_SPAN);
       const values = points.map((point) => [point.time, point[chosen.series]]);
       update(
@@ -87,6 +87,6 @@ function historyCard(signal) {
 
 export function standingView({ live, signal }) {
   const top = h(".stack", loading());
-  live.watch("status", signal, (status) => update(top, verdict(status)));
+  live.watch("status", signal, (status) => update(top, summary(status)));
   return [heading("My standing"), top, historyCard(signal)];
 }

@@ -1,4 +1,4 @@
-// Downloads and uploads, as they go.
+// The Transfers view, which shows the progress of downloads and uploads.
 
 import { post } from "../kit/api.js";
 import { h, update } from "../kit/dom.js";
@@ -67,7 +67,7 @@ export function transfersView({ live, signal }) {
     uploads.show(latest.uploads, h("p.padded.quiet", "Nobody is downloading from you just now."));
   }
   live.watch("transfers", signal, (transfers) => ((latest = transfers), draw()));
-  poll(1, signal, draw); // a stalled transfer brings no event, and its speed must sink all the same
+  poll(1, signal, draw); // a stalled transfer sends no events, but its displayed speed must still fall
 
   return [
     heading(

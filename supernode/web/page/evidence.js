@@ -1,4 +1,4 @@
-// One member: everything behind the verdicts on it, and what the operator can do about them.
+// Shows one member: the evidence behind its standing, and the operator's buttons to exempt or ban it.
 
 import { post } from "../kit/api.js";
 import { confirm } from "../kit/dialogs.js";
@@ -12,27 +12,27 @@ import { failure, loading } from "../kit/states.js";
 import { badge, button, heading, section, table } from "../kit/widgets.js";
 
 const BASES = {
-  draw: "Its record",
-  prepaid: "Paid for by a search",
-  cooldown: "Cooldown",
-  exempt: "Exemption",
-  observe: "Observing only",
-  idle: "No contention",
+  draw: "What it gave and took",
+  prepaid: "Covered by an earlier request",
+  cooldown: "Cooldown (the wait after a refusal)",
+  exempt: "Exempted by the operator",
+  observe: "Observing only (nobody is refused)",
+  idle: "No uploader was busy",
 };
 
 export const marks = ({ banned, exempt, delisted }) => [
-  banned && badge("Banned", "bad"),
-  exempt && badge("Exempt", "good"),
-  delisted && badge("Delisted", "warn"),
+  banned && badge("Banned", "bad", "This member may not connect."),
+  exempt && badge("Exempt", "good", "This member is never refused."),
+  delisted && badge("Delisted", "warn", "Its files are hidden for now: it listed files and did not send them."),
 ];
 
 const ago = (seconds) => `${duration(Math.max(seconds, 0))} ago`;
-// The commons is an account, and no member: its ID is in brackets.
+// The commons can be a creditor, but it is not a member and gets no link. Its ID is in parentheses.
 const memberLink = (id, name) =>
   id.startsWith("(") ? name : h("a", { href: address("members", { member: id }) }, h("bdi", name));
 const listed = (title, headers, rows, otherwise) =>
   section(title, null, rows.length ? table(headers, rows) : h("p.padded.quiet", otherwise));
-const verdict = (rating) => badge(rating, rating === "good" ? "good" : "bad");
+const ratingBadge = (rating) => badge(rating, rating === "good" ? "good" : "bad");
 const fileId = (file) => h("code", { title: file }, file.slice(0, 11));
 
 function controls(member, refresh) {
@@ -44,13 +44,13 @@ function controls(member, refresh) {
   const ban = async () =>
     (await confirm(
       `Ban ${member.name}?`,
-      "It is disconnected and kept out. Its record is kept, and you can let it back in.",
+      "The member is disconnected and cannot reconnect. Its history is kept, and you can lift the ban.",
       "Ban",
     )) && order("ban", "is banned");
   return [
     member.exempt
-      ? button("End exemption", () => order("unexempt", "is served by its record again"))
-      : button("Exempt", () => order("exempt", "is never refused now")),
+      ? button("End exemption", () => order("unexempt", "is served according to what it gives again"))
+      : button("Exempt", () => order("exempt", "will no longer be refused")),
     member.banned
       ? button("Unban", () => order("unban", "may connect again"))
       : button("Ban", ban, { symbol: "ban" }),
@@ -68,7 +68,7 @@ function evidence(member, refresh) {
   ]);
   const received = member.ratings_received.map((each) => [
     ago(each.ago),
-    verdict(each.rating),
+    ratingBadge(each.rating),
     memberLink(each.rater, each.rater_name),
     each.credibility.toFixed(2),
     size(each.received),
@@ -76,12 +76,12 @@ function evidence(member, refresh) {
   ]);
   const given = member.ratings_given.map((each) => [
     ago(each.ago),
-    verdict(each.rating),
+    ratingBadge(each.rating),
     memberLink(each.provider, each.provider_name),
     size(each.received),
     fileId(each.file),
   ]);
-  // Times on the network's own clock mean nothing to a reader.
+  // Leave out counters that are zero, and times on the network's clock, which mean nothing to a reader.
   const counters = Object.entries(member.counters).filter(
     ([name, value]) => Math.round(value) && !/^as_of$|_until$/.test(name),
   );
@@ -95,38 +95,38 @@ function evidence(member, refresh) {
       h("code", member.id),
     ),
     section(
-      "What it is told",
+      "What this member is told",
       badge(`${percent(standing.service_probability)} served`, serviceTone(standing.service_probability)),
       h(".padded", prose([...standing.explanation, ...standing.advice])),
     ),
     standingTiles(standing),
     listed(
-      "Recent decisions",
-      ["When", "Outcome", "Basis", ">Chance", ">Balance"],
+      "Recent decisions to serve or refuse",
+      ["When", "Outcome", "Reason", ">Chance of being served", ">Balance"],
       decisions,
-      "None here since this supernode started. Each supernode lists those that it made itself.",
+      "This supernode has made none since it started. Each supernode lists only its own decisions.",
     ),
     listed(
       "Ratings received",
-      ["When", "Rating", "From", ">Credibility", ">Size", "File"],
+      ["When", "Rating", "From", ">Rater's credibility", ">Size", "File"],
       received,
       "Nobody has rated its uploads.",
     ),
     listed(
       "Ratings given",
-      ["When", "Rating", "Provider", ">Size", "File"],
+      ["When", "Rating", "Downloaded from", ">Size", "File"],
       given,
       "It has rated no download.",
     ),
     member.debts.length > 0 &&
       listed(
-        "Debts",
+        "Debts: bytes downloaded and not yet paid for",
         ["To", ">Amount"],
         member.debts.map((debt) => [memberLink(debt.creditor, debt.name), size(debt.amount)]),
       ),
     member.household.length > 0 &&
       section(
-        "Shares an allowance with",
+        "Shares its allowance (the bytes it may download without giving) with",
         null,
         h(
           ".padded.actions",
@@ -135,7 +135,7 @@ function evidence(member, refresh) {
       ),
     counters.length > 0 &&
       section(
-        "Counters",
+        "Counters: the raw numbers behind its scores",
         null,
         h(
           "dl.counters.padded",

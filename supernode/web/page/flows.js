@@ -1,4 +1,5 @@
-// Who gives to whom: givers on the left, takers on the right, and between them ribbons as wide as the bytes.
+// Draws who gives to whom. Givers are on the left and takers on the right. The width of each ribbon between
+// them shows how many bytes were sent.
 
 import { canvas } from "../kit/charts.js";
 import { h, svg } from "../kit/dom.js";
@@ -6,11 +7,14 @@ import { size } from "../kit/format.js";
 import { address } from "../kit/shell.js";
 import { empty } from "../kit/states.js";
 
-const RIBBONS = 240; // pixels that all the bytes take up together
-const LABEL = 36; // the least room that a party gets
+const RIBBONS = 240; // the width of all ribbons together, in pixels
+const LABEL = 36; // the least height of a giver or a taker, in pixels
 const GAP = 6;
 
-/** Each party's place in its column, by ID, and the column's height. `next` is where its next ribbon starts. */
+/**
+ * Lay out one column. Return each party's place, by ID, and the column's height. A place's `next` is where
+ * its next ribbon starts.
+ */
 function column(parties, scale) {
   let height = 0;
   const places = new Map();

@@ -1,4 +1,4 @@
-// Making and withdrawing invites.
+// The Invites view, in which the operator makes and withdraws invites.
 
 import { post } from "../kit/api.js";
 import { confirm, copy, openDialog } from "../kit/dialogs.js";
@@ -38,7 +38,7 @@ async function withdraw(id) {
   if (
     await confirm(
       "Withdraw this invite?",
-      "Nobody else can join with it. Those who did stay members.",
+      "Nobody else can join with it. Members who already joined with it stay.",
       "Withdraw",
     )
   ) {
@@ -77,19 +77,17 @@ export function invitesView({ live, signal }) {
       forSupernode,
       hasRoot && button("Invite a supernode", () => make({ supernode: true }), { symbol: "network" }),
     );
-    const open = "Admission is open, so anybody who finds the network can join, whatever these terms say.";
-    update(
-      note,
-      admission === "open"
-        ? open
-        : "Each invite and address is worth an allowance. Where that matters, admit one member at a time.",
-    );
+    const open = "This network is open: anybody who finds it can join, whatever limits you set here.";
+    const byInvite =
+      "Each address that joins with an invite gets its own allowance: bytes that it may download without " +
+      "giving. To keep one person from collecting several allowances, let each invite admit one member.";
+    update(note, admission === "open" ? open : byInvite);
   });
   const terms = form(
     "fields",
     ({ expires, uses }) => make({ expires, uses: uses ? Number(uses) : null }),
     field("Expires", select({ name: "expires" }, LIFETIMES)),
-    field("Admits", input({ name: "uses", type: "number", min: 1, placeholder: "Any number" })),
+    field("Admits", input({ name: "uses", type: "number", min: 1, placeholder: "Any number of members" })),
     submit("Make an invite"),
   );
   return [

@@ -1,4 +1,4 @@
-// The operator's page.
+// Starts the operator's page, and keeps its sidebar and its warning banner up to date.
 
 import { h, update } from "../kit/dom.js";
 import { counted, sentence } from "../kit/format.js";

@@ -1,4 +1,4 @@
-// Every member, with its trust values.
+// The Members view, which lists every member with its scores.
 
 import { h } from "../kit/dom.js";
 import { number, percent, shortId, size } from "../kit/format.js";
@@ -18,9 +18,11 @@ const COLUMNS = {
   Authentic: ["right", (member) => member.standing.authenticity],
   Credible: ["right.wide", (member) => member.standing.credibility],
 };
-const GROUPS = { All: "id", Online: "online", Banned: "banned", Exempt: "exempt" }; // each by a key that its members have set
+// Each group names the field that is truthy for its members. Every member has an `id`.
+const GROUPS = { All: "id", Online: "online", Banned: "banned", Exempt: "exempt" };
 const collator = new Intl.Collator(undefined, { numeric: true });
-const chosen = { column: "Member", direction: 1, group: GROUPS.All, text: "" }; // kept while a member is looked at
+// The sort order and the filters are kept here, so that they survive a visit to one member's details.
+const chosen = { column: "Member", direction: 1, group: GROUPS.All, text: "" };
 
 function row(member) {
   const { standing } = member;
@@ -114,5 +116,13 @@ export function membersView(context) {
     oninput,
   });
   const groups = segments("Show", GROUPS, chosen.group, (group) => choose({ group }));
-  return [heading("Members"), h("section.card", h("header", groups, h("div", box)), list.element)];
+  const key =
+    "Service is the chance that a member's next request is served. Authentic is how others rated its " +
+    "uploads, from −1 to +1. Credible is how far its own ratings are believed, from 0 to 1. " +
+    "An exempt member is never refused.";
+  return [
+    heading("Members"),
+    h("p.quiet", key),
+    h("section.card", h("header", groups, h("div", box)), list.element),
+  ];
 }

@@ -1,4 +1,4 @@
-// The network at a glance.
+// The Overview view, which shows the network's totals, its recent requests, and who gives to whom.
 
 import { get } from "../kit/api.js";
 import { SPANS, barChart, legend } from "../kit/charts.js";
@@ -9,7 +9,11 @@ import { failure, loading } from "../kit/states.js";
 import { badge, heading, section, segments, tile } from "../kit/widgets.js";
 import { flowPicture } from "./flows.js";
 
-const ENFORCING = { always: "Always enforcing", busy: "Enforcing when busy", observe: "Observing only" };
+const ENFORCING = {
+  always: "Rules always apply",
+  busy: "Rules apply only when uploaders are busy",
+  observe: "Observing only: nobody is refused",
+};
 
 function tiles({ members, online, shared_files: files, served, refused }) {
   const shareOfAll = (count) =>
@@ -49,9 +53,9 @@ export function overviewView({ live, signal }) {
     update(figures, tiles(status));
     update(
       rules,
-      badge(`Policy: ${status.policy}`),
+      badge(`Policy: ${status.policy}`, "", "The set of rules that decides who is served."),
       badge(ENFORCING[status.enforce]),
-      status.contended && badge("Uploads are contended", "warn"),
+      status.contended && badge("Members are competing for uploads", "warn"),
     );
   });
   live.watch(
