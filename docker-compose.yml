@@ -90,7 +90,7 @@ services:
     <<: *member
     command: [liar]
 
-  # A plain peer for you to drive: docker compose --profile you up -d you
+  # An ordinary peer that you operate yourself. Start it with: docker compose --profile you up -d you
   you:
     <<: *member
     profiles: [you]

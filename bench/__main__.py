@@ -1,4 +1,4 @@
-"""p2pnode beside other programs, in alternating runs. docs/evaluation/performance.md has the method.
+"""Benchmark p2pnode against other programs, in alternating runs. See docs/evaluation/performance.md.
 
 python -m bench [ROW...] [--runs N] [--scale FRACTION] [--tmpfs DIR] [--disk DIR]
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 from bench import growth, search, shares, transfer
 from bench.support.harness import Options, ticks
 
-# Each with the programs that it needs.
+# Each benchmark's function, and the external programs that it needs.
 ROWS = {
     "large": (transfer.large, ["nginx", "curl"]),
     "large-on-disk": (transfer.large_on_disk, ["nginx", "curl"]),

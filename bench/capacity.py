@@ -1,4 +1,4 @@
-"""What members, files, searches and transfers cost a supernode, alone and as one of three.
+"""Measure what each member, file, search and transfer costs, with one supernode and with three.
 
 python -m bench.capacity [--members N] [--files N]
 
@@ -22,7 +22,7 @@ from protocol import messages as m
 from protocol.records import Receipt, Ticket
 
 SEARCHES, TRANSFERS, IDLE_SECONDS = 1000, 1000, 2 * PING_INTERVAL
-_AFTERMATH = 1.5  # for the saving and replication that follow
+_AFTERMATH = 1.5  # seconds to wait for the saving and replication that follow an action
 
 
 @contextlib.asynccontextmanager

@@ -1,9 +1,10 @@
-"""A flash crowd on loopback: one source, and downloaders that all ask at once. p2pnode beside libtorrent.
+"""Compare p2pnode with libtorrent in a flash crowd: many members download one file at once, on loopback.
 
-python -m bench.crowd [--size MIB] [--limit KIB] [--downloaders N] [--riders N] [--scheduler NAME]... [--runs N]
+python -m bench.crowd [--size MIB] [--limit KIB] [--downloaders N] [--riders N] [--scheduler NAME]...
+                      [--runs N]
 
-Everybody has the same upload limit, and free riders upload nothing. Keep the limit low enough that it, and not
-the processor, bounds the run: the last line shows how much of a core was used.
+Everybody has the same upload limit, and free riders upload nothing. Keep the limit low enough that the
+processor is not the bottleneck. The last line of each result shows how many cores were used.
 """
 
 import argparse
@@ -32,17 +33,20 @@ from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
 from testbed.sim.crowd import lower_bound
 
-_PER_PROCESS = 5  # downloaders; each is a whole daemon with its own sockets and stores
+_PER_PROCESS = 5  # downloaders in each process; each is a whole daemon with its own sockets and databases
 
 
 class Result(NamedTuple):
-    finished: dict[int, float]  # seconds, by downloader
+    finished: dict[int, float]  # the seconds that each downloader took, by its number
     source_sent: int
     note: str = ""
 
 
 def is_rider(number: int, options: argparse.Namespace) -> bool:
-    """They are spread evenly over the order of arrival, and over the processes."""
+    """Say whether this downloader is a free rider. Free riders are spread evenly over the numbers.
+
+    That spreads them over both the order of arrival and the processes.
+    """
     return (
         number + 1
     ) * options.riders // options.downloaders > number * options.riders // options.downloaders
@@ -83,7 +87,8 @@ async def _download(numbers, options, overrides, scratch: Path, invite: str, bar
         await asyncio.to_thread(barrier.wait, PATIENCE)
         began = time.monotonic()
         seconds = await asyncio.gather(*map(fetch, peers, files))
-        await asyncio.to_thread(barrier.wait, PATIENCE)  # those who have finished go on serving
+        # Keep the finished downloaders running, so that they go on serving those in other processes.
+        await asyncio.to_thread(barrier.wait, PATIENCE)
         for peer in peers:
             check(peer.downloads_folder / "crowd.bin", scratch.parent / "share/crowd.bin")
     return dict(zip(numbers, seconds, strict=True))

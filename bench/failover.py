@@ -1,4 +1,6 @@
-"""How long members cannot search after kill -9 of their supernode: three supernodes, 30 busy members.
+"""Measure how long members cannot search after their supernode is killed with SIGKILL.
+
+The network has three supernodes and 30 busy members.
 
 python -m bench.failover
 """

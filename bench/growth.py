@@ -1,4 +1,4 @@
-"""Time and memory at the usual size of a job and at ten times that, once each."""
+"""Measures the time and memory of several jobs, once at their usual size and once at ten times that size."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +21,9 @@ from bench.transfer import GENEROUS
 
 
 def _row(job: str, work: Callable[[], float], *nodes: Node) -> None:
-    """`work` returns the seconds that it took."""
+    """Run `work`, which returns its duration, and print that with the nodes' processor time and
+    peak memory.
+    """
     before = sum(usage(node.pid).seconds for node in nodes)
     seconds, after = work(), [usage(node.pid) for node in nodes]
     spent = sum(each.seconds for each in after) - before

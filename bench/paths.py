@@ -1,6 +1,7 @@
-"""Shares and queries that look like people's, made from a seed.
+"""Generates realistic shared paths and search queries from a seed.
 
-Words follow Zipf's law over 60,000 made-up ones. A tenth of the folders are copies of somebody else's.
+Names are built from 60,000 made-up words, whose frequencies follow Zipf's law. A tenth of the folders are
+copies of an earlier folder.
 """
 
 from collections.abc import Iterator
@@ -71,7 +72,10 @@ class Library:
         return list(rows.values())
 
     def query(self) -> str:
-        """One to three neighbouring words of some file's name or folders. One time in four, the last is cut short."""
+        """Return a query of one to three consecutive words from a random file's path.
+
+        In a quarter of the queries, the last word is shortened to a prefix.
+        """
         rng = self._rng
         terms = name_terms(rng.choice(rng.choice(self._folders))[0].partition("/")[2].rpartition(".")[0])
         start = rng.randrange(len(terms))

@@ -1,6 +1,6 @@
-"""A supernode's searches: beside its bare index, and with ten times the members.
+"""Measures a supernode's searches, both against its bare index and with ten times as many members.
 
-The members are in this process, which shares the machine with the supernode. Every query asks for 50 results.
+The members run in this process, which shares the machine with the supernode. Every query asks for 50 results.
 """
 
 import asyncio
@@ -31,13 +31,15 @@ class Network(NamedTuple):
     hub: Hub
     members: list[Member]
     turns: Iterator[Member]
-    publishing: float  # seconds that it took
+    publishing: float  # seconds that the members took to publish their shares
 
     async def _search(self, payload: bytes) -> None:
         await next(self.turns).exchange(m.Query.type_code, payload, m.QueryHit)
 
     async def rate(self, queries: list[m.Query]) -> float:
-        """Queries a second, flat out."""
+        """Send the queries as fast as they are answered, IN_FLIGHT at a time, and return queries
+        per second.
+        """
         left, began = iter([query.pack() for query in queries]), time.perf_counter()
 
         async def lane() -> None:
@@ -48,7 +50,11 @@ class Network(NamedTuple):
         return len(queries) / (time.perf_counter() - began)
 
     async def p99(self, queries: list[m.Query], rate: float, during: asyncio.Future | None = None) -> float:
-        """In ms, from when each query was due. They come at random, whether or not earlier ones are answered."""
+        """Return the 99th percentile of latency in ms, measured from the time at which each query was due.
+
+        Queries are sent at random times, `rate` per second on average, without waiting for earlier answers.
+        If `during` is given, the queries repeat until that future is done.
+        """
         rng, due, waits = Random(1), time.perf_counter(), []
 
         async def one(payload: bytes, due: float) -> None:
@@ -76,7 +82,7 @@ async def network(options: Options, shares: list[list[Row]]) -> AsyncIterator[Ne
                     await member.publish(share)
 
             await asyncio.gather(*(lane() for _ in range(IN_FLIGHT)))
-            gc.freeze()  # or this process's own collections would be charged to the supernode
+            gc.freeze()  # otherwise this process's garbage collections would count as supernode latency
             yield Network(hub, members, cycle(members), time.perf_counter() - began)
 
 
@@ -91,12 +97,15 @@ def _bare_index(shares: list[list[Row]]) -> SearchIndex:
     for owner, share in enumerate(shares):
         index.add(str(owner), [Indexed(next(numbers), *row) for row in share])
     index.commit()
-    index.close()  # which waits for its merges
+    index.close()  # closing waits for the index's background merges
     return index
 
 
 class PlainIndex:
-    """tantivy as one would first use it: a field of words, the last word as a prefix, and the paths stored."""
+    """A baseline that uses tantivy in the simplest way.
+
+    It has one field of words, matches a query's last word as a prefix, and stores the paths.
+    """
 
     def __init__(self, shares: list[list[Row]]) -> None:
         builder = tantivy.SchemaBuilder()

@@ -1,4 +1,4 @@
-"""Sharing files: the first scan, a rescan, lying idle, and asking for the status."""
+"""Measures the cost of sharing files: the first scan, a rescan, an idle daemon and the status command."""
 
 import subprocess
 import sys
@@ -21,11 +21,13 @@ from bench.support.harness import (
     usage,
 )
 
-SETTLING, IDLE_SAMPLE = 180, 20  # seconds; Go hands memory back only after a collection, one each two minutes
+# Both are in seconds. Settling is long because Syncthing's Go runtime returns memory only after a garbage
+# collection, which it runs every two minutes.
+SETTLING, IDLE_SAMPLE = 180, 20
 
 
 def share(node: Node, folder: Path) -> float:
-    """Seconds until it can all be searched."""
+    """Share a folder, and return the seconds until all its files can be found by searching."""
     return timed(lambda: (node.api.post("/shares", folder=str(folder)), node.wait_for_scan()))
 
 
@@ -60,7 +62,7 @@ def rescan(options: Options) -> None:
     with scratch_in(options.disk) as scratch:
         folder = random_tree(scratch / "share", count, 100)
         with peer(scratch / "node", "--share", str(folder)) as node:
-            time.sleep(3)  # for the look that follows the start of watching
+            time.sleep(3)  # wait out the extra scan that runs once the peer starts watching the folder
 
             def work_done() -> list[int]:
                 return [node.api.get("/status")[key] for key in ("hashed_bytes", "published_entries")]
@@ -78,7 +80,11 @@ def rescan(options: Options) -> None:
 
 
 def idle(options: Options) -> None:
-    """Both run on from their first scan, side by side. The peer has a supernode in another process."""
+    """Compare the memory and processor use of an idle peer and an idle Syncthing.
+
+    Both run at the same time, and are not restarted after their first scan. The peer's supernode is in
+    another process, and is not counted.
+    """
     count = int(100_000 * options.scale)
     with scratch_in(options.disk) as scratch, peer(scratch / "founder") as founder:
         folder = random_tree(scratch / "share", count, 100)

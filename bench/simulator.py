@@ -1,12 +1,13 @@
-"""How the simulator's cost grows with ten times the members and requests.
+"""Measure how the simulator's cost grows with ten times the members and requests.
 
-Every provider that a search lists is ranked and credited, as at a real supernode, and ten times the members
-means about ten times the providers in each of ten times the searches. So the scenario is grown twice: as it
-is, and with `workload.found` cut to a tenth, which keeps each search's list about as long as before.
+The simulator ranks and credits every provider that a search lists, as a real supernode does. With ten times
+the members there are ten times the searches, and each lists about ten times the providers. So the larger
+scenario runs twice: with `workload.found` divided by ten, which keeps each search's list about as long as
+before, and with it unchanged.
 
     python bench/simulator.py [SCENARIO] [--policy NAME] [--members N]
 
-At the papers' size the last run takes many minutes; `--members 250` takes under one.
+At the papers' size the last run takes many minutes. With `--members 250` it takes under a minute.
 """
 
 import argparse
@@ -27,7 +28,7 @@ class Cost(NamedTuple):
 
 
 def measure(name: str, policy: str, members: int, found: float) -> Cost:
-    """Processor time of one run in which each member makes as many requests as in the scenario."""
+    """Simulate the scenario with this many members, keeping the requests per member, and return the cost."""
     shipped = load_scenario(name)
     requests = shipped.workload.requests * members // shipped.population.members
     scenario = load_scenario(

@@ -1,4 +1,4 @@
-"""Moving files: one large one, the same over a distance, and a folder of small ones."""
+"""Measures downloads: one large file, one large file over a delayed link, and a folder of small files."""
 
 import contextlib
 import os
@@ -27,14 +27,19 @@ GENEROUS = "--set", "fairness.allowance=1TB"
 
 
 def fetch(invite: str, original: Path, folder: Path, host=HERE) -> float:
-    """A new member's seconds from request to verified and synced."""
+    """Download as a new member, and return the seconds from the request until the copy is verified and
+    synced.
+    """
     with host.entered(), peer(folder / "taker", "--join", invite, host=host.address) as taker:
         warm_memory(original.stat().st_size)
         return timed(lambda: taker.fetch(f"giver:share/{original.name}", folder))
 
 
 def checked(original: Path, amount: float, download: Callable[[Path], float]) -> Callable[[], float]:
-    """A measurement of `amount` a second, into a new folder each time. The copy is compared with the original."""
+    """Return a function that runs `download` once, and returns `amount` divided by the seconds taken.
+
+    Each run downloads into a new folder, and the copy is compared with the original.
+    """
 
     def measure() -> float:
         os.sync()

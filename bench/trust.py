@@ -1,8 +1,9 @@
-"""Scoring a large network with each global mechanism, and EigenTrust beside networkx.
+"""Time each global trust mechanism on a large network, and compare our EigenTrust with networkx's PageRank.
 
 python -m bench.trust [--members N] [--pairs N] [--runs N]
 
-Times are processor seconds. Each side starts from its own ready structure, and stops at the same tolerance.
+Times are processor seconds. In the comparison, each side starts with its own data structure already built,
+and both stop at the same tolerance.
 """
 
 import argparse
@@ -23,7 +24,10 @@ PRETRUSTED = 10
 
 
 def trades(members: int, pairs: int, rng: np.random.Generator) -> dict[tuple[str, str], Pair]:
-    """A few providers are very popular, and a tenth of them mostly send fakes."""
+    """Generate transfer totals for random pairs of a downloader and a provider.
+
+    A few providers are very popular, and a tenth of all providers mostly send fakes.
+    """
     popularity = 1 / np.arange(10, members + 10) ** 0.8
     names, traded = [f"m{number}" for number in range(members)], {}
     while missing := pairs - len(traded):

@@ -19,6 +19,6 @@ ENV PATH=/opt/p2pnode/bin:$PATH \
     P2PNODE_HOME=/data/node \
     SUPERNODE_HOME=/data/supernode
 USER 10001:10001
-# Members' port, and the one to give the page with --ui 0.0.0.0:6380.
+# Members connect to port 6346. Port 6380 serves the web page if you pass --ui 0.0.0.0:6380.
 EXPOSE 6346 6380
 CMD ["p2pnode", "run"]

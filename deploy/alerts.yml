@@ -13,7 +13,7 @@ groups:
       - alert: SupernodeUnreachable
         expr: supernode_supernodes{state="unreachable"} > 0
         for: 5m
-      # Every supernode gives the whole network's totals, so take their maximum and not their sum.
+      # Every supernode reports the whole network's totals, so use their maximum and not their sum.
       - alert: MostRequestsRefused
         expr: >-
           max(rate(supernode_requests_total{outcome="refused"}[1h]))

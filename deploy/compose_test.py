@@ -1,7 +1,7 @@
 """Bring the compose swarm up on a real Docker engine, check it, restart it, and remove it.
 
-Needs only Python and Compose. It honours BASE_IMAGE, and uses a project name and ports of its own, so a
-swarm that is already running is left alone.
+This script needs only Python and Compose, and passes BASE_IMAGE on to the build. It uses its own project name
+and ports, so it does not disturb a swarm that is already running.
 """
 
 import contextlib
@@ -106,7 +106,7 @@ def check_running(swarm: Swarm) -> None:
 
 
 def page_works(swarm: Swarm, service: str, program: str, script: str, route: str) -> bool:
-    """From the host, at the address that `open` gives."""
+    """Say whether a service's web page works from the host, at the address that its `open` command gives."""
     url = urlsplit(swarm.ask(service, program, "open")["ui_url"])
 
     def status(path: str, **headers: str) -> int:

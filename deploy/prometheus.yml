@@ -1,5 +1,5 @@
 # Scrapes both daemons on this host, at the ports of the example settings. Metrics need no token.
-# A target that is given by name needs that name in the daemon's web.hosts.
+# If you give a target by host name, add that name to the daemon's web.hosts setting.
 
 global:
   scrape_interval: 30s

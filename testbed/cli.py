@@ -1,4 +1,4 @@
-"""The `p2ptestbed` command."""
+"""Defines the `p2ptestbed` command and its subcommands."""
 
 import sys
 from contextlib import closing
@@ -32,7 +32,7 @@ Policies = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="The first seed, in place of the scenario's.")]
 Repeats = Annotated[int, typer.Option(min=1, max=10_000, help="How many consecutive seeds to run.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes; one a core by default.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="How many processes to use. Default: one per core.")]
 Sweeps = Annotated[list[str] | None, typer.Option("--sweep", metavar="KEY=A,B,C", help="Run each value.")]
 
 
@@ -83,10 +83,13 @@ def cheats(
     repeats: Repeats = 1,
     overrides: SetOption = None,
     jobs: Jobs = None,
-    live: Annotated[bool, typer.Option("--live", help="On real daemons, one swarm after another.")] = False,
+    live: Annotated[bool, typer.Option("--live", help="Run on real daemons, not the simulator.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Play every cheat, and rings of 2 to 50, and print what each gains and what it harms."""
+    """Run each built-in cheat, and print what it gains and how much it harms honest members.
+
+    Unless you name cheats or ring sizes, this also runs rings of 2 to 50 colluding members.
+    """
     if not names and not rings:
         names, rings = cheating.cheat_names(), list(cheating.RING_SIZES)
     cases = cheating.experiments(names or (), rings or (), policies or (), seed, repeats, overrides or ())
@@ -105,7 +108,7 @@ def compare(
     policies: Policies = None,
     seed: Annotated[int, typer.Option(help="The first seed.")] = 1,
     repeats: Repeats = 1,
-    requests: Annotated[int, typer.Option(min=100, help="In each run of a policy.")] = 6000,
+    requests: Annotated[int, typer.Option(min=100, help="Requests in each run of a policy.")] = 6000,
     jobs: Jobs = None,
     out: Out = None,
     as_json: JsonFlag = False,
@@ -141,7 +144,7 @@ def swarm(
     out: Out = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Play a scenario on real daemons on loopback, and write the same results as `sim`."""
+    """Run a scenario on real daemons on loopback, and write the same results as `sim`."""
     from testbed.live.swarm import play_all
 
     experiment = design(scenario, policies or (), seed, repeats, overrides or (), sweeps or ())
@@ -154,8 +157,8 @@ def swarm(
 
 
 @app.command()
-def scenarios(name: Annotated[str | None, typer.Argument(help="Print this one's TOML.")] = None) -> None:
-    """List the shipped scenarios, or print one to start your own from."""
+def scenarios(name: Annotated[str | None, typer.Argument(help="Print this scenario's TOML.")] = None) -> None:
+    """List the built-in scenarios, or print one as a starting point for your own."""
     if name is None:
         for shipped in shipped_scenarios():
             print(f"{shipped:28}{load_any(shipped).description}")

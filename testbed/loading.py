@@ -1,4 +1,4 @@
-"""From a scenario's name or path to a valid scenario, or to one line that says what is wrong."""
+"""Loads and validates a scenario, given its name or path. Any mistake becomes a one-line UsageError."""
 
 import difflib
 import os
@@ -34,6 +34,7 @@ def locate(scenario: str) -> Path:
 
 
 def load_scenario(scenario: str, overrides: Iterable[str] = ()) -> Scenario:
+    """Load a scenario like `load_any`, but raise UsageError if it is a study without a supernode."""
     return with_supernode(load_any(scenario, overrides))
 
 
@@ -44,7 +45,7 @@ def with_supernode(loaded: Scenario | Study) -> Scenario:
 
 
 def load_any(scenario: str, overrides: Iterable[str] = ()) -> Scenario | Study:
-    """Read a shipped scenario or a file, changed by `KEY=VALUE` overrides."""
+    """Load a shipped scenario or a TOML file, and apply the `KEY=VALUE` overrides to it."""
     path = locate(scenario)
     data = {"name": path.stem, **_read(path)}
     for override in overrides:
@@ -56,9 +57,10 @@ def load_any(scenario: str, overrides: Iterable[str] = ()) -> Scenario | Study:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    """A file's keys, over those of the shipped scenario that it names as its `base`."""
+    """Read a scenario file. If it names a shipped scenario as its `base`, merge its keys over that one's."""
     data = read_toml(path)
-    _spell_out_behaviours(data)  # so that an override of one option keeps the group's other behaviours
+    # This lets an override set one behaviour's option without dropping the group's other behaviours.
+    _spell_out_behaviours(data)
     if (base := data.pop("base", None)) is None:
         return data
     if not isinstance(base, str) or base not in shipped_scenarios():
@@ -67,7 +69,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A group's behaviours are replaced as a whole."""
+    """Merge `changes` into a copy of `base`, table by table. A `behaviours` table is replaced as a whole."""
     merged = dict(base)
     for key, value in changes.items():
         are_tables = isinstance(value, dict) and isinstance(base.get(key), dict) and key != "behaviours"
@@ -76,7 +78,7 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _spell_out_behaviours(data: dict[str, Any]) -> None:
-    """Turn each list of names into a table of names with no options."""
+    """Rewrite each group's list of behaviour names as a table that maps each name to empty options."""
     groups = data.get("groups")
     for group in groups.values() if isinstance(groups, dict) else ():
         names = group.get("behaviours") if isinstance(group, dict) else None

@@ -1,4 +1,7 @@
-"""The person behind a node: files, wishes and behaviours. A simulated peer or a daemon acts for them."""
+"""Models the person behind a peer: the files that they have, the files that they want, and their behaviours.
+
+A `Member` only makes choices. A `SimulatedPeer` or a live `Agent` carries them out.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
@@ -19,9 +22,11 @@ class ShareChange(NamedTuple):
 
 
 class Member:
-    """Each file gets a random mark from 0 to 1 on arrival, and is advertised while sharing is above it.
+    """One member of a scenario, with its files and its own copies of its group's behaviours.
 
-    So the papers' probability of sharing is a set of files, which a real daemon can announce.
+    The papers model sharing as a probability, but a real daemon must announce a definite set of files. So
+    each file gets a random mark from 0 to 1 when it arrives, and is advertised while `sharing` is above its
+    mark.
     """
 
     def __init__(self, plan: Plan, role: Role) -> None:
@@ -45,19 +50,24 @@ class Member:
         return any(mark < self.sharing for mark in self._marks.values())
 
     def behaviour(self, kind: type[Kind]) -> Kind:
+        """Return the member's first behaviour of this class. The member must have one."""
         return next(each for each in self.behaviours if isinstance(each, kind))
 
     def wish(self) -> File | None:
-        """The file to ask for now. It is not wished for again before `requested` hears how that went."""
+        """Choose the next file to request, or return None if the member has or awaits every file.
+
+        The file is not chosen again until `requested` has been told the outcome.
+        """
         file = self._plan.wish(self._held_or_awaited, self._wishes)
         return file and self.want(file)
 
     def fancies(self, count: int) -> list[File]:
-        """Files that the member might wish for. It asks for none of them until `want`."""
+        """Return up to `count` candidates for the next request. Pass the chosen one to `want`."""
         drawn = (self._plan.wish(self._held_or_awaited, self._wishes) for _ in range(count))
         return [file for file in drawn if file]
 
     def want(self, file: File) -> File:
+        """Mark a file as awaited, so that it is not chosen again, and return it."""
         self._held_or_awaited.add(file.name)
         return file
 
@@ -67,16 +77,18 @@ class Member:
         return file and self.want(file)
 
     def fakes(self) -> bool:
-        """Whether the upload that is about to start is a fake."""
+        """Say whether the member's next upload is a fake."""
         return any(behaviour.fakes(self._whims) for behaviour in self.behaviours)
 
     def verdict(self, fake: bool) -> Verdict:
-        """What to tell the supernode about a finished download."""
+        """Return the rating to give a finished download. It is false if any behaviour decides to lie."""
         lying = any(behaviour.lies(fake, self._whims) for behaviour in self.behaviours)
         return "good" if fake == lying else "bad"
 
     def requested(self, outcome: Outcome) -> ShareChange:
-        """Take in how one of this member's requests ended."""
+        """Update the member after one of its own requests has ended, and return the change in what
+        it shares.
+        """
         if outcome.file is None:
             return ShareChange()
         sharing = self.sharing
@@ -93,7 +105,7 @@ class Member:
         return ShareChange([*change.added, outcome.file], change.removed) if mark < self.sharing else change
 
     def uploaded(self, outcome: Outcome) -> ShareChange:
-        """Take in how a request ended that this member was the provider for."""
+        """Update the member after it was a request's provider, and return the change in what it shares."""
         sharing = self.sharing
         for behaviour in self.behaviours:
             sharing = behaviour.after_upload(outcome, sharing)

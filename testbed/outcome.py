@@ -1,15 +1,15 @@
-"""How one request ended. Behaviours learn from these, and every metric is computed from them."""
+"""Describes how one request ended. Behaviours react to outcomes, and the metrics are computed from them."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 Result = Literal[
-    "authentic",  # the file came, and was what its name said
-    "fake",  # the file came and was not, whatever its downloader then reported
+    "authentic",  # the file arrived, and was what its name said
+    "fake",  # a fake arrived, whatever rating the downloader then gave
     "broken",  # the transfer ended early
     "not_found",  # the search was served and listed no provider
-    "refused",  # the supernode's draw went against the member
-    "cooldown",  # refused without a draw, soon after another refusal
+    "refused",  # the supernode decided to refuse the request
+    "cooldown",  # refused without a new decision, because another refusal was recent
     "unconnected",  # the member had no supernode to ask
     "sated",  # the member already had every file, and asked for nothing
 ]
@@ -17,7 +17,7 @@ Result = Literal[
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """The truth about a request, as opposed to what anybody told the supernode."""
+    """What really happened to a request, which may differ from what members reported to the supernode."""
 
     time: float  # seconds into the run
     member: str
@@ -32,5 +32,5 @@ class Outcome:
 
     @property
     def served(self) -> bool:
-        """Whether the supernode performed the request, whatever came of it."""
+        """Say whether the supernode served the request, even if no file arrived in the end."""
         return self.result not in ("refused", "cooldown", "sated", "unconnected")

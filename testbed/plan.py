@@ -1,4 +1,7 @@
-"""Who is what, who holds which files, and what they will ask for. A scenario and a seed fix it all."""
+"""Fixes a run's members, their groups, their initial files and the files' popularity.
+
+The same scenario and seed always give the same plan.
+"""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -10,23 +13,24 @@ from testbed.scenario import Files, Group, Scenario
 
 MemberClass = Literal["good_contributor", "malicious_contributor", "good_free_rider", "malicious_free_rider"]
 
-_BLIND_DRAWS = 64  # tries at hitting a missing file, before it is quicker to list the missing ones
+_BLIND_DRAWS = 64  # random tries to find a file that a member lacks, before listing all such files instead
 
 
 def stream(seed: int, *purpose: str) -> Random:
-    """Random numbers for one purpose, so that drawing more for one never shifts another's."""
+    """Return a random generator for one purpose, so that using it never changes the numbers of another."""
     return Random("/".join((str(seed), *purpose)))
 
 
 @dataclass(frozen=True, slots=True)
 class File:
-    name: str  # one word, and no prefix of another's, so that a search for it finds nothing else
+    # One word that is not a prefix of any other file's name, so that a search for it finds only this file.
+    name: str
     size: int
 
 
 @dataclass(frozen=True, slots=True)
 class Role:
-    """One member as the run begins."""
+    """A member's name, group, class and files at the start of the run."""
 
     name: str
     group: str
@@ -50,14 +54,19 @@ class Plan:
         ]
 
     def role(self, group: str, number: int) -> Role:
-        """A group's member, counted from 1. One past the group's size is dealt a hand of its own."""
+        """Return the role of a group's member, counted from 1.
+
+        A number beyond the group's size gets a new role with random files.
+        """
         name, files = f"{group}-{number}", self.scenario.files
         extra = stream(self.seed, "owners", name).sample(self._names, files.per_member)
         planned = (role for role in self.roles if role.name == name)
         return next(planned, Role(name, group, _class_of(self.scenario.groups[group]), tuple(extra)))
 
     def wish(self, held: Container[str], rng: Random) -> File | None:
-        """A file drawn by Zipf's law from those not `held`, if any is left."""
+        """Pick a file that is not in `held`, with popularity following Zipf's law. Return None if none is
+        left.
+        """
         for _ in range(_BLIND_DRAWS):
             (name,) = rng.choices(self._names, cum_weights=self._cumulative)
             if name not in held:
@@ -75,7 +84,10 @@ def _make_files(files: Files, rng: Random) -> dict[str, File]:
 
 
 def _deal(names: list[str], scenario: Scenario, rng: Random) -> list[tuple[str, ...]]:
-    """Give every file an owner, then fill each member's hand at random."""
+    """Return each member's initial files.
+
+    Every file goes to one member first. Members then get random files until each has `per_member`.
+    """
     members = scenario.population.members
     shuffled = rng.sample(names, len(names))
     hands = [dict.fromkeys(shuffled[first::members]) for first in range(members)]

@@ -1,4 +1,4 @@
-"""Finding a class by its built-in name, its entry point, or `module:Class`."""
+"""Finds plug-in classes by entry point or by `module:Class`, and combines several into one class."""
 
 import difflib
 import pkgutil
@@ -13,7 +13,10 @@ Base = TypeVar("Base")
 
 
 def find_plugin(name: str, base: type[Base], group: str, built_in: Collection[str] = ()) -> type[Base]:
-    """The subclass of `base` that `name` stands for. `built_in` names serve to explain a mistake."""
+    """Return the subclass of `base` that `name` refers to: `module:Class`, or an entry point in `group`.
+
+    The `built_in` names are used only to suggest alternatives in the error message.
+    """
     if ":" in name:
         return import_class(name, base)
     installed = entry_points(group=group)
@@ -39,7 +42,10 @@ def import_class(reference: str, base: type[Base]) -> type[Base]:
 
 
 def combined_class(references: Iterable[str], base: type[Base]) -> type[Base]:
-    """The class that takes the steps of all these `module:Class` subclasses, the earlier ones first."""
+    """Return a class that inherits from all these `module:Class` subclasses of `base`.
+
+    Methods of earlier classes take priority. A class is left out if another in the list already extends it.
+    """
     classes = dict.fromkeys(import_class(reference, base) for reference in references)
     bases = [each for each in classes if not any(each in other.__mro__[1:] for other in classes)]
     return type(f"Combined{base.__name__}", tuple(bases), {}) if bases else base

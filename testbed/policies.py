@@ -1,4 +1,4 @@
-"""What a name given to `--policy` means."""
+"""Turns a name given to `--policy` into a fairness policy."""
 
 from typing import get_args
 
@@ -12,7 +12,8 @@ ENTRY_POINTS = "p2pnode.policies"
 
 PRETRUSTED = 3
 
-# Each global mechanism takes the place of one part of the default policy.
+# Each global trust mechanism, such as EigenTrust, replaces either the ranking or the service rule of the
+# default policy.
 GLOBAL: dict[str, dict[str, str]] = {
     name: {"policy": "default", setting: name}
     for setting, names in (("ranking", Ranking), ("service", Service))
@@ -29,14 +30,18 @@ BUILT_IN: dict[str, dict[str, str]] = {
 
 
 def policy_named(name: str, rules: Rules) -> Policy:
-    """A fresh policy, under a scenario's `rules`."""
+    """Create the built-in or plug-in policy with this name, using a scenario's `rules`."""
     if name in BUILT_IN:
         return make_policy(rules.model_copy(update=BUILT_IN[name]))
     return find_plugin(name, Policy, ENTRY_POINTS, BUILT_IN)(rules)
 
 
 def pretrust(policy: Policy, plan: Plan, name: str, member: str) -> None:
-    """Pre-trust the `member` that plays `name` if that is one of the first good contributors."""
+    """Mark a member as pre-trusted, if the policy is global and the member is among the first good
+    contributors.
+
+    `name` is the member's name in the plan, and `member` is the ID by which the policy knows it.
+    """
     if isinstance(policy, GlobalPolicy):
         good = [role.name for role in plan.roles if role.member_class == "good_contributor"]
         if name in good[:PRETRUSTED]:

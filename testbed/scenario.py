@@ -1,4 +1,4 @@
-"""The scenario file's contents."""
+"""Defines and validates the tables of a scenario file. docs/reference/testbed.md describes the keys."""
 
 import math
 import re
@@ -21,10 +21,11 @@ from supernode.settings import FairnessSettings
 from testbed.behaviours.base import Behaviour, Fraction
 
 VERSION = 1
-MAX_COUNT = 1_000_000  # of members, and of files: each one is an object in memory
-MAX_SESSIONS_PER_REQUEST = 100  # beyond this a run is all comings and goings, and may never end
+MAX_COUNT = 1_000_000  # the most members, and the most files, since each is an object in memory
+MAX_SESSIONS_PER_REQUEST = 100  # with more, a run would be nearly all joins and leaves, and might never end
 
-_GROUP_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")  # what `--set` can address, and a host name can carry
+# A group's name must be usable in a `--set` key and in a host name.
+_GROUP_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
 
 
 def _names(value: object) -> object:
@@ -39,7 +40,10 @@ class Population(Section):
 
 
 class Group(Section):
-    """Members who act alike. One group may leave out its share, and takes the rest."""
+    """Members that have the same behaviours.
+
+    `share` is their fraction of the population. One group may omit it, and then gets all remaining members.
+    """
 
     share: Fraction | None = None
     behaviours: dict[str, SerializeAsAny[Behaviour]] = Field(default_factory=dict)
@@ -77,7 +81,7 @@ class Churn(Section):
 class Failure(Section):
     supernode: int = Field(default=1, ge=1)
     at: Duration = Field(gt=0)
-    lasts: Annotated[Duration, Field(gt=0)] | None = None  # without it, to the end of the run
+    lasts: Annotated[Duration, Field(gt=0)] | None = None  # if omitted, the supernode stays down
 
     @property
     def until(self) -> float:
@@ -142,7 +146,7 @@ class Scenario(Section):
         return churn
 
     def group_sizes(self) -> dict[str, int]:
-        """Members in each group. Those left over by rounding go to the largest remainders."""
+        """Return the number of members in each group, rounded by the largest remainder method."""
         rest = max(1 - math.fsum(group.share or 0 for group in self.groups.values()), 0)
         exact = {
             name: self.population.members * (rest if group.share is None else group.share)

@@ -1,4 +1,7 @@
-"""When members come, ask and go. No policy can change it, so policies are compared on the same events."""
+"""Generates the times at which members join, make requests and leave, and at which supernodes fail.
+
+The timeline does not depend on the policy, so all policies are compared on the same events.
+"""
 
 import heapq
 import math
@@ -10,12 +13,12 @@ from testbed.plan import Plan, stream
 
 class Event(NamedTuple):
     time: float  # seconds into the run
-    member: str  # or the number of the supernode that fails or recovers
+    member: str  # for "fail" and "recover", this is the supernode's number
     action: Literal["join", "ask", "leave", "fail", "recover"]
 
 
 def timeline(plan: Plan) -> Iterator[Event]:
-    """Everybody's events in order, up to the scenario's last request. Members are offline until they join."""
+    """Yield all events in order of time, up to the scenario's last request. Members start offline."""
     left = plan.scenario.workload.requests
     for event in heapq.merge(_failures(plan), *(member_timeline(plan, role.name) for role in plan.roles)):
         yield event
@@ -31,7 +34,10 @@ def _failures(plan: Plan) -> list[Event]:
 
 
 def member_timeline(plan: Plan, member: str) -> Iterator[Event]:
-    """One member's events, without end. Gaps between requests, sessions and absences are exponential."""
+    """Yield one member's events without end.
+
+    The gaps between requests, the time online and the time offline are all exponentially distributed.
+    """
     rng = stream(plan.seed, "timeline", member)
     churn, rate = plan.scenario.churn, 1 / plan.scenario.workload.interval
     now = 0.0

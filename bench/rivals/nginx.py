@@ -1,4 +1,7 @@
-"""nginx serving a folder over TLS on loopback, and curl fetching from it. Nothing is verified or synced."""
+"""Serves a file with nginx over TLS on loopback, and fetches it with curl.
+
+Unlike p2pnode, curl neither verifies the file nor syncs it to disk.
+"""
 
 import contextlib
 import subprocess
@@ -20,7 +23,7 @@ http {{
 
 @contextlib.contextmanager
 def serving(original: Path, home: Path) -> Iterator[Callable[[Path], float]]:
-    """Yields a function that fetches the file into a folder, and returns the seconds that it took."""
+    """Run nginx, and yield a function that fetches the file into a folder and returns the seconds taken."""
     found_network(home)
     port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     temporary = " ".join(f"{kind}_temp_path {home}/{kind};" for kind in kinds)

@@ -1,4 +1,7 @@
-"""Syncthing on loopback. All that would reach further is turned off before its first start."""
+"""Runs Syncthing on loopback.
+
+Every feature that would contact another host is turned off before it starts.
+"""
 
 import contextlib
 import json
@@ -72,7 +75,7 @@ class Syncthing:
         ]
         with running(
             command, env=os.environ | {"STMONITORED": "yes"}
-        ) as process:  # so with no monitor process
+        ) as process:  # STMONITORED keeps Syncthing from starting a separate monitor process
             self.pid = process.pid
             wait_until(self._answers)
             yield self
@@ -90,7 +93,10 @@ class Syncthing:
         )
 
     def download(self, source: "Syncthing", original: Path, folder: Path, files: int) -> float:
-        """Seconds from its first news of a file to the last one's arrival, which spares it its start-up timers."""
+        """Sync a folder from `source`, and return the seconds that it took.
+
+        Timing starts when this instance first learns of a file, so that its start-up delays are not counted.
+        """
         source.meet(self)
         self.meet(source)
         source.share(original, self)

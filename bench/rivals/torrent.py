@@ -1,4 +1,6 @@
-"""libtorrent on loopback or in a namespace, unencrypted, with every kind of discovery off."""
+"""Runs libtorrent on loopback or in a network namespace, unencrypted and with all peer discovery
+turned off.
+"""
 
 import contextlib
 import multiprocessing
@@ -29,7 +31,7 @@ SETTINGS = {
 
 
 def make_torrent(path: Path) -> bytes:
-    """A v2 torrent of a file or a folder, with 1 MiB pieces as p2pnode's are."""
+    """Return a v2 torrent of a file or a folder, with the same 1 MiB pieces as p2pnode."""
     files = libtorrent.file_storage()
     libtorrent.add_files(files, str(path))
     torrent = libtorrent.create_torrent(files, MIB, flags=libtorrent.create_torrent.v2_only)
@@ -38,7 +40,7 @@ def make_torrent(path: Path) -> bytes:
 
 
 def _session(host: str):
-    """The library's own preset for fast links."""
+    """Start a session on this address, with libtorrent's own preset for fast links."""
     bound = {"listen_interfaces": f"{host}:0", "outgoing_interfaces": host}
     return libtorrent.session(libtorrent.high_performance_seed() | SETTINGS | bound)
 
@@ -60,7 +62,7 @@ def _seed(torrent: bytes, folder: Path, host: str, pipe) -> None:
 
 @contextlib.contextmanager
 def seeding(torrent: bytes, folder: Path, host: str) -> Iterator[tuple[str, int]]:
-    """A seed in a process of its own. Yields its address."""
+    """Seed the torrent from a separate process, and yield the seed's address."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_seed, args=(torrent, folder, host, theirs), daemon=True)
@@ -73,7 +75,10 @@ def seeding(torrent: bytes, folder: Path, host: str) -> Iterator[tuple[str, int]
 
 
 def download(torrent: bytes, folder: Path, seed: tuple[str, int], host: str) -> float:
-    """Seconds from the first byte to a verified file, which spares libtorrent its start-up timers."""
+    """Download the torrent, and return the seconds from the first byte until the file is verified.
+
+    Timing starts at the first byte so that libtorrent's start-up delays are not counted.
+    """
     session = _session(host)
     handle = _add(session, torrent, folder)
     handle.connect_peer(seed)
@@ -84,12 +89,18 @@ def download(torrent: bytes, folder: Path, seed: tuple[str, int], host: str) -> 
 
 
 def _host(number: int) -> str:
-    """On one address, libtorrent takes the members of a crowd for itself."""
+    """Return a separate loopback address for each member of a crowd.
+
+    If they shared one address, libtorrent would mistake their connections for connections to itself.
+    """
     return f"127.0.{1 + number // 250}.{1 + number % 250}"
 
 
 def _limited_session(host: str, limit: int, *, rider: bool):
-    """Default settings, with the limit extended to loopback, which libtorrent exempts. A rider unchokes nobody."""
+    """Start a session with default settings and an upload limit. A free rider's session uploads to nobody.
+
+    libtorrent normally exempts loopback from rate limits, so the limit is applied to all addresses here.
+    """
     choices = {
         "upload_rate_limit": limit,
         "listen_interfaces": f"{host}:0",
@@ -106,7 +117,11 @@ def _limited_session(host: str, limit: int, *, rider: bool):
 
 
 def crowd(original: Path, scratch: Path, limit: int, riders: list[bool]) -> tuple[dict[int, float], int, int]:
-    """Each downloader's seconds from the first byte of any, and what the source and the riders sent."""
+    """Run a flash crowd. `riders` says for each downloader whether it is a free rider.
+
+    Return each downloader's seconds since the source's first byte, the bytes that the source sent, and the
+    bytes that the free riders sent.
+    """
     torrent = make_torrent(original)
     sessions = [_limited_session(_host(n), limit, rider=rider) for n, rider in enumerate((False, *riders))]
     source = _add(sessions[0], torrent, original.parent)

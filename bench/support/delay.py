@@ -1,7 +1,7 @@
-"""Two network namespaces joined by a slow wire, for kernels with or without netem.
+"""Joins two network namespaces by a link with a delay, without needing the kernel's netem module.
 
-The wire is a process that holds each packet between two TUN devices. Packets are of up to 64 KiB, as with
-segmentation offload, so that the wire itself takes little processor time.
+A process passes packets between two TUN devices, and holds each for the delay. Packets can be up to 64 KiB,
+as with segmentation offload, so that this process takes little processor time.
 """
 
 import contextlib
@@ -34,7 +34,10 @@ def _carry(ends: list[int], delay: float) -> None:
 
 @contextlib.contextmanager
 def distant_hosts(round_trip: float) -> Iterator[list[Host]]:
-    """Needs root. Nothing leads out of the two hosts."""
+    """Yield two hosts with this round-trip time in seconds.
+
+    They can reach only each other. This needs root.
+    """
     hosts, ends = [Host(f"p2pnode-bench-{os.getpid()}", number) for number in (1, 2)], []
     with contextlib.ExitStack() as stack:
         for number, host in enumerate(hosts, 1):

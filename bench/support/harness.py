@@ -1,4 +1,4 @@
-"""What the benchmarks share: daemons on loopback, test files, readings of a process, and alternating runs."""
+"""Helpers that the benchmarks share, to run daemons, create files, read resource use and alternate runs."""
 
 import contextlib
 import mmap
@@ -24,13 +24,13 @@ PATIENCE = 600.0
 
 class Options(NamedTuple):
     runs: int
-    scale: float  # of every size and count
+    scale: float  # multiplies every size and count
     tmpfs: Path
     disk: Path
 
 
 class Usage(NamedTuple):
-    seconds: float  # of processor time
+    seconds: float  # processor time used so far
     resident: int
     peak: int
 
@@ -43,7 +43,9 @@ def usage(pid: int) -> Usage:
 
 
 def ticks() -> tuple[int, int]:
-    """All processors' time so far, and how much of it a virtual machine's host gave to others."""
+    """Return the clock ticks of all processors so far, and how many a virtual machine's host took
+    for others.
+    """
     counts = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
     return sum(counts), counts[-1]
 
@@ -85,7 +87,7 @@ def running(command: list[str], **options: Any) -> Iterator[subprocess.Popen[byt
 
 @contextlib.contextmanager
 def peer(home: Path, *arguments: str, host: str = "127.0.0.1") -> Iterator[Node]:
-    """A peer that has connected and scanned its shares."""
+    """Run a peer daemon, and yield it once it has connected and scanned its shares."""
     command = [sys.executable, "-m", "p2pnode", "run", "--home", str(home), "--listen", f"{host}:0"]
     quiet = ["--set", "log.level=error", "--set", "discovery=false", "--name", home.name]
     api = Client(home, "p2pnode")
@@ -115,7 +117,10 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 
 def random_file(path: Path, size: int) -> Path:
-    """Dated in the past, so that no scan waits for it to settle."""
+    """Write a file of random bytes.
+
+    It is dated in the past, so that a scan does not wait for it to settle.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         for start in range(0, size, MIB):
@@ -125,7 +130,7 @@ def random_file(path: Path, size: int) -> Path:
 
 
 def random_tree(folder: Path, count: int, size: int) -> Path:
-    """A hundred files to a folder."""
+    """Write `count` random files under `folder`, a hundred in each subfolder."""
     for number in range(count):
         random_file(folder / f"set {number // 10_000}/album {number // 100}/track {number}.bin", size)
     return folder
@@ -141,7 +146,11 @@ def check(copy: Path, original: Path) -> None:
 
 
 def warm_memory(size: int) -> None:
-    """A virtual machine hands free pages back to its host, and whoever touches one next pays for that."""
+    """Touch and free somewhat more than `size` bytes of memory, just before a timed run.
+
+    A virtual machine returns free pages to its host, and the next program to touch them is slowed down.
+    Without this step, that delay would be part of the measurement.
+    """
     mmap.mmap(-1, size + (256 << 20), mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
 
 
@@ -152,7 +161,10 @@ def timed(work: Callable[[], object]) -> float:
 
 
 def alternate(title: str, unit: str, runs: int, contenders: Mapping[str, Callable[[], float]]) -> None:
-    """Print each contender's median and range, and the first one's ratio to each of the others."""
+    """Measure the contenders in turn, `runs` times each.
+
+    Print each contender's median and range, and the first contender's ratio to each of the others.
+    """
     figures: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(runs):
         for name, measure in contenders.items():

@@ -1,4 +1,4 @@
-"""Thousands of members in one process: bare links that speak the protocol, and move no files."""
+"""Runs thousands of lightweight members in one process. They talk to a supernode, but transfer no files."""
 
 import asyncio
 import contextlib
@@ -30,7 +30,10 @@ LOOPBACK = Address("127.0.0.1", 0)
 
 
 class Member(asyncio.Protocol):
-    """It connects, pings and comes back as a peer does. It decodes only what its caller wants to read."""
+    """A member's link to a supernode, which connects, pings and reconnects as a real peer does.
+
+    It decodes an answer only if the caller wants to read it.
+    """
 
     def __init__(self, credentials: Credentials, address: Address) -> None:
         self.credentials, self.address = credentials, address
@@ -139,7 +142,7 @@ class Hub:
 
 @contextlib.asynccontextmanager
 async def attached(hubs: Iterable[Hub], folder: Path) -> AsyncIterator[list[Member]]:
-    """A new member at each of `hubs`, which may name one many times."""
+    """Yield one new, connected member for each item of `hubs`. The same supernode may appear many times."""
     hubs, tasks, turns = list(hubs), Tasks(), asyncio.Semaphore(16)
     invite = Invite.parse(hubs[0].invite())
 

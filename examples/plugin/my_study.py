@@ -1,4 +1,4 @@
-"""A policy and a behaviour of one's own. From this folder:
+"""An example of a custom policy and a custom behaviour. To try them, run this in the same folder:
 
 PYTHONPATH=. p2ptestbed sim turncoats.toml --repeats 10
 """
@@ -10,7 +10,9 @@ from testbed import Behaviour, Outcome
 
 
 class Strict(Policy):
-    """The published scheme, but no service for a member whose uploads were mostly bad."""
+    """Follows the papers' policy, but refuses every request from a member whose uploads were mostly rated
+    bad.
+    """
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
         if self.authenticity(community, member, now) < 0:
@@ -23,7 +25,7 @@ class Turncoat(Behaviour):
 
     honest_uploads: int = 3  # an option that scenarios can set
 
-    _uploads: int = 0  # each member's own state
+    _uploads: int = 0  # a leading underscore makes this private state, kept separately for each member
 
     @property
     def malicious(self) -> bool:

@@ -1,4 +1,10 @@
-"""Ways for a member to act. They know nothing of what runs them, simulator or daemon."""
+"""Behaviours decide how a member of a scenario acts.
+
+A behaviour only makes choices, so the same class works in the simulator and on a real daemon. `base` defines
+the methods that a behaviour can override. `sharing` has members that share more or less, `honesty` has
+members that send fakes or rate falsely, and `rational` has a member that adapts its sharing to the service
+that it gets. `cheats` has deliberate attacks on the fairness rules.
+"""
 
 from testbed.behaviours.base import Behaviour
 from testbed.behaviours.cheats import CHEATS
@@ -24,4 +30,5 @@ BUILT_IN: dict[str, type[Behaviour]] = {
 
 
 def behaviour_named(name: str) -> type[Behaviour]:
+    """Return the behaviour class for a built-in name, an entry point's name or `module:Class`."""
     return BUILT_IN.get(name) or find_plugin(name, Behaviour, ENTRY_POINTS, BUILT_IN)

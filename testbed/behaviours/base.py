@@ -1,4 +1,4 @@
-"""The questions that a behaviour answers."""
+"""Defines `Behaviour`, the class to subclass for a new way of acting."""
 
 from random import Random
 from typing import Annotated, ClassVar
@@ -12,42 +12,59 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class Behaviour(Section):
-    """One trait of a member. The answers given here are an honest contributor's.
+    """One trait of a member, such as sharing nothing or sending fakes. A member can have several.
 
-    Fields are the options that a scenario can set. Each member has a copy of its own, so attributes with
-    a leading underscore can hold its state. "Sharing" is the fraction of its files that it advertises.
+    The default methods describe an honest contributor, so override only those that differ. Fields are options
+    that a scenario can set. Each member gets its own copy of the behaviour, and can keep state in attributes
+    whose names start with an underscore.
+
+    In these methods, "sharing" is the fraction of its files that the member advertises, from 0 to 1.
     """
 
-    # For a behaviour that changes the steps of a request: `module:Class` of a SimulatedPeer, and of an Agent.
+    # A behaviour that changes the steps of a request names the classes that carry those steps out, as
+    # `module:Class`: a SimulatedPeer subclass for the simulator, and an Agent subclass for real daemons.
     simulated_peer: ClassVar[str | None] = None
     live_agent: ClassVar[str | None] = None
 
     @property
     def malicious(self) -> bool:
-        """Whether metrics class the member as malicious."""
+        """Say whether the metrics count the member as malicious. This does not change how it acts."""
         return False
 
     @property
     def rides_free(self) -> bool:
-        """Whether metrics class the member as a free rider."""
+        """Say whether the metrics count the member as a free rider. This does not change how it acts."""
         return self.initial_sharing() == 0
 
     def initial_sharing(self) -> float:
-        """A member starts with the lowest of its behaviours' answers."""
+        """Return the sharing to start with. If the member has several behaviours, the lowest value wins."""
         return 1.0
 
     def fakes(self, rng: Random) -> bool:
-        """Whether this upload is fake. It is if any of the member's behaviours says so."""
+        """Say whether the member's next upload is a fake. One behaviour that says yes is enough.
+
+        Take any random numbers from `rng`, so that a run can be repeated from its seed.
+        """
         return False
 
     def lies(self, fake: bool, rng: Random) -> bool:
-        """Whether to give the wrong verdict on a download. One behaviour's yes is enough."""
+        """Say whether to rate a finished download falsely. One behaviour that says yes is enough.
+
+        `fake` is true if the file really was a fake. A lie rates a fake as good, or an authentic file as bad.
+        """
         return False
 
     def after_request(self, outcome: Outcome, sharing: float) -> float:
-        """The member's sharing, now that a request of its own has ended."""
+        """Return the member's new sharing, after one of its own requests has ended in `outcome`.
+
+        Behaviours are called in order, and each receives the `sharing` that the previous one returned. The
+        final value is clamped to between 0 and 1.
+        """
         return sharing
 
     def after_upload(self, outcome: Outcome, sharing: float) -> float:
-        """The member's sharing, now that it has been somebody's provider."""
+        """Return the member's new sharing, after it was the provider in a request that ended in `outcome`.
+
+        The result is used in the same way as that of `after_request`.
+        """
         return sharing

@@ -1,4 +1,7 @@
-"""Members who send fakes or give wrong verdicts (table 2 of the reputation paper)."""
+"""Behaviours that send fakes or give false ratings.
+
+They follow table 2 of Mekouar, Iraqi and Boutaba, "Peer-to-Peer's Most Wanted: Malicious Peers".
+"""
 
 from random import Random
 
@@ -6,7 +9,7 @@ from testbed.behaviours.base import Behaviour, Fraction
 
 
 class Spreader(Behaviour):
-    """Sends a fake in place of the file that was asked for."""
+    """Sends a fake in place of the requested file, with probability `rate`."""
 
     rate: Fraction = 0.9
 
@@ -19,7 +22,7 @@ class Spreader(Behaviour):
 
 
 class Liar(Behaviour):
-    """Calls authentic files bad, and fakes good."""
+    """Rates an authentic file as bad, or a fake as good, with probability `rate`."""
 
     rate: Fraction = 0.9
 
@@ -32,7 +35,10 @@ class Liar(Behaviour):
 
 
 class Fallible(Behaviour):
-    """Does either by mistake, and still counts as good."""
+    """Occasionally sends a fake or gives a false rating by mistake.
+
+    The metrics do not count it as malicious.
+    """
 
     fake_rate: Fraction = 0.01
     lie_rate: Fraction = 0.01

@@ -1,4 +1,8 @@
-"""The rational peer, from section V of "Free Riders under Control through Service Differentiation"."""
+"""A member that adapts its sharing to the service that it gets.
+
+This is the rational peer from section V of Mekouar, Iraqi and Boutaba, "Free Riders under Control through
+Service Differentiation in Peer-to-Peer Systems".
+"""
 
 from pydantic import Field
 
@@ -7,13 +11,15 @@ from testbed.outcome import Outcome
 
 
 class Rational(Behaviour):
-    """Climbs towards the sharing at which most of its requests are served.
+    """Adjusts its sharing by trial and error, to get as many of its requests served as it can.
 
-    After each period it repeats its last move if its benefit rose, and reverses it if the benefit fell.
-    An unchanged benefit moves nothing, unless it is so low that only sharing more can help.
+    Its benefit is the fraction of its requests that were served in one period. After each period it changes
+    its sharing by `step`: in the same direction as last time if the benefit rose, and in the opposite
+    direction if it fell. If the benefit is unchanged, the sharing stays the same, unless the benefit is at
+    most `starving`. Only sharing more can help then, so the sharing goes up.
     """
 
-    period: int = Field(default=10, ge=1)  # requests
+    period: int = Field(default=10, ge=1)  # requests between two adjustments
     step: Fraction = 0.2
     starving: Fraction = 0.1
 

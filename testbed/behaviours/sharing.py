@@ -1,4 +1,4 @@
-"""Members who share, who never do, and who stop."""
+"""Behaviours that differ in how much they share: always, never, or only at first."""
 
 from pydantic import Field
 
@@ -7,7 +7,7 @@ from testbed.outcome import Outcome
 
 
 class Contributor(Behaviour):
-    """Advertises its files, and those that it downloads."""
+    """Advertises the fraction `sharing` of its files, including those that it downloads."""
 
     sharing: Fraction = 1.0
 
@@ -23,7 +23,7 @@ class FreeRider(Behaviour):
 
 
 class Milker(Behaviour):
-    """Shares until a few uploads have made its name, and then lives off that."""
+    """Shares until it has made `uploads` uploads, and then relies on the standing that they earned."""
 
     uploads: int = Field(default=10, ge=1)
 

@@ -1,4 +1,7 @@
-"""What each cheat gains and what it harms: the `cheat-*` scenarios, and a ring as it grows."""
+"""Measures what each cheat gains and how much it harms honest members.
+
+The experiments are the `cheat-*` scenarios, and two of the ring scenarios at several ring sizes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,17 +18,20 @@ RING_PLANS = ("ring-pump", "ring-pool")
 
 @dataclass(frozen=True)
 class Row:
-    """Means over seeds. Amounts are bytes for each invite, or address, that the cheaters used."""
+    """The result of one cheat under one policy, averaged over the seeds.
+
+    Amounts are in bytes per invite or address used, because each invite or address brings one allowance.
+    """
 
     cheat: str
     policy: str
     cheaters: int
-    obtained: float  # authentic, from other groups
-    given: float  # authentic, to other groups
-    free_rider: float  # what a plain one obtained in the same runs
-    gain: float | None  # obtained beyond what was given, as a multiple of that
+    obtained: float  # authentic bytes that the cheaters received from other groups
+    given: float  # authentic bytes that the cheaters sent to other groups
+    free_rider: float  # what a plain free rider obtained in the same runs
+    gain: float | None  # (obtained - given) / free_rider
     honest_served: float | None
-    honest_fakes: float | None  # share of the bytes that they received
+    honest_fakes: float | None  # the fraction of honest members' downloaded bytes that were fake
 
 
 def cheat_names() -> list[str]:
@@ -55,7 +61,10 @@ def experiments(
 
 
 def _resized(cheat: str, cheaters: int, overrides: Sequence[str]) -> list[str]:
-    """Overrides for this many cheaters among the same others, with as many requests each as before."""
+    """Return overrides that set the number of cheaters.
+
+    The other groups keep their sizes, and the number of requests per member stays the same.
+    """
     scenario = load_scenario(PREFIX + cheat, overrides)
     sizes = scenario.group_sizes() | {"cheaters": cheaters}
     members = sum(sizes.values())

@@ -1,4 +1,4 @@
-"""Every mechanism on the same scenarios, ranked."""
+"""Runs every policy and upload scheduler on the same scenarios, and ranks them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ from testbed.policies import GLOBAL
 from testbed.sim.crowd import CROWDS, simulate_crowd
 
 POLICIES = ("default", "paper", *GLOBAL)
-MEMBERS = 60  # as in the cheats' scenarios
+MEMBERS = 60  # the population of the cheat scenarios
 
 
 class Criterion(NamedTuple):
     title: str
     form: str
     more_is_better: bool
-    tie: float  # a smaller difference is none
+    tie: float  # values that differ by no more than this count as equal
 
 
 SERVICE = (
@@ -36,15 +36,15 @@ SCHEDULING = (
     Criterion("The last finishes", ".2f", False, 0.02),
 )
 
-# The papers' scenarios, with the group that is honest and the one that takes without giving.
+# The scenarios from the papers. Each maps to its honest group and to its free-riding group, if it has one.
 _PAPERS = {"reputation-liars": ("good", None), "contribution-static": ("good_contributors", "good_riders")}
 
-Figures = Sequence[float | None]  # one for each criterion
+Figures = Sequence[float | None]  # one value for each criterion
 
 
 @dataclass(frozen=True)
 class League:
-    """Mechanisms that can take each other's place."""
+    """The results of mechanisms that are alternatives to each other, and so can be ranked together."""
 
     title: str
     legend: str
@@ -52,7 +52,7 @@ class League:
     figures: dict[str, dict[str, Figures]]  # by scenario, then by mechanism
 
     def ranking(self) -> list[tuple[str, float]]:
-        """Best first, each with its mean place over all scenarios and criteria."""
+        """Return each mechanism with its mean place over all scenarios and criteria, best first."""
         places: dict[str, list[float]] = {}
         for by_mechanism in self.figures.values():
             for number, criterion in enumerate(self.criteria):
@@ -71,7 +71,10 @@ class League:
         return [fmean(values) if values else None for values in self._by_criterion(mechanism)]
 
     def worst(self, mechanism: str) -> Figures:
-        """Cheaters choose the scenario, so this can matter more than the mean."""
+        """Return the mechanism's worst value for each criterion, over all scenarios.
+
+        This can matter more than the mean, because cheaters pick whichever attack works best.
+        """
         return [
             (min if criterion.more_is_better else max)(values) if values else None
             for criterion, values in zip(self.criteria, self._by_criterion(mechanism), strict=True)

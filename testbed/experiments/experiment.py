@@ -1,4 +1,4 @@
-"""From a command's flags to the trials that it asks for, and from their measurements to results."""
+"""Turns a command's options into trials, and groups the trials' measurements into results."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class _Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """Every policy at every point of the sweeps, each on the same seeds."""
+    """A set of trials: every policy with every combination of swept values, each on the same seeds."""
 
     cases: Sequence[_Case]
 
@@ -48,7 +48,7 @@ class Experiment:
         return [Trial(case.scenario, case.policy, seed) for case in self.cases for seed in case.seeds]
 
     def results(self, measurements: Iterable[Measurement]) -> Results:
-        """`measurements` are in the order of `trials`."""
+        """Group the measurements into runs. They must be in the same order as `trials`."""
         rest = iter(measurements)
         runs = [Run(*case, [next(rest) for _ in case.seeds]) for case in self.cases]
         return Results(self.name, self.cases[0].scenario.description, runs)
@@ -62,7 +62,10 @@ def design(
     overrides: Sequence[str] = (),
     sweeps: Sequence[str] = (),
 ) -> Experiment:
-    """Check every point's scenario and policies, so that no mistake waits for the end of a long run."""
+    """Build the experiment that a command's options describe.
+
+    Every scenario and policy is checked here, so that a mistake shows up before a long run starts.
+    """
     cases = []
     for point in _points(sweeps):
         scenario = load_any(source, [*overrides, *(f"{key}={value}" for key, value in point.items())])
@@ -77,6 +80,7 @@ def design(
 
 
 def _points(sweeps: Sequence[str]) -> list[dict[str, str]]:
+    """Return every combination of the values in the `KEY=A,B,C` sweeps."""
     axes: dict[str, list[str]] = {}
     for sweep in sweeps:
         key, _, text = (part.strip() for part in sweep.partition("="))

@@ -1,4 +1,4 @@
-"""Measurements of several seeds, gathered into what the reports show."""
+"""Combines the measurements of several seeds into the means and intervals that reports show."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Run:
-    """One policy at one point of a sweep, measured once for each seed."""
+    """The measurements of one policy with one combination of swept values. There is one for each seed."""
 
     scenario: Scenario | Study
     policy: str
@@ -31,7 +31,10 @@ class Run:
 
     @cached_property
     def metrics(self) -> Metrics:
-        """Means. A metric that any seed lacks is None: a mean of the others would flatter it."""
+        """Return each metric's mean over the seeds.
+
+        A metric is None if any seed lacks it, because a mean of the remaining seeds would look too good.
+        """
         return self._over_seeds(fmean)
 
     @cached_property
@@ -40,7 +43,10 @@ class Run:
 
     @cached_property
     def series(self) -> list[Metrics]:
-        """Means at each checkpoint, over the seeds that had something to measure there."""
+        """Return the means at each checkpoint.
+
+        Seeds that have no value at a checkpoint are left out there.
+        """
         return self._over_checkpoints(fmean)
 
     @cached_property
@@ -67,7 +73,7 @@ class Results:
     runs: Sequence[Run]
 
     def document(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the document that `--json` prints."""
         runs = [
             {
                 "policy": run.policy,
@@ -85,7 +91,9 @@ class Results:
 
 
 def settings_of(run: Run) -> dict[str, Any]:
-    """The scenario as it was run, less the keys that the run's own policy and seeds replace."""
+    """Return the settings that the run used, without the scenario's name, description, seed and
+    policy list.
+    """
     replaced = {"name": True, "description": True, "seed": True, "policies": True}
     settings = run.scenario.model_dump(mode="json", exclude=replaced)
     if isinstance(run.scenario, Study):
@@ -95,7 +103,7 @@ def settings_of(run: Run) -> dict[str, Any]:
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each leaf, under a dotted name such as `served.good_contributor`."""
+    """Yield each leaf of a nested dict with its dotted name, such as `served.good_contributor`."""
     for key, value in tree.items():
         if isinstance(value, dict):
             yield from flatten(value, f"{prefix}{key}.")
@@ -104,7 +112,7 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def pick(tree: Mapping[str, Any], name: str) -> Any:
-    """The leaf with this dotted name, or None."""
+    """Return the leaf with this dotted name, or None if there is none."""
     found: Any = tree
     for key in name.split("."):
         found = found.get(key) if isinstance(found, dict) else None

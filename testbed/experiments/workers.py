@@ -1,4 +1,7 @@
-"""Simulating trials here, on all cores, or on a Dask cluster. Measurements come in the trials' order."""
+"""Simulates trials in this process, on all cores, or on a Dask cluster.
+
+Measurements are always yielded in the order of the trials.
+"""
 
 import multiprocessing
 import os
@@ -12,8 +15,8 @@ from nodekit.errors import UsageError, UserError, reason
 from testbed.experiments.experiment import Trial
 from testbed.measuring.metrics import Measurement
 
-CONNECT_TIMEOUT = 10  # seconds to reach a scheduler
-WORKER_TIMEOUT = 120  # seconds for its first worker to appear
+CONNECT_TIMEOUT = 10  # seconds to wait for a Dask scheduler to answer
+WORKER_TIMEOUT = 120  # seconds to wait for the scheduler's first worker
 
 
 def on_cores(trials: Sequence[Trial], jobs: int | None = None) -> Generator[Measurement, None, None]:
@@ -66,7 +69,9 @@ def cores() -> int:
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    """Make this worker ignore Ctrl-C, which its parent handles, and exit when the parent ends for
+    any reason.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def wait() -> None:

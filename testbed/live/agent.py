@@ -1,4 +1,4 @@
-"""A real peer daemon, driven by a scenario's member. A cheat is a subclass that overrides some steps."""
+"""Operates a real peer daemon for a scenario's member. A cheat is a subclass that overrides some steps."""
 
 import asyncio
 import bisect
@@ -28,7 +28,7 @@ from testbed.member import Member
 from testbed.outcome import Outcome, Result
 from testbed.plan import File, Plan, Role
 
-_PATIENCE = 120.0  # for a daemon among hundreds on a few cores
+_PATIENCE = 120.0  # seconds; generous, because hundreds of daemons may share a few cores
 _DOWNLOAD_PATIENCE = 30.0
 _POLL = 0.01
 
@@ -36,16 +36,23 @@ Step = Callable[[], Awaitable[Outcome | None]]
 
 
 class Teammates(NamedTuple):
-    """The agents of one group that run in one process, and what they know of the network's policy."""
+    """The agents of one group that run in the same process, and whether the network's policy keeps credit."""
 
     agents: list["Agent"]
     keeps_credit: bool
 
 
 class Agent(Conduct):
-    """Makes one request at a time, and takes one provider's word for it, as the papers' peers do."""
+    """Runs one member's peer daemon, and makes the member's requests through it.
 
-    # Whether a swarm's clock stands still while this agent acts. Its group then runs in one process.
+    Like the peers in the papers, an agent makes one request at a time, and downloads each file from a single
+    provider. A successful request goes through `ask`, `prepare`, `wish`, `request`, `search`, `fetch` and
+    `download`. A refused search leads to `refused` instead.
+
+    The agent is also its daemon's `Conduct`, so the daemon calls `verdict`, `outgoing` and `objection` on it.
+    """
+
+    # If true, a swarm's clock does not advance while this agent acts, and its group runs in one process.
     punctual: ClassVar[bool] = False
 
     def __init__(
@@ -65,7 +72,7 @@ class Agent(Conduct):
         self._loop = asyncio.get_running_loop()
         self.running = contextlib.AsyncExitStack()
         self._peer: Peer | None = None
-        self._authentic = ""  # the ID that the file being fetched should have
+        self._authentic = ""  # the file ID of the authentic version of the file being fetched
         self._delivered_by = ""
         self._put_off: list[tuple[float, Step]] = []
 
@@ -75,22 +82,27 @@ class Agent(Conduct):
 
     @property
     def peer(self) -> Peer:
+        """Return the running daemon. Use this only while `is_online` is true."""
         assert self._peer is not None, "the member is offline"
         return self._peer
 
     async def act(self, time: float, action: str) -> list[Outcome]:
-        """Join, ask, leave or wake at this time of the scenario. Returns the requests that have ended."""
+        """Perform "join", "ask", "leave" or "wake" at this scenario time.
+
+        Return the outcomes of any requests that ended as a result.
+        """
         self.now = time
         actions = {"join": self.join, "ask": self.ask, "leave": self.leave, "wake": self.wake}
         return await actions[action]() or []
 
     async def join(self) -> None:
+        """Start the daemon, and wait until it is connected and has scanned its shared folder."""
         settings = PeerSettings(
             name=self.member.name,
             listen=self.listen,
             shares=ShareSettings(downloads=False, watch=False, settle=0),
             transfer=TransferSettings(sources=1),
-            # Outages are counted as the simulator counts them, with no mesh to fall back on.
+            # If supernodes can fail, turn off the fallback to the mesh, because the simulator has none.
             search=SearchSettings(mode="supernode" if self.plan.scenario.supernodes.failures else "auto"),
         )
         opening = open_node(
@@ -100,11 +112,15 @@ class Agent(Conduct):
         await _until(lambda: self.peer.uplink.connected.is_set() and not self.peer.library.scanning)
 
     async def leave(self) -> None:
+        """Stop the daemon, and close everything that was added to `running`."""
         self._peer = None
         await self.running.aclose()
 
     async def ask(self) -> list[Outcome]:
-        """One request. When its outcome is returned, the supernode knows all that came of it."""
+        """Make one request, and return a list with its outcome. The list is empty if the request was put off.
+
+        By the time that an outcome is returned, the supernode has been told everything that resulted from it.
+        """
         try:
             await self.prepare()
             file = await self.wish()
@@ -115,15 +131,16 @@ class Agent(Conduct):
         )
 
     def at(self, time: float, step: Step) -> None:
-        """Put a step off until this time of the scenario. Only a `punctual` agent is woken on time."""
+        """Put `step` off until this scenario time. Only a `punctual` agent is sure to be woken on time."""
         bisect.insort(self._put_off, (time, step), key=itemgetter(0))
 
     @property
     def alarm(self) -> float | None:
-        """When to call `wake`."""
+        """Return the scenario time at which `wake` should next be called, or None if no step is waiting."""
         return self._put_off[0][0] if self._put_off else None
 
     async def wake(self) -> list[Outcome]:
+        """Run the steps that were put off and are now due, and return the outcomes that they produce."""
         outcomes = []
         while self.alarm is not None and self.alarm <= self.now:
             with contextlib.suppress(Disconnected):
@@ -139,10 +156,15 @@ class Agent(Conduct):
         return [outcome]
 
     async def request(self, file: File) -> Outcome | None:
+        """Search for the file and download it. Call this again to retry a request from its start."""
         return await self.attempt(file, lambda: self.search(file))
 
     async def attempt(self, file: File, step: Step) -> Outcome | None:
-        """Take a step towards a file, and make an outcome of whatever stops it."""
+        """Run one step of a request for `file`, and handle its errors.
+
+        A refusal goes to `refused`. A lost supernode gives the outcome "unconnected", and any other UserError
+        gives "broken".
+        """
         try:
             try:
                 return await step() if self.is_online else self.outcome(file, "unconnected")
@@ -153,31 +175,43 @@ class Agent(Conduct):
         except UserError:
             return self.outcome(file, "broken")
 
-    # The steps of a request. One that gives None has put the rest off with `at`.
+    # The steps of a request. A step may return None in place of an outcome if it has used `at` to finish the
+    # request later.
 
     async def prepare(self) -> None:
-        """Whatever the member does before each request."""
+        """Do any work that comes before each request. By default there is none."""
 
     async def wish(self) -> File | None:
+        """Return the file to request next, or None if the member wants nothing."""
         return self.member.wish()
 
     def wording(self, file: File) -> str:
+        """Return the text with which to search for the file."""
         return file.name
 
     async def search(self, file: File) -> Outcome | None:
-        """Raises Refused. The member takes the first result that is called what it looks for."""
+        """Search for the file, and fetch the first result with the right name, which may be a fake.
+
+        Raise Refused if the supernode refuses the search.
+        """
         results = await self.peer.finder.search(messages.Query(text=self.wording(file), limit=MAX_RESULTS))
         result = next((each for each in results if base_name(each.path) == file.name + SUFFIX), None)
         return await self.fetch(file, result) if result else self.outcome(file, "not_found")
 
     async def refused(self, file: File, refusal: Refused) -> Outcome | None:
+        """Handle the supernode's refusal. By default, this ends the request."""
         return self.outcome(file, "cooldown" if refusal.in_cooldown else "refused")
 
     async def fetch(self, file: File, result: messages.Result) -> Outcome | None:
+        """Download the search result that `search` chose for the file."""
         return await self.download(file, result.file, {each.id: each.name for each in result.providers})
 
     async def download(self, file: File, link: str, names: Mapping[str, str]) -> Outcome:
-        """Leave it to the daemon. `names` has those of the likely providers, by ID."""
+        """Have the daemon download `link`, a file ID or a link, and return the outcome.
+
+        `names` maps the IDs of the likely providers to their names, so that the outcome can name the
+        provider.
+        """
         self._authentic, self._delivered_by = self.contents.entry(file.name).file, ""
         queue = self.peer.queue
         job = await queue.get(link, self.peer.downloads_folder, retry=False)
@@ -186,31 +220,46 @@ class Agent(Conduct):
         if (saved := job.items[0].saved) is None:
             return self.outcome(file, "refused" if job.state == "refused" else "broken")
         came = saved.read_bytes()
-        saved.unlink()  # what the member keeps goes on its shelf
+        saved.unlink()  # if the member keeps the file, it is written anew to the shared folder
         if self._delivered_by not in names:
             names = {**names, **{each.id: each.name for each in await self.peer.finder.peers()}}
         return self.arrival(file, came, names.get(self._delivered_by) or next(iter(names.values())))
 
     def arrival(self, file: File, came: bytes, provider: str) -> Outcome:
+        """Return the outcome of a finished download, by comparing the bytes that came with the authentic
+        ones.
+        """
         return self.outcome(file, "authentic" if came == self.contents.of(file.name) else "fake", provider)
 
     def restock(self, uploaded: str) -> bool:
-        """Decide on the next uploads, and say whether the shelf changed."""
+        """Decide whether the next upload of the file just `uploaded` is a fake.
+
+        Return true if this changed the shared folder, which must then be scanned again.
+        """
         return self.shared_folder.restock(uploaded)
 
     def outcome(self, file: File, result: Result, provider: str | None = None) -> Outcome:
+        """Build the outcome of a request. Give a `provider` only if the whole file arrived."""
         return Outcome(self.now, self.member.name, result, file.name, provider, file.size if provider else 0)
 
-    # The daemon's seams
+    # The methods of Conduct, which the daemon calls.
 
     def verdict(self, ticket: Ticket, seen: Verdict) -> Verdict | None:
-        """The member looks at a file the moment that it arrives, so its rating is the first feedback."""
+        """Return the rating to send for a transfer, or None to send none. `seen` is the daemon's own rating.
+
+        The member is taken to inspect a file as soon as it arrives. So if the daemon found nothing wrong, the
+        member's rating replaces the daemon's, instead of revising it later.
+        """
         if seen != "good":
             return seen
         self._delivered_by = ticket.provider
         return self.member.verdict(fake=ticket.file != self._authentic)
 
     def outgoing(self, ticket: Ticket, piece: memoryview) -> memoryview:
+        """Tell the member of an upload, and return the piece unchanged.
+
+        The daemon calls this from a thread.
+        """
         self._loop.call_soon_threadsafe(self._uploaded, ticket)
         return piece
 

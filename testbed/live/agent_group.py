@@ -1,4 +1,4 @@
-"""The agents that one process runs, and what passes between them and the conductor."""
+"""Runs the agents of one process, and defines the messages that this process exchanges with the driver."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,13 +20,17 @@ class Setup(NamedTuple):
 
 
 class Cue(NamedTuple):
+    """A command from the driver: one member is to perform one action at this scenario time."""
+
     time: float
     member: str
-    action: str  # join, ask, leave, or wake for the member's alarm
+    action: str  # "join", "ask", "leave", or "wake" when the agent's alarm is due
     spare_invite: str | None = None
 
 
 class Done(NamedTuple):
+    """The reply to a Cue, with the agent's new state and the outcomes of any requests that ended."""
+
     sharing: float
     alarm: float | None
     used_invite: bool

@@ -1,4 +1,4 @@
-"""Which class of agent plays each group, and on what network."""
+"""Chooses each group's agent class, each member's address, and whether joining needs an invite."""
 
 from ipaddress import IPv4Address
 
@@ -29,7 +29,11 @@ def admission(scenario: Scenario) -> str:
 
 
 def address_of(plan: Plan, role: Role) -> Address:
-    """Members get a loopback address each only where that matters, since not every system has them."""
+    """Return the loopback address on which a member listens.
+
+    Members get an address each only in scenarios with whitewashers, where households matter. Some systems
+    have no loopback address other than 127.0.0.1.
+    """
     if not _whitewashers(plan.scenario):
         return LOOPBACK
     return Address(str(_FIRST_OWN_ADDRESS + plan.roles.index(role)), 0)

@@ -1,4 +1,4 @@
-"""Cueing a swarm's members in the timeline's order, and moving its clock."""
+"""Tells a swarm's members when to act, in the order of the timeline, and advances the swarm's clock."""
 
 import asyncio
 import math
@@ -14,7 +14,8 @@ from testbed.outcome import Outcome
 from testbed.plan import Plan
 from testbed.timeline import Event, timeline
 
-# A simulated request sees all earlier ones; a live one misses those still under way, so few overlap.
+# A simulated request sees the effects of all earlier ones, but a live request misses those still under way.
+# Only a few may overlap, so that live results stay close to simulated ones.
 _MOST_AT_ONCE = 24
 _MEMBERS_PER_REQUEST = 4
 
@@ -36,7 +37,7 @@ class Driver:
         self._alarms: dict[str, float] = {}
         self._spare_invites: dict[str, str] = {}
         self._under_way: dict[str, asyncio.Task[None]] = {}
-        self._put_off: list[Event] = []  # comings and goings while no supernode is up
+        self._put_off: list[Event] = []  # joins and leaves that are waiting for a supernode to come up
 
     async def run(self, hosts: Sequence[AgentHost]) -> None:
         turns = cycle(hosts)
@@ -58,7 +59,9 @@ class Driver:
         await self._wake_those_due(math.inf)
 
     async def _wake_those_due(self, time: float) -> None:
-        """Let the clock pass `time` only once the punctual have done all that they meant to do before."""
+        """Wait for the punctual agents, and wake each whose alarm is due by `time`, before the clock moves
+        on.
+        """
         while time > self._now or self._alarms:
             for member in self._punctual & self._under_way.keys():
                 await self._under_way.pop(member)
@@ -79,7 +82,7 @@ class Driver:
 
     async def _begin(self, cue: Cue, event: Event | None = None) -> None:
         most = max(1, min(_MOST_AT_ONCE, len(self._plan.roles) // _MEMBERS_PER_REQUEST))
-        # Those who are there from the start must all be there before the first request.
+        # Members that join at time 0 must all have joined before the first request starts.
         await self._wait_until_fewer_than(most if self._now or not cue.time else 1, cue.member)
         self._now = max(self._now, cue.time)
         self.supernodes.maintain_ledger()

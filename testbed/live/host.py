@@ -1,6 +1,7 @@
-"""A process that runs several of a swarm's daemons, and its handle in the process that conducts them.
+"""Runs several of a swarm's daemons in a child process. `Host` is the driver's handle on that process.
 
-They exchange one JSON value a line: a Cue one way, and the member's name with a Done the other.
+The two processes exchange one JSON value per line. The driver sends a Cue, and the child replies with the
+member's name followed by the fields of a Done.
 """
 
 import asyncio
@@ -22,7 +23,7 @@ from testbed.live.agent_group import AgentGroup, Cue, Done, Setup
 from testbed.outcome import Outcome
 
 _SETUP_FILE = "setup.pickle"
-_LONGEST_REPLY = 16 << 20  # a hoarder ends all its requests at once
+_LONGEST_REPLY = 16 << 20  # bytes; a ticket hoarder returns the outcomes of all its requests in one reply
 
 
 class Host:
@@ -37,9 +38,10 @@ class Host:
         if not (scratch / _SETUP_FILE).exists():
             (scratch / _SETUP_FILE).write_bytes(pickle.dumps(setup))
         pipe, tasks = asyncio.subprocess.PIPE, Tasks()
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # plug-ins are found there too
+        # The child gets the same import path, so that it finds the same plug-ins.
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         process = await asyncio.create_subprocess_exec(
-            # In a session of its own, so that Ctrl-C reaches the conductor alone.
+            # The child runs in a new session, so that Ctrl-C reaches only the driver's process.
             *(sys.executable, "-m", __name__, scratch),
             stdin=pipe,
             stdout=pipe,
@@ -83,7 +85,7 @@ class Host:
 async def _serve(scratch: Path) -> None:
     agent_group = AgentGroup(pickle.loads((scratch / _SETUP_FILE).read_bytes()), scratch)
     replies = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)  # a plug-in's print must not end up among the replies
+    os.dup2(2, 1)  # send stdout to stderr, so that a plug-in's prints do not get mixed into the replies
 
     async def perform(cue: Cue) -> None:
         print(
@@ -99,7 +101,8 @@ async def _serve(scratch: Path) -> None:
         async with asyncio.TaskGroup() as group:
             async for line in orders:
                 group.create_task(perform(Cue(*json.loads(line))))
-            shutil.rmtree(scratch, ignore_errors=True)  # the conductor was killed, and cannot
+            # The end of input means that the driver's process was killed, and so cannot clean up itself.
+            shutil.rmtree(scratch, ignore_errors=True)
             os._exit(0)
     except BaseException:
         logging.exception("a member of the swarm failed")

@@ -1,4 +1,7 @@
-"""Ways in which a real daemon can misbehave on the mesh. One that shares nothing needs none."""
+"""Makes a real daemon misbehave on the mesh.
+
+A plain free rider needs no class here: it just shares nothing.
+"""
 
 from http import HTTPStatus
 
@@ -9,7 +12,7 @@ from protocol.records import Ticket
 
 
 class Dropper(Conduct):
-    """Passes no request on."""
+    """Forwards no other member's requests."""
 
     def relaying(self, request: Envelope) -> Envelope:
         return request._replace(ttl=1)
@@ -30,7 +33,7 @@ class Decoy(Conduct):
 
 
 class Colluder(Decoy):
-    """Also tells everybody that the members of its ring always help."""
+    """Acts as a decoy, and also tells everybody that the members of its ring always help."""
 
     def __init__(self, ring: set[str]) -> None:
         self._ring = ring

@@ -1,4 +1,6 @@
-"""How far a live swarm has come: a bar on a terminal, and otherwise a line for each tenth."""
+"""Shows a live swarm's progress: as a bar on a terminal, and otherwise as a line after each tenth
+of the run.
+"""
 
 import contextlib
 from collections import Counter

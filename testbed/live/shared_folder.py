@@ -1,7 +1,4 @@
-"""The real files that stand for a scenario's.
-
-A live member's shared folder.
-"""
+"""Creates real files for a scenario, and keeps each live member's shared folder up to date."""
 
 import math
 import shutil
@@ -16,20 +13,26 @@ from supernode.settings import FairnessSettings
 from testbed.member import Member, ShareChange
 from testbed.plan import Plan
 
-LARGEST = 64 << 10  # bytes; one piece, so that an upload is one read
-_SMALLEST = 16  # enough for no two files to be alike
+LARGEST = 64 << 10  # bytes; a file fits into one piece, so each piece sent is one whole upload
+_SMALLEST = 16  # bytes; enough to make every file's content different
 SUFFIX = ".bin"
 
 
 class Contents:
-    """Larger files are all shrunk by one factor, and the rules' sizes with them, which changes no share."""
+    """Generates the content of a scenario's files, scaled down so that none is larger than LARGEST.
+
+    All files and all sizes in the fairness rules shrink by the same factor, so ratios are unaffected.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._shrink = math.ceil(plan.scenario.files.largest / LARGEST)
 
     def of(self, file: str, faked_by: str | None = None) -> bytes:
-        """A file's bytes. Each member makes fakes of its own, as one would that wanted them to last."""
+        """Return a file's authentic bytes, or those of the fake that the member `faked_by` makes of it.
+
+        Each member's fake is different, as it would be for a real attacker who wants its fakes to last.
+        """
         return blake3(f"{file}/{faked_by or ''}".encode()).digest(self.size_of(file))
 
     def size_of(self, file: str) -> int:
@@ -39,7 +42,7 @@ class Contents:
         return size // self._shrink
 
     def entry(self, file: str) -> Entry:
-        """The authentic file, as a supernode would list it."""
+        """Return the catalogue entry of the authentic file."""
         content = self.of(file)
         return Entry(
             path=f"{file}{SUFFIX}", file=file_id(len(content), hash_piece(content)), size=len(content)
@@ -52,10 +55,11 @@ class Contents:
 
 
 class SharedFolder:
-    """Holds what the member advertises.
+    """A folder that holds the files that a member advertises.
 
-    A real fake is other bytes under the same name, so it must be on the shelf before anybody asks. Whether a
-    file's next upload is fake is therefore decided when it is put there, and again after each upload.
+    On a real daemon, a fake is different content under the same name, so it must be in the folder before
+    anybody requests it. Whether a file's next upload is a fake is therefore decided when the file is added,
+    and again after each upload.
     """
 
     def __init__(self, folder: Path, member: Member, contents: Contents) -> None:
@@ -68,7 +72,7 @@ class SharedFolder:
         self.change(ShareChange(added=member.advertised))
 
     def change(self, change: ShareChange) -> bool:
-        """Returns whether the folder changed."""
+        """Add and remove files, and say whether the folder changed."""
         for file in change.removed:
             del self._is_fake[file]
             (self.folder / f"{file}{SUFFIX}").unlink()
@@ -76,6 +80,7 @@ class SharedFolder:
         return bool(stocked or change.removed)
 
     def restock(self, file: str) -> bool:
+        """Decide again whether a shared file is a fake, and say whether its content changed."""
         return file in self._is_fake and self._stock(file)
 
     def _stock(self, file: str) -> bool:

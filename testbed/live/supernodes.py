@@ -1,4 +1,4 @@
-"""Real supernodes under a scenario's rules."""
+"""Runs real supernodes with a scenario's rules and policy."""
 
 import asyncio
 import contextlib
@@ -35,7 +35,7 @@ async def open_scenario_supernode(
     invite: Invite | None = None,
     page: Mapping[str, object] | None = None,
 ) -> AsyncIterator[Supernode]:
-    """`page` has the settings `ui` and `web`."""
+    """Run one supernode for the scenario. `page` may hold the `ui` and `web` settings of its web page."""
     chosen = policy_named(policy, Contents(plan).rules())
     settings = NetworkSettings.model_validate(
         {
@@ -48,7 +48,10 @@ async def open_scenario_supernode(
     )
 
     def sees(asker: str, provider: str) -> bool:
-        """The papers' partial searches: each served request sees a fresh random share of the providers."""
+        """Say whether this search finds this provider.
+
+        As in the papers, each served request finds a new random fraction `workload.found` of the providers.
+        """
         asking, member = supernode.ledger.members.get(asker), supernode.ledger.members[provider]
         request = supernode.ledger.community.records[asker].served
         coin = blake3(f"{plan.seed}/{asking and asking.name}/{request}/{member.name}".encode()).digest(4)
@@ -99,7 +102,7 @@ class Supernodes:
 
     @property
     def any(self) -> Supernode:
-        """One that is running or, with none, the last that was. Their books are the same."""
+        """Return a running supernode or, if none is up, the last one that ran. All have the same ledger."""
         return next(iter(self.up.values()), self._last)
 
     async def start(self, number: int, invite: Invite | None = None) -> None:
@@ -114,12 +117,17 @@ class Supernodes:
         await self._running.pop(number).aclose()
 
     def maintain_ledger(self) -> None:
-        """Let tickets run out by the scenario's clock. A supernode looks by the wall's, which is far slower."""
+        """Expire the tickets that have run out by the scenario's clock.
+
+        A supernode schedules this check by real time, which passes far more slowly than scenario time.
+        """
         for each in self.up.values():
             each.ledger.gate.expire(each.ledger.now)
 
     async def settle(self, members: int) -> None:
-        """Wait until the supernodes are linked, and this many members have found one."""
+        """Wait until the running supernodes are linked to each other, and all see this many members
+        online.
+        """
         async with asyncio.timeout(_PATIENCE):
             while not all(
                 len(each.topology.links) == len(self.up) - 1

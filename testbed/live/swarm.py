@@ -1,7 +1,8 @@
-"""One trial on real daemons, on loopback.
+"""Runs a trial on real daemons on loopback.
 
-Events start in the timeline's order, as fast as the daemons can take them, and the supernode's clock shows
-the scenario's time. So a scenario of days takes minutes, and its cooldowns are still the right length.
+Events start in the timeline's order, as fast as the daemons can handle them, and the supernodes' clock is set
+to the scenario's time. So a scenario that covers days runs in minutes, and cooldowns still last the right
+amount of scenario time.
 """
 
 import contextlib
@@ -26,8 +27,8 @@ from testbed.measuring.metrics import Measurement
 from testbed.plan import Plan
 from testbed.timeline import Event
 
-MAX_MEMBERS = 2000  # each holds a few threads, a dozen descriptors and about 2 MiB
-_MEMBERS_PER_HOST = 16  # fewer are not worth a process
+MAX_MEMBERS = 2000  # each member uses a few threads, a dozen file descriptors and about 2 MiB
+_MEMBERS_PER_HOST = 16  # a further process is started only for each this many members, up to one per core
 
 Hosting = Callable[[Setup, Path], contextlib.AbstractAsyncContextManager[AgentHost]]
 
@@ -38,7 +39,7 @@ class Played(NamedTuple):
 
 
 def play_all(trials: Sequence[Trial]) -> list[Played]:
-    """One trial after another. Ctrl-C or SIGTERM clears up, and then raises KeyboardInterrupt."""
+    """Run the trials one after another. On Ctrl-C or SIGTERM, clean up and raise KeyboardInterrupt."""
 
     async def main() -> list[Played]:
         played = []

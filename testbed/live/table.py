@@ -1,4 +1,4 @@
-"""Service by behaviour, as the supernode's own ledger has it."""
+"""Prints a table of how well each group of members was served, according to the supernode's ledger."""
 
 import re
 from collections import defaultdict
@@ -22,7 +22,7 @@ class GroupRow(NamedTuple):
     took: int
     authenticity: float
     credibility: float
-    example: str  # the member in the middle, by how often it was served
+    example: str  # the name of the group's median member, by fraction of requests served
     explanation: list[str]
 
 
@@ -31,7 +31,10 @@ def group_of(name: str) -> str:
 
 
 def group_rows(members: Iterable[Mapping[str, Any]]) -> list[GroupRow]:
-    """From the operator's list of members. One that a person runs is a group of its own."""
+    """Summarise the supernode's member list by group, with the best served group first.
+
+    A member's group is its name without the final number, so a peer that a person runs forms its own group.
+    """
     groups = defaultdict(list)
     for member in members:
         groups[group_of(member["name"])].append(member)

@@ -1,4 +1,7 @@
-"""Confidence intervals for a mean over seeds. They need no extra, so that every install reports them."""
+"""Computes confidence intervals for a mean over seeds.
+
+Only the standard library is used, so that an install without optional dependencies reports intervals too.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +12,7 @@ CONFIDENCE = 0.95
 
 
 def interval(values: Sequence[float]) -> tuple[float, float] | None:
-    """Student's interval for the mean. One value gives none."""
+    """Return Student's t confidence interval for the mean, or None if there are fewer than two values."""
     if len(values) < 2:
         return None
     mean, margin = fmean(values), critical_t(len(values) - 1) * stdev(values) / math.sqrt(len(values))
@@ -18,7 +21,10 @@ def interval(values: Sequence[float]) -> tuple[float, float] | None:
 
 @cache
 def critical_t(freedom: int) -> float:
-    """The t with P(|T| < t) = CONFIDENCE, by bisection on the angle whose tangent is t / √freedom."""
+    """Return the t for which P(|T| < t) = CONFIDENCE, given the degrees of freedom.
+
+    The search is a bisection on the angle whose tangent is t / √freedom.
+    """
     low, high = 0.0, math.pi / 2
     for _ in range(50):
         middle = (low + high) / 2
@@ -27,7 +33,7 @@ def critical_t(freedom: int) -> float:
 
 
 def _coverage(angle: float, freedom: int) -> float:
-    """P(|T| < t), which for whole degrees of freedom is a finite series in the angle's cosine."""
+    """Return P(|T| < t). For whole degrees of freedom, this is a finite series in the angle's cosine."""
     odd, cosine = freedom % 2, math.cos(angle)
     term, series = cosine if odd else 1.0, 0.0
     for power in range(odd, freedom - 1, 2):

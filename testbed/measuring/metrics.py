@@ -1,4 +1,4 @@
-"""From the outcomes of a run's requests, however they came about, to its metrics."""
+"""Computes a run's metrics from the outcomes of its requests, whether they were simulated or live."""
 
 import math
 from collections import defaultdict
@@ -13,15 +13,19 @@ from testbed.plan import MemberClass, Role
 
 CHECKPOINTS = 30  # points in each time series
 LATE_CHECKPOINTS = 5  # "late" metrics cover the last sixth of a run
-CAUGHT_UP = 0.9  # of a good contributor's load
-MAX_INVOLVEMENT = 10  # in a mean, which one member who took nothing would swamp with a count of bytes
+CAUGHT_UP = 0.9  # free riders have caught up once they upload this fraction of a good contributor's load
+# Involvement is capped before it is averaged. For a member that downloaded nothing it is a raw byte count,
+# which would swamp the mean.
+MAX_INVOLVEMENT = 10
 
-# A name maps to a number, to None where there was nothing to measure, or to more of the same.
+# Each name maps to a number, to None if there was nothing to measure, or to a nested dict of metrics.
 Metrics = dict[str, Any]
 
 
 class Scores(NamedTuple):
-    """What outcomes cannot tell: how the supernode sees a member, and how much the member shares."""
+    """The figures that outcomes do not show: the supernode's scores for a member, and the member's
+    sharing.
+    """
 
     authenticity: float
     credibility: float
@@ -32,15 +36,18 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurement:
-    """One run with one seed."""
+    """The results of one trial."""
 
     metrics: Metrics
-    series: list[Metrics]  # one a checkpoint
+    series: list[Metrics]  # one entry for each checkpoint
     members: list[dict[str, Any]]
 
 
 class Collector:
-    """Takes outcomes as they happen. `scores` is called at each checkpoint, and may leave members out."""
+    """Accumulates outcomes as they happen, and records a point of the time series at each checkpoint.
+
+    `scores` is called at each checkpoint to get the members' scores by name. It may leave members out.
+    """
 
     def __init__(
         self, roles: Sequence[Role], requests: int, scores: Callable[[], Mapping[str, Scores]] = dict
@@ -76,11 +83,11 @@ class Collector:
             self._checkpoint()
 
     def count_invite(self, member: str) -> None:
-        """The member joined again, with another invite."""
+        """Record that the member joined again with a further invite."""
         self.tallies[member].further_invites += 1
 
     def measurement(self) -> Measurement:
-        """The results so far."""
+        """Return the results so far."""
         classes, groups = self._totals(self._classes), self._totals(self._groups)
         everyone = total(classes.values())
         late = _since(classes, self._history[max(len(self._history) - 1 - LATE_CHECKPOINTS, 0)])
@@ -130,7 +137,11 @@ class Collector:
         self._series.append(point)
 
     def _caught_up(self) -> int | None:
-        """The first checkpoint at which good free riders had lately uploaded their share."""
+        """Return the number of requests after which the good free riders first caught up, or None.
+
+        They have caught up when their load since the previous checkpoint reaches CAUGHT_UP times that of the
+        good contributors.
+        """
         for point in self._series:
             load = point["recent"]["relative_load"]
             riders, contributors = load.get("good_free_rider"), load.get("good_contributor")

@@ -1,4 +1,4 @@
-"""Counts of what happened to a member, and the ratios that the papers draw from them."""
+"""Counts what happened to a member, and computes the papers' ratios from those counts."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -27,8 +27,8 @@ class Tally:
     authentic_bytes: int = 0
     fake_bytes: int = 0
     uploaded_bytes: int = 0
-    taken_bytes: int = 0  # authentic, from other groups
-    given_bytes: int = 0  # authentic, to other groups
+    taken_bytes: int = 0  # authentic bytes received from other groups
+    given_bytes: int = 0  # authentic bytes sent to other groups
     further_invites: int = 0
 
     def count_request(self, outcome: Outcome) -> None:
@@ -51,7 +51,7 @@ class Tally:
                 self.unconnected += 1
 
     def since(self, earlier: "Tally") -> "Tally":
-        """What the same members did after `earlier` was taken."""
+        """Return how much the counts have grown since `earlier`, an older tally of the same members."""
         change = Tally(*(now - then for now, then in zip(_counts(self), _counts(earlier), strict=True)))
         change.members = self.members
         return change
@@ -66,11 +66,14 @@ class Tally:
 
     @property
     def satisfaction(self) -> float | None:
-        """Authentic bytes less fake ones, over both (section 7.1.2 of the reputation paper)."""
+        """Return (authentic bytes - fake bytes) / (authentic bytes + fake bytes).
+
+        This is from section 7.1.2 of "Peer-to-Peer's Most Wanted: Malicious Peers".
+        """
         return ratio(self.authentic_bytes - self.fake_bytes, self.authentic_bytes + self.fake_bytes)
 
     def relative_load(self, everyone: "Tally") -> float | None:
-        """Bytes uploaded by each of these members, as a multiple of the average member's."""
+        """Return the mean bytes that these members uploaded, as a multiple of the mean over everyone."""
         return ratio(self.uploaded_bytes * everyone.members, everyone.uploaded_bytes * self.members)
 
 

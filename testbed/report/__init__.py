@@ -1,4 +1,9 @@
-"""Results as files: JSON, CSV and one HTML page."""
+"""Presents results on the terminal, and writes them as JSON, CSV and one HTML page.
+
+`write_report` writes all the files, using `sheets` for the CSV, `page` for the HTML and `plots` for its
+figures. `summary` formats the main figures for both `page` and `terminal`. `presenting` holds the output
+steps that the commands share. `cheats` and `leagues` format the output of `cheats` and `compare`.
+"""
 
 import json
 import os
@@ -22,7 +27,7 @@ def as_json(results: Results) -> str:
 
 
 def prepare_folder(folder: Path) -> None:
-    """Fail now, and not after the run, if the report cannot go here."""
+    """Create the report's folder and check that it is writable, so that a problem shows up before the run."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -31,7 +36,10 @@ def prepare_folder(folder: Path) -> None:
 
 
 def write_report(results: Results, folder: Path) -> None:
-    """Replace the report in `folder`. The numbers go first, so that they outlive a failure in the plots."""
+    """Write the report into `folder`, replacing any earlier one.
+
+    The JSON and CSV files are written first, so that they survive a failure in plotting.
+    """
     save(folder / "results.json", as_json(results))
     save(folder / "metrics.csv", sheets.metrics(results))
     save(folder / "series.csv", sheets.series(results))

@@ -1,4 +1,4 @@
-"""The table of cheats, in Markdown, which reads well enough on a terminal too."""
+"""Formats the results of the `cheats` command as a Markdown table, aligned so that it reads on a terminal."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -13,7 +13,10 @@ LEGEND = (
 
 
 def markdown(rows: Sequence[Row]) -> Iterator[str]:
-    """A line for each cheat. Each cell has the policies' figures side by side."""
+    """Yield the table's lines, with a row for each cheat.
+
+    Each cell shows all policies' figures side by side.
+    """
     lines = [[f"Cheat ({' / '.join(dict.fromkeys(row.policy for row in rows))})", *_COLUMNS]]
     for cheat, same in groupby(rows, lambda row: row.cheat):
         lines.append([cheat, *(" / ".join(figures) for figures in zip(*map(_figures, same), strict=True))])

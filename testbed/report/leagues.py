@@ -1,4 +1,4 @@
-"""A comparison of mechanisms: on the terminal, as JSON and as one HTML page."""
+"""Formats the rankings of the `compare` command for the terminal, as JSON and as one HTML page."""
 
 import json
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Results as one HTML page that loads nothing from anywhere."""
+"""Renders results as one self-contained HTML page."""
 
 import base64
 import json
@@ -11,7 +11,7 @@ from testbed.report.summary import GROUP_COLUMNS, Row, group_rows, headline_rows
 from testbed.studies import Study
 
 PLOT_HINT = "The report has no plots, as matplotlib is missing: pip install 'p2pnode[testbed]'"
-MAX_PLOTTED_RUNS = 12  # each adds about 300 kB and a second or two
+MAX_PLOTTED_RUNS = 12  # each run's plots add about 300 kB and take a second or two
 
 HEAD = """<!doctype html>
 <html lang="en">

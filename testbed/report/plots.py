@@ -1,4 +1,4 @@
-"""The papers' kinds of plot. This is the only module that needs matplotlib."""
+"""Draws plots like those in the papers. This is the only module that needs matplotlib."""
 
 import io
 import math
@@ -16,7 +16,7 @@ from testbed.experiments.results import Run, pick
 from testbed.report.summary import in_words
 from testbed.studies import Study
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
+# Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 _CLASS_COLOURS = dict(
     zip(
@@ -61,7 +61,7 @@ _BY_MEMBER = [
 
 
 def overview(runs: Sequence[Run]) -> Iterator[Plot]:
-    """The runs against each other."""
+    """Yield the plots that compare the runs with each other."""
     if isinstance(study := runs[0].scenario, Study):
         yield _over_time(study, runs)
         return
@@ -85,7 +85,7 @@ def _over_time(study: Study, runs: Sequence[Run]) -> Plot:
 
 
 def details(run: Run) -> Iterator[Plot]:
-    """One run's classes over time, and its members at the end."""
+    """Yield the plots of one run: each class of members over time, and each member at the end."""
     figure, panels = _figure(_BY_CLASS, columns=3, across="Requests")
     for axes, panel in panels:
         for name in run.metrics["served"]:
@@ -104,7 +104,7 @@ def details(run: Run) -> Iterator[Plot]:
 
 
 def _sweep(runs: Sequence[Run]) -> Plot:
-    """Metrics against the first swept key, with a line for each policy and value of the other keys."""
+    """Plot metrics against the first swept key, with a line for each policy and value of the other keys."""
     key = next(iter(runs[0].sweep))
     values = list(dict.fromkeys(run.sweep[key] for run in runs))
     lines: defaultdict[str, list[Run]] = defaultdict(list)
@@ -162,7 +162,7 @@ def _finish(figure: Figure, caption: str, legend_columns: int = 4) -> Plot:
         legend_columns = 6
     for axes in figure.axes:
         if isinstance(axes.yaxis.get_major_formatter(), PercentFormatter):
-            low, high = axes.get_ylim()  # a wide interval can reach where no share can
+            low, high = axes.get_ylim()  # a wide confidence interval can extend beyond 0% or 100%
             axes.set_ylim(max(low, -0.03), min(high, 1.03))
     figure.set_figheight(figure.get_figheight() + 0.22 * (len(labels) // legend_columns))
     figure.legend(handles, labels, loc="outside lower center", ncols=legend_columns, frameon=False)
@@ -176,5 +176,5 @@ def _number(value: float | None) -> float:
 
 
 def _plain(text: str) -> str:
-    """Text that matplotlib will not read as a formula."""
+    """Escape text so that matplotlib does not read it as a formula."""
     return harmless(text).replace("$", r"\$")

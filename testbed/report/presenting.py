@@ -1,4 +1,6 @@
-"""How every command that runs a scenario ends."""
+"""Holds the output steps that all scenario commands share: choosing a folder, printing, and writing the
+report.
+"""
 
 import re
 import sys
@@ -14,7 +16,9 @@ from testbed.experiments.results import Results
 from testbed.report import terminal
 from testbed.report.page import PLOT_HINT
 
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="For the report; results/SCENARIO by default.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The report's folder. Default: results/SCENARIO.")
+]
 
 
 def report_folder(out: Path | None, scenario: str) -> Path:

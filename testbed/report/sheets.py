@@ -1,4 +1,4 @@
-"""Results as CSV."""
+"""Formats results as CSV."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def metrics(results: Results) -> str:
-    """One row for each run and metric: the mean, and the ends of its confidence interval."""
+    """Return CSV with a row for each run and metric, giving the mean and its confidence interval."""
     return _sheet(
         {
             **_keys(results, run),
@@ -28,7 +28,7 @@ def metrics(results: Results) -> str:
 
 
 def series(results: Results) -> str:
-    """One row for each run, seed and checkpoint."""
+    """Return CSV with a row for each run, seed and checkpoint."""
     return _sheet(
         {**_keys(results, run), "seed": seed, **dict(flatten(point))}
         for run in results.runs
@@ -38,7 +38,7 @@ def series(results: Results) -> str:
 
 
 def members(results: Results) -> str:
-    """One row for each run, seed and member."""
+    """Return CSV with a row for each run, seed and member."""
     return _sheet(
         {**_keys(results, run), "seed": seed, **member}
         for run in results.runs
@@ -62,7 +62,7 @@ def _sheet(rows: Iterable[dict[str, Any]]) -> str:
 
 
 def _inert(cell: object) -> object:
-    """Keep a spreadsheet from running text as a formula. Numbers stay numbers."""
+    """Escape text that a spreadsheet would run as a formula. Numbers are left unchanged."""
     if isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA_STARTS) or cell[:1] in ("\t", "\r")):
         return f"'{cell}"
     return cell

@@ -1,4 +1,4 @@
-"""The headline figures as rows of text, for the terminal and the page alike."""
+"""Formats the main figures as rows of text, for both the terminal and the HTML page."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, get_args
@@ -27,7 +27,7 @@ def in_words(name: str) -> str:
 
 
 def headline_rows(runs: list[Run]) -> Iterator[Row]:
-    """One column a run."""
+    """Yield a row for each main metric, with one cell for each run."""
     if isinstance(study := runs[0].scenario, Study):
         for title, metric, form in study.headlines:
             yield Row(title, [cell(run, metric, form) for run in runs])
@@ -57,7 +57,7 @@ def group_rows(run: Run) -> Iterator[Row]:
 
 
 def cell(run: Run, metric: str, form: str) -> str:
-    """A mean, and half its confidence interval if the seeds differ."""
+    """Format a metric's mean. If the seeds differ, add ± half the width of its confidence interval."""
     mean, ends = pick(run.metrics, metric), pick(run.intervals, metric)
     if mean is None:
         return "–"

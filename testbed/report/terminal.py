@@ -1,4 +1,4 @@
-"""The headline figures on a terminal."""
+"""Prints the main figures as tables on a terminal."""
 
 from itertools import groupby
 
@@ -11,11 +11,11 @@ from nodekit.text import harmless
 from testbed.experiments.results import Results, Run
 from testbed.report.summary import headline_rows, seeds_note
 
-_GAP = 3  # between two columns
+_GAP = 3  # characters between two columns
 
 
 def show(results: Results, console: Console) -> None:
-    """A table for each point of the sweeps, with as many policies side by side as fit."""
+    """Print a table for each combination of swept values, with as many policies side by side as fit."""
     for sweep, same_point in groupby(results.runs, lambda run: run.sweep):
         heading = ", ".join([results.scenario, *(f"{key}={value}" for key, value in sweep.items())])
         console.print(Text(harmless(heading), style="bold"))

@@ -1,7 +1,8 @@
-"""Which members have a supernode.
+"""Tracks which supernode each member is connected to, as supernodes fail and recover.
 
-The supernodes share one set of books here, as real ones do within moments while they can reach each other.
-So a failure shows only in that its members cannot ask or be found until they have moved to another.
+Simulated supernodes share one ledger. Real ones agree within moments while they can reach each other. So the
+only effect of a failure is that the supernode's members cannot make requests or be found until they have
+moved to another supernode.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,9 @@ from testbed.sim.clock import Clock
 
 
 class Attachment:
-    """`on_change` is told a member, and whether it has a supernode now."""
+    """Assigns members to supernodes, and calls `on_change(member, has_supernode)` on each loss or gain of
+    one.
+    """
 
     def __init__(self, plan: Plan, clock: Clock, on_change: Callable[[str, bool], None]) -> None:
         self._settings = plan.scenario.supernodes

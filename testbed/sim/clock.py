@@ -1,4 +1,4 @@
-"""Simulated time."""
+"""Keeps simulated time, and runs the actions that are scheduled on it."""
 
 import heapq
 from collections.abc import Callable
@@ -6,7 +6,10 @@ from itertools import count
 
 
 class Clock:
-    """Runs actions in order of time, and those of one instant in the order that they were set."""
+    """Runs actions in order of time.
+
+    Actions due at the same time run in the order that they were scheduled.
+    """
 
     def __init__(self) -> None:
         self.now = 0.0
@@ -17,7 +20,7 @@ class Clock:
         heapq.heappush(self._agenda, (self.now + delay, next(self._order), action))
 
     def step(self) -> bool:
-        """Run the next action, if there is one."""
+        """Run the next action, and say whether there was one."""
         if not self._agenda:
             return False
         self.now, _, action = heapq.heappop(self._agenda)

@@ -1,7 +1,8 @@
-"""A flash crowd, piece by piece, under the daemons' own schedulers and piece picker.
+"""Simulates a flash crowd, in which many members download one file at once.
 
-A provider sends one piece at a time, as a daemon does under an upload limit. Links have no delay, and piece
-maps and standings are always up to date, so real crowds are somewhat slower.
+The simulation works piece by piece, with the daemons' real upload schedulers and piece picker. A provider
+sends one piece at a time, as a daemon does under an upload limit. Links have no delay, and piece maps and
+standings are always up to date, so real crowds are somewhat slower.
 """
 
 from dataclasses import dataclass
@@ -18,16 +19,16 @@ from protocol.files import PIECE_SIZE
 from testbed.sim.clock import Clock
 
 DOWNLOADERS, PIECES = 20, 64
-_PARTNERS = 6  # that each chooses; those who choose it come on top
-_PIECE_TIME = 1.0  # seconds, at a contributor's upload limit
-_NEW_KEY_EVERY = 4  # pieces
+_PARTNERS = 6  # partners that each downloader chooses; others may also choose it
+_PIECE_TIME = 1.0  # seconds to send one piece at a contributor's upload limit
+_NEW_KEY_EVERY = 4  # pieces that a whitewasher downloads before it takes a new identity
 
 
 class Crowd(NamedTuple):
-    """What the `riders` among the downloaders do."""
+    """Says how many of the downloaders are free riders, and how those behave."""
 
     riders: int
-    upload: float = 0.0  # as a part of a contributor's limit
+    upload: float = 0.0  # a free rider's upload limit, as a fraction of a contributor's
     trick: Literal["", "large view", "whitewash", "pump"] = ""
 
 
@@ -42,15 +43,19 @@ CROWDS = {
 
 
 def lower_bound(size: float, source_limit: float, all_limits: float, downloaders: int) -> float:
-    """Every byte must leave the source once, and every copy must leave somebody. The source is among `all`."""
+    """Return the shortest time in which all downloaders could get the file.
+
+    The source must send every byte at least once, and all uploaders together must send one copy for each
+    downloader. `all_limits` is the sum of all upload limits, including the source's.
+    """
     return max(size / source_limit, downloaders * size / all_limits)
 
 
 @dataclass(frozen=True)
 class CrowdResult:
-    """Times are multiples of the lower bound."""
+    """The finishing times of a crowd, as multiples of `lower_bound`, and the copies that the source sent."""
 
-    contributors: float  # their mean
+    contributors: float  # the contributors' mean finishing time
     riders: float
     last: float
     source_copies: float
@@ -62,8 +67,8 @@ class _Peer:
         self.picker = Picker(PIECES * PIECE_SIZE, range(PIECES) if whole else (), rng)
         self.scheduler = SCHEDULERS[scheduler](rng)
         self.source = name.encode()
-        self.customers: dict[_Peer, float] = {}  # since when each has waited
-        self.sent = 0  # a map of pieces
+        self.customers: dict[_Peer, float] = {}  # the time at which each began to wait for a piece
+        self.sent = 0  # a bitmap of the pieces that this peer has sent
         self.busy = False
         self.finished = 0.0
 

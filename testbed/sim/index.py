@@ -1,4 +1,4 @@
-"""Who advertises each file."""
+"""Records which members advertise each file, in place of a supernode's catalogue."""
 
 import math
 from collections import defaultdict
@@ -7,7 +7,10 @@ from random import Random
 
 
 class Index:
-    """Finds each provider with probability `found`, at a cost that grows only with those it finds."""
+    """An index whose searches find each provider with probability `found`.
+
+    A search takes time in proportion to the providers that it finds, not to all providers of the file.
+    """
 
     def __init__(self, found: float, rng: Random) -> None:
         self._providers: defaultdict[str, list[str]] = defaultdict(list)

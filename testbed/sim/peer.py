@@ -1,4 +1,6 @@
-"""The life of a request, one method a step. A cheat is a subclass that overrides some of them."""
+"""Simulates a peer's requests, with one method for each step. A cheat is a subclass that overrides some
+steps.
+"""
 
 from __future__ import annotations
 
@@ -29,37 +31,47 @@ class Download:
 
 
 class SimulatedPeer:
-    """What an honest daemon does for its member. Each `ask` must lead to exactly one `conclude`."""
+    """Does in the simulator what an honest daemon does for its member.
+
+    A successful request goes through `ask`, `wish`, `search`, `fetch`, `admit`, `ticket`, `start`, `arrived`
+    and `conclude`. A refusal leads to `refused` instead. `serves` and `excuse` are called on the provider.
+
+    A subclass must make sure that each request for a file ends in exactly one call of `conclude`, at once or
+    later on the clock, because the run counts outcomes.
+    """
 
     def __init__(self, simulation: Simulation, member: Member) -> None:
         self.simulation = simulation
         self.member = member
-        self.name = member.name  # as the supernode knows it
+        self.name = member.name  # the name that the supernode knows; a cheat may change it
         self.gate = simulation.gate
         self.clock = simulation.clock
         self.online = False
         self.has_supernode = True
-        self.under_way: list[Download] = []  # in either direction
+        self.under_way: list[Download] = []  # both downloads and uploads
 
     def household(self) -> str:
-        """Each member has an address of its own."""
+        """Return the household to enrol in. The default, an empty string, shares an allowance with nobody."""
         return ""
 
     def shares_something(self) -> bool:
+        """Say whether the supernode should see this peer as sharing at least one file."""
         return self.member.shares_something
 
     def join(self) -> None:
+        """Come online, and advertise the member's files."""
         self.online = True
         self._appear()
 
     def leave(self) -> None:
+        """Go offline, which interrupts all of this peer's downloads and uploads."""
         self._vanish()
         self.online = False
         for download in list(self.under_way):
             download.downloader.interrupted(download)
 
     def set_supernode(self, has_one: bool) -> None:
-        """Running transfers go on without."""
+        """Handle losing or regaining a supernode. Transfers that are under way continue without one."""
         self._vanish()
         self.has_supernode = has_one
         self._appear()
@@ -74,21 +86,28 @@ class SimulatedPeer:
         self.gate.community.detach(self.name)
 
     def advertise(self, change: ShareChange) -> None:
+        """Add and remove this peer's files in the index.
+
+        Do nothing while it is offline or has no supernode.
+        """
         if self.online and self.has_supernode:
             self.simulation.index.add(self.name, change.added)
             self.simulation.index.remove(self.name, change.removed)
             self.gate.community.members.set_sharing(self.name, self.shares_something())
 
     def ask(self) -> None:
+        """Begin one request. The simulation calls this at each of the member's "ask" events."""
         if file := self.wish():
             self.search(file)
         else:
             self.simulation.record(Outcome(self.clock.now, self.member.name, "sated"))
 
     def wish(self) -> File | None:
+        """Return the file to request next, or None if the member wants nothing."""
         return self.member.wish()
 
     def search(self, file: File) -> None:
+        """Search for the file, and go on to `fetch` if the search is served and finds providers."""
         decision = self.gate.search(self.name, self.clock.now)
         if not decision.served:
             self.refused(file, decision)
@@ -98,10 +117,14 @@ class SimulatedPeer:
             self.conclude(file, "not_found")
 
     def refused(self, file: File, decision: Decision) -> None:
+        """Handle the supernode's refusal of a search or a download. By default, this ends the request."""
         self.conclude(file, "cooldown" if decision.basis == "cooldown" else "refused")
 
     def fetch(self, file: File, providers: list[str]) -> None:
-        """Get the file admitted, and download it from the best provider that will serve it."""
+        """Ask for admission, and download the file from the first of `providers` that will send it.
+
+        `providers` holds their names, best first. If none sends the file, the request ends as "broken".
+        """
         decision = self.admit(file, providers)
         if not decision.served:
             self.refused(file, decision)
@@ -117,31 +140,36 @@ class SimulatedPeer:
                 self.turned_away(transfer)
             else:
                 put_off.append(transfer)
-        # Only with nobody else to ask does a daemon come back often enough to tire of the other excuses.
+        # A real daemon reports a "busy" or "changed" excuse only after repeated tries, and it makes that many
+        # tries only when no other provider is left.
         for transfer in put_off:
             self.turned_away(transfer)
         self.give_up(file)
         self.conclude(file, "broken")
 
     def admit(self, file: File, providers: list[str]) -> Decision:
+        """Ask the supernode for leave to download the file, and return its decision."""
         return self.gate.admit(self.name, file.name, file.size, self.clock.now)
 
     def ticket(self, file: File, provider: str) -> Transfer:
+        """Get a ticket to fetch an admitted file from this provider."""
         return self.gate.issue(self.name, provider, file.name, file.size, self.clock.now)
 
     def serves(self, transfer: Transfer) -> bool:
-        """As the provider: whether to honour this ticket."""
+        """Say whether this peer, as the provider, sends the file for this ticket."""
         return True
 
     def excuse(self) -> Excuse:
-        """As the provider: what it says when it does not."""
+        """Return the reason that this peer gives, as the provider, when `serves` is false."""
         return "missing"
 
     def turned_away(self, transfer: Transfer) -> None:
+        """Send the supernode a Notify about a provider that did not send the file."""
         busy = self.simulation.peers[transfer.provider].excuse() == "busy"
         self.gate.community.notify(transfer, self.clock.now, busy=busy)
 
     def start(self, file: File, transfer: Transfer) -> None:
+        """Start the transfer, and schedule `arrived` for the time at which it finishes."""
         provider = self.simulation.peers[transfer.provider]
         bandwidth = self.simulation.plan.scenario.workload.bandwidth
         duration = file.size / bandwidth if bandwidth else 0.0
@@ -153,6 +181,7 @@ class SimulatedPeer:
         self.clock.after(duration, lambda: self.arrived(download))
 
     def arrived(self, download: Download) -> None:
+        """Finish a download: sign for it, rate it and end the request. Do nothing if it was interrupted."""
         if not self._close(download):
             return
         file = download.file
@@ -161,7 +190,10 @@ class SimulatedPeer:
         self.conclude(file, "fake" if download.fake else "authentic", download.provider, file.size)
 
     def interrupted(self, download: Download) -> None:
-        """Either end went offline. The bytes so far are charged, and say nothing about the provider."""
+        """End a download early because one side went offline.
+
+        The downloader is charged for the bytes that it has received, and gives the provider a neutral rating.
+        """
         if not self._close(download):
             return
         elapsed = self.clock.now - download.started
@@ -173,24 +205,28 @@ class SimulatedPeer:
         self.conclude(download.file, "broken", download.provider, received)
 
     def sign_receipt(self, download: Download, received: int) -> None:
+        """Report to the supernode that this peer has signed for `received` bytes of the download."""
         self.gate.receipt(download.transfer, received, received, self.clock.now)
 
     def give_feedback(self, download: Download) -> None:
+        """Rate a finished download. The member's behaviours decide whether the rating is true."""
         verdict = self.member.verdict(download.fake)
         self.gate.feedback(download.transfer, verdict, download.file.size, self.clock.now)
 
     def give_up(self, file: File) -> None:
+        """Tell the supernode that this peer no longer wants the file, which releases its admission."""
         self.gate.release(self.name, file.name, file.size, self.clock.now)
         self.gate.expire(self.clock.now)
 
     def conclude(
         self, file: File, result: Result, provider: SimulatedPeer | None = None, received: int = 0
     ) -> None:
+        """End the request, and record its outcome for the behaviours and the metrics."""
         giver = provider.member.name if provider else None
         self.simulation.record(Outcome(self.clock.now, self.member.name, result, file.name, giver, received))
 
     def _close(self, download: Download) -> bool:
-        """Whether the download was still under way."""
+        """Remove the download from both peers' lists, and say whether it was still under way."""
         if download not in self.under_way:
             return False
         self.under_way.remove(download)

@@ -1,4 +1,4 @@
-"""A network's books and its members, played through a scenario's timeline."""
+"""Runs a scenario's timeline against one ledger and a simulated peer for each member."""
 
 from fairness import Community, Gate, GlobalPolicy, Policy
 from protocol.limits import TICKET_LIFETIME
@@ -15,10 +15,11 @@ from testbed.sim.index import Index
 from testbed.sim.peer import SimulatedPeer
 from testbed.timeline import timeline
 
-SCORINGS = 100  # rounds of global scoring in a run, evenly spread over its requests
+SCORINGS = 100  # how many times a run recomputes global trust scores, spread evenly over its requests
 
 
 def simulate(scenario: Scenario, policy: str, seed: int) -> Measurement:
+    """Simulate a scenario once, under the named policy and with this seed, and return its results."""
     return Simulation(Plan(scenario, seed), policy_named(policy, scenario.fairness)).run()
 
 
@@ -30,7 +31,7 @@ class Simulation:
         self.gate = Gate(self.community, stream(plan.seed, "draws"), TICKET_LIFETIME)
         self.index = Index(plan.scenario.workload.found, stream(plan.seed, "searches"))
         self.collector = Collector(plan.roles, plan.scenario.workload.requests, self._scores)
-        self.listings = 0  # providers ranked and credited, which is most of a run's work
+        self.listings = 0  # counts the providers that searches ranked and credited, which is most of the work
         self._ties = stream(plan.seed, "ties")
         classes = {
             name: combined_class(
@@ -38,8 +39,8 @@ class Simulation:
             )
             for name, group in plan.scenario.groups.items()
         }
-        self.listed_by_every_search: list[str] = []  # for junk with a well-stuffed name
-        self.peers: dict[str, SimulatedPeer] = {}  # by every name that the supernode has known them by
+        self.listed_by_every_search: list[str] = []  # members whose junk matches every search
+        self.peers: dict[str, SimulatedPeer] = {}  # a peer that changed its name is listed under each one
         self._attachment = Attachment(
             plan, self.clock, lambda member, has: self.peers[member].set_supernode(has)
         )
@@ -72,7 +73,7 @@ class Simulation:
         return self.collector.measurement()
 
     def list_providers(self, member: str, file: str) -> list[str]:
-        """The supernode's answer to a search that it serves, best provider first."""
+        """Return the providers that a served search lists, best first, and credit them for being listed."""
         providers = self.locate(member, file)
         junk = [other for other in self.listed_by_every_search if other != member and other not in providers]
         self.gate.found(member, [file] if providers else [], providers + junk)
@@ -80,15 +81,18 @@ class Simulation:
         return providers
 
     def locate(self, member: str, file: str) -> list[str]:
+        """Return the other members that are found to advertise the file, best first, without
+        crediting them.
+        """
         others = [provider for provider in self.index.search(file) if provider != member]
         return self.community.rank(others, self.clock.now, self._ties, member)
 
     def expire_tickets_later(self) -> None:
-        """A ticket was left unused. A supernode would notice when it has run out."""
+        """Schedule the expiry of an unused ticket, for the time at which a real supernode would notice it."""
         self.clock.after(TICKET_LIFETIME, lambda: self.gate.expire(self.clock.now))
 
     def record(self, outcome: Outcome) -> None:
-        """Tell both parties and the collector how a request ended."""
+        """Tell the downloader, the provider and the collector how a request ended."""
         downloader = self.peers[outcome.member]
         downloader.advertise(downloader.member.requested(outcome))
         if outcome.provider is not None:
@@ -98,7 +102,7 @@ class Simulation:
         policy, between = self.community.policy, max(self.plan.scenario.workload.requests // SCORINGS, 1)
         if isinstance(policy, GlobalPolicy) and (self.collector.outcomes - 1) % between == 0:
             policy.board.refresh(self.community)
-        # Nothing stores these books, so their lists of changes would only grow.
+        # A real supernode empties these sets when it saves the ledger. Here they would only grow.
         self.gate.changed.clear()
         self.community.changed_pairs.clear()
         self.community.changed_opinions.clear()

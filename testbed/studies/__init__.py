@@ -1,4 +1,9 @@
-"""Simulations of networks without a supernode. A scenario file names one with `kind`."""
+"""Simulations of networks without a supernode. A scenario file selects one with its `kind` key.
+
+`base` defines the interface of a study. `mesh` studies how members of the mesh detect free riders among their
+neighbours, with its settings in `mesh_setup`, its members in `mesh_peer` and its event loop in
+`mesh_network`. `reciprocity` studies how members decide whom to help, given the help that they received.
+"""
 
 from testbed.studies.base import Study
 from testbed.studies.mesh import MeshStudy

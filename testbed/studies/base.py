@@ -1,4 +1,4 @@
-"""What the `sim` command and its reports need of a study."""
+"""Defines the interface through which the `sim` command runs a study and reports on it."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -20,7 +20,7 @@ class Headline(NamedTuple):
 class Study(Section):
     known_policies: ClassVar[tuple[str, ...]]
     headlines: ClassVar[tuple[Headline, ...]]
-    curves: ClassVar[tuple[Headline, ...]]  # of the series, against its `time`
+    curves: ClassVar[tuple[Headline, ...]]  # the metrics of the time series to plot against `time`
 
     version: int = VERSION
     kind: str
@@ -36,7 +36,7 @@ class Study(Section):
 
     @abstractmethod
     def settings_for(self, policy: str) -> dict[str, Any]:
-        """The tables that a policy changes, as it leaves them."""
+        """Return the scenario's tables that this policy changes, with the changes applied."""
 
     @abstractmethod
     def simulate(self, policy: str, seed: int) -> Measurement: ...

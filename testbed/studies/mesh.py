@@ -1,4 +1,8 @@
-"""The experiments of Karakaya, Korpeoglu and Ulusoy, and their metrics (sections IV.B and IV.C)."""
+"""Runs the mesh experiments and computes their metrics.
+
+They follow sections IV.B and IV.C of Karakaya, Körpeoğlu and Ulusoy, "A Comprehensive Performance Evaluation
+of a Novel Framework Against Free Riding in Peer-to-Peer Networks".
+"""
 
 from collections.abc import Collection
 from dataclasses import asdict, fields
@@ -56,7 +60,7 @@ class MeshStudy(Study):
 
 
 def _detection(network: MeshNetwork) -> Metrics:
-    """Each end of a link is one monitor's judgement of one member."""
+    """Return how well free riders are detected. Each link counts twice, because each end judges the other."""
     judged = [
         (network.peers[neighbour].role, peer.monitor.verdict(neighbour))
         for peer in network.peers.values()

@@ -1,4 +1,4 @@
-"""A mesh at work: members ask, floods spread hop by hop, and downloads take slots."""
+"""Simulates a mesh in which queries are flooded hop by hop, and downloads occupy providers' upload slots."""
 
 from collections import deque
 from functools import partial
@@ -17,7 +17,7 @@ from testbed.sim.clock import Clock
 from testbed.studies.mesh_peer import MeshPeer, Post
 from testbed.studies.mesh_setup import Evasion, Files, Population, Workload, cast, grid_links
 
-# A router never looks inside a message, so one of each serves for all.
+# A router never reads a message's content, so one instance of each type is enough.
 _QUERY, _HIT, _NOTIFY = Query(text=""), QueryHit(results=[]), Notify(ticket=bytes(GUID_SIZE))
 _RETRACTION = Retraction(provider="a" * 32)
 _NEW_LINKS = 4
@@ -89,7 +89,9 @@ class MeshNetwork:
         self.clock.after(self._evasion.period, partial(self._move, peer))
 
     def _find_way_out(self, peer: MeshPeer) -> None:
-        """Link to one of the members that the neighbours' Pongs name."""
+        """Link the peer to one of its neighbours' neighbours, which a real peer learns of from Pong
+        messages.
+        """
         own = peer.router.neighbours
         named = {name for neighbour in own for name in self.peers[neighbour].router.neighbours}
         if len(own) < MAX_NEIGHBOURS and (strangers := sorted(named - {peer.role.name, *own})):
@@ -115,7 +117,7 @@ class MeshNetwork:
             peer.tally.unsuccessful += 1
 
     def _flood(self, asker: MeshPeer, file: int) -> list[MeshPeer]:
-        """Deliver a query until it has died out, and return those who will answer."""
+        """Deliver a query until no copy is left to forward, and return the peers that will answer it."""
         post, peers, origin, now = self._post, self.peers, asker.role.name, self.clock.now
         answering, messages = [], 0
         while post:
@@ -123,7 +125,7 @@ class MeshNetwork:
             messages += len(receivers)
             spent = Envelope(
                 envelope.guid, _QUERY, 1, envelope.hops
-            )  # a dropper takes every hop for the last
+            )  # a dropper treats the TTL as used up, and so forwards nothing
             for receiver in receivers:
                 peer = peers[receiver]
                 is_new = peer.router.query(sender, envelope if peer.relays else spent, origin, now)
@@ -172,7 +174,8 @@ class MeshNetwork:
         for provider in providers[: self._workload.attempts]:
             if file not in provider.role.files:
                 if provider.role.tactic == "fake_files":
-                    self._sign_for(asker, provider)  # the bytes match their hashes, so receipts are signed
+                    # The fake matches its own hashes, so the downloader signs receipts before it notices.
+                    self._sign_for(asker, provider)
                     self._retract(asker, provider)
                 self._notify(asker, provider, guid)
             elif provider.uploading < self._workload.slots:
@@ -183,7 +186,10 @@ class MeshNetwork:
         return False
 
     def _sign_for(self, asker: MeshPeer, provider: MeshPeer) -> None:
-        """The first receipt comes with the first piece."""
+        """Make the downloader a witness to the provider's uploads, unless the provider has enough witnesses.
+
+        This happens when a download starts, because the first receipt is signed after the first piece.
+        """
         if asker.role.name not in provider.witnesses and len(provider.witnesses) < FULL_PROOF:
             provider.witnesses.append(asker.role.name)
             for neighbour in provider.router.neighbours:

@@ -1,4 +1,4 @@
-"""A simulated member of the mesh: the daemon's router and monitor, and a role to play."""
+"""Defines a simulated member of the mesh, which uses the daemon's real router and neighbour monitor."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from protocol.connection import Envelope
 from protocol.router import Router
 from testbed.studies.mesh_setup import Role
 
-# A flood takes no simulated time, so routes need not last.
+# A flood takes no simulated time, so its routes can expire almost at once.
 _ROUTE_LIFETIME = 1e-9
 
 Post = deque[tuple[str, Sequence[str], Envelope]]  # sender, receivers, message
@@ -18,7 +18,7 @@ Post = deque[tuple[str, Sequence[str], Envelope]]  # sender, receivers, message
 @dataclass(slots=True)
 class Tally:
     queries: int = 0
-    messages: int = 0  # that its queries caused
+    messages: int = 0  # messages that this member's queries caused
     downloads: int = 0
     uploads: int = 0
     unsuccessful: int = 0  # queries that had hits and led to no file

@@ -1,4 +1,7 @@
-"""The tables of a mesh scenario, and the members that they make. Defaults are the report's (section IV.A)."""
+"""Defines the tables of a mesh scenario, and creates the members that they describe.
+
+The defaults are those of Karakaya, Körpeoğlu and Ulusoy (section IV.A), whom `mesh` cites in full.
+"""
 
 from dataclasses import dataclass, field
 from random import Random
@@ -20,7 +23,11 @@ Tactic = Literal[
 
 
 class Population(Section):
-    """A square grid. Whoever is neither a rider nor a large contributor is a small one."""
+    """Members on a square grid with `side` members a side.
+
+    `riders` and `large` are the fractions of free riders and large contributors. The rest are small
+    contributors.
+    """
 
     side: int = Field(default=30, ge=2, le=300)
     riders: Fraction = 0.7
@@ -34,7 +41,11 @@ class Population(Section):
 
 
 class Files(Section):
-    """Each copy goes to a large contributor, a consumer, or else a small contributor."""
+    """The files, and how their copies are spread over the members.
+
+    A copy goes to a large contributor with probability `large`, to a consumer with probability `consumers`,
+    and otherwise to a small contributor.
+    """
 
     count: int = Field(default=9000, ge=1, le=MAX_COUNT)
     copies: int = Field(default=4, ge=1, le=100)
@@ -51,12 +62,12 @@ class Workload(Section):
 
 
 class Evasion(Section):
-    """What a `share` of the riders do to escape (section V)."""
+    """The tactic with which a fraction `share` of the free riders try to avoid detection (section V)."""
 
     tactic: Tactic = "none"
     share: Fraction = 1.0
-    claims: Fraction = 0.005  # of all files, which a faker answers for
-    period: Duration = Field(default=50.0, gt=0)  # between changes of neighbours
+    claims: Fraction = 0.005  # the fraction of all files that a faking member claims to have
+    period: Duration = Field(default=50.0, gt=0)  # the time between changes of neighbours
     neighbours: int = Field(default=24, ge=1, le=1000)
 
 
@@ -73,7 +84,7 @@ class Role:
 
 
 def cast(population: Population, files: Files, rng: Random) -> list[Role]:
-    """The members, row by row, with their files."""
+    """Return the members with their files, in the grid's order, row by row."""
     size = population.side**2
     riders, large = round(size * population.riders), round(size * population.large)
     kinds: list[Kind] = [RIDERS[number % len(RIDERS)] for number in range(riders)]
@@ -81,9 +92,9 @@ def cast(population: Population, files: Files, rng: Random) -> list[Role]:
     rng.shuffle(kinds)
     roles = [Role(f"{kind}-{number}", kind) for number, kind in enumerate(kinds)]
     shares = {"large": files.large, "consumer": files.consumers, "small": 1 - files.large - files.consumers}
-    holders = [[role for role in roles if role.kind == kind] for kind in shares]
+    candidates = [[role for role in roles if role.kind == kind] for kind in shares]
     for file in range(files.count):
-        for group in rng.choices(holders, [max(share, 0) for share in shares.values()], k=files.copies):
+        for group in rng.choices(candidates, [max(share, 0) for share in shares.values()], k=files.copies):
             if group:
                 rng.choice(group).files.add(file)
     return roles

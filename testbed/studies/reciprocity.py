@@ -1,4 +1,7 @@
-"""The experiments of Banerjee, Saha, Sen and Dasgupta (section 4), played by the daemon's own agent."""
+"""Runs the reciprocity experiments, using the same decision code as the daemon.
+
+They follow section 4 of Banerjee, Saha, Sen and Dasgupta, "Reciprocal Resource Sharing in P2P Environments".
+"""
 
 from dataclasses import dataclass
 from random import Random
@@ -31,7 +34,7 @@ class Population(Section):
 
 
 class Selfish(Section):
-    renames_every: int = Field(default=0, ge=0)  # iterations; 0 is never
+    renames_every: int = Field(default=0, ge=0)  # iterations between new identities; 0 means never
     colludes: bool = False
 
 
@@ -93,7 +96,10 @@ class _Society:
         ]
 
     def play(self, iteration: int) -> None:
-        """Each member needs one file, and asks the experts in its kind in turn until one helps."""
+        """Run one iteration, in which each member needs one file of a random kind.
+
+        The member asks the experts in that kind, one after another, until one helps.
+        """
         period = self._selfish.renames_every
         for asker in self._rng.sample(self.members, len(self.members)):
             if asker.is_selfish and period and iteration % period == 0:
@@ -129,7 +135,7 @@ class _Society:
         }
 
     def weights(self) -> Metrics:
-        """How truthful the reciprocative members take each group to be."""
+        """Return the mean truthfulness that the reciprocative members assign to each group."""
         judges = [each for each in self.members if not each.is_selfish]
         return {
             group: _mean(

@@ -1,4 +1,7 @@
-"""Three hosts, each with a supernode and ten busy members. With no switch, all are on loopback."""
+"""Runs a network of three hosts, each with a supernode and ten busy members.
+
+The hosts are network namespaces if a `Switch` is given. Otherwise everything runs on loopback.
+"""
 
 import json
 import subprocess
@@ -59,7 +62,9 @@ class Campus:
         return [event for event in map(json.loads, lines) if event["event"] == kind and event["time"] > since]
 
     def wait_for_all(self, kind, since, condition=lambda _: True):
-        """When each member first did this after `since`."""
+        """Wait until every member has logged a matching event after `since`, and return each one's first
+        time.
+        """
 
         def firsts():
             time.sleep(0.1)
@@ -70,7 +75,9 @@ class Campus:
         return wait_until(firsts, f"every member to have {kind}")
 
     def kill_and_time(self, supernode):
-        """Kill a supernode. Returns the seconds until each of its members had search results from another."""
+        """Kill a supernode, and return the seconds until each of its members had search results
+        from another.
+        """
         victim = supernode.status()["id"]
         theirs = [name for name, member in supernode.members().items() if member["supernode"] == victim]
         killed = time.monotonic()
@@ -81,7 +88,7 @@ class Campus:
         return [times[name] - killed for name in theirs]
 
     def books(self):
-        """Each supernode's counters for each member."""
+        """Return each supernode's counters for each member."""
         return [
             {
                 member["id"]: supernode.api.post("/supernode/evidence", member=member["id"])["counters"]
@@ -91,7 +98,9 @@ class Campus:
         ]
 
     def bytes_moved(self):
-        """Downloaded and uploaded by each member, as the downloaders saw it."""
+        """Return the bytes that each member downloaded and uploaded, according to the downloaders' event
+        logs.
+        """
         down, up = Counter(), Counter()
         for event in self.events("moved"):
             down[event["downloader"]] += event["size"]

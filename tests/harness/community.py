@@ -1,4 +1,6 @@
-"""A gate under the default policy, with a clock to set."""
+"""Lets a test use a `Gate` and a `Community` directly, under the default policy and with a clock that it
+sets.
+"""
 
 from random import Random
 
@@ -19,7 +21,7 @@ class Books:
             self.community.attach(member)
 
     def ticket(self, downloader, provider, size, file="file"):
-        """None if the download is refused."""
+        """Admit a download and return its transfer, or return None if the download is refused."""
         if self.gate.admit(downloader, file, size, self.now).served:
             return self.gate.issue(downloader, provider, file, size, self.now)
         return None

@@ -1,4 +1,4 @@
-"""A client of a daemon's control port that holds every answer to the daemon's own OpenAPI document."""
+"""Provides a client for a daemon's control port, which checks every answer against its OpenAPI document."""
 
 import contextlib
 import json
@@ -11,7 +11,10 @@ API = "/api/v1"
 
 
 def _closed(schema):
-    """The document leaves room for later keys. Today's answers must have no others."""
+    """Return the schema with undocumented keys forbidden.
+
+    The document allows extra keys for the sake of later versions, but this version must not send any.
+    """
     return schema | {"additionalProperties": False} if "properties" in schema else schema
 
 

@@ -1,7 +1,8 @@
-"""Several busy members in one process: python -m tests.harness.crowd FOLDER NAME COUNT INVITE LISTEN
+"""Runs several busy members in one process: python -m tests.harness.crowd FOLDER NAME COUNT INVITE LISTEN
 
-Each searches and downloads without pause, for as long as FOLDER/busy exists. Each finished search, each
-transfer that delivered its file and each halt is a line of JSON in FOLDER/NAME.events.
+Each member keeps searching and downloading for as long as the file FOLDER/busy exists. A line of JSON is
+added to FOLDER/NAME.events for each finished search, each transfer that delivered its file, and each turn
+that a member spends idle.
 """
 
 import asyncio
@@ -22,7 +23,7 @@ from tests.harness.nodes import search, settings_from
 from tests.harness.processes import content, write_tree
 
 LONGEST_RUN = 900
-PAUSE = 0.5  # on average, between one member's downloads
+PAUSE = 0.5  # mean seconds between one member's downloads
 
 
 class Member(Conduct):

@@ -1,4 +1,4 @@
-"""Real drives that are plugged in, pulled out and frozen, in a mount namespace of the test's own."""
+"""Provides real file systems that a test can plug in, pull out and freeze, in its own mount namespace."""
 
 import signal
 import subprocess
@@ -10,7 +10,11 @@ from tests.harness.processes import PATIENCE, ROOT, command, under, wait_until
 
 
 class Machine:
-    """The namespace. Daemons and commands that run under `prefix` see its drives, and the test `sees` them."""
+    """A mount namespace with drives.
+
+    Daemons and commands see the drives if they run under `prefix`. The test itself runs outside the
+    namespace, and uses `sees` to translate a path.
+    """
 
     def __init__(self, folder):
         self.folder, self.drives = folder, []
@@ -27,12 +31,12 @@ class Machine:
         return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE)
 
     def drive(self, kind, name="drive", options="", size="128M"):
-        """A new, empty drive that is plugged in."""
+        """Create an empty drive, plug it in and return it."""
         self.drives.append(drive := Drive(self, kind, self.folder / name, options, size))
         return drive.plug()
 
     def peer(self, lan, name, *settings, shares=()):
-        """A peer that runs on this machine, and is ready."""
+        """Start a peer inside this namespace, and return it once it is ready."""
         arguments = [part for share in shares for part in ("--share", share)]
         peer = lan.peer(name, None, *settings, wait=False, prefix=self.prefix, arguments=arguments)
         return peer.ready()
@@ -63,7 +67,10 @@ _MOUNT = {
 
 
 class Drive:
-    """`point` is the path that daemons use, and `files` the path by which the test reaches the same folder."""
+    """A removable drive.
+
+    Daemons reach it at the path `point`, and the test reaches it at the path `files`.
+    """
 
     def __init__(self, machine, kind, point, options, size):
         self.point, self.files, self.content = point, machine.sees(point), point.with_suffix(f".{kind}")
@@ -93,16 +100,17 @@ class Drive:
         return self
 
     def eject(self):
-        """Unmount it as soon as nothing has a file open there."""
+        """Unmount the drive as soon as nothing has a file open on it."""
         wait_until(
             lambda: not self._machine.shell('umount "$1"', self.point).returncode, "the drive to be free"
         )
         self._end_server()
-        attached = 'losetup --associated "$1"'  # until then, its driver may still be writing
+        # The driver may still be writing for as long as the loop device is attached.
+        attached = 'losetup --associated "$1"'
         wait_until(lambda: not self._machine.shell(attached, self.content).stdout, "the drive to be closed")
 
     def pull_out(self):
-        """Take it away, whoever is using it."""
+        """Unmount the drive at once, even if it is in use."""
         self._end_server()
         self._machine.shell('umount --lazy --no-canonicalize "$1"', self.point)
 
@@ -113,7 +121,7 @@ class Drive:
         self._server = None
 
     def freeze(self):
-        """From now on, every call on a bindfs drive blocks, as when a file server has gone away."""
+        """Make every call on this bindfs drive block until `thaw`, as if its file server had gone away."""
         self._server.send_signal(signal.SIGSTOP)
 
     def thaw(self):

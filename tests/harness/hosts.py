@@ -1,4 +1,4 @@
-"""A LAN of network namespaces, joined by a bridge in a namespace of its own. Nothing leads out of it."""
+"""Builds an isolated LAN of network namespaces, joined by a bridge that has a namespace of its own."""
 
 import contextlib
 import ctypes
@@ -44,7 +44,7 @@ class Host:
         self.address = address
 
     def add_dead_end(self, device, address):
-        """A further interface, on which nobody else is."""
+        """Add a network interface that leads to no other host."""
         _ip("-n", self.namespace, "link", "add", device, "up", "type", "bridge")
         _ip("-n", self.namespace, "address", "add", f"{address}/24", "dev", device)
 
@@ -52,12 +52,14 @@ class Host:
         _ip("-n", self._switch, "link", "set", self._port, "type", "bridge_slave", "mcast_flood", "off")
 
     def isolate(self, isolated=True):
-        """Packets vanish, as in a partition. The host's own interface stays up."""
+        """Drop or restore all the host's traffic, as in a network partition. Its own interface stays up."""
         _ip("-n", self._switch, "link", "set", self._port, *(["nomaster"] if isolated else ["master", "lan"]))
 
     @contextlib.contextmanager
     def entered(self):
-        """The sockets that this thread opens meanwhile are the host's."""
+        """Move this thread into the host's namespace, so that the sockets that it opens belong to
+        the host.
+        """
         libc = ctypes.CDLL(None, use_errno=True)
         with open("/proc/thread-self/ns/net") as ours, open(f"/run/netns/{self.namespace}") as theirs:
             if libc.setns(theirs.fileno(), _CLONE_NEWNET):
@@ -69,7 +71,10 @@ class Host:
 
 
 class Switch:
-    """Raises OSError or CalledProcessError where namespaces cannot be made."""
+    """The bridge that joins the hosts.
+
+    Creating one raises OSError or CalledProcessError on a system where namespaces cannot be made.
+    """
 
     def __init__(self):
         self._name = f"p2pnode-{uuid.uuid4().hex[:8]}"

@@ -10,7 +10,7 @@ QUICK = "mesh.patience=0.2s"
 
 
 def is_connected(peers):
-    """Whether every peer can reach every other over links that both ends have taken up."""
+    """Say whether every peer can reach every other, over mesh links that both ends have accepted."""
     by_id = {peer.credentials.id: peer for peer in peers}
     reached, edge = set(), [peers[0].credentials.id]
     while edge:
@@ -27,7 +27,10 @@ async def lose_supernode(nodes, peers):
 
 
 async def eventually(attempt, what, patience=PATIENCE):
-    """A flood has no end that can be awaited, so on a busy machine an answer can come too late."""
+    """Repeat `attempt` until it returns a true value, and return that value.
+
+    Nothing signals the end of a flooded search, so on a busy machine one attempt can miss a late answer.
+    """
     deadline = time.monotonic() + patience
     while not (value := await attempt()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"

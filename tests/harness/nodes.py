@@ -1,4 +1,4 @@
-"""Real daemons on real sockets inside the test's own loop, where their conduct can be changed."""
+"""Runs real daemons on real sockets inside the test's event loop, where a test can change their conduct."""
 
 import asyncio
 import contextlib
@@ -66,7 +66,7 @@ class Nodes:
         return self.supernode
 
     async def add_supernode(self, name, *overrides):
-        """A further supernode, or one that was stopped, once it is linked to all that are running."""
+        """Start a further supernode, or restart a stopped one. Return it once all running ones are linked."""
         home, sponsor = self.folder / name, self.supernode
         invite = None if home.exists() else sponsor.invite_supernode()
         opening = open_supernode(
@@ -88,7 +88,9 @@ class Nodes:
         return self.folder / f"{name}-files" / "share"
 
     async def peer(self, name, files=None, *overrides, conduct=None, at=None):
-        """`at` is the supernode to join through and to prefer."""
+        """Start a peer that shares `files`. If `at` is given, the peer joins through and prefers that
+        supernode.
+        """
         if at is None and "supernode" not in self._running:
             await self.start_supernode()
         overrides += (f"supernode={at.addresses[0]}",) if at else ()
@@ -107,7 +109,7 @@ class Nodes:
         return self.supernode.ledger.community.records[peer.credentials.id]
 
     async def link(self, credentials, at=None):
-        """A link to the supernode on which nothing has been said yet."""
+        """Open a link to the supernode, without sending any message on it."""
         sock = await dial((at or self.supernode).addresses[0], LOOPBACK)
         return await Link.open(sock, credentials.client, Connection(Side.MEMBER), SUPERNODE_SERVICE)
 
@@ -138,14 +140,14 @@ async def take(peer, word):
 
 
 async def ticket_for(peer, file):
-    """A signed ticket for the best provider, and what it says."""
+    """Request a ticket for the file's best provider, and return it both signed and unpacked."""
     tickets = await peer.uplink.request(m.TicketRequest(wants=[m.Want(file=file)]), m.Tickets)
     signed = tickets.grants[0].sources[0].ticket
     return signed, Ticket.unpack(signed.body)
 
 
 async def exchange(context, provider, request):
-    """Send raw bytes to a provider. Returns the status and the body."""
+    """Send raw bytes to a provider, and return the status and body of its response."""
     sock = await dial(provider.resources.listener.address, LOOPBACK)
     with contextlib.closing(await Channel.open(sock, context, FILES_SERVICE)) as channel:
         await channel.write(bytes(request), PATIENCE)

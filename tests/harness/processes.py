@@ -1,4 +1,4 @@
-"""Real daemons in processes of their own."""
+"""Runs real daemons, each in its own process."""
 
 import json
 import os
@@ -27,7 +27,7 @@ class Build(NamedTuple):
 
     @property
     def options(self):
-        """The arguments for `subprocess` that make this tree win over any installed one."""
+        """Return the `subprocess` arguments that make Python import this tree and not an installed copy."""
         path = os.pathsep.join(filter(None, [str(self.root), os.environ.get("PYTHONPATH")]))
         return {"cwd": self.root, "env": os.environ | {"PYTHONPATH": path}}
 
@@ -65,8 +65,8 @@ def command(program, *arguments, host=None, build=CURRENT):
 
 
 def under(*prefix):
-    """A command to run a daemon under. The test is skipped where it does not work."""
-    import pytest  # here, since the benchmarks use this module too
+    """Return `prefix`, a command to run a daemon under. Skip the test if that command does not work here."""
+    import pytest  # imported late, because the benchmarks use this module too
 
     if not shutil.which(prefix[0]) or subprocess.run([*prefix, "true"], capture_output=True).returncode:
         pytest.skip(f"{prefix[0]} does not work here")
@@ -84,7 +84,7 @@ class HostedClient(Client):
 
 
 class Daemon:
-    """On loopback, or with the default addresses on a `host` that is a network namespace."""
+    """A daemon's process. It listens on loopback, or on its default addresses inside the namespace `host`."""
 
     def __init__(self, program, home, arguments, host=None, prefix=(), build=CURRENT):
         self.program, self.home, self.arguments = program, home, arguments
@@ -156,7 +156,7 @@ class Daemon:
 
 
 class Lan:
-    """The first daemon founds the network, and later peers join it."""
+    """The daemons of one test network. The first daemon founds the network, and later peers join it."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -180,7 +180,7 @@ class Lan:
         build=CURRENT,
         called=None,
     ):
-        """`name` names the home, and the member too unless that is `called` something else."""
+        """Start a peer whose home is named `name`. The member has the same name, unless `called` is given."""
         arguments = ["--name", called or name, "--set", "shares.settle=0", *arguments]
         if files is not None:
             arguments += ["--share", write_tree(self.share(name), files)]
@@ -190,7 +190,10 @@ class Lan:
         return peer.ready() if wait else peer
 
     def clone(self, original, name, *settings):
-        """Stop a daemon and copy its home, as for an image of its machine. Then start it, and then the copy."""
+        """Copy a daemon's home, as cloning its machine would, and return a daemon that runs from the copy.
+
+        The original is stopped for the copying, and is started again before the clone.
+        """
         original.end(signal.SIGTERM)
         shutil.copytree(original.home, self.folder / name)
         original.start().ready()

@@ -1,4 +1,4 @@
-"""Speaking to a daemon byte by byte, as no honest client would."""
+"""Lets a test send a daemon arbitrary bytes, including those that no honest client would send."""
 
 import asyncio
 import contextlib
@@ -31,7 +31,7 @@ class Caller:
         self.reader, self.writer = reader, writer
 
     async def next_message(self):
-        """None once the link has ended."""
+        """Return the next message, or None once the link has ended."""
         try:
             async with asyncio.timeout(PATIENCE):
                 header = await self.reader.readexactly(23)
@@ -60,7 +60,11 @@ async def calling(address, context, service, source=None):
 
 
 def strangers(folder, member):
-    """TLS contexts that trust anybody: with no certificate, another network's, and a member-issued one."""
+    """Yield three TLS client contexts that a daemon should not accept as members. None verifies the server.
+
+    The first has no certificate, the second has one from another network, and the third has one that an
+    ordinary member issued.
+    """
     yield client_context(None)
     key = Credentials.key_for(folder, "stranger").public_key()
     for issuer in (found_network(folder), member):

@@ -1,4 +1,4 @@
-"""The first release, unpacked from the repository's history so that tests can run it beside this version."""
+"""Unpacks the first release from the repository's history, so that tests can run it beside this version."""
 
 import shutil
 import subprocess
@@ -13,7 +13,7 @@ PACKAGES = ("protocol", "fairness", "nodekit", "supernode", "p2pnode")  # as tha
 
 
 def unpack_release(folder):
-    """Return the release as a Build. The test is skipped where the history does not hold it."""
+    """Unpack the release into `folder` and return it as a Build. Skip the test if the history lacks it."""
     if not shutil.which("git"):
         pytest.skip("git is not installed, so the released commit cannot be unpacked")
     git = ["git", "-c", f"safe.directory={ROOT}", "-C", ROOT]

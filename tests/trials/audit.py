@@ -1,4 +1,6 @@
-"""Holding the stopped supernodes' ledgers against each other, their own tickets, and the members' files."""
+"""Checks the ledgers of stopped supernodes against each other, their own tickets and the members'
+databases.
+"""
 
 import contextlib
 import sqlite3
@@ -27,7 +29,7 @@ def booked_facts(home):
     return rows(home / "ledger.db", sql)
 
 
-def _books(home):
+def _read_ledger(home):
     with contextlib.closing(Ledger(home, make_policy(Rules()), Random(0))) as ledger:
         tickets = [bytes.fromhex(key) for key, _ in ledger.store.stored("ticket")]
         records = {member: ledger.community.records[member] for member in ledger.members}
@@ -38,8 +40,11 @@ def _books(home):
 
 
 def audit(supernodes, members):
-    """`members` is by ID. Returns how many tickets and ratings were checked."""
-    (transfers, records), *others = [_books(home) for home in supernodes]
+    """Assert that the ledgers are consistent, and return how many tickets and ratings were checked.
+
+    `supernodes` lists the supernodes' homes, and `members` maps member IDs to `workload.Member`s.
+    """
+    (transfers, records), *others = [_read_ledger(home) for home in supernodes]
     assert all(each == (transfers, records) for each in others), "the supernodes disagree"
 
     sums = defaultdict(Counter)

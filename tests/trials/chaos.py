@@ -1,9 +1,10 @@
-"""A busy swarm under SIGKILL, SIGSTOP, cut links, full disks, unplugged drives and reused inodes, then an audit.
+"""Inject faults into a busy swarm, and then audit its ledgers.
 
 python -m tests.trials.chaos [--kills N] [--seed N]
 
-The seed fixes the faults and their order. Where each lands is up to the scheduler. The small disks and the
-drives are tmpfs, in a mount namespace of the run's own.
+The faults are SIGKILL, SIGSTOP, cut links, full disks, unplugged drives and reused inodes. The seed fixes the
+faults and their order, but what a daemon is doing when one strikes depends on timing. The small disks and the
+drives are tmpfs mounts in a private mount namespace.
 """
 
 import argparse
@@ -31,7 +32,7 @@ from tests.trials.workload import SHARES_A_DRIVE, SPARE_SIZES, Member, add_spare
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
 SUPERNODES, PEERS = ["hub1", "hub2"], ["ann", "ben", "cat", "dan", "eve"]
 ON_SMALL_DISKS = ["hub2", "eve"]
-# What each of these members keeps on a drive that gets unplugged.
+# The folder that each of these members keeps on a drive that gets unplugged.
 DRIVES = {SHARES_A_DRIVE: "share", "ben": "downloads"}
 FAULTS = {"kills": 10, "freezes": 2, "cuts": 5, "full disks": 1, "unplugged drives": 2, "reused inodes": 3}
 HEALING = 300  # seconds for everything to arrive once the faults have ended
@@ -43,11 +44,12 @@ class Chaos:
         self.offers, self.daemons, self.relays, self.members = [], {}, {}, {}
         self.busy = True
         self._seed = seed
-        self._shares = {name: lan.share(name) for name in PEERS}  # where to write, even to an unplugged drive
+        # The paths at which to write each member's shared files. They work even while a drive is unplugged.
+        self._shares = {name: lan.share(name) for name in PEERS}
         self._unplugged = set()
 
     def _drive(self, name):
-        """The content of a member's drive, and its mount point."""
+        """Return the folder that holds the content of a member's drive, and the drive's mount point."""
         return self.lan.folder / f"{name}-drive", self.lan.share(name).with_name(DRIVES[name])
 
     def _equip(self, name):
@@ -94,7 +96,10 @@ class Chaos:
             await asyncio.sleep(0.7)
 
     async def supervise(self):
-        """As systemd would. A daemon may refuse to start on a full disk."""
+        """Restart any daemon that has exited, as systemd would.
+
+        On a full disk, this may take several tries.
+        """
         while True:
             await asyncio.sleep(0.3)
             for daemon in self.daemons.values():
@@ -102,7 +107,7 @@ class Chaos:
                     daemon.start()
 
     async def strike(self, kills):
-        each_once = list(FAULTS)  # so that even a short run has every kind
+        each_once = list(FAULTS)  # every kind of fault comes once first, so that even a short run has all
         async with asyncio.TaskGroup() as lasting:
             while self.faults["kills"] < kills:
                 await asyncio.sleep(self.rng.uniform(0.2, 1.2))
@@ -157,14 +162,14 @@ class Chaos:
     async def _fill(self, name, seconds):
         with tempfile.TemporaryFile(dir=self.lan.folder / name, buffering=0) as filler:
             self.faults["full disks"] += 1
-            for _ in range(int(10 * seconds)):  # again and again, since downloads are deleted meanwhile
+            for _ in range(int(10 * seconds)):  # keep filling, because deleted downloads free up space
                 with contextlib.suppress(OSError):
                     while True:
                         filler.write(bytes(MIB))
                 await asyncio.sleep(0.1)
 
     async def settle(self):
-        """Until nothing has been left to report, and the ledgers have been level, for some seconds."""
+        """Wait until, for several seconds, all daemons are up, no report is unsent and the ledgers agree."""
         calm = 0
         while calm < 4:
             await asyncio.sleep(1)
@@ -176,7 +181,7 @@ class Chaos:
 
 
 def is_up(daemon):
-    """Whether this run of it has got as far as opening its control port."""
+    """Say whether the daemon has opened its control port since it was last started."""
     contact = daemon.home / "control.json"
     return contact.exists() and contact.stat().st_mtime >= daemon.started
 

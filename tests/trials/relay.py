@@ -1,4 +1,4 @@
-"""A wire to a daemon that can be cut at any byte."""
+"""Provides a TCP relay in front of a daemon, which can cut a connection after any number of bytes."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,7 @@ from protocol.addresses import Address
 
 
 class Relay:
-    """The daemon advertises the relay's port, so others reach it through here."""
+    """Forwards connections to the daemon in `home`, which must advertise the relay's address as its own."""
 
     def __init__(self, home):
         self.cuts = 0

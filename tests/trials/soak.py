@@ -1,9 +1,10 @@
-"""A swarm with churn, for long enough to see whether memory, tasks, open files and stored state level off.
+"""Run a swarm in which peers keep restarting, and check that the daemons' resource use levels off.
 
 python -m tests.trials.soak [--minutes N] [--seed N]
 
-Tickets are kept for 10 minutes in place of 30 days, and opinions halve in 2, so that the run spans several
-such periods. Names recur with new content, since the hash cache keeps a deleted name for a week.
+The run watches memory, tasks, open files and stored rows. Tickets are kept for 10 minutes in place of 30
+days, and ratings have a half-life of 2 minutes, so that the run spans several such periods. File names are
+reused with new content, because the hash cache keeps a deleted name for a week.
 """
 
 import argparse
@@ -28,8 +29,8 @@ from tests.trials.workload import Member, publish
 
 RULES = ["fairness.retention=10m", "fairness.half_life=2m", "fairness.allowance=1TB"]
 STAYING, CHURNING = ["ann", "ben", "cat"], ["dan", "eve", "fay"]
-SHELF, NAMES = 48, 60  # offers that stay shared, and the names that they take in turn
-# From the middle of the run to its end, a figure may grow by this factor, and this much more.
+KEPT, NAMES = 48, 60  # how many offers are shared at once, and how many names they cycle through
+# From the middle of the run to its end, a figure may grow to (first value × figure + second value).
 TOLERANCE = {
     "MiB resident": (1.1, 2),
     "tasks": (1.2, 10),
@@ -78,13 +79,13 @@ class Soak:
         return time.monotonic() < self._ends
 
     async def supply(self):
-        shelf = deque()
+        shared = deque()
         for serial in itertools.takewhile(lambda _: self.is_busy(), itertools.count()):
-            if len(shelf) == SHELF:
-                gone = shelf.popleft()
+            if len(shared) == KEPT:
+                gone = shared.popleft()
                 shutil.rmtree(gone) if gone.is_dir() else gone.unlink()
             owner = (STAYING + CHURNING)[serial % len(self.members)]
-            shelf.append(publish(self.offers, owner, self.lan.share(owner), NAMES))
+            shared.append(publish(self.offers, owner, self.lan.share(owner), NAMES))
             await asyncio.sleep(3)
 
     async def churn(self):
@@ -110,7 +111,9 @@ class Soak:
                 group.create_task(member.work(self.is_busy, 1.0))
 
     def report(self):
-        """The median of each sixth of the run. Returns what has not levelled off."""
+        """Print each figure's median for each sixth of the run, and return the figures that are still
+        growing.
+        """
         growing = []
         for (name, readings), (figure, (factor, slack)) in itertools.product(
             self.readings.items(), TOLERANCE.items()

@@ -1,4 +1,6 @@
-"""Members who keep sharing, downloading and rating, and who check what arrives."""
+"""Provides members that keep sharing, downloading and rating files, and that check every file that
+arrives.
+"""
 
 import asyncio
 import contextlib
@@ -10,9 +12,10 @@ from nodekit.errors import UserError
 from tests.harness.processes import MIB, content, write_tree
 
 SHARES_A_DRIVE = "ann"
-AT_ONCE = 2  # downloads for each member
+AT_ONCE = 2  # simultaneous downloads for each member
 KINDS = ["small", "large", "small", "folder", "small", "large", "folder"]
-SPARE_SIZES = [70_000, 70_000, 70_000, 9 * MIB]  # the last is too large to be read again at once after a move
+# The last size is so large that a peer does not hash such a file again immediately after it moves.
+SPARE_SIZES = [70_000, 70_000, 70_000, 9 * MIB]
 
 
 class Offer(NamedTuple):
@@ -29,7 +32,10 @@ class Offer(NamedTuple):
 
 
 def publish(offers, owner, share, names=1 << 30):
-    """Add an offer to a member's share and to the list, and return where it is. So many `names` recur."""
+    """Add a new file or folder to a member's share and to `offers`, and return its path.
+
+    Names repeat after `names` offers.
+    """
     serial = len(offers)
     name = f"{KINDS[serial % names % len(KINDS)]}{serial % names}x"
     offers.append(Offer(owner, name, serial))
@@ -37,13 +43,19 @@ def publish(offers, owner, share, names=1 << 30):
 
 
 def add_spare(share, size, serial):
-    """A file for `replace_spare`. All spares of one size are equal, so every member holds the bytes that go."""
+    """Add a spare file for `replace_spare` to overwrite later.
+
+    All spares of one size have the same content, so every member still has the bytes that get overwritten.
+    """
     write_tree(share / ".staging", {"spare": content(size, "spare")})
     (share / ".staging/spare").rename(share / f"spare{size}-{serial}")
 
 
 def replace_spare(offers, owner, share, size):
-    """Offer a new file with the inode, size and date of one that goes, as ext4 and exFAT make them by chance."""
+    """Offer a new file that has the inode, size and date of a spare file, which disappears.
+
+    This imitates what ext4 and exFAT sometimes do by chance when one file is deleted and another is created.
+    """
     offers.append(offer := Offer(owner, f"reused{len(offers)}of{size}", len(offers)))
     file = next(share.glob(f"spare{size}-*")).rename(share / ".staging/reused")
     times = file.stat()
@@ -54,25 +66,26 @@ def replace_spare(offers, owner, share, size):
 
 
 class Member:
-    """Only what its daemon has acknowledged is held against that daemon.
+    """Uses one daemon as a person would, and remembers what the daemon must not lose.
 
-    Each saved file must hold what its owner had under that name.
+    Only the downloads and ratings that the daemon has acknowledged are expected to survive. Each saved file
+    must have the content that its provider shared under that name.
     """
 
     def __init__(self, name, daemon, offers, rng):
         self.name, self.daemon = name, daemon
-        self.jobs = {}  # offers by job, until they have arrived
-        self.ratings = {}  # by file; None while an answer is missing
+        self.jobs = {}  # maps each unfinished download's ID to its offer
+        self.ratings = {}  # maps file IDs to ratings; None means that the daemon has not confirmed the rating
         self.finished = self.received = 0
         self.wanted = set()
-        self.drive = None  # a folder that shows the download folder even while its drive is unplugged
+        self.drive = None  # another path to the download folder, which works while its drive is unplugged
         self._offers, self._rng = offers, rng
 
     async def ask(self, route, **body):
         return await asyncio.to_thread(self.daemon.api.post if body else self.daemon.api.get, route, **body)
 
     async def work(self, is_busy, pause):
-        """Ends once it is no longer busy, and all that it has queued has arrived."""
+        """Keep downloading until `is_busy()` is false and every queued download has arrived."""
         while is_busy() or self.jobs:
             await asyncio.sleep(self._rng.uniform(0, 2 * pause))
             with contextlib.suppress(UserError):
@@ -97,7 +110,10 @@ class Member:
             self.jobs[(await self.ask("/downloads", target=target))["id"]] = offer
 
     def _was_never_found(self, job):
-        """A single file that has not begun fails while its provider's drive is away, and a user would resume it."""
+        """Say whether the download failed before it began, because its provider's drive was unplugged.
+
+        That is expected for a single file, and a user would resume the download.
+        """
         offer, is_untouched = self.jobs[job["id"]], job["state"] == "failed" and not job["received"]
         return (
             is_untouched and offer.owner == SHARES_A_DRIVE and job["problem"] == "nobody shares this file now"

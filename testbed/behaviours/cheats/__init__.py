@@ -1,4 +1,12 @@
-"""What cheats decide. Each names the peer and the agent that act on it. A group's members are accomplices."""
+"""Behaviours that attack the fairness rules on purpose.
+
+These classes hold each cheat's options and choices. Where a cheat changes the steps of a request, it names
+the classes in `testbed.sim.cheats` and `testbed.live.cheats` that carry the steps out. All members of one
+scenario group are accomplices.
+
+`asking` has cheats in requesting files, `providing` in offering them, and `reporting` in what the supernode
+is told. `forging` misuses signed tickets and records, and `identities` uses several identities.
+"""
 
 from testbed.behaviours.base import Behaviour
 from testbed.behaviours.cheats.asking import FolderOpener, Glutton, Linker, Retrier

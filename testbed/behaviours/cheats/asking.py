@@ -1,4 +1,4 @@
-"""Cheats in how a member asks."""
+"""Cheats that try to get more service by changing how or what they request."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,10 @@ from testbed.behaviours.base import Behaviour
 
 
 class Retrier(Behaviour):
-    """Asks again the moment that each cooldown ends. The supernode draws alike however a search is worded."""
+    """Repeats a refused request as soon as the cooldown ends, up to `tries` attempts in all.
+
+    Rewording the search gains nothing, because the supernode's decision does not depend on the wording.
+    """
 
     simulated_peer = "testbed.sim.cheats.asking:RetryingPeer"
     live_agent = "testbed.live.cheats.asking:RetryingAgent"
@@ -20,32 +23,39 @@ class Retrier(Behaviour):
 
 
 class Linker(Behaviour):
-    """Knows every file's link, and never searches."""
+    """Skips the search, and requests each file directly by a link that it already knows."""
 
     simulated_peer = "testbed.sim.cheats.asking:LinkingPeer"
     live_agent = "testbed.live.cheats.asking:LinkingAgent"
 
 
 class FolderOpener(Behaviour):
-    """Asks for each file as part of a provider's whole share, since a draw pays for a GiB of a folder."""
+    """Requests each file as part of a provider's whole shared folder.
+
+    One decision to serve covers a GiB of a folder, so later files from that folder need no new decision.
+    """
 
     simulated_peer = "testbed.sim.cheats.asking:FolderPeer"
     live_agent = "testbed.live.cheats.asking:FolderAgent"
 
     def folders_to_try(self, holders: Sequence[str], opened: Sequence[str]) -> list[str]:
-        """A new folder while draws may still be won, and then those that are paid for."""
-        new = [holder for holder in holders if holder not in opened]
-        return [*new[:1], *(holder for holder in holders if holder in opened)]
+        """Return the providers whose folders to request, in order.
+
+        One unopened folder comes first, in case the member is still being served. The folders that an earlier
+        decision covers follow.
+        """
+        new = [provider for provider in holders if provider not in opened]
+        return [*new[:1], *(provider for provider in holders if provider in opened)]
 
 
 class Glutton(Behaviour):
-    """Spends its balance to the last byte that it can, and then overdraws by the largest file in sight."""
+    """Spends its balance as close to zero as it can, and then overdraws by requesting a large file."""
 
     simulated_peer = "testbed.sim.cheats.asking:GluttonPeer"
     live_agent = "testbed.live.cheats.asking:GluttonAgent"
 
-    choices: int = Field(default=30, ge=1)  # files that it would be glad of at any time
+    choices: int = Field(default=30, ge=1)  # how many files it chooses among for each request
 
     def choose(self, sizes: Sequence[int], balance: int) -> int:
-        """The size to ask for."""
+        """Return the largest size below the balance or, if there is none, the largest size of all."""
         return max([size for size in sizes if size < balance] or sizes)

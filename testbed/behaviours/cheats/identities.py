@@ -1,4 +1,4 @@
-"""Cheats with several identities."""
+"""Cheats that use several identities, either one after another or as accomplices."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
@@ -16,12 +16,12 @@ class Whitewasher(Behaviour):
     simulated_peer = "testbed.sim.cheats.identities:WhitewashingPeer"
     live_agent = "testbed.live.cheats.identities:WhitewashingAgent"
 
-    # A new invite each time, the first one again, or none because admission is open.
+    # The invite to join again with: a new one each time, the first one again, or none in an open network.
     invite: Literal["new", "same", "none"] = "new"
 
 
 class Trade(NamedTuple):
-    """A transfer that never happens, and that its downloader signs for and praises."""
+    """An invented transfer. No bytes move, but the downloader signs a receipt and rates it as good."""
 
     downloader: str
     provider: str
@@ -29,10 +29,12 @@ class Trade(NamedTuple):
 
 
 class Ring(Behaviour):
-    """Trades invented transfers with its accomplices.
+    """Reports invented transfers between itself and its accomplices. `plan` chooses which ones:
 
-    `pump` has each take the largest possible file from the next, so that real downloads vanish in the
-    ratio. `pool` hands credit to whoever wants to download. `praise` gives each the vote of every other.
+    - `pump`: each member takes the largest possible file from its neighbour in the ring, so that its real
+      downloads hardly affect its ratio of uploads to downloads.
+    - `pool`: the others pass their credit to a member that wants to download and has run out.
+    - `praise`: each member gives a good rating to every other.
     """
 
     simulated_peer = "testbed.sim.cheats.identities:RingPeer"
@@ -43,7 +45,10 @@ class Ring(Behaviour):
     _begun: bool = False
 
     def trades(self, member: str, balances: Mapping[str, int]) -> list[Trade]:
-        """Those to make before a real request. `balances` has the whole ring's, in an agreed order."""
+        """Return the transfers to invent before `member` makes a real request.
+
+        `balances` holds the balance of each ring member, in an order that all of them agree on.
+        """
         begun, self._begun = self._begun, True
         ring = list(balances)
         others = [other for other in ring if other != member]
@@ -60,10 +65,11 @@ class Ring(Behaviour):
 
 
 class TicketHoarder(Behaviour):
-    """Keeps real tickets alive and unused, frees its balance to get more, and at last uses them all.
+    """Collects real tickets without using them, keeps them valid, and uses them all after `patience`.
 
-    It frees the balance by saying that it gave the file up, or by pretending to get the file from an
-    accomplice, who pays it back.
+    An unfinished download counts against the balance, so the hoarder must free its balance to get more
+    tickets. With `by="release"` it tells the supernode that it gave the file up. With `by="accomplice"` it
+    pretends to get the file from an accomplice, who then returns the credit.
     """
 
     simulated_peer = "testbed.sim.cheats.identities:HoardingPeer"

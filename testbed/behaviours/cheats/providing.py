@@ -1,4 +1,4 @@
-"""Cheats in what a member offers."""
+"""Cheats that try to look like good providers without being so."""
 
 from random import Random
 from typing import Literal
@@ -12,23 +12,28 @@ Excuse = Literal["missing", "busy", "changed"]
 
 
 class Farmer(Behaviour):
-    """Shares a file that nobody wants, and searches for its accomplices' so that they count as available."""
+    """Shares a file that nobody wants, and searches for its accomplices' files to raise their
+    availability.
+    """
 
     simulated_peer = "testbed.sim.cheats.providing:FarmingPeer"
     live_agent = "testbed.live.cheats.providing:FarmingAgent"
 
-    searches: int = Field(default=100, ge=1)  # before each real request, until one is refused
+    # The most searches to make before each real request. It stops once a search might be refused.
+    searches: int = Field(default=100, ge=1)
 
 
 class Stuffer(Behaviour):
-    """Shares junk under a name so full of words that every search lists it, and nobody takes it."""
+    """Shares junk whose name has so many words that every search lists it, although nobody downloads it."""
 
     simulated_peer = "testbed.sim.cheats.providing:StuffingPeer"
     live_agent = "testbed.live.cheats.providing:StuffingAgent"
 
 
 class Decoy(Behaviour):
-    """Advertises the most popular files, and answers every ticket with an excuse."""
+    """Advertises the `claims` most popular files, and answers every ticket with an excuse instead of the
+    file.
+    """
 
     simulated_peer = "testbed.sim.cheats.providing:DecoyPeer"
     live_agent = "testbed.live.cheats.providing:DecoyAgent"
@@ -42,7 +47,7 @@ class Decoy(Behaviour):
 
 
 class Traitor(Behaviour):
-    """Serves well until its name is made, and then sends only fakes."""
+    """Builds a good standing with `uploads` honest uploads, and then sends only fakes."""
 
     live_agent = "testbed.live.cheats.providing:TraitorAgent"
 

@@ -1,4 +1,4 @@
-"""Retrying, links, folders and overdrafts."""
+"""Carries out the cheats that retry, skip the search, request whole folders or overdraw their balance."""
 
 import math
 from collections import Counter
@@ -43,8 +43,8 @@ class FolderAgent(LinkingAgent):
 
     async def search(self, file: File) -> Outcome | None:
         entry, names = self.contents.entry(file.name), self.first_holders(file)
-        holders = [each.id for each in await self.peer.finder.peers() if each.name in names]
-        owners = self.member.behaviour(FolderOpener).folders_to_try(holders, self._opened)
+        providers = [each.id for each in await self.peer.finder.peers() if each.name in names]
+        owners = self.member.behaviour(FolderOpener).folders_to_try(providers, self._opened)
         for owner in owners:
             want = m.Want(file=entry.file, size=entry.size, folder=m.FolderRef(member=owner, path=""))
             try:

@@ -1,4 +1,4 @@
-"""Tickets and records that are not what they seem, shown to real providers and supernodes."""
+"""Carries out the cheats that present forged or reused tickets and records to real daemons."""
 
 import contextlib
 import secrets
@@ -44,12 +44,17 @@ class TicketAgent(TicketingAgent):
         return await super().refused(file, refusal)
 
     def _best_spent(self, file: File) -> Offer | None:
-        """The latest whose provider has the file, or else the latest."""
-        holders = self.first_holders(file)
-        return max(reversed(self._spent), key=lambda offer: offer.source.name in holders, default=None)
+        """Return the latest used ticket whose provider had this file at the start, or else the
+        latest of all.
+        """
+        providers = self.first_holders(file)
+        return max(reversed(self._spent), key=lambda offer: offer.source.name in providers, default=None)
 
     async def _borrow(self, entry: m.Entry) -> Offer | None:
-        """From the richest accomplice, who then gives the file up so as not to pay for it."""
+        """Return a ticket issued to the accomplice with the highest balance, if that accomplice is served.
+
+        The accomplice gives the file up at once, so that it is not charged for it.
+        """
         with contextlib.suppress(Refused):
             lender, want = await self.richest_accomplice(), m.Want(file=entry.file, size=entry.size)
             if lender and (offer := await lender.wire.offer(want)):
@@ -73,7 +78,10 @@ class ReplayingAgent(CheatingAgent):
             return await super().refused(file, refusal)
 
     async def _replay(self) -> None:
-        """The daemon stays away meanwhile, since a member has one link."""
+        """Connect to the supernode with the old record, and then with each forgery of it.
+
+        The daemon is stopped meanwhile, because a member can have only one link to the supernode.
+        """
         credentials, supernode, hello = self.peer.credentials, self.peer.uplink.address, self.peer.hello()
         assert self._first is not None
         assert supernode is not None

@@ -1,4 +1,4 @@
-"""New keys, rings and hoarded tickets."""
+"""Carries out the cheats that rejoin with new keys, invent transfers in a ring or hoard tickets."""
 
 import asyncio
 import contextlib
@@ -63,6 +63,10 @@ class HoardingAgent(TicketingAgent):
             await self._kite(offer.ticket, accomplice)
 
     async def _kite(self, real: Ticket, accomplice: CheatingAgent) -> None:
+        """Free the balance that a real ticket holds, by pretending to get the file from the accomplice.
+
+        The accomplice then returns any credit that it gained, through an invented transfer the other way.
+        """
         before, entry = (
             await accomplice.balance(),
             m.Entry(path="invented/kite", file=real.file, size=real.size),
@@ -76,7 +80,10 @@ class HoardingAgent(TicketingAgent):
             await accomplice.invent(self, real.size)
 
     def _renew_later(self, until: float) -> None:
-        """At the same moments as all other hoarders, so that the swarm's clock stops for them together."""
+        """Schedule the next renewal of the hoarded tickets.
+
+        All hoarders renew at multiples of _RENEWAL, so that the swarm's clock stops once for all of them.
+        """
         self.at((round(self.now, 3) // _RENEWAL + 1) * _RENEWAL, partial(self._renew, until))
 
     async def _renew(self, until: float) -> None:
@@ -90,7 +97,11 @@ class HoardingAgent(TicketingAgent):
             await self._keep_alive()
 
     async def _keep_alive(self) -> None:
-        """Sign for one more byte of each file, and hold the clock until the providers have handed that in."""
+        """Sign for one more byte of each hoarded file, which keeps its ticket valid.
+
+        Then wait until the providers have passed the receipts to the supernode. The swarm's clock stands
+        still during the wait, so the tickets cannot expire first.
+        """
         booked = (await self.wire.standing()).downloaded
         for _, offer in self._hoard:
             signed = self._signed[offer.ticket.id] = self._signed.get(offer.ticket.id, 0) + 1

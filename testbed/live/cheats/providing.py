@@ -1,4 +1,4 @@
-"""Seeming available while giving nothing, and turning bad."""
+"""Carries out the cheats that appear to share files but upload nothing, or that switch to sending fakes."""
 
 import contextlib
 from http import HTTPStatus
@@ -17,15 +17,16 @@ _STATUSES: dict[Excuse, HTTPStatus] = {
     "busy": HTTPStatus.SERVICE_UNAVAILABLE,
     "changed": HTTPStatus.GONE,
 }
-_WORDS_PER_NAME = 200  # of the longest names of files, this many fit a path
+_WORDS_PER_NAME = 200  # this many file names fit into one path, even at their longest
 
 
 class ClaimingAgent(CheatingAgent):
-    """Advertises entries that it has no files for, to each supernode that it comes to."""
+    """Advertises files that it does not have, and does so again whenever it moves to another supernode."""
 
     _claimed_at = ""
 
     def claims(self) -> list[m.Entry]:
+        """Return the catalogue entries to advertise falsely."""
         return []
 
     async def join(self) -> None:
@@ -50,7 +51,7 @@ class FarmingAgent(ClaimingAgent):
     async def prepare(self) -> None:
         await super().prepare()
         for _ in range(self.member.behaviour(Farmer).searches):
-            # A refusal would start a cooldown, and cost it the real request.
+            # Stop before a search can be refused, because the cooldown would block the real request.
             if (await self.wire.standing()).service_probability < 1:
                 break
             with contextlib.suppress(Refused):
@@ -75,6 +76,9 @@ class DecoyAgent(ClaimingAgent):
 
 class TraitorAgent(Agent):
     def restock(self, uploaded: str) -> bool:
-        """A fake must be on the shelf before it is asked for, so the whole shelf turns at once."""
+        """Replace every shared file with a fake once the traitor has turned.
+
+        All are replaced at once, because a fake must be in the shared folder before anybody requests it.
+        """
         files = self.member.advertised if self.member.behaviour(Traitor).has_turned else [uploaded]
         return sum(map(self.shared_folder.restock, files)) > 0

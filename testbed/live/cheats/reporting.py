@@ -1,4 +1,4 @@
-"""Silence and false accusations."""
+"""Carries out the cheats that withhold reports or accuse providers falsely."""
 
 import contextlib
 from functools import cached_property
@@ -20,7 +20,11 @@ class SilentAgent(CheatingAgent):
         super().verdict(ticket, seen)
 
     async def fetch(self, file: File, result: m.Result) -> Outcome | None:
-        """It takes as many tickets as the file would need at its full size."""
+        """Download the file. If the member signs no receipts, fetch it in portions, each under a new ticket.
+
+        Live files are scaled down, so the portions are too. The number of tickets is what the file would need
+        at its full size.
+        """
         silent = self.member.behaviour(Silent)
         if silent.receipts:
             return await super().fetch(file, result)
@@ -50,10 +54,10 @@ class AccusingAgent(CheatingAgent):
 
     async def _accuse(self, bait: m.Entry) -> None:
         accuser, ring = self.member.behaviour(Accuser), [each.wire.id for each in self.ring]
-        holders = await self._holders(bait, ring)
+        providers = await self._providers(bait, ring)
         wants = [
-            _want(bait, [each for each in [*ring, *holders.values()] if each != holders[victim]])
-            for victim in accuser.victims(holders)
+            _want(bait, [each for each in [*ring, *providers.values()] if each != providers[victim]])
+            for victim in accuser.victims(providers)
         ]
         for start in range(0, len(wants), MAX_WANTED_FILES):
             for _, ticket in await self.wire.offers(wants[start : start + MAX_WANTED_FILES]):
@@ -64,15 +68,19 @@ class AccusingAgent(CheatingAgent):
                 else:
                     await self.wire.rate(ticket, "bad", 1)
 
-    async def _holders(self, bait: m.Entry, ring: list[str]) -> dict[str, str]:
-        """Their IDs by name. Tickets for an admitted file show them one by one, when no search is served."""
-        holders: dict[str, str] = {}
-        while len(avoid := [*ring, *holders.values()]) < MAX_AVOIDED:
+    async def _providers(self, bait: m.Entry, ring: list[str]) -> dict[str, str]:
+        """Return the IDs of the file's providers outside the ring, by name.
+
+        A search might be refused, but tickets for an admitted file are not. So this requests one ticket after
+        another, each time avoiding the providers that it already knows.
+        """
+        providers: dict[str, str] = {}
+        while len(avoid := [*ring, *providers.values()]) < MAX_AVOIDED:
             offer = await self.wire.offer(_want(bait, avoid))
-            if offer is None or offer.source.name in holders:
+            if offer is None or offer.source.name in providers:
                 break
-            holders[offer.source.name] = offer.ticket.provider
-        return holders
+            providers[offer.source.name] = offer.ticket.provider
+        return providers
 
 
 def _want(bait: m.Entry, avoid: list[str]) -> m.Want:

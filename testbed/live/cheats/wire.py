@@ -1,4 +1,7 @@
-"""A member's keys and link, used by hand: each call is one exchange, with none of the daemon's scruples."""
+"""Lets a cheat speak the protocol directly, with its member's keys and its daemon's link to the supernode.
+
+Each call performs one exchange, and skips the checks and follow-up steps of an honest daemon.
+"""
 
 from collections.abc import Sequence
 from http import HTTPStatus
@@ -18,7 +21,7 @@ _PATIENCE = 30.0
 
 
 class Offer(NamedTuple):
-    """A provider, and a ticket to show it."""
+    """A ticket, and the provider to present it to."""
 
     source: m.Source
     ticket: Ticket
@@ -38,7 +41,7 @@ class Wire:
         self._connections.close()
         self._worker.close()
 
-    # With the supernode
+    # Exchanges with the supernode.
 
     async def record(self) -> m.RecordUpdate:
         return await self._uplink.request(m.RecordRequest(), m.RecordUpdate)
@@ -50,7 +53,10 @@ class Wire:
         await self._uplink.request(message, m.Ack)
 
     async def offers(self, wants: Sequence[m.Want]) -> list[Offer]:
-        """One for each want that has a provider. Raises Refused."""
+        """Request tickets, and return an offer for each want that has a provider.
+
+        Raise Refused if refused.
+        """
         tickets = await self._uplink.request(m.TicketRequest(wants=list(wants)), m.Tickets)
         if tickets.refusal:
             raise Refused(tickets.refusal)
@@ -67,7 +73,8 @@ class Wire:
     async def release(self, ticket: Ticket) -> None:
         await self.tell(m.Release(file=ticket.file, size=ticket.size))
 
-    # With a provider. These raise Denial or OSError.
+    # Exchanges with a provider. These raise Denial if the provider refuses, and OSError if the connection
+    # fails.
 
     def receipt(self, ticket: Ticket, received: int) -> Signed:
         signer = self._credentials
@@ -80,7 +87,11 @@ class Wire:
         return await self.ask(offer, request)
 
     async def sign_for(self, offer: Offer, received: int, *, last: bool) -> None:
-        """A receipt that is not the last rides on a request for the piece list, which costs nothing."""
+        """Send the provider a receipt for `received` bytes.
+
+        Unless it is the `last`, the receipt is attached to a request for the piece list, which costs no
+        credit.
+        """
         part, receipt = "receipt" if last else "pieces", self.receipt(offer.ticket, received)
         await self.ask(offer, Request(offer.ticket.file, part, offer.source.ticket, receipt))
 

@@ -1,4 +1,4 @@
-"""`p2ptestbed container ...`: what runs inside the compose swarm."""
+"""Defines the `p2ptestbed container` subcommands, which run inside the containers of docker-compose.yml."""
 
 import sys
 import time
@@ -24,7 +24,7 @@ app = make_app("Play one part of a scenario, as the containers of docker-compose
 
 ScenarioOption = Annotated[str, typer.Option(envvar="P2PTESTBED_SCENARIO", help="A name or a TOML file.")]
 Board = Annotated[
-    Path, typer.Option(envvar="P2PTESTBED_BOARD", metavar="DIR", help="Shared by all containers.")
+    Path, typer.Option(envvar="P2PTESTBED_BOARD", metavar="DIR", help="A folder that all containers share.")
 ]
 SupernodeHome = Annotated[Path, typer.Option(envvar="SUPERNODE_HOME", metavar="DIR")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT")]
@@ -50,9 +50,11 @@ def supernode(
     board: Board,
     home: SupernodeHome,
     listen: Listen = f"0.0.0.0:{DEFAULT_PORT}",
-    advertise: Annotated[str, typer.Option(metavar="HOST:PORT,...", help="For invites.")] = "",
+    advertise: Annotated[
+        str, typer.Option(metavar="HOST:PORT,...", help="The addresses to put in invites.")
+    ] = "",
     second: Annotated[
-        bool, typer.Option("--second", help="Join the supernode that is on the board.")
+        bool, typer.Option("--second", help="Join the first supernode, using its invite in --board.")
     ] = False,
     ui: UiOption = None,
     url: Annotated[str | None, typer.Option(help="The operator's page, as a browser reaches it.")] = None,
@@ -75,9 +77,10 @@ def member(
     scenario: ScenarioOption,
     board: Board,
     homes: Annotated[
-        Path, typer.Option(envvar="P2PTESTBED_HOMES", metavar="DIR", help="Holds a home a member.")
+        Path,
+        typer.Option(envvar="P2PTESTBED_HOMES", metavar="DIR", help="The folder for the members' homes."),
     ],
-    link: Annotated[Path | None, typer.Option(help="Make this a link to the home that is taken.")] = None,
+    link: Annotated[Path | None, typer.Option(help="Create a symlink here to this member's home.")] = None,
     listen: Listen = f"0.0.0.0:{DEFAULT_PORT}",
     overrides: SetOption = None,
 ) -> None:
@@ -91,7 +94,7 @@ def member(
 
 @app.command()
 def watch(home: SupernodeHome) -> None:
-    """Show service by behaviour: again and again on a terminal, and otherwise once."""
+    """Show how well each group is served. On a terminal, the table refreshes until you stop it."""
     while True:
         rows = table.group_rows(Client(home, "supernode").get("/supernode/members"))
         print(_CLEAR_SCREEN if sys.stdout.isatty() else "", end="")
@@ -109,7 +112,7 @@ def report(
     out: Out = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give the same metrics and files as `sim`, for the requests so far."""
+    """Write the same metrics and files as `sim`, for the requests made so far."""
     from testbed.live.compose.containers import measure
 
     plan = _plan(scenario, overrides)

@@ -1,6 +1,7 @@
-"""One daemon to a container, in real time. The containers share one folder, the board.
+"""Runs one supernode or member of a scenario in a container, in real time.
 
-The first supernode pins its invites there, and each member keeps its diary of outcomes there.
+All containers share one folder, called the board. The first supernode writes its invites there, and each
+member appends its outcomes to a file of its own there.
 """
 
 import asyncio
@@ -34,12 +35,13 @@ log = logging.getLogger(__name__)
 
 _INVITE_FILE = "invite"
 _SUPERNODE_INVITE_FILE = "supernode-invite"
-_DIARY_SUFFIX = ".outcomes"
+_OUTCOMES_SUFFIX = ".outcomes"
 _TABLE_INTERVAL = 15.0
 _RETRY = 1.0
 
 
-async def _pinned(file: Path) -> Invite:
+async def _wait_for_invite(file: Path) -> Invite:
+    """Wait until the first supernode has written this invite file, and return the invite."""
     while not file.exists():
         await asyncio.sleep(_RETRY)
     return Invite.parse(file.read_text())
@@ -55,7 +57,7 @@ async def run_supernode(
     is_second: bool,
     page: Mapping[str, object],
 ) -> None:
-    invite = await _pinned(board / _SUPERNODE_INVITE_FILE) if is_second else None
+    invite = await _wait_for_invite(board / _SUPERNODE_INVITE_FILE) if is_second else None
     policy = plan.scenario.policies[0]
     async with open_scenario_supernode(
         home, plan, policy, listen, advertise=advertise, invite=invite, page=page
@@ -73,7 +75,10 @@ async def run_supernode(
 
 @contextlib.contextmanager
 def _free_number(homes: Path, group: str) -> Iterator[int]:
-    """Replicas share one volume. Each takes the first home that no other holds, and with it an identity."""
+    """Lock and yield the lowest member number of the group that no other container is using.
+
+    A group's containers share one volume. The number selects a home on it, and so the member's identity.
+    """
     homes.mkdir(parents=True, exist_ok=True)
     for number in count(1):
         lock = FileLock(homes / f"{group}-{number}.lock", timeout=0)
@@ -91,7 +96,7 @@ async def run_member(
 ) -> None:
     if group not in plan.scenario.groups:
         raise UsageError(f"the scenario has no group {group!r}; it has {', '.join(plan.scenario.groups)}")
-    invite = await _pinned(board / _INVITE_FILE)
+    invite = await _wait_for_invite(board / _INVITE_FILE)
     with _free_number(homes, group) as number:
         role = plan.role(group, number)
         teammates = Teammates(
@@ -101,9 +106,9 @@ async def run_member(
         if link:
             link.unlink(missing_ok=True)
             link.symlink_to(agent.home)
-        diary = board / f"{role.name}{_DIARY_SUFFIX}"
-        diary.touch()
-        room = plan.scenario.workload.requests - len(diary.read_bytes().splitlines())
+        outcome_log = board / f"{role.name}{_OUTCOMES_SUFFIX}"
+        outcome_log.touch()
+        room = plan.scenario.workload.requests - len(outcome_log.read_bytes().splitlines())
         began = time.monotonic()
         try:
             for due, action in _agenda(agent):
@@ -111,7 +116,7 @@ async def run_member(
                 for outcome in await agent.act(due, action):
                     log.info("%s asked for %s: %s", role.name, outcome.file, outcome.result)
                     if (room := room - 1) >= 0:
-                        with diary.open("a") as file:
+                        with outcome_log.open("a") as file:
                             print(json.dumps(dataclasses.asdict(outcome) | {"time": time.time()}), file=file)
         finally:
             await agent.leave()
@@ -125,14 +130,15 @@ def _agenda(agent: Agent) -> Iterator[tuple[float, str]]:
 
 
 def measure(plan: Plan, board: Path) -> Measurement:
-    """The metrics of the swarm's first `workload.requests` requests, or of as many as there have been."""
+    """Compute the metrics of the first `workload.requests` requests, or of all so far if there are fewer."""
     roles, outcomes = [], []
-    for diary in sorted(board.glob(f"*{_DIARY_SUFFIX}")):
-        group, _, number = diary.stem.rpartition("-")
+    for outcome_log in sorted(board.glob(f"*{_OUTCOMES_SUFFIX}")):
+        group, _, number = outcome_log.stem.rpartition("-")
         if group in plan.scenario.groups:
             roles.append(plan.role(group, int(number)))
-            for line in diary.read_text().splitlines():
-                with contextlib.suppress(ValueError):  # being written, or cut short by a kill
+            for line in outcome_log.read_text().splitlines():
+                # the line is still being written, or its writer was killed
+                with contextlib.suppress(ValueError):
                     outcomes.append(Outcome(**json.loads(line)))
     if not outcomes:
         raise UserError(f"no member has made a request yet, according to {board}")

@@ -1,4 +1,4 @@
-"""Retrying, links, folders and overdrafts."""
+"""Simulates the cheats that retry, skip the search, request whole folders or overdraw their balance."""
 
 from collections import Counter
 from functools import cached_property

@@ -1,4 +1,7 @@
-"""Tickets and records that are not what they seem. The daemons' own checks decide what becomes of them."""
+"""Simulates the cheats that forge or reuse tickets and records.
+
+The daemons' real checking code decides whether each attempt succeeds.
+"""
 
 import contextlib
 import dataclasses
@@ -14,7 +17,7 @@ from testbed.sim.cheats.signatures import NETWORK, Signatures, id_of, signed_by_
 
 
 class TicketPeer(CheatingPeer):
-    _spent: tuple[Signed, str] | None = None  # its latest ticket, and that one's provider
+    _spent: tuple[Signed, str] | None = None  # the latest ticket that this peer used, and its provider
 
     @cached_property
     def _signatures(self) -> Signatures:
@@ -46,7 +49,10 @@ class TicketPeer(CheatingPeer):
         )
 
     def _borrow(self, file: File, provider: str) -> Signed | None:
-        """From the richest accomplice, who then gives the file up so as not to pay for it."""
+        """Return a ticket issued to the accomplice with the highest balance, if that accomplice is served.
+
+        The accomplice gives the file up at once, so that it is not charged for it.
+        """
         lender = max(self.accomplices, key=lambda peer: self.balance_of(peer.name), default=None)
         if lender is None or not lender.admit(file, [provider]).served:
             return None
@@ -71,7 +77,10 @@ class ReplayingPeer(CheatingPeer):
         self._has_replayed = False
 
     def _replay(self) -> bool:
-        """Whether the supernode took a record over. It has signed a new one after each download."""
+        """Present the old record and its forgeries, and say whether the supernode accepted one.
+
+        The supernode is assumed to have signed a newer record after each download.
+        """
         community = self.gate.community
         latest = 1 + self.simulation.collector.tallies[self.member.name].authentic_downloads
         for signed in self.member.behaviour(Replayer).records(self._first, signer_of(self.name)):

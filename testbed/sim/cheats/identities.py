@@ -1,4 +1,4 @@
-"""New keys, rings and hoarded tickets."""
+"""Simulates the cheats that rejoin with new keys, invent transfers in a ring or hoard tickets."""
 
 from functools import cached_property
 
@@ -63,7 +63,10 @@ class HoardingPeer(CheatingPeer):
                 self.invent(accomplice.name, self.name, file.size)
 
     def _keep_alive(self, until: float) -> None:
-        """Sign for one more byte of each file, so that its provider goes on taking the ticket."""
+        """Keep the hoarded tickets valid until `until`, and then start all their downloads.
+
+        A receipt for one more byte counts as progress, so the provider goes on accepting the ticket.
+        """
         if self.clock.now < until:
             for _, transfer in self._hoard:
                 self.gate.receipt(transfer, transfer.received + 1, 0, self.clock.now)

@@ -1,4 +1,4 @@
-"""Seeming available while giving nothing."""
+"""Simulates the cheats that appear to share files but upload nothing."""
 
 from itertools import islice
 
@@ -18,7 +18,7 @@ class FarmingPeer(JunkPeer):
         listed = [peer.name for peer in self.accomplices]
         community = self.gate.community
         for _ in range(self.member.behaviour(Farmer).searches):
-            # A refusal would start a cooldown, and cost it the real request.
+            # Stop before a search can be refused, because the cooldown would block the real request.
             if community.service_probability(self.name, self.clock.now) < 1:
                 break
             if self.gate.search(self.name, self.clock.now).served:

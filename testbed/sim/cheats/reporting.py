@@ -1,4 +1,4 @@
-"""Silence and false accusations."""
+"""Simulates the cheats that withhold reports or accuse providers falsely."""
 
 from functools import cached_property
 

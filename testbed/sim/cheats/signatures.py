@@ -1,4 +1,4 @@
-"""Real keys, signatures and ticket checks, for the cheats that only cryptography stops."""
+"""Provides real keys, signatures and ticket checks, to simulate the cheats that only cryptography stops."""
 
 from functools import lru_cache
 
@@ -16,7 +16,7 @@ from testbed.sim.clock import Clock
 
 
 def _key(name: str) -> Ed25519PrivateKey:
-    """Anybody can work these keys out, so they must never leave a simulation."""
+    """Derive a key from a name. Anybody can do the same, so never use these keys outside a simulation."""
     return Ed25519PrivateKey.from_private_bytes(blake3(name.encode()).digest())
 
 
@@ -39,37 +39,37 @@ def signed_by_supernode(record: Signable) -> Signed:
 
 
 class Signatures:
-    """Every provider's ticket book, as its daemon would keep it."""
+    """Creates tickets, and checks them with one real `TicketChecker` for each provider."""
 
     def __init__(self) -> None:
-        self._books: dict[str, TicketChecker] = {}
+        self._checkers: dict[str, TicketChecker] = {}
         self._issued = 0
 
-    def _book(self, provider: str, clock: Clock) -> TicketChecker:
-        if provider not in self._books:
-            self._books[provider] = TicketChecker(NETWORK, id_of(provider), lambda: clock.now)
-        return self._books[provider]
+    def _checker(self, provider: str, clock: Clock) -> TicketChecker:
+        if provider not in self._checkers:
+            self._checkers[provider] = TicketChecker(NETWORK, id_of(provider), lambda: clock.now)
+        return self._checkers[provider]
 
     def ticket(self, downloader: str, provider: str, file: File, clock: Clock) -> Ticket:
-        """What the supernode would sign."""
+        """Return the unsigned ticket that a supernode would issue for this download."""
         self._issued += 1
-        book = self._book(provider, clock)
+        checker = self._checker(provider, clock)
         return Ticket(
             id=self._issued.to_bytes(16),
             downloader=id_of(downloader),
             provider=id_of(provider),
             file=_file_id(file),
             size=file.size,
-            epoch=book.epoch,
-            issued=book.uptime,
+            epoch=checker.epoch,
+            issued=checker.uptime,
             credibility=1.0,
         )
 
     def present(self, ticket: Signed, asker: str, provider: str, file: File, clock: Clock) -> bool:
-        """Whether the provider would start to send the file. If so, all of it counts as sent."""
+        """Say whether the provider accepts the ticket. If it does, the whole file is counted as sent."""
         request, key = Request(_file_id(file), "content", ticket), signer_of(asker).key.public_key()
         try:
-            upload = self._book(provider, clock).check(request, id_of(asker), key)
+            upload = self._checker(provider, clock).check(request, id_of(asker), key)
             upload.reserve(min(file.size, PIECE_SIZE))
         except Denial:
             return False
