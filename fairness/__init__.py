@@ -1,7 +1,15 @@
-"""Reputation and incentive rules, usable as a library.
+"""The rules that decide who is served and which provider is tried first, usable as a library.
 
-Nothing here touches a socket, a disk, a clock or global random state: time and randomness are arguments,
-so daemons and simulations run the same decisions. The names below are the public API.
+- Service is decided in `Community.draw` (`community.py`), which asks the policy's `service_probability`. The
+  default policy is in `default/policy.py`, and the published scheme is in `policy.py`.
+- Requests enter through `Gate` (`gate.py`), which knows when an earlier decision still covers a request.
+- A receipt is booked by `Gate.receipt`, which calls `Community.receipt`. The arithmetic is in `accounting/`.
+
+`model/` holds the data, `paper/` the published formulas and `trust/` the optional global scores. Peers use
+`scheduling/` to order their uploads, and `monitoring/` and `reciprocity/` on the mesh.
+
+Nothing here touches a socket, a disk, a clock or global random state. Time and randomness are arguments, so
+daemons and simulations make the same decisions. The names below are the public API.
 """
 
 from fairness.community import Community

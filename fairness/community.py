@@ -1,4 +1,11 @@
-"""Every member's record, and the events that change them."""
+"""Decides whether a member is served, and books receipts, ratings and Notify messages in the records.
+
+`Community.draw` makes each serve-or-refuse decision, and `Community.rank` puts providers in order. Both take
+their figures from the policy.
+
+Every report is booked in the same way: the transfer's earlier effect is taken out of the records, the
+transfer is updated, and its new effect is added. A later report thus replaces an earlier one.
+"""
 
 import dataclasses
 from collections import defaultdict, deque
@@ -20,18 +27,19 @@ from fairness.model.transfer import Transfer, Verdict
 from fairness.paper.notify import count_hit, count_notify
 from fairness.policy import Policy
 
-RULINGS_KEPT = 20  # for each member, in memory only
+RULINGS_KEPT = 20  # recent decisions kept for each member, in memory only
 _WAIVER_WORDS: dict[Waiver, str] = {
     "exempt": "Every request of yours is served, because the operator has exempted you.",
-    "observe": "Every request is served, because this network only observes contribution.",
-    "idle": "Every request is served just now, because no provider's uploads are contended.",
+    "observe": "Every request is served, because this network records what members give but refuses nobody.",
+    "idle": "Every request is served just now, because members are not competing for anybody's uploads.",
 }
 
 
 class Community(Tables):
-    """The fairness part of one network's ledger. `now` is in seconds from 0, on any clock that never runs backwards.
+    """The fairness part of one network's ledger.
 
-    Code that stores the tables puts their entries back with the `restore` methods.
+    `now` is always in seconds from 0, on any clock that never runs backwards. Code that stores the tables
+    puts their entries back with the `restore` methods.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -42,7 +50,7 @@ class Community(Tables):
         self.rebuild()
 
     def rebuild(self) -> None:
-        """Work out again everything that is derived from the books."""
+        """Rebuild every index and total that is derived from the tables."""
         self.credit, self.votes = Credit(self), Votes(self)
         self.marks = Marks(self, self.votes)
         self.contended_until = max((each.contended_until for each in self.records.values()), default=0.0)
@@ -53,7 +61,10 @@ class Community(Tables):
         self.rebuild()
 
     def restore(self, member: str, record: Record) -> None:
-        """Put a stored or merged record in place. What is promised follows from the admissions, and stays."""
+        """Put a stored or merged record in place.
+
+        `promised` is kept, because it is derived from the admissions.
+        """
         earlier = self.records[member]
         if member in self._attached:
             self._total_available += record.available - earlier.available
@@ -74,14 +85,14 @@ class Community(Tables):
     # Members
 
     def enrol(self, member: str, household: str = "", *, exempt: bool = False, banned: bool = False) -> None:
-        """Make a member known, or tell the operator's latest word on it."""
+        """Add a member, or update whether the operator has exempted or banned it."""
         self.members.add(member, household, exempt=exempt, banned=banned)
         self.revision += 1
-        for mate in self.members.household(member):
-            self.votes.reweigh(mate)
+        for each in self.members.household(member):
+            self.votes.reweigh(each)
 
     def attach(self, member: str) -> None:
-        """A member came online, and now counts towards the average availability."""
+        """Note that a member is online, so that it counts towards the average availability."""
         if member not in self.members:
             self.enrol(member)
         if member not in self._attached:
@@ -100,7 +111,7 @@ class Community(Tables):
     # Decisions
 
     def waiver(self, member: str, now: float) -> Waiver | None:
-        """Return the reason why this member is served whatever the policy says, if the operator has given one."""
+        """Return why the operator's choices let this member be served whatever the policy says, or None."""
         if member in self.members.exempt:
             return "exempt"
         if self.rules.enforce == "observe":
@@ -114,11 +125,11 @@ class Community(Tables):
         return lapses(self, member, now, keeps_credit=self.policy.keeps_credit)
 
     def time_to_lapse(self, member: str, now: float) -> float | None:
-        """Return the seconds until the end of those alone makes the balance positive, or None if it never will."""
+        """Return the seconds until enough given-up downloads end to make the balance positive, or None."""
         return time_to_lapse(self.lapses(member, now), self.policy.balance(self, member, now))
 
     def service_probability(self, member: str, now: float) -> float:
-        """The chance that a request is served, outside a cooldown."""
+        """Return the chance that a request of this member is served, outside a cooldown."""
         if self.waiver(member, now):
             return 1.0
         return self.policy.service_probability(self, member, now)
@@ -126,15 +137,18 @@ class Community(Tables):
     def standing(self, member: str, now: float) -> Standing:
         standing = self.policy.standing(self, member, now)
         if waiver := self.waiver(member, now):
-            verdict, *details = standing.explanation
-            words = (_WAIVER_WORDS[waiver], f"Otherwise this would hold: {verdict}", *details)
+            headline, *details = standing.explanation
+            words = (_WAIVER_WORDS[waiver], f"Otherwise this would hold: {headline}", *details)
             return dataclasses.replace(
                 standing, service_probability=1.0, cooldown_left=0.0, explanation=words
             )
         return standing
 
     def draw(self, member: str, now: float, rng: Random) -> Decision:
-        """Decide one request. A refusal starts the cooldown, which further requests do not lengthen."""
+        """Decide whether to serve one request.
+
+        A refusal starts a cooldown, which later requests do not extend.
+        """
         self.settle(member, now)
         record, probability = self.records[member], self.policy.service_probability(self, member, now)
         if waiver := self.waiver(member, now):
@@ -144,7 +158,8 @@ class Community(Tables):
         elif rng.random() < probability:
             decision = Decision(True, "draw")
         elif not probability and self.time_to_lapse(member, now) is not None:
-            # Downloads that were given up usually stop counting within seconds, and a cooldown would outlast them.
+            # The member is refused only because of downloads that it gave up. Those usually stop counting
+            # within seconds, so no cooldown is started.
             decision = Decision(False, "draw")
         else:
             record.cooldown_until = now + self.rules.cooldown
@@ -158,7 +173,7 @@ class Community(Tables):
         return decision
 
     def retry_after(self, member: str, decision: Decision, now: float) -> float:
-        """Seconds until a refused member has a chance again, if it gives nothing meanwhile."""
+        """Return the seconds until a refused member may be served again, if it uploads nothing meanwhile."""
         hopeless = not self.service_probability(member, now)
         wait = self.policy.wait(self, member, now) if hopeless else 0.0
         if self.rules.enforce == "busy":
@@ -166,6 +181,7 @@ class Community(Tables):
         return max(decision.retry_after, wait)
 
     def listable(self, providers: Iterable[str], now: float) -> list[str]:
+        """Return the providers that are neither delisted nor below `min_authenticity`."""
         policy, floor = self.policy, self.rules.min_authenticity
         listed = [provider for provider in providers if now >= self.records[provider].delisted_until]
         if floor > -1:
@@ -173,7 +189,7 @@ class Community(Tables):
         return listed
 
     def rank(self, providers: Iterable[str], now: float, rng: Random, asker: str = "") -> list[str]:
-        """Those of `providers` that may be listed, best first, with ties broken at random."""
+        """Return the providers that may be listed, best first. Ties are broken at random."""
         listed, score = self.listable(providers, now), self.policy.score
         # Two stable sorts on plain numbers are quicker than one on pairs.
         listed.sort(key=lambda _: rng.random())
@@ -182,7 +198,7 @@ class Community(Tables):
     # Events
 
     def credit_search(self, providers: Iterable[str]) -> None:
-        """One search listed each of these providers."""
+        """Count one search towards the availability and the hits of each provider that it listed."""
         for provider in providers:
             record = self.records[provider]
             record.available += 1
@@ -191,12 +207,15 @@ class Community(Tables):
             self.listed.add(provider)
 
     def credit_offer(self, provider: str) -> None:
-        """A provider was offered for a download that no search led to: a hit, but no availability."""
+        """Count a hit, but no availability, for a provider that was offered for a download without a search."""
         count_hit(self.records[provider])
         self.changed.add(provider)
 
     def contended(self, transfer: Transfer, now: float) -> None:
-        """The provider says that this transfer competes with another member's. A finished one cannot."""
+        """Note a provider's claim that this transfer competes with another member's for its uploads.
+
+        The claim is ignored if the transfer is finished, rated, closed or a preview.
+        """
         if transfer.received < transfer.size and not (
             transfer.revision or transfer.closed or transfer.preview
         ):
@@ -209,16 +228,17 @@ class Community(Tables):
         settle(self, self.credit, member, now)
 
     def collect(self, now: float, members: Collection[str] | None = None) -> None:
-        """Let the allowances of these, or all attached, members pay their debts. Call it every so often."""
+        """Pay the debts of `members`, or of all online members. Call it regularly, since allowances refill."""
         for member in sorted(
             self.credit.debts.creditors.keys() & (self._attached if members is None else members)
         ):
             self.settle(member, now)
 
     def notify(self, transfer: Transfer, now: float, *, busy: bool = False) -> None:
-        """The provider would not serve this ticket. It counts once, and not if the file came whole.
+        """Book a Notify, which says that the provider would not serve this ticket.
 
-        To the published scheme, staying `busy` is no refusal.
+        A Notify counts once for each ticket. It is ignored if the whole file arrived or the provider is a
+        partner. The published scheme also ignores it if the provider was only `busy`.
         """
         if transfer.partial:
             return
@@ -233,7 +253,7 @@ class Community(Tables):
             count_notify(self.records[transfer.provider], self.rules, now)
 
     def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
-        """Take in cumulative byte counts. Old or repeated ones change nothing."""
+        """Book a transfer's cumulative byte counts. Old or repeated counts change nothing."""
         received = max(transfer.received, min(received, transfer.size))
         sent = max(transfer.sent, min(sent, transfer.size))
         if (received, sent) != (transfer.received, transfer.sent):
@@ -253,7 +273,7 @@ class Community(Tables):
         marked: Iterable[str] = (),
         vouched: Iterable[str] = (),
     ) -> None:
-        """Take in the downloader's verdict in place of any with a lower revision."""
+        """Book the downloader's rating of a transfer. It replaces any rating with a lower revision."""
         if revision <= transfer.revision:
             return
         self._book(transfer, -1, now)
@@ -267,7 +287,8 @@ class Community(Tables):
         transfer.marked = tuple(marked) if transfer.fake else ()
         transfer.vouched = tuple(vouched)
         if transfer.rated:
-            # Equation 5 of the reputation paper: feedback against the provider's reputation is suspicious.
+            # A rating that contradicts the provider's reputation is suspicious (the reputation paper,
+            # equation 5).
             expected = self.policy.authenticity(self, transfer.provider, now)
             transfer.suspicious = expected < 0 if verdict == "good" else expected > 0
             rater.feedbacks += 1
@@ -279,11 +300,12 @@ class Community(Tables):
         self._book(transfer, +1, now)
 
     def _is_believed(self, transfer: Transfer, now: float) -> bool:
+        """Say whether a bad rating may cost the provider its credit for the transfer."""
         credible = self.votes.credibility(transfer.downloader) >= reputation.CREDIBLE
         return credible or reputation.has_bad_record(self.votes.received(transfer.provider, now))
 
     def rebook(self, transfer: Transfer, sign: int, now: float) -> None:
-        """Put all that a transfer's reports did into the books again, or with `sign` −1 take it out."""
+        """Add the whole effect of a transfer's reports to the ledger again, or with `sign` −1 remove it."""
         self._book(transfer, sign, now)
         self.records[transfer.provider].notifies += sign * transfer.notified
         if transfer.rated:
@@ -291,7 +313,7 @@ class Community(Tables):
             self.records[transfer.downloader].suspicious += sign * transfer.suspicious
 
     def _book(self, transfer: Transfer, sign: int, now: float) -> None:
-        """Add a transfer to the books, or with `sign` −1 take out what is left of it."""
+        """Add a transfer to the ledger, or with `sign` −1 remove the part of it that has not faded yet."""
         counters.book(self, transfer, sign)
         if not self.policy.keeps_credit or (transfer.booked is None and sign < 0):
             return

@@ -1,9 +1,15 @@
-"""Which requests cost a draw.
+"""Decides when a request needs a new serve-or-refuse decision, and when an earlier one covers it.
 
-A search or a browse draws. The latest one that was served pays for one download from it: a file of the
-results, or the first GiB of the folder. Any other file, or further GiB of a folder, draws anew. An
-admitted file runs to its end. Where credit is kept, a draw pays for nothing once the credit has run out.
-A preview of a file's size and the download that follows it cost one draw together.
+The decisions themselves are made by `Community.draw`. These rules say when the gate asks for one:
+- Every search or browse needs a decision.
+- The latest search or browse that was served also covers one download: one file from the results, or the
+  first GiB of the folder. Any other file, and each further GiB of a folder, needs a new decision.
+- A file that has been admitted can be downloaded to its end.
+- A preview of a file's size and the download that follows it need only one decision together.
+- Under a policy that keeps credit, an earlier decision covers no new file once the balance is used up.
+
+Receipts and ratings also enter here. The gate has `Community` book them, updates the file's admission, and
+lets the providers be paid once the download is over.
 """
 
 from collections import defaultdict
@@ -20,10 +26,11 @@ from fairness.model.transfer import AdmissionKey, Transfer, Verdict
 from fairness.previews import Previews
 
 FOLDER_BYTES_PER_DRAW = 1 << 30
-OPEN_FOLDERS = 16  # folders, and likewise previewed files, for which one member's earlier draws still pay
-ADMISSION_LIFETIME = 7 * 86400.0  # an interrupted download resumes without a draw for this long
+# Earlier decisions cover at most this many folders for each member, and as many previewed files.
+OPEN_FOLDERS = 16
+ADMISSION_LIFETIME = 7 * 86400.0  # an interrupted download can resume for this long without a new decision
 
-Folder = tuple[str, str]  # owner, path
+Folder = tuple[str, str]  # the member that shares the folder, and its path
 Key = TypeVar("Key")
 
 PREPAID = Decision(True, "prepaid")
@@ -31,7 +38,7 @@ PREPAID = Decision(True, "prepaid")
 
 @dataclass(slots=True)
 class _Prepaid:
-    """What a member's earlier draws still pay for."""
+    """The requests that a member's earlier decisions still cover."""
 
     found: frozenset[str] = frozenset()
     browsed: Folder | None = None
@@ -42,15 +49,15 @@ class _Prepaid:
 
 class _Counts(NamedTuple):
     received: int
-    useful: int  # a corrupt provider must not use up the downloader's admission
+    useful: int  # the bytes that count towards the admission, which corrupt bytes must not use up
     unreceipted: int
 
 
 class Gate:
-    """Stands between members' requests and their community. Whoever stores admissions drains `changed`."""
+    """The entry point for members' requests and reports. The code that stores admissions empties `changed`."""
 
     def __init__(self, community: Community, rng: Random, ticket_lifetime: float = 0.0) -> None:
-        """`ticket_lifetime` is how long providers take a ticket that makes no progress."""
+        """Create a gate. `ticket_lifetime` is for how many seconds providers accept a ticket that is idle."""
         self.community = community
         self.admissions = community.admissions
         self.previews = Previews()
@@ -66,7 +73,7 @@ class Gate:
         return self.community.draw(member, now, self._rng)
 
     def found(self, member: str, files: Iterable[str], providers: Iterable[str]) -> None:
-        """A served search listed these files and providers."""
+        """Note the results of a served search, so that its decision covers one of `files`."""
         prepaid = self._prepaid[member]
         prepaid.found, prepaid.browsed = frozenset(files), None
         self.community.credit_search(providers)
@@ -83,11 +90,14 @@ class Gate:
         return decision
 
     def searched_for(self, member: str, file: str) -> bool:
-        """Whether the member's latest search would pay for this file."""
+        """Say whether the member's latest search still covers a download of this file."""
         return file in self._prepaid[member].found
 
     def would_overdraw(self, member: str, size: int, now: float) -> bool:
-        """Whether credit would run out part of the way. Files must then be decided one by one, not as a bundle."""
+        """Say whether the member's balance would run out part of the way through `size` bytes.
+
+        If so, the files of a bundle must be decided one by one.
+        """
         community = self.community
         is_limited = community.policy.keeps_credit and not community.waiver(member, now)
         return is_limited and 0 < community.policy.balance(community, member, now) < size
@@ -101,13 +111,14 @@ class Gate:
         probability = community.service_probability(member, now)
         if probability or not community.policy.keeps_credit:
             if folder is None:
-                is_paid = file in prepaid.found
+                is_covered = file in prepaid.found
             else:
-                is_paid = prepaid.browsed == folder or prepaid.folder_bytes.get(folder, 0) > 0
-            # Where the outcome is certain, the draw is left to the admission. Otherwise a member could
-            # collect draws while it is served, and spend them when it no longer is.
+                is_covered = prepaid.browsed == folder or prepaid.folder_bytes.get(folder, 0) > 0
+            # If the member is certain to be served, the decision is put off until the download is admitted.
+            # Otherwise a member could collect decisions while it is served, and use them when it no longer
+            # is.
             is_certain = probability == 1 and now >= community.records[member].cooldown_until
-            if is_paid or is_certain or file in prepaid.previewed:
+            if is_covered or is_certain or file in prepaid.previewed:
                 return PREPAID
         decision = community.draw(member, now, self._rng)
         if decision.served and probability < 1:
@@ -115,15 +126,17 @@ class Gate:
         return decision
 
     def admit(self, member: str, file: str, size: int, now: float, folder: Folder | None = None) -> Decision:
-        """Decide a download. The caller has checked that the file is in `folder`, if one is given.
+        """Decide whether a member may download a file, and admit the file if so.
 
-        A file's ID fixes its size, so the member gives up any other size under which the file was admitted.
-        A decision that covered a larger size covers this one too.
+        If `folder` is given, the caller has checked that the file is in it.
+
+        A file's ID fixes its size, so admitting one size gives up any other size under which the member had
+        the file admitted. A decision that covered a larger size covers this size too.
         """
         self._end_lapsed(member, now)
         key, running = (member, file, size), self.admissions.running_sizes(member, file)
         is_covered = any(other >= size for other in running)
-        decision = PREPAID if is_covered else self._pay(member, file, size, now, folder)
+        decision = PREPAID if is_covered else self._decide_download(member, file, size, now, folder)
         if decision.served:
             earlier = self.admissions.get(key) or Admission(size, 0.0)
             self._replace(key, replace(earlier, expires=now + ADMISSION_LIFETIME, released=False))
@@ -132,21 +145,24 @@ class Gate:
                 self.end_if_released((member, file, other), now)
         return decision
 
-    def _pay(self, member: str, file: str, size: int, now: float, folder: Folder | None) -> Decision:
+    def _decide_download(
+        self, member: str, file: str, size: int, now: float, folder: Folder | None
+    ) -> Decision:
+        """Use up an earlier decision that covers this download, or make a new decision if there is none."""
         prepaid, decision = self._prepaid[member], PREPAID
         if self.community.policy.keeps_credit and not self.community.service_probability(member, now):
             return self.community.draw(member, now, self._rng)
-        is_drawn = prepaid.previewed.pop(file, 0)
+        is_decided = prepaid.previewed.pop(file, 0)
         if folder is None:
             if file not in prepaid.found:
-                return PREPAID if is_drawn else self.community.draw(member, now, self._rng)
+                return PREPAID if is_decided else self.community.draw(member, now, self._rng)
             prepaid.found = frozenset()
             return decision
         left = prepaid.folder_bytes.get(folder, 0)
         if prepaid.browsed == folder:
             prepaid.browsed, left = None, self.folder_bytes_per_draw
         elif left <= 0:
-            decision = PREPAID if is_drawn else self.community.draw(member, now, self._rng)
+            decision = PREPAID if is_decided else self.community.draw(member, now, self._rng)
             left = self.folder_bytes_per_draw
         if decision.served:
             _keep_latest(prepaid.folder_bytes, folder, left - size)
@@ -155,15 +171,16 @@ class Gate:
     def issue(
         self, downloader: str, provider: str, file: str, size: int, now: float, serial: int = 0
     ) -> Transfer:
-        """A ticket for an admitted file."""
+        """Return the transfer for a new ticket. The file must have been admitted."""
         transfer = Transfer(downloader, provider, file, size, serial=serial or next(self._serials))
         self._keep_open(transfer, now)
         return transfer
 
     def issue_preview(self, transfer: Transfer, now: float, *, enforced: bool, run: str = "") -> None:
-        """Make a new transfer a preview. It is closed from the start if its provider will send no content.
+        """Mark a new transfer as a preview.
 
-        The caller has checked with `previews.has_room` that an unenforced one is allowed.
+        `enforced` means that the provider will send no content under the ticket, so the transfer starts
+        closed. For an unenforced preview, the caller has checked `previews.has_room`.
         """
         transfer.preview, transfer.closed = True, enforced
         transfer.serial = transfer.serial or next(self._serials)
@@ -171,7 +188,10 @@ class Gate:
             self.previews.open(transfer, now + self._ticket_lifetime, run)
 
     def resume(self, member: str, recent: Sequence[tuple[float, Transfer]]) -> None:
-        """Take over a member's downloads, given its transfers that were booked lately, and when."""
+        """Rebuild a member's open tickets and escrow.
+
+        `recent` holds its latest transfers and their booking times.
+        """
         escrow = self.community.escrow
         escrow.forget(member)
         for touched, transfer in recent:
@@ -182,9 +202,11 @@ class Gate:
                 escrow.add(transfer, transfer.received, transfer.unreceipted)
 
     def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
-        """The provider's report. A higher receipt keeps the ticket alive, here as at the provider.
+        """Book the byte counts that a provider reports for a ticket.
 
-        A provider that has closed a ticket cannot claim afterwards to have sent more under it.
+        `received` is from the downloader's receipt, and `sent` is the provider's own claim. A higher receipt
+        extends the ticket's life here, as it does at the provider. A provider that has closed a ticket cannot
+        claim afterwards to have sent more under it.
         """
         is_misused = transfer.preview and bool(sent or received)
         if transfer.closed or (is_misused and not self.previews.believes(transfer, now)):
@@ -208,6 +230,7 @@ class Gate:
         marked: Sequence[str] = (),
         vouched: Sequence[str] = (),
     ) -> None:
+        """Book the downloader's rating of a transfer, and update the file's admission."""
         before = _counts(transfer)
         self.community.feedback(
             transfer, verdict, received, now, revision, fake=fake, marked=marked, vouched=vouched
@@ -215,7 +238,7 @@ class Gate:
         self._arrived(transfer, before, now)
 
     def close(self, transfer: Transfer, now: float) -> None:
-        """The provider will send nothing more under this ticket."""
+        """Note that the provider will send nothing more under this ticket."""
         transfer.closed = True
         self.previews.close(transfer)
         self.community.escrow.close(transfer)
@@ -226,11 +249,12 @@ class Gate:
             return
         if transfer.preview:
             self.previews.open(transfer, now + self._ticket_lifetime)
-        # A preview delays nobody's credit until content is fetched under it, since its size may be false.
+        # A preview's size may be false, so it holds no credit in escrow until content is fetched under it.
         if transfer.signed or not transfer.preview:
             self.community.escrow.open(transfer, now + self._ticket_lifetime)
 
     def _arrived(self, transfer: Transfer, before: _Counts, now: float) -> None:
+        """Update the admission and the escrow by how much the transfer's counts have changed since `before`."""
         after, escrow = _counts(transfer), self.community.escrow
         useful, unsigned = max(after.useful - before.useful, 0), after.unreceipted - before.unreceipted
         if (useful or unsigned) and (old := self.admissions.get(transfer.key)):
@@ -240,9 +264,10 @@ class Gate:
             escrow.add(transfer, after.received - before.received, unsigned)
         if transfer.received == transfer.size:
             escrow.close(transfer)
-        self._pay_if_over(transfer.key, now)
+        self._settle_if_over(transfer.key, now)
 
-    def _pay_if_over(self, key: AdmissionKey, now: float) -> None:
+    def _settle_if_over(self, key: AdmissionKey, now: float) -> None:
+        """Pay a file's providers if its admission has ended and none of its tickets still works."""
         community, member = self.community, key[0]
         if key not in self.admissions and not community.escrow.has_tickets(key):
             unreceipted = community.escrow.release(key)
@@ -252,25 +277,32 @@ class Gate:
                 community.settle(member, now)
 
     def release(self, member: str, file: str, size: int, expires: float) -> None:
-        """The member wants no more of a file. It counts as promised until `expires`, while its tickets still work."""
+        """Note that the member has given up a file.
+
+        It counts as taken until `expires`, as its tickets may work.
+        """
         key = member, file, size
         if old := self.admissions.get(key):
             self._replace(key, replace(old, expires=min(expires, old.expires), released=True))
 
     def end_if_released(self, key: AdmissionKey, now: float) -> None:
-        """A released file stops counting as soon as the last of its tickets is closed."""
+        """End the admission of a given-up file if none of its tickets is open, so that it stops counting."""
         admission = self.admissions.get(key)
         if admission and admission.released and not self.community.escrow.has_tickets(key):
             self._replace(key, None)
-        self._pay_if_over(key, now)
+        self._settle_if_over(key, now)
 
     def _end_lapsed(self, member: str, now: float) -> None:
-        """`expire` is called only now and then, and a member must be served at the time that it was told."""
+        """End the given-up downloads whose time is up.
+
+        `expire` does this too, but runs too seldom: a refused member must be served at the time that it was
+        told.
+        """
         for lapse in self.community.lapses(member, now):
             if not lapse.seconds:
                 self.community.escrow.expire_file(lapse.key, now)
                 self._replace(lapse.key, None)
-                self._pay_if_over(lapse.key, now)
+                self._settle_if_over(lapse.key, now)
 
     def expire(self, now: float) -> None:
         escrow, keeps_credit = self.community.escrow, self.community.policy.keeps_credit
@@ -280,7 +312,7 @@ class Gate:
             if not (keeps_credit and escrow.has_tickets(key)):
                 self._replace(key, None)
         for key in idle:
-            self._pay_if_over(key, now)
+            self._settle_if_over(key, now)
 
     def _replace(self, key: AdmissionKey, new: Admission | None) -> None:
         self.restore(key, new)
@@ -301,8 +333,8 @@ def _counts(transfer: Transfer) -> _Counts:
     return _Counts(transfer.received, transfer.signed if corrupt else transfer.received, transfer.unreceipted)
 
 
-def _keep_latest(paid: dict[Key, int], key: Key, value: int) -> None:
-    paid.pop(key, None)
-    paid[key] = value
-    if len(paid) > OPEN_FOLDERS:
-        del paid[next(iter(paid))]
+def _keep_latest(entries: dict[Key, int], key: Key, value: int) -> None:
+    entries.pop(key, None)
+    entries[key] = value
+    if len(entries) > OPEN_FOLDERS:
+        del entries[next(iter(entries))]

@@ -1,4 +1,4 @@
-"""The values of `fairness.policy`."""
+"""Builds the policy that the settings `fairness.policy`, `fairness.ranking` and `fairness.service` name."""
 
 from fairness.default.policy import DefaultPolicy
 from fairness.model.rules import Rules

@@ -1,4 +1,4 @@
-"""The published scheme, as the class that other policies extend."""
+"""The policy of the published scheme, which is also the base class of the other policies."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 
 class Policy:
-    """Turns a community's records into scores. It changes no record."""
+    """Turns a community's records into scores. A policy never changes a record."""
 
-    # Whether the community keeps credit, votes and marks on files. Then Notify is a vote and delists
-    # nobody, and a draw pays for a later download only while the member would still be served.
+    # Whether the community keeps credit, votes and marks on fake files. If so, a Notify counts as a vote and
+    # delists nobody, and an earlier decision covers a download only while the member would still be served.
     keeps_credit: ClassVar[bool] = False
 
     def __init__(self, rules: Rules) -> None:
@@ -31,27 +31,34 @@ class Policy:
         return community.records[rater].credibility
 
     def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
-        """Providers are tried from the highest score down."""
+        """Return the provider's score. The provider with the highest score is tried first."""
         return self.selection.score(community.records[provider])
 
     def distrusts(self, community: Community, provider: str, now: float) -> bool:
-        """Whether a file that only such providers have is listed after the others."""
+        """Say whether the provider is distrusted.
+
+        A search lists a file late if its best provider is distrusted.
+        """
         return self.score(community, provider, now) < 0
 
     def weight(self, community: Community, rater: str) -> float:
-        """How much of this member's latest feedback counts, from 0 to 1."""
+        """Return how much this member's latest rating counts, from 0 to 1."""
         return self.selection.weight(community.records[rater])
 
     def balance(self, community: Community, member: str, now: float) -> float:
-        """Bytes that the member can take before it may be refused."""
+        """Return the bytes that the member can download before it may be refused."""
         return contribution.allowance_left(community.records[member], self.rules)
 
     def wait(self, community: Community, member: str, now: float) -> float:
-        """Seconds for which a refused member is known to have no chance, unless it gives."""
+        """Return the seconds for which a member is certain to be refused unless it uploads, or 0 if unknown."""
         return community.time_to_lapse(member, now) or 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
-        """1 within the allowance, then the contribution (section IV of the contribution paper)."""
+        """Return the chance that the member is served.
+
+        The chance is 1 within the allowance, and then equals the contribution (the contribution paper,
+        section IV).
+        """
         record = community.records[member]
         if contribution.allowance_left(record, self.rules) >= 0:
             return 1.0
@@ -77,7 +84,7 @@ class Policy:
         )
 
     def words(self, community: Community, member: str, now: float) -> tuple[list[str], list[str]]:
-        """The explanation of a member's standing, and advice on raising it."""
+        """Return the sentences that explain a member's standing, and those that advise how to raise it."""
         record, average = community.records[member], community.average_available
         given_up = community.lapses(member, now)
         return (

@@ -1,8 +1,9 @@
-"""Limits on preview tickets, with which a member checks a file's size before anything is charged for it.
+"""Limits preview tickets, with which a member checks a file's size before anything is charged for it.
 
-A preview buys only the piece list, which proves the size. A provider of an earlier release does not know
-that, and would send the whole file under it. Such an unenforced preview is therefore a download that was
-never admitted, and this module keeps their number small. Its state is in memory only.
+A preview allows the member to fetch only the piece list, which proves the size. A provider that runs an
+earlier release does not know this, and would send the whole file under a preview. Such an "unenforced" preview
+amounts to a download that was never admitted, so this module keeps their number small. Its state is in memory
+only.
 """
 
 from collections.abc import Collection
@@ -13,8 +14,9 @@ from fairness.model.transfer import Transfer
 MAX_UNENFORCED = 3  # open previews for each household, each at a different provider
 BARRED_FOR = 86400.0
 
-# A size that is this small, and this small a part of the member's balance, is admitted without a preview.
-# A false one then does little harm, and a folder of photos is not slowed by a second ticket for each file.
+# A file is admitted without a preview if it is at most 32 MiB and at most a sixteenth of the member's
+# balance. A false size then does little harm, and a folder of photos is not slowed by a second ticket for
+# each file.
 _LARGEST_UNCHECKED = 32 << 20
 _BALANCE_PARTS = 16
 
@@ -26,24 +28,26 @@ def is_worth_checking(size: int, balance: float) -> bool:
 class _Open(NamedTuple):
     serial: int
     until: float
-    run: str  # names the provider's run, with which its tickets end; empty if that is not known
+    # Identifies the provider's current run, since its tickets end when it restarts; empty if unknown.
+    run: str
 
 
 class Previews:
-    """Follows the unenforced previews, by downloader and then by provider."""
+    """Tracks the unenforced previews, by downloader and then by provider."""
 
     def __init__(self) -> None:
         self._open: dict[str, dict[str, _Open]] = {}
-        self._barred: dict[tuple[str, str], _Open] = {}  # the preview under which content was reported
+        # By downloader and provider: the preview under which the provider reported sending content.
+        self._barred: dict[tuple[str, str], _Open] = {}
 
     def has_room(self, household: Collection[str], provider: str, run: str, now: float) -> bool:
-        """Whether a member of this household may have another unenforced preview at this provider."""
-        if any((bar := self._barred.get((mate, provider))) and bar.until > now for mate in household):
+        """Say whether a member of this household may have another unenforced preview at this provider."""
+        if any((bar := self._barred.get((member, provider))) and bar.until > now for member in household):
             return False
         in_use = [
             other
-            for mate in household
-            for other, each in self._open.get(mate, {}).items()
+            for member in household
+            for other, each in self._open.get(member, {}).items()
             if each.until > now and (other != provider or each.run in (run, ""))
         ]
         return provider not in in_use and len(in_use) < MAX_UNENFORCED
@@ -57,10 +61,10 @@ class Previews:
             del previews[transfer.provider]
 
     def believes(self, transfer: Transfer, now: float) -> bool:
-        """Take in a provider's report that it sent content under a preview, and say whether to charge it.
+        """Note a provider's report that it sent content under a preview, and say whether to charge the bytes.
 
-        An honest downloader asks for no content under a preview, so one of the two members is cheating. The
-        first such ticket is charged, and the two get no further previews for a day.
+        An honest downloader asks for no content under a preview, so one of the two members is cheating. Only
+        the first such ticket is charged, and the pair gets no further unenforced previews for a day.
         """
         pair = transfer.downloader, transfer.provider
         if pair not in self._barred or self._barred[pair].until <= now:

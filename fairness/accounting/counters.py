@@ -1,4 +1,4 @@
-"""Booking a transfer in the papers' counters, which every policy keeps."""
+"""Books a transfer in the papers' byte and rating counters, which every policy keeps."""
 
 from fairness.accounting.tables import Tables
 from fairness.model.transfer import Transfer
@@ -36,6 +36,6 @@ def book(tables: Tables, transfer: Transfer, sign: int) -> None:
 
 
 def _add(total: float, change: float) -> float:
-    """Add, and drop the rounding error that would give an emptied counter a sign."""
+    """Add `change` to `total`. A result within rounding error of zero becomes 0, so that it has no sign."""
     result = total + change
     return result if result > 1e-9 * abs(change) else 0.0

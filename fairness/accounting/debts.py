@@ -1,15 +1,19 @@
-"""Who owes whom: an index of the pairs that have bytes unpaid."""
+"""Tracks who owes credit to whom, with an index of the pairs that have unpaid bytes."""
 
 from fairness.accounting.tables import Tables
 from fairness.model.fading import memory
 
-# The account for pay that no provider may have. No member's ID looks like this.
+# The ID of the record that collects the credit which no provider may have. No member's ID looks like this.
 COMMONS = "(commons)"
-DUST = 1e-3  # bytes; what rounding leaves of a debt that was paid
+DUST = 1e-3  # bytes; a smaller debt is only rounding error, and counts as paid
 
 
 class Debts:
-    """Debts in opposite directions never cancel: two accomplices could wipe out each other's for nothing."""
+    """Reads and changes the debts in the pairs table.
+
+    Debts in opposite directions never cancel out, because two accomplices could then clear each other's debts
+    at no cost.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
@@ -18,7 +22,7 @@ class Debts:
             self.index(debtor, creditor)
 
     def of(self, debtor: str, now: float) -> dict[str, float]:
-        """By creditor."""
+        """Return the bytes that `debtor` owes to each of its creditors."""
         pairs, rules = self._tables.pairs, self._tables.rules
         return {
             creditor: (pair.unpaid - pair.written_down) * memory(now - pair.as_of, rules)
@@ -27,13 +31,13 @@ class Debts:
         }
 
     def add(self, debtor: str, creditor: str, amount: float, now: float) -> None:
-        """What is overpaid is not given back, but stands against the next debt."""
+        """Add `amount` to a debt. An overpayment is not refunded, but is set against the next debt."""
         if amount:
             self._tables.edit_pair(debtor, creditor, now).unpaid += amount
             self.index(debtor, creditor)
 
     def write_down(self, debtor: str, creditor: str, amount: float, now: float) -> None:
-        """This much of a debt was paid, but not to its creditor."""
+        """Reduce a debt by an amount that the debtor paid to the commons instead of to the creditor."""
         self._tables.edit_pair(debtor, creditor, now).written_down += amount
         self.index(debtor, creditor)
 

@@ -1,8 +1,10 @@
-"""A file's providers are paid once no more of it can be fetched.
+"""Holds back the credit of a file's providers until no more of the file can be fetched.
 
-Otherwise a member could hold an honest provider's ticket, pretend to get the file from an accomplice, have
-the money back, and do so again and again before using any of the tickets. This state is short-lived and
-is not stored: `Gate.resume` works it out again from the member's recent transfers.
+Without this delay, a member could take a ticket for an honest provider, pretend to get the file from an
+accomplice, and receive the credit back from that accomplice. It could repeat this many times, and then use
+all the tickets that it had collected.
+
+This state is short-lived and is not stored. `Gate.resume` rebuilds it from the member's recent transfers.
 """
 
 from collections import Counter, defaultdict
@@ -13,7 +15,8 @@ from fairness.model.transfer import AdmissionKey, Transfer
 
 @dataclass(slots=True)
 class _OpenFile:
-    tickets: dict[int, float] = field(default_factory=dict)  # those that may still work, and until when
+    # The expiry time of each ticket that may still work, by serial number.
+    tickets: dict[int, float] = field(default_factory=dict)
     delivered: Counter[str] = field(default_factory=Counter)  # by provider
     unreceipted: int = 0
 
@@ -24,13 +27,17 @@ class Escrow:
         self._held: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def held(self, downloader: str, provider: str) -> int:
+        """Return the delivered bytes for which `downloader` may not pay `provider` yet."""
         return self._held[downloader][provider]
 
     def has_tickets(self, key: AdmissionKey) -> bool:
         return key in self._files and bool(self._files[key].tickets)
 
     def open_until(self, key: AdmissionKey) -> float:
-        """When the last of a file's tickets runs out, unless it is closed first or brings a higher receipt."""
+        """Return when the file's last ticket expires.
+
+        Closing a ticket or a higher receipt changes that time.
+        """
         return max(self._files[key].tickets.values(), default=0.0) if key in self._files else 0.0
 
     def open(self, transfer: Transfer, expires: float) -> None:
@@ -41,7 +48,7 @@ class Escrow:
             self._files[transfer.key].tickets.pop(transfer.serial, None)
 
     def add(self, transfer: Transfer, received: int, unreceipted: int) -> None:
-        """Take in how much a transfer's counts have grown."""
+        """Add the bytes by which a transfer's counts have grown."""
         file = self._files[transfer.key]
         file.delivered[transfer.provider] += received
         file.unreceipted += unreceipted
@@ -53,7 +60,7 @@ class Escrow:
         self._held.pop(downloader, None)
 
     def expire(self, now: float) -> list[AdmissionKey]:
-        """Forget the tickets that have run out, and return the files that have none."""
+        """Forget the expired tickets, and return the files that have no ticket left."""
         for key in self._files:
             self.expire_file(key, now)
         return [key for key, file in self._files.items() if not file.tickets]
@@ -63,7 +70,7 @@ class Escrow:
             file.tickets = {serial: until for serial, until in file.tickets.items() if until > now}
 
     def release(self, key: AdmissionKey) -> int:
-        """Let a file's providers be paid. Returns the bytes of it that were never signed for."""
+        """Allow a file's providers to be paid, and return how many of its bytes never got a receipt."""
         file = self._files.pop(key, _OpenFile())
         self._held[key[0]] -= file.delivered
         return file.unreceipted

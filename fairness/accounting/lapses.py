@@ -1,4 +1,4 @@
-"""Downloads that a member gave up, which count against it until their tickets are closed or run out."""
+"""Finds the downloads that a member gave up. Each counts as taken until its tickets close or expire."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,10 @@ def lapses(tables: Tables, member: str, now: float, *, keeps_credit: bool) -> li
 
 
 def time_to_lapse(given_up: Iterable[Lapse], balance: float) -> float | None:
-    """Return the seconds until enough of them have ended to make the balance positive, or None if all are too few."""
+    """Return the seconds until enough given-up downloads have ended to make the balance positive.
+
+    Return None if the balance would not be positive even after all of them have ended.
+    """
     for lapse in given_up:
         if (balance := balance + lapse.size) > 0:
             return lapse.seconds

@@ -1,4 +1,4 @@
-"""Files that credible members rated fake, whoever provides them."""
+"""Marks the files that credible members have rated fake. A mark applies whoever provides the file."""
 
 from collections import defaultdict
 
@@ -9,16 +9,17 @@ from fairness.model.fading import age, memory
 from fairness.model.record import Opinion
 from fairness.model.transfer import Transfer
 
-# A good rating is automatic, and says only that the hashes matched. A fake one took somebody's attention.
+# A fake rating outweighs a good one. A good rating is automatic and says only that the hashes matched,
+# whereas a person has to look at a file to rate it fake.
 FAKE_WEIGHT = 2.0
-FORGOTTEN = 1 / 16  # of a rating, after four half-lives
+FORGOTTEN = 1 / 16  # what is left of a rating after four half-lives; anything less is ignored
 
 
 class Marks:
     def __init__(self, tables: Tables, votes: Votes) -> None:
         self._votes = votes
         self._tables = tables
-        self._raters: defaultdict[str, set[str]] = defaultdict(set)  # by file; derived from the opinions
+        self._raters: defaultdict[str, set[str]] = defaultdict(set)  # by file; an index of the file opinions
         self._accused: set[str] = set()
         for file, rater in tables.opinions:
             self.index(file, rater)
@@ -29,7 +30,10 @@ class Marks:
             self._accused.add(file)
 
     def book(self, transfer: Transfer, scale: float, now: float) -> None:
-        """Add `scale` times a transfer's rating. Corrupt bytes say nothing about the file."""
+        """Add a transfer's rating, multiplied by `scale`, to the downloader's file opinions.
+
+        A rating for corrupt bytes is left out, because it says nothing about the file itself.
+        """
         if not transfer.rated or (transfer.verdict == "bad" and not transfer.fake):
             return
         named = dict.fromkeys(transfer.vouched, False) | dict.fromkeys(transfer.marked, True)
@@ -45,7 +49,7 @@ class Marks:
             self.index(*key)
 
     def accusers(self, file: str, now: float) -> int:
-        """How many credible members call the file fake, or 0 if those who took it for good outweigh them."""
+        """Return how many credible members rated the file fake, or 0 if the good ratings outweigh theirs."""
         if file not in self._accused:
             return 0
         tables, accusers, lead = self._tables, 0, 0.0
@@ -54,16 +58,16 @@ class Marks:
                 continue
             opinion = tables.opinions[file, rater]
             left = memory(now - opinion.as_of, tables.rules)
-            mates = len(tables.members.household(rater))
+            household_size = len(tables.members.household(rater))
             if opinion.fake * left > FORGOTTEN:
                 accusers += 1
-                lead += FAKE_WEIGHT * min(opinion.fake * left, 1.0) / mates
+                lead += FAKE_WEIGHT * min(opinion.fake * left, 1.0) / household_size
             else:
-                lead -= min(opinion.genuine * left, 1.0) / mates
+                lead -= min(opinion.genuine * left, 1.0) / household_size
         return accusers if lead > FORGOTTEN else 0
 
     def prune(self, now: float) -> None:
-        """Drop the opinions that have faded away."""
+        """Drop the file opinions that have faded away."""
         tables = self._tables
         for (file, rater), opinion in list(tables.opinions.items()):
             if memory(now - opinion.as_of, tables.rules) < FORGOTTEN:

@@ -1,4 +1,4 @@
-"""Paying debts. This only moves credit: the payer's balance counted the debt already."""
+"""Pays debts. Paying does not change the debtor's balance, which already counted the debt."""
 
 from fairness.accounting.credit import Credit
 from fairness.accounting.debts import COMMONS, DUST
@@ -7,16 +7,19 @@ from fairness.accounting.tables import Tables
 
 def settle(tables: Tables, credit: Credit, member: str, now: float) -> None:
     """Pay what a member's household owes, as far as it can."""
-    for mate in tables.members.household(member):
-        if mate in credit.debts.creditors:
-            _settle(tables, credit, mate, now)
+    for each in tables.members.household(member):
+        if each in credit.debts.creditors:
+            _settle(tables, credit, each, now)
 
 
 def _settle(tables: Tables, credit: Credit, debtor: str, now: float) -> None:
-    """Each creditor gets what it would if it were paid last, since any of them may be an accomplice.
+    """Pay one member's debts, apart from the amounts that are still in escrow.
 
-    If a debtor is short and has several, that leaves funds over. They go to the commons in the creditors'
-    stead, so that the debts shrink and the allowance has room to refill.
+    If the debtor cannot pay all its debts, each creditor gets its debt less the whole shortfall, or nothing.
+    Any creditor may be an accomplice, so none is paid at another's expense.
+
+    With several creditors, this rule leaves some of the debtor's allowance or credit unused. That remainder
+    goes to the commons and is taken off the debts, so that they shrink and the allowance has room to refill.
     """
     due = {
         creditor: debt - held
@@ -39,7 +42,10 @@ def _settle(tables: Tables, credit: Credit, debtor: str, now: float) -> None:
 
 
 def _pay(tables: Tables, credit: Credit, debtor: str, creditor: str, amount: float, now: float) -> float:
-    """From the allowance first, since it refills, and then from credit. Returns how much that came to."""
+    """Pay up to `amount`, and return how much was paid.
+
+    The allowance is spent before credit, since it refills.
+    """
     from_allowance = min(amount, max(credit.allowance_left(debtor, now), 0.0))
     from_credit = min(amount - from_allowance, max(credit.earned(debtor, now), 0.0))
     record = tables.edit(debtor, now)

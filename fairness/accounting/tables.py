@@ -1,4 +1,4 @@
-"""The tables that the accounting code reads and changes, and the record of what has changed in them."""
+"""The tables that the accounting code reads and changes, and the sets of keys that have changed."""
 
 from collections import defaultdict
 
@@ -13,8 +13,8 @@ from fairness.model.rules import Rules
 class Tables:
     """Holds one network's data, and none of its logic. `Community` adds the events and decisions.
 
-    Only `records`, `pairs` and `opinions` have to outlast a restart. Code that stores them empties the `changed`
-    sets and `listed` as it writes.
+    Only `records`, `pairs` and `opinions` have to outlast a restart. The code that stores them removes keys
+    from `listed` and the three `changed` sets as it writes.
     """
 
     def __init__(self, rules: Rules) -> None:
@@ -23,7 +23,9 @@ class Tables:
         self.pairs: defaultdict[tuple[str, str], Pair] = defaultdict(Pair)  # by downloader, provider
         self.opinions: dict[tuple[str, str], Opinion] = {}  # by file, rater
         self.changed: set[str] = set()
-        self.listed: set[str] = set()  # changed only by being found, which happens to many at each search
+        # Members whose records changed only because a search listed them. They are kept apart from `changed`,
+        # because each search lists many members.
+        self.listed: set[str] = set()
         self.changed_pairs: set[tuple[str, str]] = set()
         self.changed_opinions: set[tuple[str, str]] = set()
         self.revision = 0  # grows whenever the members or the pairs' bytes may have changed

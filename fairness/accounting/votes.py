@@ -1,8 +1,10 @@
-"""One member, one vote on each provider, however many transfers it rated or invented.
+"""Sums ratings into votes. A member has one vote on each provider, however many transfers it rated.
 
-The vote is split as the member's ratings of that provider were, and fades from the latest of them. It
-weighs as much as its caster's voice does now, so a liar who is found out loses its past votes too.
-Everything here is a cache of the pairs table.
+Inventing transfers therefore gains no votes. A vote is split between praise and complaint in the same
+proportion as the member's ratings of that provider, and it fades from the time of the latest rating.
+
+Every vote is weighted by its rater's current weight (`voice`), so a liar that is found out loses its past
+votes too. Everything here is a cache that can be rebuilt from the pairs table.
 """
 
 from collections import defaultdict
@@ -14,14 +16,14 @@ from fairness.model.fading import memory
 from fairness.model.record import Pair
 from fairness.model.transfer import Transfer
 
-_DUST = 1e-9  # what rounding leaves of a vote that was withdrawn
+_DUST = 1e-9  # anything smaller is rounding error, left by a vote that was withdrawn
 
 
 class Votes:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
         self._rules = tables.rules
-        self._ballots: defaultdict[str, dict[str, Tally]] = defaultdict(dict)  # by rater, then provider
+        self._votes: defaultdict[str, dict[str, Tally]] = defaultdict(dict)  # by rater, then provider
         self._cast: defaultdict[str, Tally] = defaultdict(Tally)
         self._received: defaultdict[str, Tally] = defaultdict(Tally)
         self._voices: dict[str, float] = {}
@@ -31,18 +33,19 @@ class Votes:
             self.count(rater, provider)
 
     def credibility(self, rater: str) -> float:
-        """As of the rater's latest vote."""
+        """Return the rater's credibility as it was at the rater's latest vote."""
         return self._credibility.get(rater, 1.0)
 
     def voice(self, rater: str) -> float:
+        """Return the weight of the rater's votes. The members of a household share one member's weight."""
         return reputation.voice(self.credibility(rater)) / len(self._tables.members.household(rater))
 
     def accused_at(self, provider: str) -> float:
-        """When the provider last got a new accuser."""
+        """Return when the provider last got a complaint from a new accuser."""
         return self._accused_at.get(provider, 0.0)
 
     def accuses(self, rater: str, provider: str, now: float) -> bool:
-        """Whether the rater has lately complained, so that another complaint would be no news."""
+        """Say whether the rater accused this provider within the last half-life, and so is no new accuser."""
         pair = self._tables.pairs.get((rater, provider))
         return pair is not None and now - pair.accused_at < self._rules.half_life
 
@@ -52,7 +55,11 @@ class Votes:
         return Tally(tally.praise * left, tally.fault * left, tally.unserved * left, now)
 
     def book(self, transfer: Transfer, scale: float, now: float) -> None:
-        """Add `scale` times a transfer's rating. It takes a whole file to praise one, or to call it fake."""
+        """Add a transfer's rating, multiplied by `scale`, to the downloader's vote on the provider.
+
+        A good or fake rating counts in proportion to the part of the file that this provider sent. A rating
+        for corrupt bytes always counts in full, and so does a Notify.
+        """
         if not (transfer.rated or transfer.notified):
             return
         pair = self._tables.edit_pair(transfer.downloader, transfer.provider, now)
@@ -69,42 +76,42 @@ class Votes:
         self.count(transfer.downloader, transfer.provider)
 
     def count(self, rater: str, provider: str) -> None:
-        """Take in a pair that has changed."""
+        """Recount the rater's vote on the provider, after their entry in the pairs table has changed."""
         pair = self._tables.pairs[rater, provider]
-        ballots, new = self._ballots[rater], self._ballot(pair)
+        by_provider, new = self._votes[rater], self._vote_of(pair)
         if pair.accused_at > self.accused_at(provider):
             self._accused_at[provider] = pair.accused_at
-        if provider not in ballots and not (new.praise or new.fault or new.unserved):
+        if provider not in by_provider and not (new.praise or new.fault or new.unserved):
             return
         voice = self._voices.setdefault(rater, self.voice(rater))
-        for ballot, sign in ((ballots.get(provider, Tally()), -1), (new, +1)):
-            self._add(self._cast[rater], ballot, sign)
-            self._add(self._received[provider], ballot, sign * voice)
-        ballots[provider] = new
+        for vote, sign in ((by_provider.get(provider, Tally()), -1), (new, +1)):
+            self._add(self._cast[rater], vote, sign)
+            self._add(self._received[provider], vote, sign * voice)
+        by_provider[provider] = new
         self._credibility[rater] = reputation.credibility(self._cast[rater])
         self.reweigh(rater)
 
     def reweigh(self, rater: str) -> None:
-        """Take in that a rater's voice may have changed."""
+        """Apply the rater's current weight to all the votes that it has cast."""
         if rater in self._voices and (change := self.voice(rater) - self._voices[rater]):
             self._voices[rater] = self.voice(rater)
-            for provider, ballot in self._ballots[rater].items():
-                self._add(self._received[provider], ballot, change)
+            for provider, vote in self._votes[rater].items():
+                self._add(self._received[provider], vote, change)
 
-    def _ballot(self, pair: Pair) -> Tally:
-        """A pair's vote when it was last rated, at most 1 in all."""
-        praise, fault, unserved = (_whole(part) for part in (pair.praise, pair.fault, pair.unserved))
+    def _vote_of(self, pair: Pair) -> Tally:
+        """Return a pair's vote as it was at the latest rating. Its parts add up to at most 1."""
+        praise, fault, unserved = (_without_dust(part) for part in (pair.praise, pair.fault, pair.unserved))
         whole = max(praise + fault + unserved, memory(pair.as_of - pair.rated_at, self._rules)) or 1.0
         return Tally(praise / whole, fault / whole, unserved / whole, pair.rated_at)
 
-    def _add(self, total: Tally, ballot: Tally, weight: float) -> None:
-        left = memory(ballot.as_of - total.as_of, self._rules)
-        weight *= memory(total.as_of - ballot.as_of, self._rules)
-        total.praise = _whole(total.praise * left + ballot.praise * weight)
-        total.fault = _whole(total.fault * left + ballot.fault * weight)
-        total.unserved = _whole(total.unserved * left + ballot.unserved * weight)
-        total.as_of = max(total.as_of, ballot.as_of)
+    def _add(self, total: Tally, vote: Tally, weight: float) -> None:
+        left = memory(vote.as_of - total.as_of, self._rules)
+        weight *= memory(total.as_of - vote.as_of, self._rules)
+        total.praise = _without_dust(total.praise * left + vote.praise * weight)
+        total.fault = _without_dust(total.fault * left + vote.fault * weight)
+        total.unserved = _without_dust(total.unserved * left + vote.unserved * weight)
+        total.as_of = max(total.as_of, vote.as_of)
 
 
-def _whole(votes: float) -> float:
+def _without_dust(votes: float) -> float:
     return votes if votes > _DUST else 0.0

@@ -1,1 +1,8 @@
-"""Holds the default policy."""
+"""The default policy, which serves a member while its balance is positive.
+
+`policy` makes that decision. `circle` adds the exception for very small networks, where sharing files is
+enough. `ranking` chooses which provider is tried first. `waiting` works out how long a refused member must
+wait, and `explain` writes the sentences that tell a user about their standing.
+
+The credit and votes that these modules read are kept by `fairness.accounting`.
+"""

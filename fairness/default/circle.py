@@ -1,7 +1,7 @@
-"""Among a few friends, sharing is enough.
+"""The small-network exception: a member that shares files is served whatever its balance.
 
-No rule can tell files that nobody has wanted yet from junk, so this holds only while the network is so
-small that its members know each other.
+No rule can tell junk from files that nobody has wanted yet. The exception therefore holds only while the
+network is small enough for its members to know each other, as set by `fairness.circle`.
 """
 
 from fairness.accounting.reputation import has_bad_record
@@ -13,6 +13,7 @@ def is_small(community: Community) -> bool:
 
 
 def covers(community: Community, member: str, now: float) -> bool:
+    """Say whether the network is small, and the member shares files of its own and has no bad record."""
     return (
         is_small(community)
         and member in community.members.sharing

@@ -1,4 +1,4 @@
-"""The default policy's verdict on a member, in plain words."""
+"""Explains a member's standing under the default policy. Ordinary users read these sentences."""
 
 from collections.abc import Iterator
 
@@ -10,42 +10,56 @@ from fairness.paper.explain import amount, given_up_words
 
 
 def explanation(community: Community, member: str, now: float) -> Iterator[str]:
+    """Yield sentences that say whether the member is served, and then why."""
     credit, rules, record = community.credit, community.rules, community.records[member]
     balance = credit.balance(member, now)
     if balance > 0:
-        yield f"Every request of yours is served: you can take {amount(balance)} more before you must give."
+        yield (
+            f"Every request of yours is served: you can download {amount(balance)} more "
+            "before you need to upload anything."
+        )
     elif circle.covers(community, member, now):
         yield (
-            f"Every request of yours is served: you share files, and among up to {rules.circle} members "
-            f"that is enough. In a larger network you would be {amount(-balance)} short."
+            f"Every request of yours is served: you share files, and in a network of up to {rules.circle} "
+            f"members that is enough. In a larger network you would be {amount(-balance)} short."
         )
     else:
         yield (
-            f"You are past your {amount(rules.allowance)} allowance and {amount(-balance)} short, "
-            "so your requests are refused."
+            f"You are past your {amount(rules.allowance)} allowance of free downloads and are "
+            f"{amount(-balance)} short, so your requests are refused."
         )
     yield (
         f"Allowance: {amount(max(credit.allowance_left(member, now), 0))} of {amount(rules.allowance)} "
-        f"is left. It refills by up to {amount(rules.allowance * 86400 / rules.refill)} a day."
+        "is left. You can use it without uploading, and it refills by up to "
+        f"{amount(rules.allowance * 86400 / rules.refill)} a day."
     )
-    if mates := len(community.members.household(member)) - 1:
-        yield f"You share that allowance, and any debt, with {mates} more who joined from your address."
+    if others := len(community.members.household(member)) - 1:
+        yield (
+            f"You share that allowance, and any debt, with {others} other "
+            f"{'member' if others == 1 else 'members'} who joined from your network address."
+        )
     yield (
-        f"Credit: {amount(max(credit.earned(member, now), 0))}. In all you gave "
-        f"{amount(record.good_uploads)} and took {amount(record.charged)}."
+        f"Credit: {amount(max(credit.earned(member, now), 0))}. You earn credit by uploading. In all, you "
+        f"have uploaded {amount(record.good_uploads)} and downloaded {amount(record.charged)}."
     )
     if (owed := credit.owed(member, now)) >= 1:
-        yield f"You owe {amount(owed)}, which is counted already, and is paid from allowance and credit."
+        yield (
+            f"You owe {amount(owed)} for downloads. That already counts against you, and is paid "
+            "automatically from your allowance and credit."
+        )
     if unfinished := _unfinished(community, member):
-        yield f"{amount(unfinished)} of unfinished downloads already counts as taken."
+        yield f"{amount(unfinished)} of unfinished downloads already counts as downloaded."
     yield from given_up_words(community.lapses(member, now))
     if (unsigned := credit.held(member, now) - record.promised) >= 1:
-        yield f"{amount(unsigned)} that providers sent and you never signed for counts as taken."
+        yield (
+            f"{amount(unsigned)} counts as downloaded because other members sent it to you, "
+            "although your peer never confirmed that it arrived."
+        )
     yield from _reputation(community, member, now)
 
 
 def _unfinished(community: Community, member: str) -> int:
-    """The bytes that count for downloads which the member could still cancel."""
+    """Return the bytes that count as taken for downloads that the member could still cancel."""
     given_up = sum(community.admissions[key].promised for key in community.admissions.released(member))
     return community.records[member].promised - given_up
 
@@ -56,17 +70,19 @@ def _reputation(community: Community, member: str, now: float) -> Iterator[str]:
         yield f"{amount(bad_uploads)} of your uploads was rated corrupt or fake."
     if reputation.has_bad_record(votes):
         yield (
-            f"You are the last provider to be asked: {votes.fault:.1f} members' votes say that you send bad "
-            f"files and {votes.unserved:.1f} that you do not serve, against {votes.praise:.1f} for you."
+            "Others download from you only as a last resort, because of complaints. Each member has up to one "
+            f"vote on you: {votes.fault:.1f} votes say that you send bad files, {votes.unserved:.1f} say that "
+            f"you do not send the files that you share, and {votes.praise:.1f} are in your favour."
         )
     if community.votes.credibility(member) < reputation.CREDIBLE:
-        yield "Your ratings hardly count, because you complained about most of your providers."
+        yield "Your ratings hardly count, because you complained about most of the members you downloaded from."
 
 
 def advice(community: Community, member: str, now: float) -> Iterator[str]:
+    """Yield sentences that say how the member can improve its standing."""
     bad_record = reputation.has_bad_record(community.votes.received(member, now))
     if bad_record:
-        yield "Stop sharing the files that were rated fake, and serve what you share. Old votes fade."
+        yield "Stop sharing the files that were rated fake, and serve what you share. Complaints fade with time."
     balance = community.credit.balance(member, now)
     if balance > 0 or circle.covers(community, member, now):
         return
@@ -78,7 +94,8 @@ def advice(community: Community, member: str, now: float) -> Iterator[str]:
     else:
         yield (
             f"Share files that others want (p2pnode share add FOLDER) and stay online: {amount(-balance)} "
-            "of uploads would do" + ("." if bad_record else ", and members who are short are asked first.")
+            "of uploads would do."
+            + ("" if bad_record else " While you are short, others are sent to you first for your files.")
         )
     if unfinished := _unfinished(community, member):
         yield f"Cancel unfinished downloads that you do not need: up to {amount(unfinished)} would stop counting."

@@ -1,4 +1,8 @@
-"""The default policy: conserved credit, one vote a member, and work for those who need it."""
+"""The default policy, which serves a member while its balance is positive.
+
+Transfers move credit and never create it. Each member has one vote on each provider, and providers that are
+short of credit are tried first so that they can earn some.
+"""
 
 import dataclasses
 
@@ -11,7 +15,7 @@ from fairness.policy import Policy
 
 
 class DefaultPolicy(Policy):
-    """A request is served or not by the books alone. Nothing is left to chance, so retrying gains nothing."""
+    """Decides each request from the ledger alone. Nothing is left to chance, so retrying gains nothing."""
 
     keeps_credit = True
 

@@ -1,18 +1,30 @@
-"""Which provider gets the work. Credit is conserved, so those who run short must get the chance to earn."""
+"""Scores providers under the default policy, to choose which one a downloader tries first.
+
+A member can only earn credit that another member spends. Providers that are short of credit therefore come
+first, so that they get the chance to earn.
+"""
 
 from fairness.accounting import reputation
 from fairness.community import Community
 from fairness.default import circle
 
-RESERVE = 4  # allowances: what an active member should have in hand, beyond half of its own
-CONCLUSIVE = 0.25  # of the members: so many complaints are no conspiracy
+# A trusted provider is short of credit if its balance is below half an allowance plus what it has downloaded.
+# Its downloads count up to this many allowances.
+RESERVE = 4
+# Complaints from more than this share of the members, beyond the one forgiven vote, are too many to be a
+# conspiracy. They rule out a retrial.
+CONCLUSIVE = 0.25
 
-# Each band of scores lies wholly above the next.
+# The base score of each band of providers. Every score in a band is higher than any in the next band.
 _SHORT, _TRUSTED, _DOUBTED, _BAD_RECORD = 9.0, 6.0, 3.0, 0.0
 
 
 def score(community: Community, provider: str, now: float, asker: str) -> float:
-    """Providers short of credit, the shortest first; then by reputation; last those with a bad record."""
+    """Return a provider's score. The provider with the highest score is tried first.
+
+    Providers that are short of credit come first, starting with the lowest balance. The others follow in
+    order of reputation, and those with a bad record come last.
+    """
     votes, allowance = community.votes.received(provider, now), community.rules.allowance
     wanted = allowance / 2
     if reputation.has_bad_record(votes):
@@ -26,14 +38,18 @@ def score(community: Community, provider: str, now: float, asker: str) -> float:
         balance = community.credit.balance(provider, now)
         if balance < wanted:
             return _SHORT - balance / (abs(balance) + allowance)
-    # Members who slander tend to spread fakes too, which is all that is known of a new provider.
+    # A new provider has no votes yet, so its own credibility stands in for them: members that slander others
+    # tend to spread fakes too.
     return band + reputation.authenticity(votes, prior=2 * community.votes.credibility(provider) - 2)
 
 
 def _deserves_retrial(
     community: Community, provider: str, votes: reputation.Tally, now: float, asker: str
 ) -> bool:
-    """Only new work tells a slandered provider from a bad one. Each new accuser puts that further off."""
+    """Say whether a provider with complaints against it should be tried first again.
+
+    Only new uploads can tell a slandered provider from a bad one. Each new accuser delays the retrial.
+    """
     complaints = votes.fault + votes.unserved
     return (
         now - community.votes.accused_at(provider) > community.rules.probation * max(complaints, 1) ** 2

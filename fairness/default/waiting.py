@@ -1,4 +1,7 @@
-"""How long a refused member has to wait, if it stays online, finishes its downloads and gives nothing."""
+"""Works out how long a refused member must wait under the default policy.
+
+The estimate assumes that the member stays online, finishes its downloads and uploads nothing.
+"""
 
 import math
 
@@ -8,7 +11,7 @@ _LONGEST = 100 * 365 * 86400.0
 
 
 def time_to_service(community: Community, member: str, now: float) -> float | None:
-    """Seconds until the balance is positive under the default policy, or None if waiting will not do."""
+    """Return the seconds until the balance is positive, or None if waiting alone will never be enough."""
     shortfall = -community.credit.balance(member, now)
     waits = [_time_to_refill(community, shortfall)]
     for lapse in community.lapses(member, now):
@@ -18,7 +21,10 @@ def time_to_service(community: Community, member: str, now: float) -> float | No
 
 
 def _time_to_refill(community: Community, shortfall: float) -> float:
-    """While a debt lasts, the allowance stays empty and so refills at its full rate. The debt fades besides."""
+    """Return the seconds until a shortfall is gone.
+
+    While a debt lasts, the allowance stays empty and so refills at its full rate. The debt also fades.
+    """
     rules = community.rules
     refilling, fading = rules.allowance / rules.refill, math.log(2) / rules.half_life
     if shortfall < 0:

@@ -1,4 +1,4 @@
-"""The files that members have leave to download, and how much of each counts as taken before it arrives."""
+"""Tracks the files that members may download, and how much of each counts as taken before it arrives."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,16 +9,22 @@ from fairness.model.transfer import AdmissionKey
 
 @dataclass(frozen=True, slots=True)
 class Admission:
-    """A file that a member may go on asking tickets for."""
+    """A member's leave to download one file.
 
-    remaining: int  # bytes that the member has yet to sign for
+    While it lasts, the member can get further tickets for the file.
+    """
+
+    remaining: int  # bytes of the file that the member has not yet confirmed receiving
     expires: float
     released: bool = False
     unsigned: int = 0  # bytes of the file that providers say they sent, and that have no receipt
 
     @property
     def promised(self) -> int:
-        """The bytes that count as taken in advance. Unsigned bytes are left out, since they are charged already."""
+        """Return the bytes that count as taken in advance.
+
+        `unsigned` bytes are left out, being charged already.
+        """
         return max(self.remaining - self.unsigned, 0)
 
 
@@ -62,10 +68,13 @@ class Admissions(Mapping[AdmissionKey, Admission]):
             self._released[member] = released
 
     def running_sizes(self, member: str, file: str) -> list[int]:
-        """The sizes under which a file is admitted and not released. Providers may list one ID with several."""
+        """Return the sizes under which a file is admitted and not given up.
+
+        There can be several, because providers may list one file ID with different sizes.
+        """
         sizes = sorted(self._sizes.get((member, file), ()))
         return [size for size in sizes if not self._all[member, file, size].released]
 
     def released(self, member: str) -> list[AdmissionKey]:
-        """The files that the member gave up, and whose tickets may still work."""
+        """Return the files that the member gave up, and whose tickets may still work."""
         return sorted(self._released.get(member, ()))

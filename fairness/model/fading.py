@@ -1,8 +1,8 @@
-"""How lasting state ages. This is the one place that says which fields fade, and how fast.
+"""Says which stored fields fade with time, and how fast. No other module defines this.
 
-Every field of a Record, Pair or Opinion is of one of three kinds, so that books kept in several places
-can be combined in any order: a sum that fades (`FADING`), a time of which the latest wins (`LATEST`), or
-else a plain sum. Bring two records to the same `as_of` with `age` before adding them.
+Every field of a Record, Pair or Opinion is one of three kinds: a sum that fades (`FADING`), a time of which
+the latest wins (`LATEST`), or a plain sum. Entries from several supernodes can therefore be combined in any
+order. Bring two entries to the same `as_of` with `age` before adding them.
 """
 
 import math
@@ -15,12 +15,15 @@ Pace = Callable[[float, Rules], float]
 
 
 def memory(elapsed: float, rules: Rules) -> float:
-    """What is left of a deed, good or bad, after `elapsed` seconds."""
+    """Return the fraction of a credit, debt or rating that still counts after `elapsed` seconds."""
     return math.exp2(-elapsed / rules.half_life) if elapsed > 0 else 1.0
 
 
 def refill(elapsed: float, rules: Rules) -> float:
-    """What is left of spent allowance. An empty allowance refills at the rate of one in `rules.refill`."""
+    """Return the fraction of the spent allowance that is still spent after `elapsed` seconds.
+
+    An empty allowance refills at the rate of one whole allowance in `rules.refill` seconds.
+    """
     return math.exp(-elapsed / rules.refill) if elapsed > 0 else 1.0
 
 
@@ -38,7 +41,7 @@ LATEST: dict[type, tuple[str, ...]] = {
 
 
 def age(entry: Record | Pair | Opinion, now: float, rules: Rules) -> None:
-    """Bring the fading fields up to `now`. Doing so more often changes no result."""
+    """Fade an entry's fields to their values at `now`. Calling this more often changes no result."""
     if now > entry.as_of:
         for pace, fields in FADING[type(entry)].items():
             left = pace(now - entry.as_of, rules)

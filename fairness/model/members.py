@@ -1,15 +1,21 @@
-"""What the rules need to be told about members. The caller keeps it, and tells it again after a restart."""
+"""Who the members are, and which household each belongs to.
+
+This package does not store that information. The caller keeps it, and supplies it again after a restart.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 
 class Members:
-    """Members of one household, such as those who joined from one address, have one allowance and voice."""
+    """The members of one network, grouped into households.
+
+    A household, such as the members that joined from one address, shares one allowance and one vote's weight.
+    """
 
     def __init__(self) -> None:
-        self.exempt: set[str] = set()  # by the operator: never refused
-        self.sharing: set[str] = set()  # those who offer files of their own
+        self.exempt: set[str] = set()  # members that the operator has exempted, and that are never refused
+        self.sharing: set[str] = set()  # members that share files of their own
         self._household: dict[str, str] = {}
         self._households: defaultdict[str, list[str]] = defaultdict(list)
         self._banned: set[str] = set()
@@ -25,7 +31,10 @@ class Members:
         return frozenset(self._banned)
 
     def add(self, member: str, household: str, *, exempt: bool, banned: bool) -> None:
-        """A member stays in its first household. With none named, it is one by itself."""
+        """Add or update a member.
+
+        It stays in its first household, and forms its own if `household` is empty.
+        """
         if member not in self._household:
             self._household[member] = household or member
             self._households[household or member].append(member)
@@ -36,7 +45,7 @@ class Members:
         (self.sharing.add if sharing else self.sharing.discard)(member)
 
     def household(self, member: str) -> Collection[str]:
-        """The member, and all who share its allowance."""
+        """Return the member and all the others that share its allowance."""
         return self._households[self._household[member]] if member in self._household else (member,)
 
     @property
@@ -45,5 +54,5 @@ class Members:
 
     @property
     def size(self) -> int:
-        """Members that are not banned, online or not."""
+        """Return the number of members that are not banned, online or not."""
         return len(self._household) - len(self._banned)

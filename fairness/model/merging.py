@@ -1,4 +1,4 @@
-"""Books that are kept in several places. Each place holds its own share of an entry, and the entry is their sum."""
+"""Combines the entries of several supernodes. Each holds its own share of an entry, and the shares add up."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,17 +10,20 @@ from fairness.model.rules import Rules
 
 Entry = TypeVar("Entry", Record, Pair, Opinion)
 
-# Follows from the open admissions, and so is in no share.
+# This field is derived from the open admissions, so no share includes it.
 _DERIVED = "promised"
 
 
 def total(shares: Sequence[Entry], rules: Rules) -> Entry:
-    """The sum of some shares. Give them in one order everywhere, and even the rounding is the same."""
+    """Return the sum of the shares.
+
+    Pass them in the same order everywhere, so that the rounding is the same.
+    """
     return _combined(shares[0], shares[1:], +1, rules)
 
 
 def own_share(entry: Entry, others: Sequence[Entry], rules: Rules) -> Entry:
-    """The share that makes `entry` the total, beside everybody else's."""
+    """Return the share that gives `entry` when it is added to the shares in `others`."""
     return _combined(entry, others, -1, rules)
 
 

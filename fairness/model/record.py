@@ -1,6 +1,6 @@
-"""What a supernode remembers about a member, a pair of members, and a member's view of a file.
+"""What a supernode remembers about a member, about a pair of members, and about a member's ratings of a file.
 
-`fading.py` says which fields fade. Those hold their value at `as_of`.
+`fading.py` says which fields fade. A fading field holds the value that it had at the time `as_of`.
 """
 
 import math
@@ -9,9 +9,12 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Record:
-    """A member's REP data, from Mekouar, Iraqi and Boutaba. The papers' symbols are in the comments."""
+    """A member's counters: the REP data of Mekouar, Iraqi and Boutaba.
 
-    # The four byte counters. Verified bytes are good until feedback calls them bad.
+    The comments give the papers' symbols.
+    """
+
+    # The four byte counters. Verified bytes count as good until a rating calls them bad.
     good_downloads: int = 0  # D+(i,*)
     bad_downloads: int = 0  # D-(i,*)
     good_uploads: int = 0  # D+(*,i)
@@ -20,10 +23,11 @@ class Record:
     promised: int = 0  # bytes of admitted files that have yet to arrive
 
     available: int = 0  # searches that listed this member as a provider
-    feedbacks: int = 0  # N
-    suspicious: int = 0  # N*
+    feedbacks: int = 0  # N: ratings given
+    suspicious: int = 0  # N*: ratings given that contradicted the provider's reputation
 
-    # Feedback on this member's uploads, in both units. Praise and fault carry the rater's weight.
+    # Ratings of this member's uploads, counted in bytes and in transfers. The praised and faulted counts are
+    # multiplied by each rater's weight.
     praised_bytes: float = 0.0
     faulted_bytes: float = 0.0
     rated_bytes: int = 0  # TF
@@ -38,13 +42,14 @@ class Record:
     served: int = 0
     refused: int = 0
     cooldown_until: float = 0.0
-    contended_until: float = 0.0  # by its own word, members were competing for its uploads
+    # Until this time, members compete for this member's uploads, by its own claim.
+    contended_until: float = 0.0
 
-    # The default policy's account, in bytes.
+    # The default policy's counters, in bytes.
     as_of: float = 0.0
-    credit: float = 0.0  # paid to this member, less what it paid from credit
-    spent: float = 0.0  # of the allowance
-    unsigned: float = 0.0  # `unreceipted`, but fading, and until the commons is owed it
+    credit: float = 0.0  # credit received, less credit spent
+    spent: float = 0.0  # the part of the allowance that this member has used
+    unsigned: float = 0.0  # like `unreceipted`, but it fades, and drops when it becomes a debt to the commons
 
     @property
     def uploaded(self) -> int:
@@ -56,35 +61,36 @@ class Record:
 
     @property
     def charged(self) -> int:
-        """Bytes taken from others, whether signed for or not."""
+        """Return the bytes that the member has taken from others, with or without a receipt."""
         return self.downloaded + self.unreceipted
 
     @property
     def credibility(self) -> float:
-        """CB = 1 − N*/N (equation 6 of the reputation paper); 1 before any feedback."""
+        """Return CB = 1 − N*/N (equation 6 of the reputation paper), or 1 before the member's first rating."""
         return 1 - self.suspicious / self.feedbacks if self.feedbacks else 1.0
 
 
 @dataclass(slots=True)
 class Pair:
-    """Everything that one member ever downloaded from another."""
+    """The totals of everything that one member has downloaded from another, with its debt and its ratings."""
 
     good_bytes: int = 0
     bad_bytes: int = 0
 
     as_of: float = 0.0
     unpaid: float = 0.0  # bytes for which the provider has had no credit
-    written_down: float = 0.0  # of those, what was paid to the commons instead
-    praise: float = 0.0  # files
+    written_down: float = 0.0  # the part of `unpaid` that was paid to the commons instead
+    praise: float = 0.0  # this and the next two count ratings, in whole files
     fault: float = 0.0
     unserved: float = 0.0
     rated_at: float = 0.0
-    accused_at: float = -math.inf  # the downloader's first complaint in a half-life
+    # When the downloader last became an accuser. Further complaints within a half-life do not move this time.
+    accused_at: float = -math.inf
 
 
 @dataclass(slots=True)
 class Opinion:
-    """How one member rated one file, in copies of it."""
+    """A file opinion: how many copies of one file a member has rated genuine, and how many fake."""
 
     as_of: float = 0.0
     genuine: float = 0.0

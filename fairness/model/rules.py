@@ -1,4 +1,4 @@
-"""What an operator can choose about fairness."""
+"""The fairness settings that an operator can choose."""
 
 from typing import Literal
 
@@ -23,9 +23,10 @@ class Rules(BaseModel):
     min_authenticity: float = Field(default=-1.0, ge=-1, le=1)
     enforce: Literal["always", "busy", "observe"] = "always"
     busy_for: float = Field(default=30.0, gt=0)
-    retention: float = Field(default=30 * 86400.0, ge=600, le=1e9)  # of tickets; never shorter than one works
+    # How long tickets are kept in the ledger. The minimum is the time for which a ticket works.
+    retention: float = Field(default=30 * 86400.0, ge=600, le=1e9)
 
-    # Global scores, in place of the policy's own
+    # Settings for global scores, which can replace the policy's own ranking or service decision
     ranking: Ranking = "policy"
     service: Service = "policy"
     pretrusted: tuple[str, ...] = Field(default=(), max_length=MAX_PRETRUSTED)
@@ -37,13 +38,13 @@ class Rules(BaseModel):
     min_ratio: float = Field(default=0.5, ge=0)
     iterations: int = Field(default=500, ge=1, le=10_000)
 
-    # The default policy's
+    # Settings of the default policy
     refill: float = Field(default=2 * 86400.0, gt=0)
     half_life: float = Field(default=30 * 86400.0, gt=0)
     probation: float = Field(default=300.0, ge=0)
     circle: int = Field(default=5, ge=0)
 
-    # The published scheme's
+    # Settings of the published scheme
     availability_weight: float = Field(default=1.0, ge=0)
     involvement_weight: float = Field(default=0.5, ge=0)
     selection: Selection = "mda"

@@ -1,4 +1,4 @@
-"""The outcome of judging a member."""
+"""The results of a policy: a member's standing, and the decision on one request."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -20,7 +20,7 @@ class Standing:
     uploaded: int
     downloaded: int
     allowance_left: int
-    balance: int  # what can still be taken with no regard to contribution; negative when overdrawn
+    balance: int  # bytes that the member can still download whatever it gives; negative when overdrawn
     cooldown_left: float
     explanation: tuple[str, ...]
     advice: tuple[str, ...]
@@ -37,7 +37,7 @@ class Decision:
 
 @dataclass(frozen=True, slots=True)
 class Ruling:
-    """A decision, with the policy's figures at the time. They show what a waiver overruled."""
+    """A past decision with the policy's figures at that time, which show what a waiver overruled."""
 
     time: float
     decision: Decision

@@ -1,4 +1,4 @@
-"""One ticket's worth of bytes between two members."""
+"""The state of one transfer: the bytes that a provider sends to a downloader under one ticket."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,32 +9,35 @@ AdmissionKey = tuple[str, str, int]  # member, file, size
 
 @dataclass(slots=True)
 class Transfer:
-    """What is known of one ticket. It keeps what it added to the records, so that news can replace it."""
+    """What is known about one ticket.
+
+    A transfer remembers what it added to the records, so that a later report can replace that effect.
+    """
 
     downloader: str
     provider: str
     file: str
     size: int
 
-    received: int = 0  # the most that the downloader has owned to, by receipt or feedback
-    sent: int = 0  # the provider's word, which can charge the downloader but earns the provider nothing
+    received: int = 0  # the highest byte count that the downloader has confirmed, by receipt or rating
+    sent: int = 0  # the provider's own count, which can charge the downloader but earns no credit
     verdict: Verdict = "neutral"
-    revision: int = 0  # of the feedback in force; 0 before any
+    revision: int = 0  # the revision of the rating in force, or 0 before any rating
     weight: float = 0.0
     suspicious: bool = False
     notified: bool = False
-    fake: bool = False  # the bad verdict is on the file itself, and not on corrupt bytes
-    marked: tuple[str, ...] = ()  # where the ticket was for a bundle of files: those that are the fakes
-    vouched: tuple[str, ...] = ()  # and those that the user has rated good
+    fake: bool = False  # the bad rating is about the file itself, and not about corrupt bytes
+    marked: tuple[str, ...] = ()  # for a bundle: the files that the user rated fake
+    vouched: tuple[str, ...] = ()  # for a bundle: the files that the user rated good
 
     serial: int = 0  # tells the tickets of one download apart
     partial: bool = False  # the provider was still downloading the file, and promised no piece of it
     preview: bool = False  # the ticket is for the piece list alone, and its file need not be admitted
     signed: int = 0  # the highest receipt that the provider has handed in
     closed: bool = False  # the provider will send no more
-    booked: float | None = None  # when it first entered the fading books, from which time it fades
-    withheld: float = 0.0  # of a bad upload's pay: the part that was still owed
-    taken_back: float = 0.0  # and the part that the provider had been paid
+    booked: float | None = None  # when the transfer was first booked as credit and votes; it fades from then
+    withheld: float = 0.0  # for a bad upload: credit that was still owed, and goes to the commons
+    taken_back: float = 0.0  # for a bad upload: credit that the provider had received, and must give up
 
     @property
     def key(self) -> AdmissionKey:
@@ -42,7 +45,7 @@ class Transfer:
 
     @property
     def share(self) -> float:
-        """How much of the file came from this provider."""
+        """Return the fraction of the file that came from this provider."""
         return self.received / self.size if self.size else 0.0
 
     @property
@@ -51,5 +54,5 @@ class Transfer:
 
     @property
     def rated(self) -> bool:
-        """Whether the feedback says anything about the provider. No bytes, no opinion."""
+        """Say whether the rating counts. A neutral rating does not, nor does a rating of zero bytes."""
         return self.verdict != "neutral" and self.received > 0

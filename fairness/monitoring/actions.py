@@ -1,4 +1,4 @@
-"""What is done to a free rider's own queries (sections III.C and III.D of the report)."""
+"""Chooses what is done to a free rider's own queries (sections III.C and III.D of the paper)."""
 
 from typing import Literal
 
@@ -7,7 +7,7 @@ from fairness.monitoring.verdicts import INNOCENT, Verdict
 
 Action = Literal["none", "ttl2", "ttl4", "drop", "throttle", "ration"]
 
-# What a query's TTL loses at this hop. One that is dropped is not even answered.
+# How much each action takes off a query's TTL at this hop. None means that the query is dropped unanswered.
 TTL_COST: dict[Action, int | None] = {"none": 1, "ttl2": 2, "ttl4": 4, "drop": None}
 
 _SINGLE: dict[PolicyName, Action] = {"ttl2": "ttl2", "ttl4": "ttl4", "drop": "drop"}

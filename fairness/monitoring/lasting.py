@@ -1,7 +1,10 @@
-"""Our policy: the report's tests, for members whose identity lasts and whose queries are signed.
+"""The default monitor, which adapts the paper's tests to members with lasting keys and signed queries.
 
-Counters belong to the member and not to the link. Proof of uploads clears a suspect, a member gets one
-trial in its life, and whoever fails it is rationed.
+Counters belong to the member and not to the link, so reconnecting does not reset them. A suspect is cleared
+by witnesses, which are members that have signed receipts for its uploads.
+
+Each member gets one trial in its life: a number of queries that are served without such proof. A member that
+fails the trial is rationed to one query every `rules.ration` seconds.
 """
 
 from fairness.monitoring import verdicts
@@ -11,8 +14,8 @@ from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
 from fairness.paper.notify import past_notify_limit
 
-FULL_PROOF = 8  # witnesses, who clear a member however much it asks
-TRIALS_FOR_HITS = 4
+FULL_PROOF = 8  # this many witnesses clear a member, however many queries it sends
+TRIALS_FOR_HITS = 4  # the trial is this many times as long for a member that has hits and no accusers
 MAX_ACCUSERS = 64
 
 
@@ -27,7 +30,8 @@ class LastingMonitor(Monitor):
     def linked(self, member: str) -> None:
         super().linked(member)
         counters = self.neighbours[member]
-        if counters.asked and not counters.queries_sent:  # it has had its trial, with other neighbours
+        # The member was first heard through other neighbours, so it has already had its trial with them.
+        if counters.asked and not counters.queries_sent:
             counters.asked = max(counters.asked, self.rules.trial)
 
     def unlinked(self, member: str) -> None:
@@ -37,7 +41,8 @@ class LastingMonitor(Monitor):
 
     def verdict(self, neighbour: str) -> Verdict:
         counters, rules = self.neighbours[neighbour], self.rules
-        if len(self.members) < rules.crowd:  # too few ask for silence to mean anything
+        # With so few members searching, a lack of hits proves nothing.
+        if len(self.members) < rules.crowd:
             return "unjudged"
         accusers, witnesses = len(counters.accusers), self._witnesses(neighbour)
         if past_notify_limit(accusers, accusers + witnesses, rules.notify_ratio, rules.notify_minimum):
@@ -46,7 +51,7 @@ class LastingMonitor(Monitor):
             return "clear"
         giving = verdicts.judge_giving(counters, rules)
         if giving == "clear":
-            # Anybody can make up hits that nobody will try, so alone they only lengthen the trial.
+            # Anybody can invent hits that nobody will try to download, so hits alone only lengthen the trial.
             trial = rules.trial * (1 if accusers else TRIALS_FOR_HITS)
             return giving if witnesses or counters.asked < trial else "unproven"
         if counters.queries_sent > rules.warm_up and verdicts.drops(counters, rules):
@@ -55,7 +60,7 @@ class LastingMonitor(Monitor):
         return giving if had_its_chance else "unjudged"
 
     def _witnesses(self, neighbour: str) -> int:
-        """One who signed for a file and then called it a fake vouches for nothing."""
+        """Count the neighbour's witnesses, leaving out any that has also accused it."""
         counters = self.neighbours[neighbour]
         return sum(witness not in counters.accusers for witness in counters.witnesses)
 
@@ -72,10 +77,11 @@ class LastingMonitor(Monitor):
         return origin == neighbour
 
     def admit(self, neighbour: str, origin: str, began: bool, now: float) -> int | None:
-        """A neighbour's query is its own by whichever link it comes."""
+        """Return the query's TTL cost, or None to drop it. A query counts against its origin on any link."""
         if origin in self.neighbours:
             action = self.action(origin)
-            # A new link waits for its first ration, or changing neighbours would bring one every time.
+            # A rationed member must wait a full interval on a new link. Otherwise it could get a query served
+            # each time that it changed neighbours.
             waited = now - self._last_served.setdefault(origin, now)
             if action == "drop" or (action == "ration" and waited < self.rules.ration):
                 return None

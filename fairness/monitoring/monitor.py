@@ -1,6 +1,7 @@
-"""The report's monitor, as the class that other policies extend. A router tells it what passes.
+"""The paper's monitor, which is also the base class of the other monitors.
 
-Ignoring a neighbour that sends far more Notify than the others (section V.A of the report).
+The peer's router tells the monitor about each query, hit and Notify that passes. The monitor counts them for
+each neighbour, and tells the router what to pass on.
 """
 
 from collections.abc import Collection, Iterable
@@ -11,22 +12,29 @@ from fairness.monitoring.counters import MEMORY, Counters
 from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
 
-TOLERATED = 20  # from any neighbour, however few the others send
-DISPARITY = 5  # times the others' mean
-MAX_MEMBERS = 4096  # remembered at once; the one that has been no neighbour for longest goes first
+TOLERATED = 20  # Notify messages that any neighbour may send, however few the others send
+DISPARITY = 5  # beyond that, a neighbour may send this many times the others' mean
+# Members remembered at once. The one that has not been a neighbour for longest is forgotten first.
+MAX_MEMBERS = 4096
 
 
 class Monitor:
-    """Counts for each link, and forgets with it. Whoever stores a monitor keeps `seen` and `members`."""
+    """Keeps counters for each link, and forgets them when the link ends.
+
+    Code that stores a monitor needs to keep only `seen` and `members`.
+    """
 
     def __init__(self, rules: MonitorRules) -> None:
         self.rules = rules
         self.neighbours: dict[str, Counters] = {}
         self.members: dict[str, Counters] = {}  # the neighbours, and whoever else a policy remembers
-        self.seen = 0  # queries of others, each counted once
+        self.seen = 0  # how many queries of other members have been seen, each counted once
 
     def restore(self, seen: int, members: dict[str, Counters]) -> None:
-        """Take up an earlier run's counters, if this policy keeps any past a link's end."""
+        """Load the counters of an earlier run.
+
+        Only a monitor that keeps counters beyond a link's end does so.
+        """
 
     def linked(self, member: str) -> None:
         self.neighbours[member] = self._counters(member)
@@ -51,15 +59,18 @@ class Monitor:
         return verdicts.evidence(self.neighbours[neighbour])
 
     def is_hemmed_in(self) -> bool:
-        """Whether to link to one more member. The report's mesh never changes."""
+        """Say whether the peer should link to one more member because too few neighbours pass queries on.
+
+        This monitor never says so, because the paper's mesh never changes.
+        """
         return False
 
     def proved(self, neighbour: str, witnesses: Collection[str]) -> None:
-        """The neighbour has shown that these members signed for its uploads."""
+        """Note the members whose receipts the neighbour has shown as proof of its uploads."""
         self.neighbours[neighbour].witnesses = sorted(set(witnesses) - {neighbour})
 
     def disowned(self, member: str, witness: str) -> None:
-        """One who signed for a member's file has found it to be a fake."""
+        """Note that a witness, which signed a receipt for a file from `member`, has found the file to be fake."""
 
     def query_came(self, neighbour: str, origin: str, hops: int) -> bool:
         """Count a query, even a duplicate, and say whether the neighbour began it."""
@@ -68,7 +79,7 @@ class Monitor:
         return not hops
 
     def admit(self, neighbour: str, origin: str, began: bool, now: float) -> int | None:
-        """What a new query's TTL loses here, or None to drop it."""
+        """Return how much to take off a new query's TTL at this hop, or None to drop the query."""
         return TTL_COST[self.action(neighbour)] if began else 1
 
     def query_sent(self, neighbours: Iterable[str]) -> None:
@@ -97,10 +108,14 @@ class Monitor:
         return not floods(counters.notifies_routed, others)
 
     def accused(self, neighbour: str, accuser: str) -> None:
-        """The neighbour would not serve what it offered, or served a fake."""
+        """Count a complaint that the neighbour did not send a file that it offered, or sent a fake."""
         self.neighbours[neighbour].notifies += 1
 
 
 def floods(notifies: int, others: Collection[int]) -> bool:
+    """Say whether a neighbour sends so many more Notify messages than the others that it should be ignored.
+
+    This is the rule of the paper's section V.A.
+    """
     usual = sum(others) / len(others) if others else 0.0
     return notifies > TOLERATED + DISPARITY * usual

@@ -1,4 +1,4 @@
-"""What a member can choose about watching its neighbours."""
+"""The settings with which a member chooses how its peer watches its neighbours."""
 
 from typing import Literal
 
@@ -8,7 +8,7 @@ PolicyName = Literal["none", "ttl2", "ttl4", "mixed", "drop", "slic", "default"]
 
 
 class MonitorRules(BaseModel):
-    """The `monitor.*` settings. The first four thresholds are those of the report's Table V."""
+    """The `monitor.*` settings. The first four thresholds are those of the paper's Table V."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -19,7 +19,7 @@ class MonitorRules(BaseModel):
     dropper_ratio: float = Field(default=0.1, ge=0)
     notify_ratio: float = Field(default=0.8, ge=0)
     notify_minimum: int = Field(default=3, ge=1)
-    # For `default` alone.
+    # Only the `default` policy uses the following settings.
     crowd: int = Field(default=8, ge=0)
     trial: int = Field(default=6, ge=0)
     ways_out: int = Field(default=2, ge=0)

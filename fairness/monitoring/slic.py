@@ -1,7 +1,8 @@
-"""Sun and Garcia-Molina's SLIC, as the report's appendix B describes it.
+"""Sun and Garcia-Molina's SLIC scheme, as appendix B of the paper by Karakaya and others describes it.
 
-Nobody is judged. A link is weighted by the hits that come over it, from whomever, and gets that share of
-the service that the best link gets, for the queries that it passes on as for its own.
+SLIC classifies no neighbour as a free rider. It weights each link by the hits that arrive over it, whoever
+made them. The fraction of a link's queries that is served is its weight divided by the best link's weight.
+This applies both to the neighbour's own queries and to those that it passes on.
 """
 
 from dataclasses import dataclass
@@ -13,14 +14,14 @@ from fairness.monitoring.rules import MonitorRules
 from fairness.monitoring.verdicts import Verdict
 
 ROUND = 60.0  # seconds
-DECAY = 0.9  # of a weight, each round
+DECAY = 0.9  # the fraction of a link's weight that carries over into the next round
 
 
 @dataclass(slots=True)
 class _Link:
     weight: float
     hits: int = 0  # in this round
-    credit: float = 0.0  # a query costs 1
+    credit: float = 0.0  # grows by the link's share with each query; serving a query costs 1
 
 
 class SlicMonitor(Monitor):
@@ -65,7 +66,7 @@ class SlicMonitor(Monitor):
         return super().hit_came(neighbour, provider)
 
     def _reweigh(self) -> None:
-        """A round with no hits says nothing about any link."""
+        """Update the weights from this round's hits. A round with no hits at all leaves them unchanged."""
         if most := max(link.hits for link in self._links.values()):
             for link in self._links.values():
                 link.weight, link.hits = DECAY * link.weight + (1 - DECAY) * link.hits / most, 0

@@ -1,4 +1,4 @@
-"""The kinds of free rider (sections III.B and V.A of the report)."""
+"""Classifies a neighbour as one of the paper's kinds of free rider (sections III.B and V.A)."""
 
 from typing import Literal
 
@@ -12,7 +12,7 @@ INNOCENT: tuple[Verdict, ...] = ("unjudged", "clear")
 
 
 def judge(counters: Counters, rules: MonitorRules) -> Verdict:
-    """The first test that fits, from the gravest down."""
+    """Return the verdict of the first test that applies. The most serious offence is tested first."""
     if past_notify_limit(counters.notifies, counters.hits, rules.notify_ratio, rules.notify_minimum):
         return "false_hits"
     if counters.queries_sent <= rules.warm_up:
@@ -34,5 +34,5 @@ def evidence(counters: Counters) -> str:
     return (
         f"it answered {counters.hits} of {counters.queries_sent} queries, passed on "
         f"{counters.queries_routed} queries and {counters.hits_routed} hits, had {counters.satisfied} of its "
-        f"own queries answered, and drew {counters.notifies} Notify"
+        f"own queries answered, and drew {counters.notifies} complaints"
     )

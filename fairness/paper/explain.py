@@ -1,4 +1,4 @@
-"""The published scheme's verdict on a member, in plain words."""
+"""Explains a member's standing under the published scheme. Ordinary users read these sentences."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,32 +19,35 @@ def given_up_words(given_up: Sequence[Lapse]) -> Iterator[str]:
     if size := sum(lapse.size for lapse in given_up):
         minutes = max(math.ceil(given_up[-1].seconds / 60), 1)
         yield (
-            f"{amount(size)} of downloads that were given up counts until their providers confirm that they "
-            f"have stopped. That takes seconds, or up to {minutes} min if a provider cannot be reached."
+            f"{amount(size)} of downloads that were given up still counts as downloaded, until the members "
+            "who were sending them confirm that they have stopped. That usually takes seconds, but up to "
+            f"{minutes} min if one of them cannot be reached."
         )
 
 
 def explanation(
     record: Record, average: float, rules: Rules, now: float, given_up: Sequence[Lapse] = ()
 ) -> Iterator[str]:
+    """Yield sentences that say how many of the member's requests are served, and then why."""
     score, left = contribution(record, average, rules), allowance_left(record, rules)
     if left >= 0:
         yield (
             f"Every request of yours is served: {amount(left)} of your {amount(rules.allowance)} allowance "
-            f"is left. After that your contribution decides, and it is now {score:.0%}."
+            "of free downloads is left. After that, your contribution score is the share of your requests "
+            f"that are served. It is now {score:.0%}."
         )
     else:
         yield (
-            f"You are past your {amount(rules.allowance)} allowance, so your contribution decides: "
-            f"{score:.0%} of your requests are served."
+            f"You are past your {amount(rules.allowance)} allowance of free downloads, so your contribution "
+            f"score decides: {score:.0%} of your requests are served."
         )
     yield (
-        f"Availability (weight {rules.availability_weight:g}): {record.available} of others' searches "
-        f"found your files; the average member has {average:.1f}."
+        f"Availability (weight {rules.availability_weight:g} in the score): {record.available} of other "
+        f"members' searches found your files. The average for members who are online is {average:.1f}."
     )
     yield (
-        f"Involvement (weight {rules.involvement_weight:g}): you gave {amount(record.good_uploads)} "
-        f"and took {amount(record.charged)}."
+        f"Involvement (weight {rules.involvement_weight:g} in the score): you have uploaded "
+        f"{amount(record.good_uploads)} and downloaded {amount(record.charged)}."
     )
     if record.bad_uploads:
         yield f"{amount(record.bad_uploads)} of corrupt or fake uploads counts against you."
@@ -52,15 +55,20 @@ def explanation(
         yield f"{amount(unfinished)} of unfinished downloads already counts against the allowance."
     yield from given_up_words(given_up)
     if record.suspicious:
-        yield f"{record.suspicious} of your {record.feedbacks} ratings contradicted a provider's record."
+        yield (
+            f"{record.suspicious} of your {record.feedbacks} ratings went against the reputation of the "
+            "member who sent the file."
+        )
     if now < record.delisted_until:
         yield (
             f"Your files are hidden for {math.ceil((record.delisted_until - now) / 60)} more minutes: "
-            f"you were listed {record.hits} times and did not serve {record.notifies} times."
+            f"they were offered to others {record.hits} times, and you did not serve {record.notifies} times "
+            "when asked for one."
         )
 
 
 def advice(record: Record, average: float, rules: Rules) -> Iterator[str]:
+    """Yield sentences that say how the member can raise its contribution."""
     if contribution(record, average, rules) >= 1:
         return
     if rules.availability_weight and availability(record, average) < 1:
@@ -70,4 +78,4 @@ def advice(record: Record, average: float, rules: Rules) -> Iterator[str]:
     if involvement(record) < 0:
         yield "Stop sharing the files that were rated fake: your bad uploads outweigh your good ones."
     elif owed := max(record.charged - record.good_uploads + record.bad_uploads, 0):
-        yield f"Let others download from you: {amount(owed)} more would match what you took."
+        yield f"Let others download from you: {amount(owed)} more would match what you downloaded."

@@ -1,4 +1,4 @@
-"""One member's decisions, and the events that it learns from."""
+"""Decides which requests one member serves, and learns from how others answer that member's requests."""
 
 from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
@@ -7,18 +7,21 @@ from fairness.reciprocity.formulas import expected_utility, is_unproven_newcomer
 from fairness.reciprocity.history import History, Opinion, revised
 from fairness.reciprocity.rules import ReciprocityRules
 
-MAX_WITNESSES = 64  # heard about one member; the most truthful are kept
-MAX_SUBJECTS = 256  # members about whom hearsay is kept
+MAX_WITNESSES = 64  # mesh opinions kept about one member; those of the most truthful witnesses are kept
+MAX_SUBJECTS = 256  # members about which mesh opinions are kept
 
 
 class Ruling(NamedTuple):
     helps: bool
     ground: Literal["favour", "newcomer", "utility"]
-    explanation: str = ""  # of a refusal, addressed to the asker
+    explanation: str = ""  # the reason for a refusal, addressed to the member that asked
 
 
 class Agent:
-    """`kinds` names every kind of file. Whoever stores an agent keeps its `history`."""
+    """Makes one member's decisions.
+
+    `kinds` names every kind of file. Code that stores an agent needs to keep only its `history`.
+    """
 
     def __init__(
         self, rules: ReciprocityRules, kinds: Collection[str], history: History | None = None
@@ -29,14 +32,14 @@ class Agent:
         self._ordered_kinds = sorted(kinds)
 
     def opinion(self, member: str) -> Opinion:
-        """What to tell others. It is empty if we never asked the member for anything."""
+        """Return our mesh opinion of a member. It is empty if we never asked that member for anything."""
         return self.history.of(member).ours.helpfulness()
 
     def wants_opinions(self, member: str) -> bool:
         return self.rules.opinions != "ignored" and not owes_favour(self.history, member, self.rules)
 
     def hear(self, member: str, opinions: Mapping[str, Opinion]) -> None:
-        """Replace the hearsay about a member, which is no witness for itself."""
+        """Replace the mesh opinions that we hold about a member. The member's opinion of itself is ignored."""
         history = self.history
         witnesses = [witness for witness, opinion in opinions.items() if opinion and witness != member]
         witnesses.sort(key=lambda witness: -history.of(witness).truthfulness)
@@ -48,7 +51,7 @@ class Agent:
             dealings.hearsay = {}
 
     def decide(self, member: str, kind: str) -> Ruling:
-        """Rule on a member's request, and remember it."""
+        """Decide whether to serve a member's request, and remember the outcome."""
         ruling, dealings = self._ruling(member), self.history.touch(member)
         dealings.theirs.add(kind, ruling.helps)
         if ruling.ground == "favour":
@@ -78,10 +81,14 @@ class Agent:
         return Ruling(False, "utility", f"{facts}, which makes an expected utility of {utility:.0f}")
 
     def needed(self, kind: str) -> None:
+        """Count that we needed a file of this kind."""
         self.history.needs.add(kind, False)
 
     def asked(self, member: str, kind: str, helped: bool) -> None:
-        """We asked a member for help. What it did tests each witness's word about it, once."""
+        """Record whether a member helped when we asked, and revise the truthfulness of its witnesses.
+
+        Each witness's claim about this kind of file is tested once, and then discarded.
+        """
         history = self.history
         dealings = history.touch(member)
         if witnesses := [witness for witness, opinion in dealings.hearsay.items() if kind in opinion]:

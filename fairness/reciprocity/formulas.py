@@ -1,9 +1,4 @@
-"""The chance that a member will help, from our own experience and from hearsay (equations 2 to 4).
-
-Help given on trust, without which nobody would go first (section 4), and who gets no more (3.3).
-
-What helping a member is worth (equation 1).
-"""
+"""The paper's formulas for how likely a member is to help us, and for what helping that member is worth."""
 
 from collections.abc import Collection
 
@@ -12,7 +7,11 @@ from fairness.reciprocity.rules import ReciprocityRules
 
 
 def reputation(history: History, member: str, rules: ReciprocityRules) -> Opinion:
-    """The paper averages over all agents. A member knows only of those who answered."""
+    """Return the chance that a member will help, for each kind of file (equations 2 to 4).
+
+    The chance combines our own experience with the mesh opinions of others. The paper averages over all
+    agents, but a member knows only the witnesses that answered, so the average here is over those.
+    """
     dealings = history.of(member)
     own = dealings.ours.helpfulness()
     if rules.opinions == "ignored" or not dealings.hearsay:
@@ -28,13 +27,14 @@ def reputation(history: History, member: str, rules: ReciprocityRules) -> Opinio
 
 
 def owes_favour(history: History, member: str, rules: ReciprocityRules) -> bool:
+    """Say whether the member is still helped on trust (section 4). Without favours nobody would help first."""
     if rules.bootstrap == "each":
         return history.of(member).favours < rules.favours_each
     return rules.bootstrap == "overall" and history.favours < rules.favours_overall
 
 
 def is_unproven_newcomer(dealings: Dealings, reputation: Opinion, rules: ReciprocityRules) -> bool:
-    """It has never helped us, and has no name for any kind of file either."""
+    """Say whether the member has never helped us and has no reputation for any kind of file (section 3.3)."""
     best = max(reputation.values(), default=0.0)
     return not any(dealings.ours.met.values()) and best <= rules.newcomer_threshold
 
@@ -42,10 +42,11 @@ def is_unproven_newcomer(dealings: Dealings, reputation: Opinion, rules: Recipro
 def expected_utility(
     needs: Requests, theirs: Requests, reputation: Opinion, kinds: Collection[str], rules: ReciprocityRules
 ) -> float:
-    """Discounted savings from its help, less the cost of helping it now and from now on.
+    """Return what helping a member is worth (equation 1).
 
-    Each kind counts as needed once more than it was, or a member that has needed nothing yet would
-    expect nothing of anybody.
+    The result is the discounted saving from the member's future help, less the cost of helping it now and in
+    future. Each kind of file counts as needed once more than it really was. Otherwise a member that has
+    needed nothing yet would expect nothing from anybody.
     """
     needed = sum((needs.made.get(kind, 0) + 1) * reputation.get(kind, 0.0) for kind in kinds)
     savings = rules.saving * needed / (needs.total + len(kinds))

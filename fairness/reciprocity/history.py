@@ -1,24 +1,26 @@
-"""A member's own past, summed up by the other party and the kind of file.
+"""What one member remembers of its dealings with each other member, summed for each kind of file.
 
-How far to believe a witness, learned from what its subjects then did (section 3.2).
+The history includes each witness's truthfulness, which says how far to believe its mesh opinions.
 """
 
 from dataclasses import dataclass, field
 
-MAX_MEMBERS = 4096  # remembered at once; the one not dealt with for longest goes first
-MEMORY = 1000  # requests in one count, after which it is halved
-# As printed, the update can divide by zero, pass 1, or stick at 0. So nothing is ever quite certain: even
-# witnesses who all tell the same lie lose by it, and one that was wrong can earn its weight back.
+MAX_MEMBERS = 4096  # members remembered at once; the one not dealt with for longest is forgotten first
+MEMORY = 1000  # a count of requests is halved once it passes this number
+# The paper's update of truthfulness can divide by zero, exceed 1 or stick at 0. These bounds keep every
+# probability away from 0 and 1. As a result, witnesses lose weight even if they all tell the same lie, and a
+# witness that was wrong can earn its weight back.
 PRIOR = 0.8
 LEAST, MOST = 0.001, 0.9
 _DOUBT = 0.02
 
-Opinion = dict[str, float]  # for each kind of file that a member was asked for, how often it helped
+# A mesh opinion: for each kind of file that a member was asked for, the fraction of requests that it met.
+Opinion = dict[str, float]
 
 
 @dataclass(slots=True)
 class Requests:
-    """Requests in one direction, by kind."""
+    """Counts the requests that were made and met in one direction, by kind of file."""
 
     made: dict[str, float] = field(default_factory=dict)
     met: dict[str, float] = field(default_factory=dict)
@@ -40,12 +42,12 @@ class Requests:
 
 @dataclass(slots=True)
 class Dealings:
-    """Everything about one other member."""
+    """Everything that we remember about one other member."""
 
     ours: Requests = field(default_factory=Requests)  # what we asked of it
     theirs: Requests = field(default_factory=Requests)
-    favours: int = 0  # given on trust
-    truthfulness: float = PRIOR  # of its opinions
+    favours: int = 0  # its requests that we served on trust
+    truthfulness: float = PRIOR  # how far we believe its mesh opinions
     hearsay: dict[str, Opinion] = field(default_factory=dict)  # what each witness last said about it
 
 
@@ -56,11 +58,11 @@ class History:
     favours: int = 0
 
     def of(self, member: str) -> Dealings:
-        """For reading: a stranger is not remembered."""
+        """Return the dealings with a member for reading. An unknown member is not added to the history."""
         return self.members.get(member) or Dealings()
 
     def touch(self, member: str) -> Dealings:
-        """For changing."""
+        """Return the dealings with a member for changing, and mark the member as the most recently used."""
         self.members[member] = dealings = self.members.pop(member, None) or Dealings()
         if len(self.members) > MAX_MEMBERS:
             del self.members[next(iter(self.members))]
@@ -68,7 +70,10 @@ class History:
 
 
 def revised(truthfulness: float, claimed: float, expected: float, helped: bool) -> float:
-    """Bayes' rule. `claimed` is the witness's chance of help, and `expected` is ours by equation 4."""
+    """Return a witness's truthfulness, revised by Bayes' rule from whether the member helped (section 3.2).
+
+    `claimed` is the chance of help that the witness stated, and `expected` is our own estimate by equation 4.
+    """
     claimed, expected = (min(max(chance, _DOUBT), 1 - _DOUBT) for chance in (claimed, expected))
     likelihood = claimed / expected if helped else (1 - claimed) / (1 - expected)
     return min(max(truthfulness * likelihood, LEAST), MOST)

@@ -1,4 +1,4 @@
-"""What a member can choose about whom it serves."""
+"""The settings with which a member chooses whom its peer serves on the mesh."""
 
 from typing import Literal
 
@@ -6,7 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class ReciprocityRules(BaseModel):
-    """The `reciprocity.*` settings. The favours and the two costs are those of the paper's section 4."""
+    """The `reciprocity.*` settings.
+
+    The defaults for favours, saving and cost are from the paper's section 4.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

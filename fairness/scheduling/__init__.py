@@ -1,4 +1,11 @@
-"""Whom a provider serves next when members compete for it: one rule a file."""
+"""Chooses which member a provider serves next when several compete for its uploads.
+
+`first_come` holds the base class, which serves members in order of arrival. `by_standing` is the default, and
+favours members that give to the whole network. `tit_for_tat` and `proportional` favour members that have
+given to this provider, using the byte counts in `dealings`.
+
+`SCHEDULERS` maps the values of the setting `transfer.scheduler` to the classes.
+"""
 
 from typing import Literal
 

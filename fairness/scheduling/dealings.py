@@ -1,13 +1,13 @@
-"""What one peer has sent to each other member, and received from it."""
+"""Counts the bytes that one peer has sent to each other member, and received from it."""
 
 from dataclasses import dataclass
 
-RECENT = 20.0  # seconds in which recent bytes halve
-MAX_ACCOUNTS = 10_000  # beyond these, the member that was last dealt with longest ago is forgotten
+RECENT = 20.0  # the half-life of the `lately` counts, in seconds
+MAX_ACCOUNTS = 10_000  # members remembered at once; the one not dealt with for longest is forgotten first
 
 
 @dataclass(slots=True)
-class _Account:
+class _Totals:
     as_of: float
     sent: float = 0.0
     received: float = 0.0
@@ -18,37 +18,40 @@ class _Account:
         return float(0.5 ** ((now - self.as_of) / RECENT))
 
 
-_STRANGER = _Account(0.0)
+_STRANGER = _Totals(0.0)
 
 
 class Dealings:
-    """In bytes, over all files. Only verified bytes count as received."""
+    """Byte counts for each member, over all files. Only verified bytes count as received."""
 
     def __init__(self) -> None:
-        self._accounts: dict[str, _Account] = {}
+        self._totals: dict[str, _Totals] = {}
 
     def add(self, member: str, now: float, *, sent: float = 0, received: float = 0) -> None:
-        """A negative `sent` takes back what was counted ahead and never went out."""
-        account = self._accounts.pop(member, _Account(now))
-        self._accounts[member] = account
-        kept, account.as_of = account.kept(now), now
-        account.sent += sent
-        account.received += received
-        account.lately_sent = max(account.lately_sent * kept + sent, 0.0)
-        account.lately_received = account.lately_received * kept + received
-        if len(self._accounts) > MAX_ACCOUNTS:
-            del self._accounts[next(iter(self._accounts))]
+        """Add to a member's counts.
+
+        A negative `sent` takes back bytes that were counted early and never sent.
+        """
+        totals = self._totals.pop(member, _Totals(now))
+        self._totals[member] = totals
+        kept, totals.as_of = totals.kept(now), now
+        totals.sent += sent
+        totals.received += received
+        totals.lately_sent = max(totals.lately_sent * kept + sent, 0.0)
+        totals.lately_received = totals.lately_received * kept + received
+        if len(self._totals) > MAX_ACCOUNTS:
+            del self._totals[next(iter(self._totals))]
 
     def sent(self, member: str) -> float:
-        return self._accounts.get(member, _STRANGER).sent
+        return self._totals.get(member, _STRANGER).sent
 
     def received(self, member: str) -> float:
-        return self._accounts.get(member, _STRANGER).received
+        return self._totals.get(member, _STRANGER).received
 
     def lately_sent(self, member: str, now: float) -> float:
-        account = self._accounts.get(member, _STRANGER)
-        return account.lately_sent * account.kept(now)
+        totals = self._totals.get(member, _STRANGER)
+        return totals.lately_sent * totals.kept(now)
 
     def lately_received(self, member: str, now: float) -> float:
-        account = self._accounts.get(member, _STRANGER)
-        return account.lately_received * account.kept(now)
+        totals = self._totals.get(member, _STRANGER)
+        return totals.lately_received * totals.kept(now)

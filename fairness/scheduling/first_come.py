@@ -1,4 +1,4 @@
-"""First come, first served, as the class that other schedulers extend."""
+"""The first come, first served scheduler, which is also the base class of the other schedulers."""
 
 from collections.abc import Mapping, Sequence
 from random import Random
@@ -6,23 +6,28 @@ from typing import ClassVar
 
 from fairness.scheduling.dealings import Dealings
 
-# So that no rule starves anybody, one turn in so many goes to the longest wait, if that is of so many seconds.
+# So that no scheduler starves a member, one turn in RESCUE_EVERY goes to the member that has waited longest,
+# if it has waited at least LONG_WAIT seconds.
 RESCUE_EVERY, LONG_WAIT = 16, 30.0
 
 
 class Scheduler:
-    """It always names somebody, so no rule can leave capacity idle. `now` is in seconds from 0."""
+    """Picks the next member to serve. It always picks one, so no capacity is left idle.
+
+    `now` is in seconds from 0.
+    """
 
     uses_standing: ClassVar[bool] = False
 
     def __init__(self, rng: Random) -> None:
         self.dealings = Dealings()
-        self.standings: Mapping[str, float] = {}  # the supernode's latest word on those who wait
+        # The waiting members' standings, as the supernode last sent them.
+        self.standings: Mapping[str, float] = {}
         self._rng = rng
         self._since_rescue = RESCUE_EVERY
 
     def next(self, waiting: Mapping[str, float], now: float) -> str:
-        """`waiting` tells since when each member has waited."""
+        """Return the member to serve next. `waiting` maps each member to the time when it began to wait."""
         in_order = sorted(waiting, key=waiting.__getitem__)
         self._since_rescue += 1
         if now - waiting[in_order[0]] >= LONG_WAIT and self._since_rescue >= RESCUE_EVERY:
@@ -31,5 +36,5 @@ class Scheduler:
         return self.choose(in_order, now)
 
     def choose(self, waiting: Sequence[str], now: float) -> str:
-        """One of `waiting`, who stand in order of arrival."""
+        """Return one member of `waiting`, which is in order of arrival. Subclasses override this."""
         return waiting[0]

@@ -1,7 +1,4 @@
-"""BitTorrent's tit-for-tat: serve those who gave most of late, and one other by lot.
-
-Amortised tit-for-tat: bandwidth that was lent at any time, for any file, is paid back.
-"""
+"""BitTorrent's tit-for-tat scheduler, and a variant that remembers debts for ever."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +12,11 @@ OPTIMISTIC_ROUND = 30.0
 
 
 class TitForTat(Scheduler):
-    """The unchoked share equally. Unlike in BitTorrent, what they leave over goes to the choked."""
+    """Serves ("unchokes") the members that lately sent the most, and one other member chosen at random.
+
+    The unchoked members share the bandwidth equally. Unlike in BitTorrent, any bandwidth that they leave
+    unused goes to the other members.
+    """
 
     def __init__(self, rng: Random) -> None:
         super().__init__(rng)
@@ -51,6 +52,11 @@ class TitForTat(Scheduler):
 
 
 class AmortisedTitForTat(TitForTat):
+    """Tit-for-tat that pays back the bytes received from a member at any time, for any file."""
+
     def merit(self, member: str, now: float) -> float:
-        """What is still owed to the member. Time does not wear it down; only repaying does."""
+        """Return the bytes still owed to the member.
+
+        The debt does not fade, and shrinks only when it is repaid.
+        """
         return self.dealings.received(member) - self.dealings.sent(member)

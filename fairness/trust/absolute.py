@@ -1,11 +1,11 @@
-"""Absolute Trust (the survey's equation 4): what a member's raters say, biased by how trusted they are."""
+"""Absolute Trust (the survey's equation 4): a member's mean rating, biased by how trusted its raters are."""
 
 import numpy as np
 
 from fairness.trust.mechanism import Mechanism, Solver
 from fairness.trust.totals import Totals, Vector, quotient
 
-WORST, BEST = 1.0, 10.0  # local trust; above 0, since trust is also a weight
+WORST, BEST = 1.0, 10.0  # the range of local trust; it stays above 0, because trust is also used as a weight
 UNRATED = (WORST + BEST) / 2
 
 

@@ -1,7 +1,4 @@
-"""Global Contribution (the survey's equations 5 and 6): give to contributors, and take from the others.
-
-The Biased Contribution Index (the survey's equations 7 and 8): the part of its turnover that a member gave.
-"""
+"""The survey's two contribution indices, either of which can decide whether a member is served."""
 
 import numpy as np
 
@@ -10,7 +7,11 @@ from fairness.trust.totals import Totals, Vector, quotient
 
 
 class GlobalContribution(ContributionIndex):
-    """Equation 5 divides by plain bytes here. As printed, a balanced member would not get equation 6."""
+    """Global Contribution (equations 5 and 6), which rewards giving to contributors and taking from others.
+
+    Here equation 5 divides by unweighted bytes. With the equation as printed, a member that gives as much as
+    it takes would not get the value of equation 6.
+    """
 
     @property
     def newcomer(self) -> float:
@@ -37,7 +38,10 @@ class GlobalContribution(ContributionIndex):
 
 
 class BiasedContribution(ContributionIndex):
-    """Each byte weighs as much as the index of the member at its other end."""
+    """The Biased Contribution Index (equations 7 and 8), based on the part of a member's traffic that it gave.
+
+    Each byte is weighted by the index of the member at the other end of the transfer.
+    """
 
     @property
     def newcomer(self) -> float:

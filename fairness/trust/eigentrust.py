@@ -1,4 +1,8 @@
-"""EigenTrust (the survey's equations 1 to 3): trust flows from the pre-trusted along good downloads."""
+"""EigenTrust (the survey's equations 1 to 3).
+
+Trust starts at the pre-trusted members, called anchors, and flows from each downloader to the providers that
+sent it good bytes.
+"""
 
 from collections.abc import Callable
 
@@ -12,13 +16,16 @@ Walk = Callable[[Vector, Vector], Vector]
 
 
 def spread_over(chosen: NDArray[np.bool_]) -> Vector:
-    """Equal shares for the chosen, or for everybody if nobody is."""
+    """Return weights that sum to 1 and are equal for the chosen members, or for all if none is chosen."""
     weights = chosen.astype(np.float64) if chosen.any() else np.ones(len(chosen))
     return weights / float(weights.sum())
 
 
 def walk_of(totals: Totals) -> Walk:
-    """One step along normalised local trust. Whoever trusts nobody passes its trust to the anchors."""
+    """Return a function that moves trust one step along the normalised local trust.
+
+    A member that trusts nobody passes its trust to the anchors.
+    """
     local = np.maximum(totals.good.data - totals.bad.data, 0.0)
     everybody = np.ones(len(totals))
     trust_given, received = totals.over_providers(local)(everybody), totals.over_downloaders(local)

@@ -1,4 +1,4 @@
-"""Flow-based reputation: ratings from 0 to 1 are not normalised, so a score means something by itself."""
+"""Flow-based reputation. Its ratings, from 0 to 1, are not normalised, so a score is meaningful by itself."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ NEUTRAL = 0.5
 
 
 class FlowBased(Mechanism):
-    """Everybody's rating of a member, averaged by reputation. Whoever took nothing from it is neutral."""
+    """Scores a member by the mean of everybody's ratings of it, weighted by the raters' own reputation.
+
+    A rater that has downloaded nothing from the member counts as neutral.
+    """
 
     newcomer = NEUTRAL
 

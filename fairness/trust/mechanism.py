@@ -1,7 +1,4 @@
-"""Finding a mechanism's fixed points, in a bounded number of steps.
-
-What all global mechanisms have in common.
-"""
+"""The base classes of the global mechanisms, and the solver that finds their fixed points in bounded steps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,7 +8,9 @@ import numpy as np
 from fairness.model.rules import Rules
 from fairness.trust.totals import Totals, Vector
 
-TOLERANCE = 1e-10  # the last step's change, summed over the members, as a part of the scores' sum
+# Iteration stops when one step's change, summed over the members, is at most this fraction of the scores'
+# sum.
+TOLERANCE = 1e-10
 
 
 class NotConvergedError(ArithmeticError):
@@ -19,7 +18,10 @@ class NotConvergedError(ArithmeticError):
 
 
 class Solver:
-    """Serves one scoring. `starts` are the `found` of an earlier one, with NaN for members that are new."""
+    """Finds the fixed points for one round of scoring.
+
+    To start from an earlier round, pass that solver's `found` as `starts`, with NaN for each new member.
+    """
 
     def __init__(self, most_iterations: int, starts: Sequence[Vector] = ()) -> None:
         self.found: list[Vector] = []
@@ -48,15 +50,19 @@ class Mechanism(ABC):
     @property
     @abstractmethod
     def newcomer(self) -> float:
-        """The score of a member that has not traded."""
+        """Return the score of a member that has neither uploaded nor downloaded."""
 
     @abstractmethod
     def scores(self, totals: Totals, solver: Solver) -> Vector:
-        """One for each member, of whom there is at least one. Raises NotConvergedError."""
+        """Return a score for each member, or raise NotConvergedError. `totals` has at least one member."""
 
 
 class ContributionIndex(Mechanism):
     @property
     @abstractmethod
     def threshold(self) -> float:
-        """The index of a member that gives `min_ratio` of what it takes, among balanced members."""
+        """Return the lowest index that is served.
+
+        This is the index of a member that gives `min_ratio` of what it takes, when all others give as much as
+        they take.
+        """

@@ -1,4 +1,7 @@
-"""Global scores in place of a policy's own ranking, its own decision on service, or both."""
+"""Policies that use global scores to rank providers, to decide service, or both.
+
+Ordinary users read the sentences in `GlobalPolicy.words`.
+"""
 
 from fairness.community import Community
 from fairness.default.policy import DefaultPolicy
@@ -12,7 +15,7 @@ _TITLES = {"gc": "Global Contribution", "bci": "Biased Contribution Index"}
 
 
 class GlobalPolicy(Policy):
-    """It only reads its `board`. Whoever runs the community keeps that fresh."""
+    """The published scheme with global scores. It only reads `board`, which the caller must keep up to date."""
 
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
@@ -34,7 +37,10 @@ class GlobalPolicy(Policy):
         return community.time_to_lapse(member, now) or 0.0
 
     def service_probability(self, community: Community, member: str, now: float) -> float:
-        """Past the allowance the index decides. An idle member's is high, so it must have given something."""
+        """Return 1 within the allowance. Past the allowance, return 1 only if the index reaches the threshold.
+
+        An idle member has a high index, so the member must also have uploaded something.
+        """
         if not (scores := self.board.scores.get(self.rules.service)):
             return super().service_probability(community, member, now)
         contributes = community.records[member].good_uploads > 0 and scores.of(member) >= scores.threshold
@@ -45,10 +51,12 @@ class GlobalPolicy(Policy):
             served, record = self.service_probability(community, member, now), community.records[member]
             left = max(self.balance(community, member, now), 0)
             explanation = [
-                f"Your requests are {'served' if served else 'refused'}: {amount(left)} of your allowance is "
-                f"left, and your {_TITLES[self.rules.service]} is {scores.of(member):.3f}.",
-                f"Past the allowance you need {scores.threshold:.3f}, and to have given something. "
-                f"You gave {amount(record.good_uploads)} and took {amount(record.charged)}.",
+                f"Your requests are {'served' if served else 'refused'}: {amount(left)} of your allowance "
+                f"of free downloads is left, and your sharing score is {scores.of(member):.3f}. The score "
+                f"({_TITLES[self.rules.service]}) compares what you upload with what you download.",
+                f"Once the allowance is used up, you need a score of at least {scores.threshold:.3f} and must "
+                f"have uploaded something. You have uploaded {amount(record.good_uploads)} and downloaded "
+                f"{amount(record.charged)}.",
             ]
             advice = (
                 []
@@ -59,11 +67,11 @@ class GlobalPolicy(Policy):
             explanation, advice = super().words(community, member, now)
         if ranking := self.board.scores.get(self.rules.ranking):
             explanation.append(
-                f"Providers are asked in order of global trust ({self.rules.ranking}). "
-                f"Yours is {ranking.of(member):.4g}."
+                "When several members have a file, the one with the highest trust score is asked first. "
+                f"Your trust score ({self.rules.ranking}) is {ranking.of(member):.4g}."
             )
         return explanation, advice
 
 
 class GlobalDefaultPolicy(GlobalPolicy, DefaultPolicy):
-    """The same over the default policy."""
+    """The default policy with global scores."""

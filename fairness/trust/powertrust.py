@@ -1,4 +1,4 @@
-"""PowerTrust: EigenTrust on the squared trust matrix, anchored in elected power nodes."""
+"""PowerTrust: EigenTrust on the squared trust matrix, with the most trusted members as the anchors."""
 
 import math
 
@@ -8,11 +8,16 @@ from fairness.trust.eigentrust import spread_over, walk_of
 from fairness.trust.mechanism import Mechanism, Solver
 from fairness.trust.totals import Totals, Vector
 
-_TIE = 1e-6  # members this close to the last seat get one too, so that no name or rounding decides
+# Members this close to the lowest elected score are elected too, so that no name or rounding breaks a tie.
+_TIE = 1e-6
 
 
 class PowerTrust(Mechanism):
-    """A first pass with no anchors elects the power nodes, so that they follow from the totals alone."""
+    """Scores members in two passes.
+
+    The first pass favours no member. It elects the "power nodes" that anchor the second pass, so the choice
+    of anchors depends on the totals alone.
+    """
 
     newcomer = 0.0
 
@@ -20,7 +25,7 @@ class PowerTrust(Mechanism):
         walk, weight = walk_of(totals), self.rules.anchor_weight
 
         def anchored_in(anchors: Vector) -> Vector:
-            # Two steps, since the square of a sparse matrix is nearly dense.
+            # Walking twice avoids squaring the matrix, since the square of a sparse matrix is nearly dense.
             return solver.fixed_point(
                 lambda trust: (1 - weight) * walk(walk(trust, anchors), anchors) + weight * anchors, anchors
             )

@@ -1,4 +1,4 @@
-"""The global scores that are in use, and when to work them out again."""
+"""Holds the global scores that are in use, and decides when to work them out again."""
 
 from collections.abc import Callable
 
@@ -10,9 +10,11 @@ Round = dict[str, Scores | str]  # by mechanism: its scores, or why there are no
 
 
 class Scoreboard:
-    """While the totals move, each round starts from the last. Once they rest, one more starts cold.
+    """The latest scores of each mechanism that the settings name.
 
-    Warm starts agree only to the tolerance. The cold round makes the scores depend on the totals alone.
+    While the totals keep changing, each round starts from the previous scores (a warm start). Once the totals
+    stop changing, one more round starts from scratch (a cold start). Warm starts agree only to within the
+    solver's tolerance, so the cold round is what makes the scores depend on the totals alone.
     """
 
     def __init__(self, rules: Rules) -> None:
@@ -22,17 +24,20 @@ class Scoreboard:
         self.problems: dict[str, str] = {}
         self.pretrusted = set(rules.pretrusted)
         self._rules = rules
-        self._begun: tuple[int, bool] | None = None  # the revision of the books, and whether from cold
+        self._begun: tuple[int, bool] | None = None  # the tables' revision, and whether the start was cold
         self._finished: tuple[int, bool] | None = None
 
     def is_settled(self, community: Tables) -> bool:
         return not self.scores or self._finished == (community.revision, True)
 
     def begin(self, community: Tables) -> Callable[[], Round]:
-        """Copy the books, and return the work. Whoever does it, in any thread, passes the result to `finish`."""
+        """Copy the tables, and return a function that scores the copy.
+
+        The caller may run that function in any thread, and passes its result to `finish`.
+        """
         cold = self._finished is None or self._finished[0] == community.revision
         self._begun = community.revision, cold
-        books = (
+        snapshot = (
             community.pairs.copy(),
             list(community.members),
             set(self.pretrusted),
@@ -44,7 +49,7 @@ class Scoreboard:
             from fairness.trust.scoring import score
             from fairness.trust.totals import Totals
 
-            totals = Totals.of(*books)
+            totals = Totals.of(*snapshot)
             return {
                 name: score(name, self._rules, totals, None if cold else earlier[name]) for name in earlier
             }
@@ -52,12 +57,12 @@ class Scoreboard:
         return work
 
     def finish(self, results: Round) -> None:
-        """A mechanism that failed keeps its last good scores."""
+        """Put a round's scores into use. A mechanism that failed keeps its last good scores."""
         self._finished = self._begun
         self.problems = {name: result for name, result in results.items() if isinstance(result, str)}
         self.scores |= {name: result for name, result in results.items() if isinstance(result, Scores)}
 
     def refresh(self, community: Tables) -> None:
-        """A whole round, here and now, if one is due."""
+        """Run a whole round in the calling thread, if one is due."""
         if not self.is_settled(community):
             self.finish(self.begin(community)())

@@ -1,4 +1,4 @@
-"""One round of scoring. It shares nothing that changes, so it can run in a thread."""
+"""Runs one round of scoring. A round shares no mutable state, so it can run in another thread."""
 
 from collections.abc import Sequence
 
@@ -22,11 +22,13 @@ MECHANISMS: dict[str, type[Mechanism]] = {
     "gc": GlobalContribution,
     "bci": BiasedContribution,
 }
-DECIMALS = 9  # what is left of a start lies below this, and must not break ties
+# Scores are rounded to this many places. Further digits depend on the starting values, and must not break
+# ties.
+DECIMALS = 9
 
 
 def score(name: str, rules: Rules, totals: Totals, earlier: Scores | None = None) -> Scores | str:
-    """The scores, or why there are none. With `earlier` ones, the start is warm."""
+    """Return one mechanism's scores, or the reason why it failed. Iteration starts from `earlier`, if given."""
     mechanism = MECHANISMS[name](rules)
     solver = Solver(rules.iterations, _starts(earlier, totals.members) if earlier else ())
     try:

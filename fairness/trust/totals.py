@@ -1,4 +1,4 @@
-"""Who gave whom how much, as sparse matrices."""
+"""The bytes that each member has downloaded from each other member, as sparse matrices."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from scipy.sparse import csr_array
 from fairness.model.record import Pair
 
 Vector = NDArray[np.float64]
-Sum = Callable[[Vector], Vector]  # from a weight for each member to a weighted sum for each
+Sum = Callable[[Vector], Vector]  # maps a weight for each member to a weighted sum for each member
 
 
 @dataclass(frozen=True)
 class Totals:
-    """A row is a downloader and a column its provider. Both matrices have the same entries in the same order."""
+    """The good and the bad bytes of every pair, with a row for each downloader and a column for each provider.
+
+    Both matrices store the same positions in the same order.
+    """
 
     members: list[str]
     good: csr_array[np.float64]
@@ -32,7 +35,10 @@ class Totals:
         pretrusted: Collection[str] = (),
         banned: Collection[str] = (),
     ) -> Totals:
-        """Everything is sorted, so that no rounding depends on the order in which the totals came in."""
+        """Build the matrices.
+
+        Everything is sorted, so that rounding does not depend on the order of `pairs`.
+        """
         traded = [
             (downloader, provider, good, bad)
             for (downloader, provider), pair in pairs.items()
@@ -58,22 +64,22 @@ class Totals:
         return len(self.members)
 
     def matrix(self, entries: Vector) -> csr_array[np.float64]:
-        """A matrix with one of these values for each pair that has traded."""
+        """Return a matrix that holds one value of `entries` for each pair that has exchanged bytes."""
         return csr_array((entries, self.good.indices, self.good.indptr), shape=self.good.shape)
 
     def over_providers(self, entries: Vector) -> Sum:
-        """For each member, the sum of `entries` over those that it took from."""
+        """Return a function that gives each member the weighted sum of `entries` over its providers."""
         matrix = self.matrix(entries)
         return lambda weights: np.asarray(matrix @ weights, np.float64)
 
     def over_downloaders(self, entries: Vector) -> Sum:
-        """For each member, the sum of `entries` over those that took from it."""
+        """Return a function that gives each member the weighted sum of `entries` over its downloaders."""
         matrix = self.matrix(entries).T
         return lambda weights: np.asarray(matrix @ weights, np.float64)
 
     @property
     def good_share(self) -> Vector:
-        """For each pair that has traded, the part of its bytes that was good."""
+        """Return the fraction of the bytes that were good, for each pair that has exchanged any."""
         return self.good.data / (self.good.data + self.bad.data)
 
     @property
@@ -82,12 +88,16 @@ class Totals:
 
     @property
     def taken(self) -> Sum:
-        """Bad bytes count as taken, or calling a file fake would make it free. They never count as given."""
+        """Return the function that sums the bytes that each member took.
+
+        Bad bytes count as taken, because otherwise rating a file fake would make it free. They never count as
+        given.
+        """
         return self.over_providers(self.good.data + self.bad.data)
 
 
 def quotient(above: Vector, below: Vector, otherwise: float) -> Vector:
-    """`otherwise` stands wherever there is nothing to divide by."""
+    """Divide element by element, and use `otherwise` wherever the divisor is not positive."""
     result = np.full(len(above), otherwise, np.float64)
     np.divide(above, below, out=result, where=below > 0)
     return result
