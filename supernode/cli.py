@@ -1,4 +1,4 @@
-"""The `supernode` command."""
+"""The `supernode` command. `run` starts the daemon, and the other subcommands call its control API."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,13 +17,17 @@ from nodekit.text import duration_text, size_text
 PROGRAM = "supernode"
 _MAX_KEY_SIZE = 4096
 app = options.make_app(
-    "Run and administer a p2pnode supernode. For one inside a founding peer, give that peer's home."
+    "Run and administer a p2pnode supernode. If the supernode runs inside a peer, give that peer's folder "
+    "with --home."
 )
 
 Home = Annotated[
-    Path | None, typer.Option(envvar="SUPERNODE_HOME", metavar="DIR", help="The supernode's keys and ledger.")
+    Path | None,
+    typer.Option(
+        envvar="SUPERNODE_HOME", metavar="DIR", help="The folder with the supernode's keys and ledger."
+    ),
 ]
-MemberArgument = Annotated[str, typer.Argument(help="A name, an ID, or the start of an ID.")]
+MemberArgument = Annotated[str, typer.Argument(help="The member's name, its ID, or the start of its ID.")]
 
 
 def _client(home: Path | None) -> Client:
@@ -33,14 +37,17 @@ def _client(home: Path | None) -> Client:
 @app.command()
 def run(
     join: Annotated[
-        str | None, typer.Option(metavar="INVITE", help="From 'supernode invite --supernode'.")
+        str | None,
+        typer.Option(
+            metavar="INVITE", help="Join a network with an invite from 'supernode invite --supernode'."
+        ),
     ] = None,
     listen: options.ListenOption = None,
     ui: options.UiOption = None,
     overrides: options.SetOption = None,
     home: Home = None,
 ) -> None:
-    """Run the supernode. With no network yet and no --join, it founds one."""
+    """Run the supernode. On its first run without --join, it founds a new network."""
     from supernode import standalone
 
     standalone.run(
@@ -51,7 +58,9 @@ def run(
 @app.command()
 def invite(
     expires: options.ExpiresOption = None,
-    supernode: Annotated[bool, typer.Option("--supernode", help="For one supernode, within a day.")] = False,
+    supernode: Annotated[
+        bool, typer.Option("--supernode", help="Invite one more supernode. By default this lasts a day.")
+    ] = False,
     uses: options.UsesOption = None,
     as_json: JsonFlag = False,
     home: Home = None,
@@ -125,7 +134,7 @@ def _member_row(member: dict[str, Any]) -> list[str]:
 
 @app.command()
 def ban(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Disconnect a member and keep it out. Its record is kept."""
+    """Disconnect a member and keep it out. Its record of uploads and downloads is kept."""
     view = _client(home).post("/supernode/ban", member=member)
     print_json(view) if as_json else say(f"Banned {view['name']} ({view['id']}).")
 
@@ -139,21 +148,21 @@ def unban(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) 
 
 @app.command()
 def exempt(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Serve a member whatever it gives. Its record is still kept."""
+    """Never refuse a member, however little it uploads. Its transfers are still recorded."""
     view = _client(home).post("/supernode/exempt", member=member)
     print_json(view) if as_json else say(f"{view['name']} ({view['id']}) is never refused now.")
 
 
 @app.command()
 def unexempt(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Serve a member by its record again."""
+    """Make the fairness rules apply to an exempt member again."""
     view = _client(home).post("/supernode/unexempt", member=member)
     print_json(view) if as_json else say(f"{view['name']} ({view['id']}) is served by its record again.")
 
 
 @app.command()
 def evidence(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Show why a member is served as it is: its counters, recent decisions, and who rated what."""
+    """Show why a member is served or refused. This lists its counters, recent decisions and ratings."""
     view = _client(home).post("/supernode/evidence", member=member)
     if as_json:
         print_json(view)
@@ -161,7 +170,7 @@ def evidence(member: MemberArgument, as_json: JsonFlag = False, home: Home = Non
     say(f"{view['name']} ({view['id']}) is told:", *(f"  {line}" for line in view["standing"]["explanation"]))
     counters = [(name, f"{value:,.0f}") for name, value in view["counters"].items() if round(value)]
     _section("Counters", ["counter", ">value"], counters)
-    _section("Shares an allowance with", ["id"], [[mate] for mate in view["household"]])
+    _section("Shares an allowance with", ["id"], [[other] for other in view["household"]])
     _section(
         "Debts", ["to", ">amount"], [(each["name"], size_text(each["amount"])) for each in view["debts"]]
     )
@@ -202,14 +211,16 @@ def _rating_row(rating: dict[str, Any]) -> list[str]:
 
 @app.command()
 def promote(member: MemberArgument, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Have a running peer run a supernode too. Needs the root key."""
+    """Make a member's running peer run a supernode too. Needs the root key."""
     view = _client(home).post("/supernode/promote", member=member)
     print_json(view) if as_json else say(f"{member} now runs supernode {view['id'][:8]}.")
 
 
 @app.command()
 def revoke(
-    supernode: Annotated[str, typer.Argument(help="The start of its ID, from 'supernode status'.")],
+    supernode: Annotated[
+        str, typer.Argument(help="The start of the supernode's ID, as 'supernode status' shows it.")
+    ],
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
@@ -220,7 +231,7 @@ def revoke(
 
 @app.command()
 def backup(folder: Path, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Copy the keys and the ledger to a new folder, which 'supernode run --home' can start from."""
+    """Copy the keys and the ledger to a new folder. 'supernode run --home' can start from that folder."""
     _client(home).post("/supernode/backup", path=str(absolute(folder)))
     if is_exposed(absolute(folder) / "keys" / "supernode.key"):
         warn(f"{PROGRAM}: {exposure_warning(f'the keys in {folder}')}")
@@ -234,11 +245,13 @@ app.add_typer(root_app, name="root")
 @root_app.command()
 def export(
     file: Path,
-    remove: Annotated[bool, typer.Option("--remove", help="Delete it here, to keep it offline.")] = False,
+    remove: Annotated[
+        bool, typer.Option("--remove", help="Delete this supernode's copy, to keep the key offline.")
+    ] = False,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
-    """Copy the root key to a new file. Only adding and revoking supernodes needs it."""
+    """Copy the root key to a new file. The key is needed only to add or revoke supernodes."""
     _client(home).post("/supernode/root/export", path=str(absolute(file)), remove=remove)
     if is_exposed(absolute(file)):
         warn(f"{PROGRAM}: {exposure_warning(f'the root key in {file}')}")
@@ -249,7 +262,7 @@ def export(
 
 @root_app.command("import")
 def import_key(file: Path, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Give this supernode the root key."""
+    """Give this supernode the root key, from a file that 'supernode root export' wrote."""
     with absolute(file).open(encoding="ascii", errors="replace") as opened:
         _client(home).post("/supernode/root/import", pem=opened.read(_MAX_KEY_SIZE))
     print_json({}) if as_json else say("This supernode has the root key.")
@@ -257,7 +270,7 @@ def import_key(file: Path, as_json: JsonFlag = False, home: Home = None) -> None
 
 @app.command()
 def stop(as_json: JsonFlag = False, home: Home = None) -> None:
-    """Stop the daemon, and wait until it has."""
+    """Stop the daemon, and wait until it has stopped."""
     _client(home).stop("/supernode/stop")
     print_json({}) if as_json else say("Stopped.")
 

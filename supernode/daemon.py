@@ -1,4 +1,4 @@
-"""A supernode, put together from its parts."""
+"""Puts a supernode together from its parts, and runs their background tasks."""
 
 import contextlib
 from collections.abc import AsyncIterator, Callable
@@ -45,7 +45,7 @@ INVITE_LIFETIME = 7 * 86400.0
 
 
 class Overrides(NamedTuple):
-    """What a study of incentives may put in place of the daemon's own choices."""
+    """Replacements for the daemon's own policy, randomness, clock and visibility, for use in experiments."""
 
     policy: Policy | None = None
     rng: Random | None = None
@@ -54,7 +54,7 @@ class Overrides(NamedTuple):
 
 
 class Supernode:
-    """Serves on a listener that its caller owns."""
+    """One supernode. The caller owns the listener, so that a peer can share its port with the supernode."""
 
     def __init__(
         self,
@@ -158,7 +158,10 @@ class Supernode:
         )
 
     async def invite(self, lifetime: float = INVITE_LIFETIME, uses: int | None = None) -> Invite:
-        """For members. It names the other supernodes too, so that it outlives this one."""
+        """Make an invite for members.
+
+        It lists the other supernodes too, so that it works if this one is gone.
+        """
         others = [contact.addresses[0] for contact in self.topology.contacts[1:] if contact.addresses]
         addresses = [*map(str, self.addresses), *others][:MAX_ADDRESSES]
         secret = await self.invites.new_secret(lifetime, uses)

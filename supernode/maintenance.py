@@ -1,7 +1,4 @@
-"""The ledger's chores: saving what nobody waits for, collecting debts, resolving disputes and pruning.
-
-Keeping the global scores fresh, off the event loop.
-"""
+"""The supernode's periodic work: one task looks after the ledger, and another refreshes the global scores."""
 
 import asyncio
 import contextlib
@@ -17,34 +14,39 @@ from supernode.members.roster import Roster
 log = logging.getLogger(__name__)
 
 _SAVE_INTERVAL = 1.0
-# Each search lists many members, so availability is stored, and sent to the other supernodes, at this pace.
+# Each search changes the availability of many members. Those changes are saved and replicated for only this
+# many members in each interval.
 _LISTINGS_PER_INTERVAL = 100
 _GATHERING = 0.01
 _COLLECTION_INTERVAL = 60.0
 _PRUNING_INTERVAL = 3600.0
 _AFTER_FAILURE = 3.0
 _SCORING_PAUSE = 0.25
-_REST_FACTOR = 9  # times a round's processor time, so that scoring takes a tenth of a core at most
+# After a round, scoring rests for this many times the round's processor time, so it uses at most a tenth of a
+# core.
+_REST_FACTOR = 9
 
 
 async def maintain_ledger(own_id: str, ledger: Ledger, roster: Roster) -> None:
+    """Save the changes that nobody waits for, resolve disputed tickets, collect debts and prune, for ever."""
     await ledger.transfers.find_disputes()
     collected = pruned = examined = -_PRUNING_INTERVAL
     suspects: set[str] = set()
-    turn: list[str] = []
+    unsaved: list[str] = []
     while True:
         now = time.monotonic()
         ledger.wants_saving.clear()
         if now - examined >= _SAVE_INTERVAL:
-            # A dispute that has not lasted a moment may only be facts that are still on their way.
+            # Only disputes that were already there in the previous pass are resolved. A newer one may just
+            # mean that some facts are still on their way.
             for key in suspects & ledger.transfers.disputed:
                 transfer = ledger.transfers.get(bytes.fromhex(key))
                 if transfer is None or roster.booking_supernode(transfer.downloader) == own_id:
                     ledger.transfers.resolve(key)
             examined, suspects = now, set(ledger.transfers.disputed)
-            turn = turn or list(ledger.community.listed)
-            ledger.count_listings(turn[-_LISTINGS_PER_INTERVAL:])
-            del turn[-_LISTINGS_PER_INTERVAL:]
+            unsaved = unsaved or list(ledger.community.listed)
+            ledger.count_listings(unsaved[-_LISTINGS_PER_INTERVAL:])
+            del unsaved[-_LISTINGS_PER_INTERVAL:]
         if now - collected >= _COLLECTION_INTERVAL:
             collected = now
             ledger.community.collect(ledger.now, roster.sessions)
@@ -63,6 +65,7 @@ async def maintain_ledger(own_id: str, ledger: Ledger, roster: Roster) -> None:
 
 
 async def maintain_scores(community: Community) -> None:
+    """Keep the global scores up to date, if the policy uses any. The rounds run in a worker thread."""
     with contextlib.closing(Worker("scoring")) as worker:
         while True:
             policy, rest = community.policy, _SCORING_PAUSE  # the charter can replace the policy at any time
@@ -80,5 +83,5 @@ async def maintain_scores(community: Community) -> None:
 
 
 def _load_libraries() -> None:
-    """Apart from the round, so that the rest after the first one is not reckoned from it."""
+    """Import numpy and scipy before a round is timed, so that the import does not lengthen the rest after it."""
     import fairness.trust.scoring  # noqa: F401

@@ -11,7 +11,7 @@ from protocol.fields import MemberId, Name
 
 
 class FairnessSettings(Rules):
-    """The rules, with sizes, durations and names as people write them."""
+    """The fairness rules, parsed from sizes, durations and names as people write them."""
 
     _sizes = field_validator("allowance", mode="before")(parse_size)
     _durations = field_validator(
@@ -24,7 +24,7 @@ class FairnessSettings(Rules):
     @field_validator("pretrusted", mode="before")
     @classmethod
     def _member_ids(cls, value: object) -> object:
-        """Names will not do, since anybody can take one."""
+        """Parse a list of whole member IDs. Names are not accepted, because anybody can take any name."""
         listed = value.replace(",", " ").split() if isinstance(value, str) else value
         try:
             return tuple(TypeAdapter(list[MemberId]).validate_python(listed))
@@ -33,7 +33,7 @@ class FairnessSettings(Rules):
 
 
 class NetworkSettings(DaemonSettings):
-    """What a supernode needs, whether it stands alone or runs inside a founding peer."""
+    """The settings that a supernode needs, whether it runs by itself or inside a peer."""
 
     fairness: FairnessSettings = FairnessSettings()
     admission: Annotated[Literal["invite", "open"], BeforeValidator(lowered)] = "invite"

@@ -1,4 +1,4 @@
-"""A supernode as a daemon of its own."""
+"""Runs a supernode as a process of its own, without a peer."""
 
 import contextlib
 from collections.abc import AsyncIterator
@@ -26,7 +26,7 @@ async def open_supernode(
     *,
     invite: Invite | None = None,
 ) -> AsyncIterator[tuple[Supernode, Resources]]:
-    """With an empty home and no invite, it founds a network."""
+    """Run a supernode and its control port. With an empty home and no invite, found a new network."""
     async with occupy(home, settings) as resources:
         if Credentials.exist(home, "member"):
             raise UserError(f"{home} is a peer's home; start it with 'p2pnode run', or choose another --home")

@@ -1,4 +1,8 @@
-"""Finding another running copy of this supernode, which no third one can report in a network of one."""
+"""Detects another running copy of this supernode, such as one that was started from a backup.
+
+Other supernodes notice such a clone when both copies call them. This module also covers a network with a
+single supernode, where no third party can notice.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -17,11 +21,15 @@ from supernode.federation.topology import Topology
 from supernode.ledger.ledger import Ledger
 
 TWO_COPIES = DUPLICATE, "another machine runs with this supernode's identity"
-_WHILE_FOUND, _WHILE_ALONE = 1.0, 30.0  # seconds between calls
+_WHILE_FOUND, _WHILE_ALONE = 1.0, 30.0  # seconds between calls, while a copy answers and while none does
 
 
 class CloneFinder:
-    """A clone's ledger holds its original's addresses as its own former ones, so the clone calls there."""
+    """Calls this supernode's former addresses to see whether a copy of it answers there.
+
+    A clone's ledger lists the original's addresses as its own former addresses, so the clone finds the
+    original.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,8 @@
-"""Requests to other supernodes: queries that flood, and errands for one. Answers retrace their path."""
+"""Sends requests to other supernodes, and answers theirs.
+
+A search query is flooded to every supernode. Any other request travels as an errand to one supernode, through
+others if there is no direct link. An answer goes back along the path by which its request came.
+"""
 
 import asyncio
 import contextlib
@@ -19,12 +23,13 @@ from protocol.messages import Failure, Message, Query, QueryHit
 from protocol.routing import MAX_TTL, Routes, onward
 from supernode.federation.topology import Topology
 
-ANSWER_TIME = 1.5  # the longest that a slow supernode can hold up a search or a ticket
-MAX_IN_HAND = 1024  # others' requests; further ones go unanswered
+ANSWER_TIME = 1.5  # seconds; the longest that a slow supernode can hold up a search or a ticket
+MAX_IN_HAND = 1024  # requests from other supernodes that are handled at once; further ones go unanswered
 _ROUTES_KEPT, _ROUTE_LIFETIME = 100_000, 30.0
 
 Reply = TypeVar("Reply", bound=Message)
-Handler = Callable[[str, Any], Awaitable[Message]]  # given the member on whose behalf it is asked
+# A handler takes the member on whose behalf the request is made, and the request.
+Handler = Callable[[str, Any], Awaitable[Message]]
 
 
 class NoAnswerError(UserError):
@@ -48,7 +53,10 @@ class Errands:
         expected: type[Reply],
         patience: float = ANSWER_TIME,
     ) -> Reply:
-        """Have a supernode, which may be this one, handle a request. Raises UserError."""
+        """Have a supernode, which may be this one, handle a request.
+
+        Raise UserError if it fails or is silent.
+        """
         reply: Message | None = None
         if supernode == self._topology.id:
             reply = await self.handlers[type(request)](member, request)
@@ -64,7 +72,7 @@ class Errands:
         raise UserError(reply.reason) if isinstance(reply, Failure) else NoAnswerError()
 
     async def ask_all(self, member: str, request: Message, expected: type[Reply]) -> list[Reply | None]:
-        """The replies of this supernode and of every other that can be reached; None for each that failed."""
+        """Ask this supernode and every reachable one. Return their replies, with None for each that failed."""
 
         async def one(supernode: str) -> Reply | None:
             with contextlib.suppress(UserError):
@@ -82,7 +90,10 @@ class Errands:
     def flooding(
         self, asker: str, query: Query
     ) -> Iterator[Callable[[], Awaitable[tuple[list[QueryHit], bool]]]]:
-        """Send a query on. Yields a function that awaits the others' hits, and says whether some gave none."""
+        """Flood a query to the other supernodes, and yield a function that waits for their answers.
+
+        That function returns the hits, and a flag that is true if some supernode did not answer.
+        """
         topology, hits = self._topology, dict[str, QueryHit]()
         deadline, awaited = asyncio.get_running_loop().time() + ANSWER_TIME, set(topology.next_hop)
 
@@ -119,7 +130,10 @@ class Errands:
         return bool(link and envelope)
 
     def _flood(self, envelope: Envelope, query: Query) -> None:
-        """Send to the neighbours that nobody has sent it to, so that a full mesh carries no duplicates."""
+        """Send a query to the neighbours that it has not been sent to yet.
+
+        When every supernode is linked to every other, none of them then gets the query twice.
+        """
         covered = {self._topology.id, *(query.covered or ())}
         if fresh := set(self._topology.links) - covered:
             marked = query.model_copy(update={"covered": sorted(covered | fresh)[:MAX_SUPERNODES]})
@@ -127,6 +141,7 @@ class Errands:
                 self._send(neighbour, envelope._replace(message=marked))
 
     def deliver(self, neighbour: str, envelope: Envelope) -> None:
+        """Handle a request or an answer that came from a neighbour, or pass it on towards its destination."""
         guid, message = envelope.guid, envelope.message
         if isinstance(message, Answer | QueryHit):
             if (inbox := self._inboxes.get(guid)) is None:

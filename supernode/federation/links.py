@@ -1,4 +1,4 @@
-"""Keeping a link to every other supernode."""
+"""Keeps a link open to every other supernode, and dials again when one is lost."""
 
 import asyncio
 import logging
@@ -36,8 +36,10 @@ log = logging.getLogger(__name__)
 PING_INTERVAL = 1.0
 SILENCE_TIMEOUT = 6.0
 _REDIAL = 1.0
-_SEARCH_INTERVAL = 10.0  # between looks by mDNS, while some supernode is missing
-_REPLACED_IN_A_ROW = 3  # calls that cross replace one link, and a restart may replace another
+_SEARCH_INTERVAL = 10.0  # seconds between mDNS searches, while some supernode has no link
+# This many replaced links in a row point to a clone. Fewer can be innocent: simultaneous calls replace one
+# link, and a restart may replace another.
+_REPLACED_IN_A_ROW = 3
 
 
 class BulletinSource(Protocol):
@@ -52,7 +54,10 @@ class BulletinSource(Protocol):
 
 
 class Links:
-    """Both ends dial. `deliver` is given every message that is not about the link or the ledger."""
+    """Dials and accepts the links to other supernodes. Both ends dial, and one link is kept for each pair.
+
+    `deliver` is called with every message that is not about the link itself or the ledger.
+    """
 
     def __init__(
         self,
@@ -73,7 +78,7 @@ class Links:
         self._deliver = deliver
         self._hints: dict[str, list[Address]] = {}  # from mDNS
         self._dialled: set[Link] = set()
-        self._greetings: dict[Link, tuple[Greeting, float]] = {}  # and when each came
+        self._greetings: dict[Link, tuple[Greeting, float]] = {}  # each link's greeting, and when it came
         self._rivalries = defaultdict[str, Rivalry](lambda: Rivalry(_REPLACED_IN_A_ROW))
         self._resting_until = 0.0
         self._clones = CloneFinder(credentials, listening, ledger, topology, self._greeting)
@@ -148,20 +153,26 @@ class Links:
                 await self._keep(supernode, link, greeting)
 
     async def _is_taken(self, supernode: str, greeting: Greeting) -> bool:
-        """Say whether another running copy of a calling supernode is linked here, and keeps its place."""
-        if (held := self._topology.links.get(supernode)) is None:
+        """Say whether another running copy of the caller is already linked here, so that the caller is refused."""
+        if (existing := self._topology.links.get(supernode)) is None:
             return False
-        holder, since = self._greetings[held]
-        if greeting.run is None and holder.run is None:
-            # The first release names no run. One copy's call can cross ours, but it never calls twice at once.
-            return held not in self._dialled and await held.answers()
-        holder_uptime = math.inf if holder.uptime is None else holder.uptime + time.monotonic() - since
-        if greeting.run == holder.run or has_run_longer(greeting.uptime or 0.0, holder_uptime):
+        incumbent, since = self._greetings[existing]
+        if greeting.run is None and incumbent.run is None:
+            # The first release sends no run ID. A single copy may call us while we call it, but it never
+            # makes two calls at once, so a second incoming link is from a clone.
+            return existing not in self._dialled and await existing.answers()
+        incumbent_uptime = (
+            math.inf if incumbent.uptime is None else incumbent.uptime + time.monotonic() - since
+        )
+        if greeting.run == incumbent.run or has_run_longer(greeting.uptime or 0.0, incumbent_uptime):
             return False
-        return await held.answers()
+        return await existing.answers()
 
     def _withdraw(self) -> None:
-        """Leave the network to the other copy. Both may write facts as one origin, so this one takes another."""
+        """Close all links, to leave the network to the other copy of this supernode.
+
+        Both copies may be writing facts under one origin, so this copy takes a new origin.
+        """
         self._ledger.store.take_new_origin()
         for link in self._topology.links.values():
             link.close(*STANDING_BY)
@@ -177,6 +188,7 @@ class Links:
         )
 
     async def _keep(self, supernode: str, link: Link, greeting: Greeting) -> None:
+        """Replicate over a link and handle its messages until it ends."""
         if not set(greeting.versions) & set(VERSIONS):
             raise ViolationError(
                 f"this supernode speaks protocol version {max(VERSIONS)}; upgrade the older side"

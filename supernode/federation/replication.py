@@ -1,4 +1,8 @@
-"""Bringing the ledgers at the two ends of a link level, and keeping them so."""
+"""Keeps the ledgers at the two ends of a link equal, by sending each side the facts that it lacks.
+
+Each side's greeting says up to which version it has each origin's facts. The other side sends everything
+after that in batches, and then sends new facts whenever its ledger has been saved.
+"""
 
 import asyncio
 import contextlib
@@ -18,14 +22,17 @@ class Replication:
         self._supernode = supernode
         self._theirs = {each.origin: each.version for each in greeting.progress}
         self._is_tolerant = TOLERANT in (greeting.capabilities or ())
-        self._news = asyncio.Event()
+        self._saved = asyncio.Event()
         ledger.keep_up_with(greeting.now)
         for origin, version in self._theirs.items():
             ledger.notice_rollback(origin, version)
 
     @staticmethod
     def progress(ledger: Ledger) -> list[Progress]:
-        """An origin that does not fit in the list is merely sent again."""
+        """List the latest version that the ledger has from each origin.
+
+        If an origin does not fit in the list, the only cost is that its facts are sent again.
+        """
         return [
             Progress(origin=origin, version=version) for origin, version in ledger.store.progress.items()
         ][:MAX_BATCH]
@@ -39,23 +46,27 @@ class Replication:
         progress[origin] = max(progress.get(origin, 0), version)
         self._theirs[origin] = max(self._theirs.get(origin, 0), version)
         self._ledger.save_soon()
-        await asyncio.sleep(0)  # a long catching-up must not keep members waiting
+        await asyncio.sleep(0)  # lets members' requests be answered during a long catch-up
 
     async def run(self) -> None:
-        self._ledger.on_save.append(self._news.set)
+        self._ledger.on_save.append(self._saved.set)
         try:
             with contextlib.suppress(OSError):
                 while True:
-                    self._news.clear()
+                    self._saved.clear()
                     for origin in list(self._ledger.store.durable):
                         while self._is_owed(origin):
                             await self._send_next(origin)
-                    await self._news.wait()
+                    await self._saved.wait()
         finally:
-            self._ledger.on_save.remove(self._news.set)
+            self._ledger.on_save.remove(self._saved.set)
 
     def _is_owed(self, origin: str) -> bool:
-        """Facts are passed on only for an origin that the other side has no link of its own to."""
+        """Say whether to send the other side more of this origin's facts.
+
+        A third supernode's facts are passed on only if the other side has no link of its own to that
+        supernode.
+        """
         if self._ledger.store.durable[origin] <= self._theirs.get(origin, 0):
             return False
         supernodes = self._ledger.supernodes

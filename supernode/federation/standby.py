@@ -1,4 +1,4 @@
-"""Standing by while another running copy of this supernode serves the network."""
+"""Keeps this supernode from serving while another running copy of it serves the network."""
 
 import logging
 import time
@@ -9,11 +9,14 @@ from protocol.clones import STANDBY
 log = logging.getLogger(__name__)
 
 STANDING_BY = STANDBY, "this supernode stands by, because another machine runs with its identity"
-_HOLDS_FOR = 5.0  # seconds; a copy that is still there is heard of again sooner
+_HOLDS_FOR = 5.0  # seconds; if the other copy still runs, it is noticed again before this time is up
 
 
 class Standby:
-    """Two copies would each take members, who could not find each other. `watchers` hear when standby begins."""
+    """Tracks whether this supernode stands by. Each of `watchers` is called when standby begins.
+
+    If both copies served, each would take some of the members, and the two groups could not find each other.
+    """
 
     def __init__(self) -> None:
         self.watchers: list[Callable[[], None]] = []
@@ -24,7 +27,10 @@ class Standby:
         return time.monotonic() < self._until
 
     def extend(self, rest: float = 0.0) -> None:
-        """Stand by for a moment, after `rest` seconds in which this supernode will not look for the other copy."""
+        """Begin or prolong standby.
+
+        `rest` adds the seconds in which this supernode will not look for the copy.
+        """
         begins = not self.is_on
         self._until = max(self._until, time.monotonic() + rest + _HOLDS_FOR)
         if begins:

@@ -1,4 +1,4 @@
-"""Which supernodes there are, and the way to each."""
+"""Tracks which supernodes exist, and the route to each of them."""
 
 import secrets
 import time
@@ -17,7 +17,10 @@ _FORMER_ADDRESSES = 4
 
 
 class Topology:
-    """Each supernode states its neighbours in the ledger. `watchers` hear when who can be reached changes."""
+    """Works out routes from the neighbours that each supernode lists in the ledger.
+
+    Each of `watchers` is called when a supernode becomes reachable, becomes unreachable or restarts.
+    """
 
     def __init__(self, own_id: str, ledger: Ledger, addresses: Callable[[], list[Address]]) -> None:
         self.id = own_id
@@ -32,7 +35,7 @@ class Topology:
         self._started = time.monotonic()
         self.state_own()
         for register in (ledger.supernodes, ledger.revocations):
-            register.watchers.append(lambda _: self._survey())
+            register.watchers.append(lambda _: self._find_routes())
 
     @property
     def uptime(self) -> float:
@@ -40,7 +43,7 @@ class Topology:
 
     @property
     def others(self) -> list[str]:
-        """Every other supernode that has not been revoked, whether it can be reached or not."""
+        """Return every other supernode that has not been revoked, whether it can be reached or not."""
         known = [
             each
             for each in self._ledger.supernodes
@@ -63,30 +66,30 @@ class Topology:
         return self._runs.get(supernode) == run
 
     def state_own(self) -> None:
-        """Call when the links or this host's addresses may have changed."""
+        """Update this supernode's entry in the ledger. Call it when its links or addresses may have changed."""
         addresses = [str(address) for address in self._addresses()]
         earlier = self._ledger.supernodes.get(self.id, SupernodeEntry([]))
         former = [
             each for each in dict.fromkeys([*earlier.addresses, *earlier.former]) if each not in addresses
         ]
-        station = SupernodeEntry(
+        entry = SupernodeEntry(
             addresses,
             self.run,
             self._ledger.store.origin,
             tuple(sorted(self.links)),
             tuple(former[:_FORMER_ADDRESSES]),
         )
-        if station != earlier:
-            self._ledger.supernodes.set(self.id, station)
+        if entry != earlier:
+            self._ledger.supernodes.set(self.id, entry)
             self._ledger.save_soon()
-        self._survey()
+        self._find_routes()
 
     def note_address(self, supernode: str, addresses: list[str]) -> None:
-        """A first word on a supernode that has yet to speak for itself."""
+        """Remember a supernode's addresses until its own entry arrives in the ledger."""
         if supernode not in self._ledger.supernodes:
             self._ledger.supernodes.set_provisionally(supernode, SupernodeEntry(addresses))
 
-    def _survey(self) -> None:
+    def _find_routes(self) -> None:
         supernodes, others = self._ledger.supernodes, set(self.others)
         self.next_hop = {neighbour: neighbour for neighbour in self.links if neighbour in others}
         frontier = deque(self.next_hop)

@@ -1,4 +1,8 @@
-"""What a supernode does for the mesh: it names neighbours, answers for members, and takes in its transfers."""
+"""Answers the requests that concern the mesh.
+
+The supernode suggests neighbours, tells a provider whether a member should be served, and enters transfers
+that were made on the mesh into the ledger.
+"""
 
 import contextlib
 from collections import defaultdict
@@ -19,7 +23,7 @@ from supernode.handlers.tickets import in_good_order, serial_of
 from supernode.ledger.ledger import Ledger
 from supernode.members.roster import Roster
 
-_ANSWER_HOLDS = 2.0  # seconds: every provider that one query reaches gets the same answer
+_ANSWER_HOLDS = 2.0  # seconds; long enough that all the providers which one query reaches get the same answer
 
 
 class MeshHandler:
@@ -29,18 +33,22 @@ class MeshHandler:
         self._roster = roster
         self._errands = errands
         self._seals = Seals(network)
-        self._rng = Random()  # not the ledger's, whose draws a study may have seeded
+        self._rng = Random()  # separate from the ledger's generator, which an experiment may have seeded
         self._luck: dict[str, tuple[float, float]] = {}  # by member: a random number, and until when it holds
 
     async def hosts(self, member: str, _request: HostsRequest) -> Pong:
+        """Return a random sample of online members, which the asker can use as neighbours."""
         online = self._roster.online
-        drawn = self._rng.sample(list(online), min(len(online), MAX_HOSTS + 1))
-        chosen = [other for other in drawn if other != member][:MAX_HOSTS]
+        sampled = self._rng.sample(list(online), min(len(online), MAX_HOSTS + 1))
+        chosen = [other for other in sampled if other != member][:MAX_HOSTS]
         hosts = [Contact(id=other, addresses=online[other].presence.addresses) for other in chosen]
         return Pong(hosts=hosts, now=self._ledger.now)
 
     async def inquiry(self, _member: str, inquiry: Inquiry) -> Ack:
-        """The member's own chance and cooldown. It changes no record, since anybody can ask about anybody."""
+        """Tell a provider whether to serve a member, going by that member's chance of service and its cooldown.
+
+        A refusal is raised as UserError. No record changes, because anybody can ask about anybody.
+        """
         ledger, member, now = self._ledger, inquiry.member, self._ledger.now
         if member not in ledger.members or ledger.is_banned(member):
             raise UserError("the supernode does not serve this member")
@@ -56,7 +64,7 @@ class MeshHandler:
         return Ack()
 
     async def pacts(self, member: str, pacts: Pacts) -> Ack:
-        """Each goes to the supernode that books its downloader's transfers."""
+        """Pass each pact to the supernode that books its downloader's transfers."""
         by_supernode: defaultdict[str, dict[bytes, Pact]] = defaultdict(dict)
         for pact in pacts.pacts:
             permit = Permit.unpack(pact.permit.body)
@@ -72,7 +80,11 @@ class MeshHandler:
         return Ack(later=later)
 
     async def book_here(self, member: str, pacts: Pacts) -> Ack:
-        """Both ends hand a pact in. A forged, stale or known one changes nothing."""
+        """Enter pacts into the ledger as transfers.
+
+        Both the downloader and the provider hand a pact in. A forged, stale or already known pact changes
+        nothing.
+        """
         later = []
         for pact in pacts.pacts:
             with contextlib.suppress(ViolationError):
@@ -81,7 +93,7 @@ class MeshHandler:
                     continue
                 if permit.downloader in self._ledger.members and permit.provider in self._ledger.members:
                     self._open(permit, pact)
-                else:  # one of them joined at another supernode, and the news is on its way
+                else:  # one of them joined at another supernode, and its entry has not arrived here yet
                     later.append(permit.id)
         await self._ledger.save()
         return Ack(later=later)
@@ -90,7 +102,7 @@ class MeshHandler:
         ledger, ends = self._ledger, (permit.downloader, permit.provider)
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(ledger.members[permit.provider].key))
         pact.check_consent(key, self._network)
-        # So by the time its ticket is pruned, a permit is too old to be handed in again.
+        # With this window, a permit is too old to be handed in again by the time that its transfer is pruned.
         window = ledger.community.rules.retention / 2
         is_fresh = abs(ledger.now - permit.dated) < window and not ledger.transfers.get(permit.id)
         if is_fresh and all(in_good_order(ledger, end) for end in ends):

@@ -1,4 +1,4 @@
-"""Bringing together members who download the same file, so that they can trade its pieces."""
+"""Introduces members that are downloading the same file, so that they can trade its pieces."""
 
 from collections.abc import Collection
 from random import Random
@@ -15,9 +15,11 @@ Content = tuple[str, int]  # file, size
 
 
 class PartnerHandler:
-    """Only an admitted download can ask or offer, so this never draws, and admissions bound what is kept.
+    """Keeps members' offers to trade, and issues tickets for partners.
 
-    Offers are held in memory by the member's own supernode, and lapse unless they are renewed.
+    A member can ask or offer only for a download that is already admitted. No new decision is therefore
+    needed, and the admissions limit how many offers are kept. The member's own supernode holds its offers in
+    memory, and they expire unless they are renewed.
     """
 
     def __init__(
@@ -28,7 +30,7 @@ class PartnerHandler:
         self._errands = errands
         self._tickets = tickets
         self._rng = rng
-        self._offers: dict[Content, dict[str, float]] = {}  # until when each member's holds
+        self._offers: dict[Content, dict[str, float]] = {}  # when each member's offer expires
         self._swept = 0.0
 
     async def request(self, member: str, request: PartnerRequest) -> PartnerGrant:
@@ -51,7 +53,8 @@ class PartnerHandler:
     async def standings(self, _member: str, request: StandingsRequest) -> Standings:
         records, members = self._ledger.community.records, self._ledger.community.members
         households = (
-            [records[mate] for mate in members.household(each) if mate in records] for each in request.members
+            [records[other] for other in members.household(each) if other in records]
+            for each in request.members
         )
         return Standings(standings=[standing_of(*household) for household in households])
 
@@ -79,7 +82,10 @@ class PartnerHandler:
         return PartnerList(members=self._choose(asker, request, self._roster.providers_for(asker, offering)))
 
     def _choose(self, asker: str, request: PartnerRequest, found: Collection[str]) -> list[str]:
-        """By lot and not by rank, or a whole crowd would gather at the same few. The distrusted come last."""
+        """Return the partners that the request names, and then further ones at random, distrusted ones last.
+
+        Choosing by rank would send every downloader of a popular file to the same few partners.
+        """
         community, now, unwanted = self._ledger.community, self._ledger.now, {asker, *request.avoid}
         fit = [each for each in sorted(found) if each not in unwanted and in_good_order(self._ledger, each)]
         fit = community.listable(fit, now)

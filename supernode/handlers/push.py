@@ -1,4 +1,4 @@
-"""Reaching a member that is attached anywhere: Push, promotion, and the test call of `p2pnode doctor`."""
+"""Reaches a member at any supernode, for a Push, a promotion or the test call of `p2pnode doctor`."""
 
 from nodekit.errors import UserError, reason
 from nodekit.net.credentials import Credentials
@@ -38,7 +38,10 @@ class PushHandler:
         return Ack()
 
     async def push(self, member: str, push: Push) -> Ack:
-        """Only a ticket's holder can have its provider call, and only at the holder's own addresses."""
+        """Ask a provider to call the downloader.
+
+        Only the ticket's downloader may ask, and the provider is given only that downloader's own addresses.
+        """
         transfer, where = self._ledger.transfers.get(push.ticket), self._roster.online.get(member)
         if transfer is None or transfer.downloader != member or where is None:
             raise UserError("that ticket is not yours")
@@ -47,6 +50,7 @@ class PushHandler:
         )
 
     async def probe(self, member: str, _request: ProbeRequest) -> Probe:
+        """Call the member at its own addresses, and tell it whether it could be reached."""
         if (where := self._roster.online.get(member)) is None:
             raise UserError("that member is not online")
 

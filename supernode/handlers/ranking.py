@@ -1,4 +1,4 @@
-"""Putting a search's results, and each one's providers, in order."""
+"""Puts a search's results in order, and the providers of each result too."""
 
 import time
 from collections.abc import Iterable
@@ -11,8 +11,8 @@ from protocol.limits import MAX_PROVIDERS
 from protocol.names import Terms
 from supernode.ledger.ledger import Ledger
 
-# In a larger network, a provider's place is worked out again only after a millisecond for each member. Tickets
-# are always issued by the books of the moment.
+# In a network of at least _FEW_MEMBERS, a provider's score is cached for a millisecond for each member, up to
+# _LONGEST_HOLD seconds. Only searches use the cache. Tickets are always issued from the current ledger.
 _FEW_MEMBERS = 50
 _HOLDS_FOR_EACH, _LONGEST_HOLD = 0.001, 5.0
 
@@ -22,12 +22,12 @@ Hit = dict[str, Any]  # the fields of a Result
 
 
 class ProviderScore(NamedTuple):
-    """A provider as searches list it. Cards sort best first."""
+    """A provider's cached rank and its fields in a search result. The lowest `place` is the best."""
 
     place: tuple[float, float]
     distrusted: bool
     until: float
-    fields: dict[str, Any]  # of a Provider, as they go on the wire
+    fields: dict[str, Any]  # the fields of a Provider, as they go on the wire
 
 
 class HitRanker:
@@ -37,7 +37,7 @@ class HitRanker:
         self._scores: dict[str, ProviderScore] = {}
 
     def scores(self, asker: str, providers: Iterable[str]) -> dict[str, ProviderScore]:
-        """For those of `providers` that may be listed."""
+        """Return the scores of those providers that may be listed."""
         clock, now, kept, scores = time.monotonic(), self._ledger.now, self._scores, {}
         for member in self._ledger.community.listable(providers, now):
             score = kept.get(member)
@@ -50,7 +50,7 @@ class HitRanker:
         community, size = self._ledger.community, len(self._ledger.members)
         policy = community.policy
         distrusted = policy.distrusts(community, member, now)
-        # Whether a distrusted provider gets a retrial depends on who asks.
+        # A distrusted provider's score is not cached, because whether it gets a retrial depends on who asks.
         holds = 0 if distrusted or size < _FEW_MEMBERS else min(size * _HOLDS_FOR_EACH, _LONGEST_HOLD)
         name, authenticity = (
             wire_name(self._ledger.members[member].name),
@@ -62,7 +62,11 @@ class HitRanker:
         )
 
     def ranked(self, terms: Terms, found: Iterable[tuple[str, str, int, list[ProviderScore]]]) -> list[Hit]:
-        """By relevance and then by best provider. Distrusted ones go late, and fakes last."""
+        """Return the hits in order of relevance, and then of their best provider.
+
+        Files whose best provider is distrusted come after the others, and files that are rated fake come
+        last.
+        """
         accusers_of, now, ranked = self._ledger.community.marks.accusers, self._ledger.now, []
         for path, file, size, scores in found:
             if scores:
@@ -84,7 +88,7 @@ class HitRanker:
         return [hit for _, hit in sorted(ranked, key=_PLACE)]
 
     def merged(self, asker: str, terms: Terms, hits: Iterable[Hit]) -> list[Hit]:
-        """Several supernodes' results, as one for each file, under its most relevant path."""
+        """Merge several supernodes' hits into one ranked hit for each file, under its most relevant path."""
         files: dict[tuple[str, int], tuple[list[str], set[str]]] = {}
         for hit in hits:
             paths, providers = files.setdefault((hit["file"], hit["size"]), ([], set()))

@@ -1,8 +1,10 @@
-"""Booking what members report: receipts, feedback, Notify and contention.
+"""Books what members report: receipts, ratings, Notify messages and competition for uploads.
 
-Both ends of a transfer report to their own supernodes, which pass the reports to the downloader's. It books
-the two records together, and replication carries them everywhere. A report on somebody else's ticket, or on
-one that was pruned, changes nothing.
+Both ends of a transfer report to their own supernodes, which pass the reports on to the downloader's
+supernode. That supernode updates both members' records together, and replication carries the change to the
+others. A receipt is checked in `ReportHandler._book_receipt`, and then applied by `fairness.Gate.receipt`.
+
+A report changes nothing if its ticket belongs to other members or has been pruned.
 """
 
 import contextlib
@@ -75,7 +77,7 @@ class ReportHandler:
         book: Callable[[str, Report, Transfer], None],
         as_message: Callable[[list[Report]], Message],
     ) -> Ack:
-        """Book each report here, unless its downloader is at another supernode, which then gets it."""
+        """Book each report here, or forward it if another supernode books its downloader's transfers."""
         by_supernode: defaultdict[str, list[Report]] = defaultdict(list)
         for report in reports:
             transfer = self._ledger.transfers.get(report.ticket) if self._topology.next_hop else None
@@ -108,6 +110,10 @@ class ReportHandler:
     async def _book(
         self, member: str, reports: Sequence[Report], book: Callable[[str, Report, Transfer], None]
     ) -> Ack:
+        """Book reports and save the ledger.
+
+        The Ack lists the tickets whose reports should be sent again later.
+        """
         transfers, unknown = self._ledger.transfers, []
         for report in reports:
             transfer = transfers.get(report.ticket)
@@ -119,11 +125,12 @@ class ReportHandler:
             self._standing_sender.send_soon(transfer.downloader, transfer.provider)
         await self._ledger.save()
         if unknown and await self._has_heard_all(member):
-            unknown = [ticket for ticket in unknown if transfers.get(ticket)]  # they came meanwhile
+            # Only the tickets that arrived during the check are worth another try.
+            unknown = [ticket for ticket in unknown if transfers.get(ticket)]
         return Ack(later=unknown)
 
     async def _has_heard_all(self, member: str) -> bool:
-        """Whether a ticket that is unknown here cannot be on its way from another supernode."""
+        """Say whether this ledger has every other supernode's facts, so that no unknown ticket is on its way."""
         heard, progress = await self._errands.ask_all(member, Ping(), Progress), self._ledger.store.progress
         return not self._topology.missing and all(
             each and progress.get(each.origin, 0) >= each.version for each in heard
@@ -134,6 +141,7 @@ class ReportHandler:
         return Progress(origin=store.origin, version=store.durable.get(store.origin, 0))
 
     def _book_receipt(self, member: str, delivery: Delivery, transfer: Transfer) -> None:
+        """Check the downloader's signature on a receipt that the provider handed in, and book the bytes."""
         if transfer.provider != member:
             return
         received, gate, now = 0, self._ledger.gate, self._ledger.now
@@ -144,7 +152,8 @@ class ReportHandler:
             with contextlib.suppress(ViolationError):  # a forged receipt counts as none
                 receipt = Receipt.signed_by(key, self._network, delivery.receipt)
                 received = receipt.received if receipt.ticket == delivery.ticket else 0
-        # An honest provider stops this far ahead of its receipts, so no more is believed.
+        # An honest provider sends at most MAX_UNRECEIPTED bytes beyond its receipts, so a larger claim is
+        # capped.
         gate.receipt(transfer, received, min(delivery.sent, received + MAX_UNRECEIPTED), now)
         if delivery.closed:
             gate.close(transfer, now)

@@ -1,4 +1,9 @@
-"""Answers to Query, Browse and PeersRequest, gathered from every supernode."""
+"""Answers searches (Query), browsing (Browse) and requests for the list of online members (PeersRequest).
+
+A search starts in `SearchHandler.query`. Each supernode searches the files of its own members, and the
+asker's supernode merges the results. This module also puts members' file lists (ShareUpdate) into the
+catalogue.
+"""
 
 from random import Random
 
@@ -48,6 +53,11 @@ class SearchHandler:
         self._ranker = HitRanker(ledger, rng)
 
     async def query(self, member: str, query: Query) -> QueryHit | Refusal:
+        """Answer a search.
+
+        The gate first decides whether the member is served. If so, this supernode and the others search at
+        once.
+        """
         terms = _terms(query)
         decision = self._ledger.gate.search(member, self._ledger.now)
         if not decision.served:
@@ -65,18 +75,18 @@ class SearchHandler:
         return PackedHit.of(await self._search_here(asker, query, _terms(query)), supernode=self._id)
 
     async def _search_here(self, asker: str, query: Query, terms: Terms) -> list[Hit]:
-        """Each supernode lists its own members, and credits them with being available."""
+        """Search the files of the members connected here, and count the search towards their availability."""
         found, members = (
             await self._catalogue.search(query, [asker, *self._roster.away]),
             self._catalogue.members,
         )
-        owners = {members[owner]: owner for *_, holders in found for owner in holders}
+        owners = {members[owner]: owner for *_, owner_ids in found for owner in owner_ids}
         scores = self._ranker.scores(asker, self._roster.providers_for(asker, sorted(owners)))
         self._ledger.community.credit_search(scores)
         by_owner = {owners[member]: score for member, score in scores.items()}
         listed = [
-            (path, file, size, [by_owner[owner] for owner in set(holders) if owner in by_owner])
-            for path, file, size, holders in found
+            (path, file, size, [by_owner[owner] for owner in set(owner_ids) if owner in by_owner])
+            for path, file, size, owner_ids in found
         ]
         return self._ranker.ranked(terms, listed)
 
@@ -86,7 +96,8 @@ class SearchHandler:
     async def browse(self, member: str, request: Browse) -> Listing | Refusal:
         if (where := self._roster.online.get(request.member)) is None:
             raise UserError("that member is not online")
-        # A download would take a part for the whole.
+        # A recursive listing is used to download a folder, and an incomplete one would be taken for the
+        # whole.
         if request.recursive and where.presence.is_listing(request.folder):
             raise NotYetError("that member is still listing its files")
         folder, later_page = (request.member, request.folder), request.after is not None

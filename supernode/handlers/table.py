@@ -1,8 +1,8 @@
 """The table of which code answers which message.
 
-A request comes either from a member that is connected to this supernode, or as an errand from a supernode that
-needs this one's part of an answer. Methods that end in `_here` answer errands. They use only what this supernode
-has, and pass nothing on.
+A request comes either from a member that is connected to this supernode, or as an errand from a supernode
+that needs this one's part of an answer. Methods whose names end in `_here` answer errands. They use only what
+this supernode has, and pass nothing on.
 """
 
 from typing import NamedTuple

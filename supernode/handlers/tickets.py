@@ -1,4 +1,9 @@
-"""Deciding downloads, and signing their tickets."""
+"""Decides whether a member may download a file, and signs the tickets for it.
+
+For a TicketRequest, every supernode is asked which of its members provide the files (`locate_here`). Then
+`_grant` ranks the providers of each file, has `fairness.Gate.admit` make the decision, and signs a ticket for
+each chosen provider. If the listed size is in doubt, the member first gets a preview to confirm it.
+"""
 
 import asyncio
 import secrets
@@ -22,21 +27,23 @@ from supernode.ledger.ledger import Ledger
 from supernode.members.roster import Roster
 from supernode.members.standing import StandingSender
 
-# No real member moves 64 PiB. Without a ceiling, invented transfers could overflow the ledger's integers.
+# The ceiling on a member's uploads plus downloads. No real member moves 64 PiB, but without a ceiling,
+# invented transfers could overflow the ledger's integers.
 MAX_TURNOVER = 1 << 56
-# A downloader states what it took, and that adds to its provider's turnover. It reaches this lower ceiling
-# first, so that it cannot push an honest provider over the other.
+# The ceiling on a member's downloads. A downloader's claims also add to its provider's uploads. The
+# downloader reaches this lower ceiling first, so it cannot push an honest provider over MAX_TURNOVER.
 MAX_TAKEN = 1 << 50
 
 
 def in_good_order(ledger: Ledger, member: str) -> bool:
+    """Say whether a member is known, is not banned, and is below both ceilings on its byte counts."""
     record = ledger.community.records[member]
     within_bounds = record.uploaded + record.charged < MAX_TURNOVER and record.charged < MAX_TAKEN
     return member in ledger.members and not ledger.is_banned(member) and within_bounds
 
 
 def serial_of(ticket: bytes) -> int:
-    """The same at whichever supernode takes the ticket over."""
+    """Derive a transfer's serial number from its ticket ID, so that every supernode gets the same number."""
     return int.from_bytes(ticket[:6]) + 1
 
 
@@ -69,7 +76,9 @@ class TicketHandler:
             decided.set()
 
     async def _decide(self, member: str, request: TicketRequest) -> Tickets:
-        cut_off = self._roster.anybody_cut_off  # before the look too, since they may arrive meanwhile
+        # This is checked before the lookup as well as after it, because a missing member may return
+        # meanwhile.
+        cut_off = self._roster.anybody_cut_off
         replies = await self._errands.ask_all(member, Locate(wants=request.wants), Locations)
         answers = [
             reply.locations for reply in replies if reply and len(reply.locations) == len(request.wants)
@@ -89,7 +98,10 @@ class TicketHandler:
         )
 
     async def release(self, member: str, release: Release) -> Ack:
-        """A Release waits for the member's earlier requests, since one of them may yet admit the file."""
+        """Give up a download.
+
+        This first waits for the member's earlier requests, which may yet admit the file.
+        """
         for decided in [decided for decided, asker in self._in_hand.items() if asker == member]:
             await decided.wait()
         gate, now = self._ledger.gate, self._ledger.now
@@ -102,7 +114,8 @@ class TicketHandler:
         return Ack()
 
     async def locate_here(self, asker: str, locate: Locate) -> Locations:
-        # Before the look, since it may catch up meanwhile.
+        """Return the providers of each wanted file among the members that are connected here."""
+        # This is checked before the lookup, because the catalogue may catch up while the lookup runs.
         is_behind = self._roster.is_behind(asker)
         located = await self._catalogue.locate(locate.wants)
         pairs = zip(locate.wants, located, strict=True)
@@ -120,11 +133,13 @@ class TicketHandler:
         ranked = self._ledger.community.rank(
             roster.providers_for(asker, held), self._ledger.now, self._rng, asker
         )
-        # Every size gets a place, so that members who list a false one cannot crowd out the true one.
+        # The best provider of each size comes first, so that members that list a false size cannot crowd out
+        # the true size.
         ranked.sort(key=lambda member: held[member].size)
         firsts = [next(alike) for _, alike in groupby(ranked, key=lambda member: held[member].size)]
         best = list(dict.fromkeys([*firsts, *ranked]))[:MAX_PROVIDERS]
-        # What a member told this supernode is out of date once it has told another everything.
+        # An absent member's entries here are out of date once it has sent its whole file list to another
+        # supernode.
         away = filter(None, (roster.last_seen(member) for member in held if member not in roster.sessions))
         return Location(
             holdings=[
@@ -144,7 +159,10 @@ class TicketHandler:
     def _grant(
         self, member: str, want: Want, locations: list[Location], *, all_heard: bool
     ) -> Grant | Decision:
-        """Tickets for the best providers, or the decision that refused them. No provider, no draw."""
+        """Return tickets for a file's best providers, or the decision that refused the download.
+
+        If the file has no provider, no decision is made.
+        """
         ledger, now = self._ledger, self._ledger.now
         held = {each.member: each for place in locations for each in place.holdings}
         known = [
@@ -184,7 +202,7 @@ class TicketHandler:
         )
 
     def _not_found(self, member: str, want: Want) -> Grant:
-        """Nobody lists the file. It is worth waiting for if it may be on a drive that is away."""
+        """Answer for a file that nobody lists, and say whether it may be on a drive that is disconnected."""
         online = self._roster.online
         if want.folder:
             where = online.get(want.folder.member)
@@ -194,7 +212,7 @@ class TicketHandler:
         return Grant(outcome="unknown", drives_away=drives_away or None)
 
     def _is_doubtful(self, member: str, file: str, size: int) -> bool:
-        """Whether admitting the file could do the member harm, should this size be false."""
+        """Say whether a false size could harm the member enough that the size should be previewed first."""
         ledger, community = self._ledger, self._ledger.community
         if size <= PIECE_SIZE or size in ledger.gate.admissions.running_sizes(member, file):
             return False
@@ -203,7 +221,7 @@ class TicketHandler:
     def _preview(
         self, member: str, file: str, ranked: list[Holding], path: str | None, folder: Folder | None
     ) -> Grant | Decision:
-        """One preview ticket for each size that is listed. `path` goes with the smallest size."""
+        """Return one preview ticket for each listed size, or a refusal. `path` belongs to the smallest size."""
         gate, now = self._ledger.gate, self._ledger.now
         decision = gate.preview(member, file, now, folder)
         if not decision.served:
@@ -225,6 +243,7 @@ class TicketHandler:
     def source(
         self, downloader: str, provider: str, file: str, size: int, *, partial: bool = False
     ) -> Source:
+        """Issue and sign a ticket for an admitted file. `partial` is true if the provider is a partner."""
         ticket, ledger = secrets.token_bytes(16), self._ledger
         transfer = ledger.gate.issue(downloader, provider, file, size, ledger.now, serial_of(ticket))
         transfer.partial = partial

@@ -1,4 +1,4 @@
-"""How a supernode comes by its certificate: from its home, by founding a network, or by joining one."""
+"""Gets this supernode's certificate: from its home folder, by founding a network, or by joining one."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -19,9 +19,9 @@ from supernode.ledger.ledger import LEDGER_FILE
 
 class Enrolment(NamedTuple):
     credentials: Credentials
-    supernodes: list[Contact]  # those that there were when it joined; none for the founder
-    default_name: str  # for the network
-    founded: bool  # just now
+    supernodes: list[Contact]  # the supernodes that existed when this one joined; empty for the founder
+    default_name: str  # the network's name, if the settings give none
+    founded: bool  # whether this start founded the network
 
 
 async def enrol(

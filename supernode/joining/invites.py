@@ -1,4 +1,4 @@
-"""Founding a network, and letting members and supernodes in by invite."""
+"""Founds a network, and lets members and supernodes join it by invite."""
 
 import logging
 import secrets
@@ -27,21 +27,30 @@ from supernode.ledger.ledger import Ledger
 log = logging.getLogger(__name__)
 
 MAX_MEMBERS = 100_000
-JOINS_PER_SECOND, JOIN_BURST = 1, 200  # tries from one address; the supernode's own host is exempt
+# The limit on attempts to join from one address. The supernode's own host is exempt.
+JOINS_PER_SECOND, JOIN_BURST = 1, 200
 KEY_NAME = "supernode"
 
 
 def found_network(home: Path) -> Credentials:
-    """Make a root key and a first supernode. Cut short, it can simply be run again."""
+    """Make a root key and the first supernode's certificate.
+
+    If it is interrupted, it can simply be run again.
+    """
     root, key = Credentials.key_for(home, "root"), Credentials.key_for(home, KEY_NAME)
     chain = [certify(key.public_key(), "supernode", root), certify(root.public_key(), "root", root)]
     return Credentials.save(home, KEY_NAME, chain)
 
 
 def household_of(invite: str, host: str, *, is_local: bool) -> str:
-    """A new key gets a new allowance only with a new address or a new invite. Open admission has no invite.
+    """Return the household of a new member, or "" if the member forms a household by itself.
 
-    Invited peers on the supernode's own host are the operator's, who may be trying several out.
+    Members that join from one address with one invite share a household, so a new key gets a new allowance
+    only with a new address or a new invite. In a network that is open to all, `invite` is empty and only the
+    address counts.
+
+    Invited peers on the supernode's own host each form a household. They belong to the operator, who may be
+    trying several out.
     """
     return "" if invite and is_local else f"{invite}@{host}"
 
@@ -64,7 +73,10 @@ class Invites:
         self._joins = Throttle(JOINS_PER_SECOND, JOIN_BURST)
 
     async def new_secret(self, lifetime: float, uses: int | None) -> bytes:
-        """For a member's invite, which any supernode takes. A `lifetime` of 0 seconds is for ever."""
+        """Make the secret of a member's invite, which any supernode accepts.
+
+        A `lifetime` of 0 never expires.
+        """
         secret = secrets.token_bytes(16)
         self._ledger.invites.set(
             invite_id(secret), InviteTerms(time.time() + lifetime if lifetime else None, uses)
@@ -92,7 +104,7 @@ class Invites:
             guid, request, *_ = await link.receive(HANDSHAKE_TIMEOUT)
             is_local = link.remote.host in (own_host, "127.0.0.1", "::1")
             if self._credentials.id in self._ledger.revocations or not self._charters.is_known:
-                link.close("not-ready", "this supernode admits nobody now")
+                link.close("not-ready", "this supernode cannot let anybody join now")
             elif self._topology.standby.is_on:
                 link.close(*STANDING_BY)
             elif not isinstance(request, Join):
@@ -120,7 +132,7 @@ class Invites:
         )
 
     def _redeem(self, member: str, secret: bytes) -> str:
-        """Check an invite. A member whose answer was lost may ask again at no cost."""
+        """Check an invite and return its ID. A member that missed the answer may ask again without using it up."""
         invite, members = invite_id(secret), self._ledger.members
         if self._ledger.is_banned(member):
             raise UserError("this member is banned")

@@ -1,4 +1,4 @@
-"""The network's root key. Only adding and revoking supernodes needs it, so it can be kept offline."""
+"""The network's root key. It is needed only to add or revoke supernodes, so it can be kept offline."""
 
 import secrets
 import time
@@ -18,7 +18,11 @@ INVITE_LIFETIME = 86400.0
 
 
 class RootKey:
-    """Its invites stay out of the ledger, where any supernode could write itself one."""
+    """Invites, certifies and revokes supernodes with the root key.
+
+    Invites for supernodes are kept beside the key and not in the ledger, because any supernode could write
+    itself an invite there.
+    """
 
     def __init__(self, home: Path, network: Network) -> None:
         self._path = home / "keys" / "root.key"
@@ -45,7 +49,10 @@ class RootKey:
         return secret
 
     def redeem(self, secret: bytes, key: Ed25519PublicKey) -> bytes | None:
-        """A supernode's certificate, or None if the secret is not one of ours. Each is good for one key."""
+        """Return a supernode certificate for `key`, or None if the secret is not from a supernode's invite.
+
+        Each invite works for one key only.
+        """
         invites = self._remembered.get("invites", {})
         if (terms := invites.get(invite_id(secret))) is None:
             return None

@@ -1,5 +1,11 @@
-"""How the ledger is stored and replicated.
+"""Stores the ledger, which is all the state that supernodes replicate.
 
-Everything that lasts is a fact, and each fact has one writer. Merging keeps the highest version of each, so it
-needs no leader and no order. The value of a thing is a function of all writers' facts about it.
+Everything that lasts is stored as facts. Each fact has one writer, called its origin, and a version. Merging
+keeps the highest version of each fact, so it needs no leader and works in any order. The value of an entry is
+worked out from all the origins' facts about it.
+
+`ledger` is the entry point, and `store` keeps the facts in SQLite. `table` is the base class of the four ways
+to combine facts: `registers` (the latest value wins), `sums` (shares add up), `transfers` and `admissions`.
+`entries` defines the registers' values, and `charter` applies the shared settings. `traffic` keeps a history
+of requests, and `backup` copies the ledger and the keys.
 """

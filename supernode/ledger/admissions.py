@@ -1,4 +1,8 @@
-"""Admitted files. When supernodes disagree about one, the later round wins, then the one with fewer bytes left."""
+"""Stores and replicates admissions.
+
+When supernodes disagree about a download's admission, the later round wins, then the one with fewer bytes
+left.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +16,8 @@ from supernode.ledger.table import FactTable
 
 @dataclass(frozen=True)
 class _State:
-    round: int  # how many times the member has been admitted to this file
-    remaining: int = 0  # 0 once it is over
+    round: int  # how many times this file has been admitted for the member
+    remaining: int = 0  # 0 once the admission has ended
     released: bool = False
     expires: float = 0.0
     unsigned: int = 0
@@ -25,9 +29,11 @@ class Admissions(FactTable[_State]):
         self._gate = gate
 
     def _furthest(self, facts: list[Fact]) -> _State:
-        words = self.readable(facts)
+        states = self.readable(facts)
         return max(
-            words, key=lambda w: (w.round, -w.remaining, w.released, w.expires, w.unsigned), default=_State(0)
+            states,
+            key=lambda s: (s.round, -s.remaining, s.released, s.expires, s.unsigned),
+            default=_State(0),
         )
 
     def stage(self) -> None:
@@ -35,22 +41,24 @@ class Admissions(FactTable[_State]):
             key, admission = f"{member} {file} {size}", self._gate.admissions.get((member, file, size))
             earlier = self._furthest(self._store.about(self.kind, key))
             if admission is None:
-                word = _State(earlier.round)
+                state = _State(earlier.round)
             else:
                 anew = admission.remaining > earlier.remaining or earlier.released > admission.released
-                word = _State(
+                state = _State(
                     earlier.round + anew,
                     admission.remaining,
                     admission.released,
                     admission.expires,
                     admission.unsigned,
                 )
-            self._put(key, word, member)
+            self._put(key, state, member)
         self._gate.changed.clear()
 
     def take_in(self, key: str, facts: list[Fact]) -> None:
-        (member, file, size), word = key.split(" "), self._furthest(facts)
+        (member, file, size), state = key.split(" "), self._furthest(facts)
         admission = (
-            Admission(word.remaining, word.expires, word.released, word.unsigned) if word.remaining else None
+            Admission(state.remaining, state.expires, state.released, state.unsigned)
+            if state.remaining
+            else None
         )
         self._gate.restore((member, file, int(size)), admission)

@@ -1,4 +1,4 @@
-"""A copy of a running supernode's home, which can be started as it is."""
+"""Copies a running supernode's home to a folder from which a supernode can be started."""
 
 import contextlib
 import sqlite3
@@ -12,7 +12,7 @@ from supernode.ledger.ledger import LEDGER_FILE
 
 
 def back_up(home: Path, target: Path) -> None:
-    """The catalogue is left out, since members send it again."""
+    """Copy the ledger, the keys and the settings. The catalogue is left out, since members send it again."""
     try:
         if target.exists() and any(target.iterdir()):
             raise UserError(f"{target} is not empty; choose a new folder")
@@ -24,7 +24,7 @@ def back_up(home: Path, target: Path) -> None:
             contextlib.closing(connect(target / LEDGER_FILE, durable=True)) as copy,
         ):
             source.backup(copy)
-            copy.execute("UPDATE local SET inode = ''")  # wherever it is put, it writes as a new origin
+            copy.execute("UPDATE local SET inode = ''")  # makes the copy take a new origin when started
         for file in (home / "keys").iterdir():
             write_private(target / "keys" / file.name, file.read_bytes())
             keep_private(target / "keys" / file.name)

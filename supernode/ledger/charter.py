@@ -1,4 +1,4 @@
-"""The rules and the name that all of a network's supernodes share."""
+"""Keeps the charter: the network's name and the settings that all its supernodes share."""
 
 import logging
 
@@ -13,7 +13,11 @@ _KEY = "network"
 
 
 class Charters:
-    """The founder states them at each start. Another supernode changes only those that it was given."""
+    """Writes this supernode's settings into the charter, and applies the charter's fairness rules here.
+
+    The founder writes all its settings at each start. Any other supernode changes only the settings that its
+    operator has set explicitly.
+    """
 
     def __init__(
         self,

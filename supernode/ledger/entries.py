@@ -1,4 +1,4 @@
-"""What the ledger's registers hold."""
+"""The types of the values in the ledger's registers, such as members, invites and supernodes."""
 
 import logging
 import zlib
@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 
 
 def _stored_name(spelling: str) -> str:
-    """A bad name is replaced, since the rest of its entry holds a member's household or the network's rules."""
+    """Decode a stored name, or return a placeholder if it is invalid.
+
+    The entry is not rejected, because it also holds a member's household or the network's rules.
+    """
     try:
         return real_name(spelling)
     except ValueError as error:
@@ -54,7 +57,7 @@ class InviteTerms:
 
 @dataclass(frozen=True, slots=True)
 class Charter:
-    """The settings that every supernode must share, or a member could move to kinder ones."""
+    """The settings that all supernodes share. If they differed, a member could move to the most lenient one."""
 
     name: Name
     admission: str
@@ -63,18 +66,18 @@ class Charter:
 
 @dataclass(frozen=True, slots=True)
 class SupernodeEntry:
-    """A supernode, in its own words."""
+    """What a supernode says about itself."""
 
     addresses: Endpoints
-    run: str = ""  # new at each start, which ends all the presences of the run before
+    run: str = ""  # a new ID at each start, which invalidates the presences of the previous run
     origin: str = ""
     neighbours: tuple[MemberId, ...] = ()
-    former: tuple[Endpoint, ...] = ()  # where it was before, and where a clone's original may still be
+    former: tuple[Endpoint, ...] = ()  # earlier addresses, where a clone's original may still be running
 
 
 @dataclass(frozen=True, slots=True)
 class Presence:
-    """A member's link to one supernode, in that supernode's words."""
+    """A member's connection to one supernode, as that supernode describes it."""
 
     run: str  # empty once the link has ended
     since: Real
@@ -83,26 +86,29 @@ class Presence:
     born: Real  # when the member's uptime was 0, on the network's clock
     files: Count = 0
     size: Count = 0
-    sharing: bool = False  # files of its own, not only downloads
-    publishing: bool = False  # this supernode has yet to hear of all its files
+    sharing: bool = False  # whether the member shares files of its own, and not only downloads
+    publishing: bool = False  # whether the member has yet to send this supernode its whole file list
     scanning: tuple[Count, ...] = ()  # top folders that the member is still reading, by `folder_mark`
-    offline: tuple[Count, ...] = ()  # top folders whose drive is away, likewise
+    offline: tuple[Count, ...] = ()  # top folders whose drive is disconnected, by `folder_mark`
 
     def is_listing(self, folder: str) -> bool:
-        """Whether the catalogue may have only a part of what is below this path."""
+        """Say whether the catalogue may have only some of the files below this path."""
         return self.publishing or (folder_mark(folder) in self.scanning if folder else bool(self.scanning))
 
     def may_return(self, folder: str) -> bool:
-        """Whether files below this path may be missing only until a drive is back and has been read."""
+        """Say whether files below this path may be missing only until a drive is back and has been read."""
         marks = self.offline + self.scanning
         return folder_mark(folder) in marks if folder else bool(marks)
 
 
 def folder_mark(path: str) -> int:
-    """Stands for a path's top folder, since names could make a presence too large for a fact."""
+    """Return a checksum of a path's top folder. Whole names could make a presence too large for a fact."""
     return zlib.crc32(path.partition("/")[0].encode())
 
 
 def invite_id(secret: bytes) -> str:
-    """The ledger keeps no secret that would let its reader in."""
+    """Return the hash that identifies an invite.
+
+    The ledger stores only this, so reading it lets nobody join.
+    """
     return blake3(secret).hexdigest(16)

@@ -1,4 +1,4 @@
-"""The network's books as this supernode has them: in memory, and on disk before anything is acknowledged."""
+"""This supernode's copy of the ledger. Changes are made in memory, and saved before they are acknowledged."""
 
 import asyncio
 import sqlite3
@@ -28,13 +28,13 @@ from supernode.ledger.transfers import Transfers
 
 LEDGER_FILE = "ledger.db"
 MAX_TICKETS_KEPT = 100_000  # for each downloader
-_CUT_AT_A_TIME = 5  # about a millisecond's worth
-_REPORTING = 60.0  # seconds for the first report on a ticket that was used at its last moment
-_OPINION_HALF_LIVES = 5  # by then the rules have forgotten one
+_STAGED_AT_A_TIME = 5  # entries; staging this many takes about a millisecond
+_REPORTING = 60.0  # seconds allowed for the first report on a ticket that was used just before it expired
+_OPINION_HALF_LIVES = 5  # a file opinion is pruned after this many half-lives, when it no longer counts
 
 
 class LedgerError(UserError):
-    """The books could not be written. The changes stay in memory, and go out with the next save."""
+    """The ledger could not be written. The changes stay in memory, and are written by the next save."""
 
 
 def _is_json(text: str) -> bool:
@@ -55,7 +55,11 @@ def _renamed(fact: Fact, name: str) -> Fact:
 
 
 class Ledger:
-    """Change the community, the gate or a register, and await `save`. Each of `on_save` then hears of it."""
+    """Holds the community, the gate and the registers, and stores their changes as facts.
+
+    To make a change, change one of those objects and await `save`. Each function in `on_save` is called after
+    a save that wrote something.
+    """
 
     def __init__(
         self, home: Path, policy: Policy, rng: Random, clock: Callable[[], float] | None = None
@@ -80,6 +84,7 @@ class Ledger:
         self.revocations: Registers[str] = Registers(*where, "revocation", SignedInHex)
         self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
         self.transfers = Transfers(*where, community)
+        # Facts that members have carried here from other origins. See `adopt`.
         self._relics: Registers[Fact] = Registers(*where, "relic", Fact)
         self._sums: list[Sums[Any]] = [
             Sums(
@@ -98,10 +103,10 @@ class Ledger:
                 community.restore_opinion,
             ),
         ]
-        books: list[FactTable[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
-        books += [self.supernodes, self.revocations, self.presences, *self._sums]
-        books += [Admissions(*where, self.gate), self.transfers, self._relics]
-        self._tables = {table.kind: table for table in books}
+        tables: list[FactTable[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
+        tables += [self.supernodes, self.revocations, self.presences, *self._sums]
+        tables += [Admissions(*where, self.gate), self.transfers, self._relics]
+        self._tables = {table.kind: table for table in tables}
         for register in (self.members, self.bans, self.exemptions):
             register.watchers.append(self._enrol)
         try:
@@ -112,7 +117,7 @@ class Ledger:
         self._relics.watchers.append(lambda key: self.merge([self._relics[key]]))
 
     def _load(self) -> None:
-        """A few unreadable entries are passed over. If most are not even JSON, the file itself is damaged."""
+        """Load the stored facts, skipping unreadable ones. If most are not even JSON, the file is damaged."""
         stored = sum(table.load() for table in self._tables.values())
         unreadable = [fact for table in self._tables.values() for fact in table.unreadable.values()]
         if 2 * sum(not _is_json(fact.value) for fact in unreadable) > stored:
@@ -120,10 +125,11 @@ class Ledger:
 
     @property
     def now(self) -> float:
-        """The seconds that this network has run for. Setting a wall clock changes nothing."""
+        """Return the seconds for which this network has run. Setting a wall clock does not affect it."""
         return self._own_clock() if self._own_clock else time.monotonic() + self._offset
 
     def keep_up_with(self, now: float) -> None:
+        """Move this supernode's clock forward to another supernode's `now`, if that is later."""
         self._offset = max(self._offset, now - time.monotonic())
 
     def is_banned(self, member: str) -> bool:
@@ -142,12 +148,12 @@ class Ledger:
         self.count_listings(self.community.listed)
         self.stage()
         self.community.change_policy(policy)
-        for table in self._sums:  # shares may fade at another pace now
+        for table in self._sums:  # the new rules may fade the shares at another rate
             for key in {key for key, _ in self.store.stored(table.kind)}:
                 table.refresh(key, self.store.about(table.kind, key))
 
     def count_listings(self, members: Iterable[str]) -> None:
-        """Have these members' availability go into the next save. Until then it is in memory alone."""
+        """Include these members' availability counts in the next save. Until then they are only in memory."""
         due = self.community.listed.intersection(members)
         self.community.listed -= due
         self.community.changed |= due
@@ -157,13 +163,14 @@ class Ledger:
             table.stage()
 
     async def stage_gradually(self) -> None:
-        """Do most of the next save's work in steps, between which requests are answered."""
+        """Stage most of the pending changes in small steps, so that requests are answered in between."""
         for table in self._sums:
-            for _ in range(table.uncut // _CUT_AT_A_TIME):
-                table.stage(_CUT_AT_A_TIME)
+            for _ in range(table.unstaged // _STAGED_AT_A_TIME):
+                table.stage(_STAGED_AT_A_TIME)
                 await asyncio.sleep(0)
 
     def own_share(self, member: str) -> Fact | None:
+        """Return the fact that holds this supernode's share of a member's record, if there is one."""
         self.count_listings([member])
         self.stage()
         return next(
@@ -171,12 +178,12 @@ class Ledger:
         )
 
     def merge(self, facts: Iterable[Fact]) -> None:
-        """Take in other supernodes' facts, in any order and any number of times."""
+        """Merge other supernodes' facts. They may come in any order and any number of times."""
         for fact in facts:
             self._merge(fact)
 
     def adopt(self, fact: Fact) -> None:
-        """Take in a fact that a member has carried here. Its origin may be gone, so this ledger passes it on."""
+        """Merge a fact that a member has carried here. Its origin may be gone, so this ledger replicates it."""
         if self._merge(fact):
             self._relics.set(f"{fact.key} {fact.origin}", fact)
 
@@ -193,7 +200,10 @@ class Ledger:
         return True
 
     def for_first_release(self, facts: Iterable[Fact]) -> list[Fact]:
-        """Respell names and leave out unreadable facts, since the first release stops replicating at either."""
+        """Adapt facts for a supernode of the first release, by respelling names and dropping unreadable facts.
+
+        That release stops replicating when it meets a name or a fact that it cannot read.
+        """
         fitting = []
         for fact in facts:
             table = self._tables.get(fact.kind)
@@ -205,12 +215,15 @@ class Ledger:
         return fitting
 
     def notice_rollback(self, origin: str, version: int) -> None:
-        """Somebody has more of this ledger's facts than it has, so it was put back to an earlier state."""
+        """Take a new origin if another node has a later version of this ledger's own facts.
+
+        That can only happen if this ledger was put back to an earlier state.
+        """
         if origin == self.store.origin and version > self.store.progress.get(origin, 0):
             self.store.take_new_origin()
 
     def save_soon(self) -> None:
-        """For changes that nobody waits on, but that the other supernodes should hear of at once."""
+        """Ask for a save without waiting for it, so that the other supernodes hear of a change promptly."""
         self.wants_saving.set()
 
     async def save(self) -> None:
@@ -225,7 +238,10 @@ class Ledger:
             listener()
 
     async def prune(self) -> None:
-        """Drop what has run out, so that the ledger grows with members and pairs, not with transfers."""
+        """Drop old tickets, admissions and file opinions.
+
+        The ledger then grows with the number of members and pairs, and not with the number of transfers.
+        """
         self.community.marks.prune(self.now)
         await self.save()
         rules = self.community.rules

@@ -1,4 +1,4 @@
-"""Things of which the latest word holds: members, bans, invites, supernodes and the rules."""
+"""Stores the entries for which the latest value wins, such as members, bans, invites and the charter."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -17,7 +17,10 @@ class _Stamped(BaseModel, Generic[Value]):
 
 
 class Registers(FactTable[_Stamped[Value]], Mapping[str, Value]):
-    """Read it as a mapping. Each of `watchers` is told the key of whatever changes, here or elsewhere."""
+    """A mapping of replicated values.
+
+    Each of `watchers` is called with the key of any local or remote change.
+    """
 
     def __init__(self, store: FactStore, clock: Callable[[], float], kind: str, value: Any) -> None:
         super().__init__(store, clock, kind, _Stamped[value])
@@ -41,7 +44,10 @@ class Registers(FactTable[_Stamped[Value]], Mapping[str, Value]):
         return self._latest[key].stamp
 
     def set(self, key: str, value: Value, *, yielding: bool = False) -> None:
-        """A new word beats those that its writer has seen, whatever the clocks say; a `yielding` one no other."""
+        """Store a value that overrides any seen here, even if the supernodes' clocks differ.
+
+        With `yielding`, use the lowest stamp that does so, so that values not yet seen here win.
+        """
         earlier = self._latest.get(key)
         if earlier is None or earlier.value != value:
             stamp = max(
@@ -52,15 +58,15 @@ class Registers(FactTable[_Stamped[Value]], Mapping[str, Value]):
             self._hold(key, stamped)
 
     def set_provisionally(self, key: str, value: Value) -> None:
-        """Hold a value in memory alone, until anybody states one."""
+        """Hold a value in memory only, until any supernode stores a value for this key."""
         self._hold(key, self._stamped(stamp=0.0, value=value))
 
     def take_in(self, key: str, facts: list[Fact]) -> None:
         if values := self.readable(facts):
             self._hold(key, max(values, key=lambda each: each.stamp))
 
-    def _hold(self, key: str, word: _Stamped[Value]) -> None:
-        earlier, self._latest[key] = self._latest.get(key), word
-        if earlier is None or earlier.value != word.value:
+    def _hold(self, key: str, stamped: _Stamped[Value]) -> None:
+        earlier, self._latest[key] = self._latest.get(key), stamped
+        if earlier is None or earlier.value != stamped.value:
             for watcher in self.watchers:
                 watcher(key)

@@ -1,4 +1,4 @@
-"""Facts on disk. New ones wait in memory, and are written in groups."""
+"""Keeps facts in SQLite. New facts wait in memory, and are written in groups."""
 
 import logging
 import secrets
@@ -17,7 +17,7 @@ from protocol.records import Fact
 
 log = logging.getLogger(__name__)
 
-# A released script never changes; a new version adds one.
+# Never change a migration that has been released. Add a new one instead.
 _MIGRATIONS = [
     """
     CREATE TABLE local (id INTEGER PRIMARY KEY CHECK (id = 0), origin TEXT, inode TEXT, now REAL);
@@ -36,7 +36,11 @@ _SELECT = f"SELECT {', '.join(_COLUMNS)} FROM facts"
 
 
 class FactStore:
-    """`progress` says up to which version it has each origin's facts, and `durable` what of that is on disk."""
+    """The facts of every origin, both those on disk and those that wait to be written.
+
+    `progress` holds the version up to which the store has each origin's facts. `durable` holds the version up
+    to which they are on disk.
+    """
 
     def __init__(self, path: Path) -> None:
         self._writer = open_database(path, _MIGRATIONS, durable=True)
@@ -58,7 +62,10 @@ class FactStore:
             self.take_new_origin()
 
     def take_new_origin(self) -> None:
-        """A ledger that was copied or restored must not write as its original, which has gone on since."""
+        """Write future facts under a new origin.
+
+        A copied or restored ledger must do this, because the original may have used further versions since.
+        """
         self.origin = secrets.token_hex(8)
 
     def close(self) -> None:
@@ -67,7 +74,7 @@ class FactStore:
         self._writer.close()
 
     def _facts(self, rows: Iterable[tuple[object, ...]]) -> Iterator[Fact]:
-        """A row that is no valid fact is left out, and is named in the log once."""
+        """Turn rows into facts. An invalid row is left out, and is logged once."""
         for row in rows:
             try:
                 yield Fact.model_validate(dict(zip(_COLUMNS, row, strict=True)))
@@ -77,7 +84,7 @@ class FactStore:
                     log.warning("the ledger's %.64s entry %.200s cannot be read, and is not used", *row[:2])
 
     def about(self, kind: str, key: str) -> list[Fact]:
-        """Every origin's fact, in order of origin."""
+        """Return every origin's fact about one key, in order of origin."""
         rows = self._reader.execute(f"{_SELECT} WHERE kind = ? AND key = ?", (kind, key))
         by_origin = {fact.origin: fact for fact in self._facts(rows)} | self._unwritten[kind].get(key, {})
         return [by_origin[origin] for origin in sorted(by_origin)]
@@ -96,7 +103,10 @@ class FactStore:
         return (fact for facts in self._unwritten[kind].values() for fact in facts.values())
 
     async def keys_where(self, kind: str, clauses: str, *values: object) -> list[str]:
-        """A search that may read the whole table, and so runs in the writer's thread."""
+        """Return the keys that match SQL `clauses`.
+
+        This may read the whole table, so it uses the writer's thread.
+        """
         sql = f"SELECT key FROM facts WHERE kind = ? {clauses}"
         return await self._worker.run(lambda: [key for (key,) in self._writer.execute(sql, (kind, *values))])
 
@@ -108,7 +118,7 @@ class FactStore:
         self._unwritten[kind].setdefault(key, {})[self.origin] = fact
 
     def merge(self, fact: Fact) -> bool:
-        """Keep another origin's fact if it is news, and say whether it was."""
+        """Keep another origin's fact if it supersedes the one known here, and say whether it was kept."""
         known = next((each for each in self.about(fact.kind, fact.key) if each.origin == fact.origin), None)
         if known and not fact.supersedes(known):
             return False
@@ -116,9 +126,9 @@ class FactStore:
         return True
 
     def after(self, origin: str, version: int) -> tuple[list[Fact], int]:
-        """The next batch for a ledger that has come up to `version`, and where that brings it.
+        """Return the next batch of an origin's facts after `version`, and the version that the batch reaches.
 
-        Only what is on disk leaves, so that no crash can make an origin use a version twice.
+        Only facts that are on disk are sent, so that a crash cannot make an origin use a version twice.
         """
         through = self.durable[origin]
         sql = f"{_SELECT} WHERE origin = ? AND version > ? AND version <= ? ORDER BY version LIMIT ?"
@@ -128,7 +138,10 @@ class FactStore:
         return list(self._facts(rows)), through
 
     async def write(self, now: float) -> bool:
-        """Write what waits, and say whether anything did. One call at a time. Raises sqlite3.Error."""
+        """Write the waiting facts, and say whether there was anything to write.
+
+        Calls must not overlap. A failure raises sqlite3.Error.
+        """
         facts = [fact for kind in self._unwritten for fact in self._waiting(kind)]
         progress, origin = dict(self.progress), self.origin
         if not facts and progress == self.durable:
@@ -151,7 +164,7 @@ class FactStore:
         return True
 
     async def prune(self, kind: str, before: float, quota: int, now: float) -> None:
-        """Forget things that nobody has spoken of since `before`, and each subject's beyond its latest `quota`."""
+        """Delete the keys that have had no new fact since `before`, and all but each subject's latest `quota`."""
 
         def delete(db: sqlite3.Connection) -> None:
             db.execute(

@@ -1,4 +1,4 @@
-"""Records, pairs and opinions: each supernode counts its own share, and the shares add up."""
+"""Stores records, pairs and file opinions. Each supernode writes its own share, and the shares add up."""
 
 from collections.abc import Callable, Mapping
 from itertools import islice
@@ -12,7 +12,11 @@ from supernode.ledger.table import FactTable
 
 
 class Sums(FactTable[Entry], Generic[Entry]):
-    """Watches one of a community's tables. `restore` puts a new total into it."""
+    """Stores one of the community's tables.
+
+    `totals` is that table, `changed` holds its keys that need staging, and `restore` puts a new total into
+    it.
+    """
 
     def __init__(
         self,
@@ -32,20 +36,21 @@ class Sums(FactTable[Entry], Generic[Entry]):
         self._restore: Callable[[Any, Entry], None] = restore
 
     @property
-    def uncut(self) -> int:
+    def unstaged(self) -> int:
         return len(self._changed)
 
     def stage(self, most: int | None = None) -> None:
         for key in list(islice(self._changed, most)):
             self._changed.remove(key)
-            if key not in self._totals:  # faded away; its facts are pruned by age
+            if key not in self._totals:  # the entry has faded away, and its facts will be pruned by age
                 continue
             text = key if isinstance(key, str) else " ".join(key)
             others = [
                 fact for fact in self._store.about(self.kind, text) if fact.origin != self._store.origin
             ]
             self._put(text, own_share(self._totals[key], self.readable(others), self._community.rules))
-            if others:  # so that every supernode has the same total, down to its rounding
+            # Sum the shares again, so that every supernode has the same total, down to its rounding.
+            if others:
                 self.take_in(text, self._store.about(self.kind, text))
 
     def take_in(self, key: str, facts: list[Fact]) -> None:

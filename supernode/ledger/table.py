@@ -1,4 +1,4 @@
-"""What every kind of fact has in common."""
+"""The base class of the ledger's tables, each of which stores one kind of fact."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ Value = TypeVar("Value")
 
 
 class FactTable(ABC, Generic[Value]):
-    """Turns changes in memory into this origin's facts, and everybody's facts into what is in memory."""
+    """Turns changes in memory into this origin's facts, and all origins' facts into the state in memory."""
 
     def __init__(self, store: FactStore, clock: Callable[[], float], kind: str, value: Any) -> None:
         self.kind = kind
@@ -26,7 +26,7 @@ class FactTable(ABC, Generic[Value]):
         self.unreadable: dict[tuple[str, str], Fact] = {}  # by key and origin
 
     def decode(self, fact: Fact) -> Value:
-        """Raises ValueError. Fields that a later version has added are passed over."""
+        """Return a fact's value, or raise ValueError. Fields that a later version has added are ignored."""
         return self._adapter.validate_json(fact.value)
 
     def readable(self, facts: Iterable[Fact]) -> list[Value]:
@@ -59,15 +59,15 @@ class FactTable(ABC, Generic[Value]):
         return count
 
     def refresh(self, key: str, facts: list[Fact]) -> None:
-        """Call `take_in`, and pass over a thing whose key does not have the form that its kind needs."""
+        """Call `take_in`, but log and skip an entry whose key has the wrong form for its kind."""
         try:
             self.take_in(key, facts)
         except ValueError as error:
             self._pass_over(facts[0], str(error))
 
     def stage(self) -> None:
-        """Make facts of the changes that have none yet. This comes before any merge or save."""
+        """Turn the pending changes in memory into facts. The ledger calls this before every merge or save."""
 
     @abstractmethod
     def take_in(self, key: str, facts: list[Fact]) -> None:
-        """These are now all the facts about one thing."""
+        """Update the state in memory for one key, given all the facts that there now are about it."""

@@ -1,4 +1,4 @@
-"""The network's requests over time, as this supernode has seen the ledger's totals grow."""
+"""Keeps a history of the requests served and refused, by sampling the ledger's totals at this supernode."""
 
 import asyncio
 import math
@@ -55,7 +55,7 @@ class Traffic:
         self._db.close()
 
     async def run(self) -> None:
-        """Sleeps for as long as the ledger does not change."""
+        """Sample the totals after the ledger is saved, at most once every `_INTERVAL` seconds."""
         while True:
             self._changed.clear()
             self._history.note(**request_totals(self._ledger))

@@ -1,9 +1,11 @@
-"""Tickets, each counted once although any supernode may book it.
+"""Stores transfers, and makes sure that each counts once although any supernode may book it.
 
-A supernode's fact lists the states of the transfer that it has put into its shares (+1) or taken out of them
-(−1). Over all supernodes, exactly one state should remain. If two book one ticket while they cannot see each
-other, more remain, and whoever notices takes the surplus out again. Should two do that at once, the same
-check finds it.
+A supernode's fact about a ticket lists the states of the transfer that the supernode has added to its shares
+of the records (+1) or taken out of them (−1). Summed over all supernodes, exactly one state should remain.
+
+If two supernodes book one ticket while they cannot reach each other, more states remain and the ticket is
+disputed. The supernode that notices takes the surplus out again. If two supernodes do that at once, the same
+check finds the new error.
 """
 
 import dataclasses
@@ -25,8 +27,10 @@ def _state(transfer: Transfer) -> State:
 
 
 def _furthest(states: Counter[State]) -> Transfer | None:
-    standing = [Transfer(*state) for state, count in states.items() if count > 0]
-    return max(standing, key=lambda each: (each.revision, each.received, each.sent, repr(each)), default=None)
+    remaining = [Transfer(*state) for state, count in states.items() if count > 0]
+    return max(
+        remaining, key=lambda each: (each.revision, each.received, each.sent, repr(each)), default=None
+    )
 
 
 def _is_sound(states: Counter[State]) -> bool:
@@ -34,7 +38,10 @@ def _is_sound(states: Counter[State]) -> bool:
 
 
 class Transfers(FactTable[list[tuple[int, Transfer]]]):
-    """They stay on disk, and are read when needed. `disputed` has those that are counted more than once."""
+    """The table of transfers, which stay on disk and are read when needed.
+
+    `disputed` holds the tickets that are not counted exactly once.
+    """
 
     def __init__(self, store: FactStore, clock: Callable[[], float], community: Community) -> None:
         super().__init__(store, clock, "ticket", list[tuple[int, Transfer]])
@@ -65,7 +72,7 @@ class Transfers(FactTable[list[tuple[int, Transfer]]]):
         return max(fact.at for fact in self._store.about(self.kind, ticket.hex()))
 
     def put(self, ticket: bytes, transfer: Transfer) -> None:
-        """Note a transfer that was issued, or that came from `get` and has been booked anew since."""
+        """Store a transfer that was just issued, or one that came from `get` and has been booked again since."""
         facts = self._store.about(self.kind, ticket.hex())
         earlier, change = _furthest(self._states(facts)), Counter([_state(transfer)])
         if earlier != transfer:
@@ -78,7 +85,7 @@ class Transfers(FactTable[list[tuple[int, Transfer]]]):
         self._put(key, [(count, Transfer(*state)) for state, count in own.items() if count], downloader)
 
     def resolve(self, key: str) -> None:
-        """Leave the books with one state of a disputed ticket, which has all that any of them knew."""
+        """Reduce a disputed ticket to one state, with the latest rating and the highest byte counts of any."""
         facts, now = self._store.about(self.kind, key), self._clock()
         states = self._states(facts)
         self.disputed.discard(key)
@@ -98,12 +105,15 @@ class Transfers(FactTable[list[tuple[int, Transfer]]]):
         self._add(key, facts, change, kept.downloader)
 
     def recent(self, downloader: str, since: float) -> list[tuple[float, Transfer]]:
-        """A member's transfers that were booked lately, and when."""
+        """Return the member's downloads that were booked at or after `since`, each with the time of booking."""
         tickets = map(bytes.fromhex, sorted(self._store.recent_keys(self.kind, downloader, since)))
         return [(self.touched(ticket), transfer) for ticket in tickets if (transfer := self.get(ticket))]
 
     async def rated(self, role: str, member: str, limit: int) -> list[tuple[float, Transfer]]:
-        """When and how a member's stored transfers were rated: the complaints first, and then the latest."""
+        """Return the rated transfers in which a member had `role`, each with the time of its last change.
+
+        Complaints come first, and then the latest transfers.
+        """
         complaint = """(instr(value, '"verdict":"bad"') OR instr(value, '"notified":true'))"""
         clauses = f"""AND instr(value, ?) AND ({complaint} OR instr(value, '"verdict":"good"'))
                       GROUP BY key ORDER BY max({complaint}) DESC, max(at) DESC LIMIT ?"""

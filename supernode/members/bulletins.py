@@ -1,4 +1,7 @@
-"""Telling members whom to call and whom to shun, and acting on bans and revocations from anywhere."""
+"""Tells members which supernodes exist, which are revoked and which members are banned.
+
+This module also enforces bans and revocations here, whichever supernode made them.
+"""
 
 import asyncio
 import logging
@@ -31,7 +34,7 @@ class Bulletins:
         self._roster = roster
         self._signed: dict[str, Signed] = {}
         self._current: Bulletin | None = None
-        self._news = asyncio.Event()
+        self._outdated = asyncio.Event()
         for supernode in ledger.revocations:
             self._revoked(supernode)
         ledger.revocations.watchers.append(self._revoked)
@@ -44,7 +47,11 @@ class Bulletins:
         return self._credentials.id in self._signed
 
     def current(self) -> Bulletin:
-        """With more bans than fit, the latest are listed: older ones have no ticket left to use."""
+        """Return the current bulletin.
+
+        If there are more bans than fit, it lists the latest. Members that were banned earlier have no ticket
+        left to use.
+        """
         if self._current is None:
             bans = self._ledger.bans
             self._current = Bulletin(
@@ -85,13 +92,13 @@ class Bulletins:
 
     def _changed(self) -> None:
         self._current = None
-        self._news.set()
+        self._outdated.set()
 
     async def run(self) -> None:
         sent = self.current()
         while True:
-            await self._news.wait()
-            self._news.clear()
+            await self._outdated.wait()
+            self._outdated.clear()
             if self.current() != sent:
                 sent = self.current()
                 for session in self._roster.sessions.values():

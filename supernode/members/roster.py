@@ -1,4 +1,8 @@
-"""The members that are online, here or at any supernode that can be reached."""
+"""Tracks the members that are online, at this supernode or at any other that can be reached.
+
+Each supernode writes a presence into the ledger for each member that connects to it. The roster works out
+from those presences where every member is.
+"""
 
 import dataclasses
 import math
@@ -19,7 +23,8 @@ from supernode.federation.topology import Topology
 from supernode.ledger.entries import Presence, folder_mark
 from supernode.ledger.ledger import Ledger
 
-_AWAITED_FOR = 3600.0  # seconds; a member that left in the middle of publishing
+# Seconds after connecting for which a member that left with its file list half sent is still awaited.
+_AWAITED_FOR = 3600.0
 
 
 @dataclass(eq=False)
@@ -29,7 +34,7 @@ class Session:
     member: str
     link: Link
     hello: Hello
-    last_update: float = field(default_factory=time.monotonic)  # of its shares
+    last_update: float = field(default_factory=time.monotonic)  # when it last sent a ShareUpdate
     has_clone: bool = False  # another copy of the member has been turned away
 
 
@@ -43,14 +48,17 @@ class Roster:
         self, ledger: Ledger, topology: Topology, sees: Callable[[str, str], bool] | None = None
     ) -> None:
         self.sessions: dict[str, Session] = {}
-        # Since when. They were here lately, and are still in the search index.
+        # Members that left recently and are still in the search index, each with the time when it left.
         self.away: dict[str, float] = {}
-        self._publishing: set[str] = set()  # or they were, when they left this supernode
+        # Members that are still sending their file list, or that left this supernode before they had
+        # finished.
+        self._publishing: set[str] = set()
         self.online: dict[str, Attachment] = {}
         self._ledger = ledger
         self._topology = topology
         self._sees = sees
-        self._visited: defaultdict[str, set[str]] = defaultdict(set)  # supernodes, by member
+        # The supernodes to which each member has ever connected.
+        self._visited: defaultdict[str, set[str]] = defaultdict(set)
         for key in ledger.presences:
             self._presence_changed(key)
         ledger.presences.watchers.append(self._presence_changed)
@@ -59,16 +67,19 @@ class Roster:
         topology.standby.watchers.append(lambda: self._dismiss_all(*STANDING_BY))
         self.standby = topology.standby
 
-    def providers_for(self, asker: str, holders: Iterable[str]) -> list[str]:
-        """Those of `holders` that are attached here, and that a member can be sent to."""
-        others = [holder for holder in holders if holder in self.sessions and holder != asker]
-        return [holder for holder in others if self._sees(asker, holder)] if self._sees else others
+    def providers_for(self, asker: str, providers: Iterable[str]) -> list[str]:
+        """Return the providers that are connected to this supernode, and that `asker` may be sent to."""
+        others = [each for each in providers if each in self.sessions and each != asker]
+        return [each for each in others if self._sees(asker, each)] if self._sees else others
 
     def last_seen(self, member: str) -> Attachment | None:
         return max(self._visits(member), key=_recency, default=None)
 
     def booking_supernode(self, member: str) -> str:
-        """The supernode that books a member's downloads. All that can reach each other name the same one."""
+        """Return the supernode that books a member's downloads.
+
+        All supernodes that can reach each other get the same answer.
+        """
         seen, reachable = (
             self.online.get(member) or self.last_seen(member),
             {self._topology.id, *self._topology.next_hop},
@@ -77,7 +88,7 @@ class Roster:
 
     @property
     def anybody_cut_off(self) -> bool:
-        """Whether some member's files may be known only to a supernode that cannot be reached."""
+        """Say whether some member's files may be known only to a supernode that cannot be reached."""
         missing = set(self._topology.missing)
         last = map(self.last_seen, self._visited.keys() - self.online.keys()) if missing else ()
         return any(
@@ -87,20 +98,25 @@ class Roster:
         )
 
     async def is_taken(self, member: str, hello: Hello) -> bool:
-        """Say whether another running copy of this member is online, and keeps its place against this one."""
+        """Say whether another running copy of this member is online, so that the new copy must be turned away."""
         if (where := self.online.get(member)) is None:
             return False
-        holder, now, gives_way = where.presence, self._ledger.now, GIVES_WAY in hello.capabilities
-        is_same_run = holder.epoch == hello.epoch.hex()
-        if not gives_way and (is_same_run or has_run_longer(hello.uptime, now - holder.born)):
+        incumbent, now, gives_way = where.presence, self._ledger.now, GIVES_WAY in hello.capabilities
+        is_same_run = incumbent.epoch == hello.epoch.hex()
+        if not gives_way and (is_same_run or has_run_longer(hello.uptime, now - incumbent.born)):
             return False
         if session := self.sessions.get(member):
             return await session.link.answers()
-        # The holder is at another supernode. A member that has merely restarted began after the holder's link did.
-        return gives_way or has_run_longer(hello.uptime, now - holder.since)
+        # The other copy is at another supernode, so it cannot be pinged from here. A peer that has merely
+        # restarted would have started after that link was opened.
+        return gives_way or has_run_longer(hello.uptime, now - incumbent.since)
 
     def _displaces_a_copy(self, session: Session) -> bool:
-        """A peer that restarted is younger than its earlier run. One that is older must be another machine."""
+        """Say whether a new session replaces a copy of the member on another machine.
+
+        A peer that has restarted has run for less time than its earlier run. A peer that has run for longer
+        must be on another machine.
+        """
         if session.member not in self.sessions:
             return False
         present, hello = self._here(session.member), session.hello
@@ -133,11 +149,15 @@ class Roster:
             ),
             summary,
         )
-        # Tickets that are still good were in another supernode's care, or in that of an earlier run.
+        # The member may have tickets that still work, issued by another supernode or before this one
+        # restarted.
         self._ledger.gate.resume(member, self._ledger.transfers.recent(member, now - TICKET_LIFETIME))
 
     def _addresses(self, session: Session) -> list[str]:
-        """A member on this very host is reached wherever the supernode is."""
+        """Return the addresses at which others can call a member.
+
+        A member on the supernode's own host is reached at the supernode's addresses, on the member's port.
+        """
         seen, hosts = session.link.remote, [session.link.remote.host]
         if seen.is_loopback:
             ours = map(Address.parse, self._ledger.supernodes[self._topology.id].addresses)
@@ -146,7 +166,7 @@ class Roster:
         return list(dict.fromkeys([*session.hello.advertise, *observed]))[:MAX_ADDRESSES]
 
     def _supernode_changed(self, supernode: str) -> None:
-        """This host's addresses may have changed, and with them those of the members on it."""
+        """Update the addresses of the members on this host, since this supernode's addresses may have changed."""
         for member, session in list(self.sessions.items()) if supernode == self._topology.id else ():
             if session.link.remote.is_loopback:
                 self._state(
@@ -168,7 +188,7 @@ class Roster:
             self._state(member, presence, summary)
 
     def is_behind(self, asker: str) -> bool:
-        """Whether the catalogue may lack files of another member, which is publishing them or was cut short."""
+        """Say whether the catalogue may lack files because another member has not sent its whole file list."""
         return any(
             (seen := self.last_seen(member)) and seen.supernode == self._topology.id
             for member in self._publishing
@@ -176,7 +196,11 @@ class Roster:
         )
 
     def stop_waiting(self, since: float) -> None:
-        """For members that are publishing, but have had no update taken since then. Others' downloads wait on them."""
+        """Stop waiting for file lists that have stalled, because other members' downloads wait for them.
+
+        A connected member has stalled if it has had no update accepted since `since`. A member that has left
+        is awaited until `_AWAITED_FOR` seconds after it connected.
+        """
         for member in list(self._publishing):
             session, here = self.sessions.get(member), self._here(member)
             if session.last_update < since if session else here.since < self._ledger.now - _AWAITED_FOR:
@@ -219,7 +243,7 @@ class Roster:
             self._place(member)
 
     def _place(self, member: str) -> None:
-        """A member is at one supernode only: the one that it came to last."""
+        """Work out where a member is online. It counts only at the supernode to which it connected last."""
         community, visits = self._ledger.community, self._visits(member)
         live = [each for each in visits if self._topology.is_live(each.supernode, each.presence.run)]
         community.members.set_sharing(member, max(live or visits, key=_recency).presence.sharing)

@@ -1,4 +1,8 @@
-"""A member's link, from Hello to Bye: who gets in, and which part answers each request."""
+"""Serves a member's connection from Hello to Bye.
+
+`Sessions` checks whether the member may connect, limits the rate of its requests, and passes each request to
+the handler that `supernode/handlers/table.py` names.
+"""
 
 import asyncio
 import dataclasses
@@ -36,8 +40,8 @@ log = logging.getLogger(__name__)
 # Past either limit the supernode reads that link more slowly; nothing is dropped.
 MAX_REQUESTS_IN_HAND = 8
 MAX_REQUESTS_PER_SECOND = 2000
-_AWAY_IN_INDEX = 60.0  # seconds
-# Of the requests that cost most, so many a second after so many at once. Further ones get Failure.
+_AWAY_IN_INDEX = 60.0  # seconds for which a member's files stay in the search index after it has left
+# Limits on the most costly requests, as (requests a second, burst size). Further requests get a Failure.
 RATES: dict[type[Message], tuple[int, int]] = {
     Query: (100, 1000),
     Browse: (50, 4000),
@@ -84,7 +88,10 @@ class Sessions:
                 await requests.close()
 
     async def set_aside_the_absent(self) -> None:
-        """Every search would otherwise have to leave out each member that has ever been here."""
+        """Keep taking the files of members that have left out of the search index.
+
+        Otherwise every search would have to filter out each member that has ever connected here.
+        """
         away = self._roster.away
 
         async def set_aside(member: str, since: float) -> None:
@@ -116,7 +123,7 @@ class Sessions:
                 self._arriving[member] -= 1
                 if member not in self._roster.sessions:  # in case it is turned away after all
                     self._roster.away[member] = time.monotonic()
-        # Asked again after the wait, since a ban may have come meanwhile.
+        # The check is repeated after the wait, because the member may have been banned meanwhile.
         if (objection := self._objection(member, link)) not in (None, REVOKED):
             link.close(*objection or ())
         elif objection or not isinstance(hello, Hello):
@@ -159,6 +166,7 @@ class Sessions:
             )
 
     def _objection(self, member: str, link: Link) -> tuple[str, str] | None:
+        """Return the code and the reason with which to refuse this connection, or None to accept it."""
         if self._ledger.is_banned(member):
             return BANNED
         if self._bulletins.is_revoked:

@@ -1,4 +1,4 @@
-"""What the supernode tells a member about itself: signed REP records, standing and refusals."""
+"""Tells each member about itself: its signed REP record, its standing, and why a request was refused."""
 
 import asyncio
 import contextlib
@@ -16,8 +16,10 @@ from protocol.records import Counters, RepRecord, Signed
 from supernode.ledger.ledger import Ledger, LedgerError
 from supernode.members.roster import Roster
 
-_GATHERING = 0.25  # seconds; a running transfer sends a few records a second, not one for each receipt
-_PERIOD = 60.0  # availability alone is not worth a record more often
+# Seconds for which changes are gathered, so that a running transfer causes a few records a second and not one
+# for each receipt.
+_GATHERING = 0.25
+_PERIOD = 60.0  # seconds; a change in availability alone is not worth a new record more often than this
 _PERIODIC_AT_ONCE = 3
 
 
@@ -48,13 +50,19 @@ class StandingSender:
         return await self.update(member)
 
     async def update(self, member: str) -> messages.RecordUpdate:
-        """A record leaves only once it is on disk, so that no member holds a newer one than the ledger."""
+        """Return the member's signed record and its standing.
+
+        The ledger is saved first, so that no member ever holds a newer record than the one on disk.
+        """
         update = self._draft(member)
         await self._ledger.save()
         return update
 
     def _counters(self, member: str) -> Counters:
-        """A counter can dip below zero for a moment, while another supernode's shares are on their way."""
+        """Return the member's counters, with negative values raised to zero.
+
+        A counter can be negative for a moment, while another supernode's shares are on their way.
+        """
         record = self._ledger.community.records[member]
         return Counters(**{name: max(getattr(record, name), 0) for name in Counters.model_fields})
 
@@ -68,14 +76,19 @@ class StandingSender:
                 self._counters(member),
                 self._credentials,
             )
-            # By the network's clock, so that any supernode's later record has the higher sequence.
+            # The sequence follows the network's clock, so a later record has a higher one whichever supernode
+            # signs it.
             sequence = self._sequences[member] = max(self._sequences[member] + 1, int(self._ledger.now * 1e3))
             record = RepRecord(member=member, sequence=sequence, counters=counters, share=share)
             self._latest[member] = counters, record.sign(signer.network, signer.key, signer.certificate)
         return messages.RecordUpdate(record=self._latest[member][1], standing=self.standing(member))
 
     def presented(self, member: str, signed: Signed) -> None:
-        """A member's own copy can only add to the ledger: what a lost supernode, or a backup, never passed on."""
+        """Merge the signed record that a member presents when it connects.
+
+        The record can only add to the ledger. It restores a share that a lost supernode never passed on, or
+        that a backup did not contain.
+        """
         with contextlib.suppress(RevokedError):
             if record := RepRecord.presented(
                 self._credentials.network, signed, member, self._sequences[member]
@@ -91,18 +104,18 @@ class StandingSender:
 
     async def run(self) -> None:
         """Send members their records: soon after a transfer, and periodically after any other change."""
-        round_due, turn = time.monotonic() + _PERIOD, list[str]()
+        round_due, unchecked = time.monotonic() + _PERIOD, list[str]()
         while True:
-            await wait_for_event(self._wake, 0 if turn else round_due - time.monotonic())
+            await wait_for_event(self._wake, 0 if unchecked else round_due - time.monotonic())
             await asyncio.sleep(_GATHERING)
             self._wake.clear()
             due, self._due = self._due, set()
             if time.monotonic() >= round_due:
                 round_due = time.monotonic() + _PERIOD
-                turn = turn or list(self._roster.sessions)
+                unchecked = unchecked or list(self._roster.sessions)
             # The periodic records go out a few at a time, or a large network would hold up every search.
-            due.update(member for member in turn[-_PERIODIC_AT_ONCE:] if not self._is_current(member))
-            del turn[-_PERIODIC_AT_ONCE:]
+            due.update(member for member in unchecked[-_PERIODIC_AT_ONCE:] if not self._is_current(member))
+            del unchecked[-_PERIODIC_AT_ONCE:]
             await self._ledger.stage_gradually()
             drafts = []
             for member in due:

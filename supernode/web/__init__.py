@@ -1,1 +1,6 @@
-"""What the supernode offers on its control port, beside the routes in `supernode.web.api`."""
+"""The operator's API, web page and metrics, which the supernode offers on its control port.
+
+`site` puts them together, and `api` defines the routes, which the `supernode` command also calls. `views`,
+`evidence`, `flows` and `invites` build the routes' answers, and `metrics` lists the readings. The page's own
+files are in `page/`.
+"""

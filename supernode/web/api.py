@@ -59,7 +59,7 @@ class OperatorApi:
 
     @property
     def _supernode(self) -> Supernode:
-        """A peer has one only if it founded the network, or was promoted."""
+        """Return the running supernode. A peer has one only if it founded the network or was promoted."""
         if (supernode := self._current()) is None:
             raise NotOfferedError("this peer runs no supernode")
         return supernode
@@ -70,28 +70,28 @@ class OperatorApi:
 
     @route("GET", "/supernode/status", every=1)
     async def status(self) -> views.NetworkStatus:
-        """The network's size, rules and supernodes."""
+        """Get the network's size, rules and supernodes."""
         node, url = self._supernode, self._resources.control.browser_url(PAGE_PATH)
         return views.network_status(node, url, embedded=node.home != self._resources.home)
 
     @route("GET", "/supernode/members", every=2)
     async def members(self) -> list[views.MemberView]:
-        """Every member, with its standing."""
+        """List every member with its standing."""
         node, listed = self._supernode, []
         for number, member in enumerate(list(node.ledger.members), 1):
             listed.append(views.member_view(node, member))
             if number % _MEMBERS_AT_A_TIME == 0:
-                await asyncio.sleep(0)  # so that a watching operator holds up no search
+                await asyncio.sleep(0)  # lets searches be answered while a long list is built
         return sorted(listed, key=lambda view: view.name)
 
     @route("GET", "/supernode/requests")
     async def requests(self, query: Span) -> Requests:
-        """The requests served and refused in each sixtieth of the span."""
+        """Count the requests served and refused in the last `span` seconds, in 60 equal periods."""
         return self._supernode.traffic.over(query.span)
 
     @route("GET", "/supernode/flows", every=3)
     async def flows(self) -> Flows:
-        """Who gave to whom, in all."""
+        """Get the total bytes that members have sent to each other."""
         return gather_flows(self._supernode.ledger)
 
     @route("POST", "/supernode/ban")
@@ -108,30 +108,30 @@ class OperatorApi:
 
     @route("POST", "/supernode/exempt")
     async def exempt(self, body: MemberRequest) -> views.MemberView:
-        """Serve a member whatever it gives."""
+        """Never refuse a member, however little it uploads."""
         await self._supernode.set_exempt(member := self._member(body), True)
         return views.member_view(self._supernode, member)
 
     @route("POST", "/supernode/unexempt")
     async def unexempt(self, body: MemberRequest) -> views.MemberView:
-        """Serve a member by its record again."""
+        """End a member's exemption, so that the fairness rules apply to it again."""
         await self._supernode.set_exempt(member := self._member(body), False)
         return views.member_view(self._supernode, member)
 
     @route("POST", "/supernode/evidence")
     async def evidence(self, body: MemberRequest) -> views.EvidenceView:
-        """Everything behind the verdicts on a member."""
+        """Show why a member is served or refused: its counters, debts, recent decisions and ratings."""
         evidence = await gather_evidence(self._supernode.ledger, member := self._member(body))
         return views.EvidenceView(**dict(views.member_view(self._supernode, member)), **dict(evidence))
 
     @route("GET", "/supernode/invites", every=2)
     async def invites(self) -> list[InviteView]:
-        """The terms of the members' invites, and how often each was used."""
+        """List the invites for members, with their limits and how often each was used."""
         return invite_views(self._supernode.ledger)
 
     @route("POST", "/supernode/invites")
     async def invite(self, body: InviteRequest) -> NewInvite:
-        """Make an invite. It cannot be shown again."""
+        """Make an invite. Its text is returned only once, and cannot be shown again."""
         if body.supernode:
             lifetime = body.expires if "expires" in body.model_fields_set else 0
             return NewInvite(invite=str(self._supernode.invite_supernode(lifetime)))
@@ -139,13 +139,13 @@ class OperatorApi:
 
     @route("POST", "/supernode/invites/{invite}/withdraw")
     async def withdraw(self, invite: str) -> Done:
-        """Let nobody else in with an invite. Those who used it stay."""
+        """Withdraw an invite, so that nobody else can join with it. Members who have used it stay."""
         await withdraw_invite(self._supernode.ledger, invite)
         return Done()
 
     @route("POST", "/supernode/promote")
     async def promote(self, body: MemberRequest) -> views.SupernodeView:
-        """Have a running peer run a supernode too."""
+        """Make a member's running peer run a supernode too."""
         node = self._supernode
         before = set(node.topology.others)
         await node.promote(self._member(body))
@@ -160,9 +160,7 @@ class OperatorApi:
     async def revoke(self, body: MemberRequest) -> views.SupernodeView:
         """Remove another supernode from the network for ever."""
         node = self._supernode
-        supernodes = {
-            each: next(iter(station.addresses), "") for each, station in node.ledger.supernodes.items()
-        }
+        supernodes = {each: next(iter(entry.addresses), "") for each, entry in node.ledger.supernodes.items()}
         supernode = find_member(body.member, supernodes, "among the supernodes")
         await node.revoke(supernode)
         return next(view for view in views.supernode_views(node) if view.id == supernode)

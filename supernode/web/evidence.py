@@ -1,4 +1,4 @@
-"""Everything behind the verdicts on one member, for the operator. Times are seconds ago."""
+"""Gathers everything behind one member's standing, for the operator. Times are given as seconds ago."""
 
 import dataclasses
 
@@ -8,7 +8,7 @@ from fairness import Transfer
 from fairness.model.fading import age
 from supernode.ledger.ledger import Ledger
 
-RATINGS_SHOWN = 50  # in each direction; complaints come first
+RATINGS_SHOWN = 50  # of ratings given, and of ratings received; complaints come first
 
 
 class RulingView(BaseModel):
@@ -67,12 +67,12 @@ async def gather_evidence(ledger: Ledger, member: str) -> Evidence:
             provider_name=name(transfer.provider),
             file=" ".join(transfer.marked) or transfer.file,
             received=transfer.received,
-            rating=_in_a_word(transfer),
+            rating=_rating_label(transfer),
         )
 
     return Evidence(
         counters=dataclasses.asdict(record),
-        household=[mate for mate in community.members.household(member) if mate != member],
+        household=[other for other in community.members.household(member) if other != member],
         debts=[
             DebtView(creditor=creditor, name=name(creditor), amount=round(amount))
             for creditor, amount in community.credit.debts.of(member, now).items()
@@ -92,7 +92,7 @@ async def gather_evidence(ledger: Ledger, member: str) -> Evidence:
     )
 
 
-def _in_a_word(transfer: Transfer) -> str:
+def _rating_label(transfer: Transfer) -> str:
     if transfer.verdict == "bad":
         return "fake" if transfer.fake else "corrupt"
     return "unserved" if transfer.notified else transfer.verdict

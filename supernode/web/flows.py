@@ -1,4 +1,4 @@
-"""Who gave to whom, in few enough lines to be drawn."""
+"""Sums up who sent how many bytes to whom, in few enough flows for the operator's page to draw."""
 
 from collections import Counter
 
@@ -6,11 +6,14 @@ from pydantic import BaseModel
 
 from supernode.ledger.ledger import Ledger
 
-NAMED = 12  # on each side
+NAMED = 12  # this many of the largest givers and takers are named, and the rest are grouped
 
 
 class Party(BaseModel):
-    """With no ID, all the members that are not named."""
+    """A member that sent or received bytes.
+
+    If `id` is null, it stands for all the members not listed by name.
+    """
 
     id: str | None
     name: str
@@ -21,7 +24,7 @@ class Flow(BaseModel):
     giver: str | None
     taker: str | None
     size: int
-    bad: int  # of that, rated corrupt or fake
+    bad: int  # the part of `size` that was rated corrupt or fake
 
 
 class Flows(BaseModel):

@@ -1,4 +1,4 @@
-"""The members' invites, for the operator. The ledger has their terms, and not the invites themselves."""
+"""Lists and withdraws members' invites. The ledger holds each invite's terms, but not its secret."""
 
 import time
 from collections import Counter
@@ -11,7 +11,7 @@ from supernode.ledger.entries import InviteTerms
 from supernode.ledger.ledger import Ledger
 
 State = Literal["open", "used up", "expired", "withdrawn"]
-_WITHDRAWN = 0.0  # as its time of expiry
+_WITHDRAWN = 0.0  # a withdrawn invite is stored with this expiry time
 
 
 class InviteView(BaseModel):
@@ -29,7 +29,7 @@ def _state(terms: InviteTerms, used: int) -> State:
 
 
 def invite_views(ledger: Ledger) -> list[InviteView]:
-    """The open ones first, and then the latest."""
+    """Return the invites, with the open ones first and the most recently changed first within each group."""
     used = Counter(member.invite for member in ledger.members.values())
     views = [
         InviteView(

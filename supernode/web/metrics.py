@@ -1,4 +1,4 @@
-"""The supernode's metrics. The ledger is the whole network's, so every supernode gives the same totals."""
+"""The supernode's metrics. The ledger covers the whole network, so every supernode gives the same totals."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -27,9 +27,9 @@ def readings(node: Supernode) -> Iterator[Reading]:
     yield Reading("supernode_shared_bytes", "Size of the files that online members share.", size)
     yield Reading("supernode_requests_total", "Requests in the network.", request_totals(ledger), "outcome")
     moved = sum(record.downloaded for record in records)
-    yield Reading("supernode_transferred_bytes_total", "Bytes that members have signed for.", moved)
+    yield Reading("supernode_transferred_bytes_total", "Bytes that members confirmed receiving.", moved)
     bad = sum(record.bad_downloads for record in records)
-    yield Reading("supernode_bad_bytes", "Of those, bytes that now stand rated corrupt or fake.", bad)
+    yield Reading("supernode_bad_bytes", "Transferred bytes that are now rated corrupt or fake.", bad)
     contended = ledger.now < ledger.community.contended_until
     yield Reading("supernode_contended", "Whether members compete for uploads.", contended)
     by_state = {state.replace(" ", "_"): states[state] for state in get_args(State)}

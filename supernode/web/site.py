@@ -1,4 +1,4 @@
-"""The operator's control port."""
+"""Puts together the routes, the page and the metrics that the operator's control port serves."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +14,10 @@ PAGE = Page("operator", Path(__file__).with_name("page"))
 
 
 def operator_site(current: Callable[[], Supernode | None], resources: Resources) -> Site:
-    """A peer may gain a supernode while it runs, so `current` is asked each time."""
+    """Build the site.
+
+    `current` is called for each request, because a peer may gain a supernode while it runs.
+    """
     return Site(
         "p2pnode supernode",
         routes_of(OperatorApi(current, resources)),

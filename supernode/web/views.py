@@ -1,4 +1,4 @@
-"""What the operator's routes answer with."""
+"""The models that the operator's routes return, and the functions that fill them in."""
 
 from collections import Counter
 from typing import Literal
@@ -79,12 +79,12 @@ def supernode_views(node: Supernode) -> list[SupernodeView]:
     return [
         SupernodeView(
             id=each,
-            addresses=station.addresses,
+            addresses=supernode.addresses,
             state=state(each),
             members=attached[each],
-            neighbours=list(station.neighbours),
+            neighbours=list(supernode.neighbours),
         )
-        for each, station in node.ledger.supernodes.items()
+        for each, supernode in node.ledger.supernodes.items()
     ]
 
 
