@@ -1,4 +1,4 @@
-# A swarm of real daemons to study. docs/reference/testbed.md explains it.
+# A swarm of real daemons to study. docs/how-to/run-a-study.md explains it.
 #
 #   docker compose up --build --scale free_rider=6
 #   docker compose exec supernode supernode open --print     # the operator's page

@@ -53,7 +53,7 @@ async def stop(*tasks: asyncio.Task[Any]) -> None:
         ended = asyncio.gather(*tasks, return_exceptions=True)
         # If all the tasks have already ended, Python 3.12 would continue before their callbacks have run, so
         # yield to the loop once.
-        await (asyncio.sleep(0) if ended.done() else to_the_end(ended))
+        await (asyncio.sleep(0) if ended.done() else await_uninterrupted(ended))
 
 
 async def wait_for_event(event: asyncio.Event, seconds: float | None) -> bool:
@@ -64,7 +64,7 @@ async def wait_for_event(event: asyncio.Event, seconds: float | None) -> bool:
     return event.is_set()
 
 
-async def to_the_end(work: asyncio.Future[Result]) -> Result:
+async def await_uninterrupted(work: asyncio.Future[Result]) -> Result:
     """Await a thread's work or a clean-up, and let it finish even if the caller is cancelled.
 
     The cancellation is raised only afterwards, so that the caller closes nothing that the work still uses.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, TypeVar, TypeVarTuple
 
-from nodekit.tasks import to_the_end
+from nodekit.tasks import await_uninterrupted
 
 Result = TypeVar("Result")
 Item = TypeVar("Item")
@@ -36,15 +36,15 @@ class Threads(Protocol):
 class Worker:
     """A pool of threads. With one thread, calls run in the order in which they were made."""
 
-    def __init__(self, name: str, threads: int = 1, *, humble: bool = False) -> None:
+    def __init__(self, name: str, threads: int = 1, *, low_priority: bool = False) -> None:
         """Make the pool. With `humble`, its threads and any that they start run at a lower CPU priority."""
-        self._pool = ThreadPoolExecutor(threads, name, lower_priority if humble else None)
+        self._pool = ThreadPoolExecutor(threads, name, lower_priority if low_priority else None)
 
     def start(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> asyncio.Future[Result]:
         return asyncio.get_running_loop().run_in_executor(self._pool, work, *arguments)
 
     async def run(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
-        return await to_the_end(self.start(work, *arguments))
+        return await await_uninterrupted(self.start(work, *arguments))
 
     def call(self, work: Callable[[], Result]) -> Result:
         """Run `work` in this worker's thread, and block until it returns."""

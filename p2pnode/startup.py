@@ -11,7 +11,7 @@ import platformdirs
 from nodekit.cli.output import home_folder, say
 from nodekit.config.settings import host_name
 from nodekit.daemon.process import configure, run_until_signalled
-from nodekit.daemon.resources import Resources, occupy
+from nodekit.daemon.resources import Resources, acquire_resources
 from nodekit.errors import UserError, reason
 from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Discovery
@@ -55,7 +55,7 @@ async def open_node(
     `invite` is an invite or the name of an open network. If there is no invite and the home is empty, the
     peer founds a new network.
     """
-    async with occupy(home, settings) as resources, contextlib.AsyncExitStack() as stack:
+    async with acquire_resources(home, settings) as resources, contextlib.AsyncExitStack() as stack:
         if Credentials.exist(home, "supernode"):
             raise UserError(
                 f"{home} is a supernode's home; start it with 'supernode run', or choose another --home"

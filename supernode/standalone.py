@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nodekit.cli.output import say
 from nodekit.daemon.process import configure, run_until_signalled
-from nodekit.daemon.resources import Resources, occupy
+from nodekit.daemon.resources import Resources, acquire_resources
 from nodekit.errors import UserError
 from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Discovery
@@ -27,7 +27,7 @@ async def open_supernode(
     invite: Invite | None = None,
 ) -> AsyncIterator[tuple[Supernode, Resources]]:
     """Run a supernode and its control port. With an empty home and no invite, found a new network."""
-    async with occupy(home, settings) as resources:
+    async with acquire_resources(home, settings) as resources:
         if Credentials.exist(home, "member"):
             raise UserError(f"{home} is a peer's home; start it with 'p2pnode run', or choose another --home")
         listener = resources.listener

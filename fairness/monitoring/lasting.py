@@ -67,7 +67,7 @@ class LastingMonitor(Monitor):
     def evidence(self, neighbour: str) -> str:
         return f"{super().evidence(neighbour)}; {self._witnesses(neighbour)} members vouch for its uploads"
 
-    def is_hemmed_in(self) -> bool:
+    def needs_another_link(self) -> bool:
         droppers = sum(self.verdict(neighbour) == "dropper" for neighbour in self.neighbours)
         return droppers > 0 and len(self.neighbours) - droppers < self.rules.ways_out
 

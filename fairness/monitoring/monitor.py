@@ -58,7 +58,7 @@ class Monitor:
     def evidence(self, neighbour: str) -> str:
         return verdicts.evidence(self.neighbours[neighbour])
 
-    def is_hemmed_in(self) -> bool:
+    def needs_another_link(self) -> bool:
         """Say whether the peer should link to one more member because too few neighbours pass queries on.
 
         This monitor never says so, because the paper's mesh never changes.

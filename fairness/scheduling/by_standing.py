@@ -11,7 +11,7 @@ BLOCK = 1 << 20  # the bytes that are usually sent in one turn
 _BENEFIT_OF_DOUBT = 2 * BLOCK
 
 
-def standing_of(*household: Record) -> float:
+def giving_ratio(*household: Record) -> float:
     """Return a household's ratio of bytes given to bytes taken.
 
     It is shared, so a new key is no fresh start.

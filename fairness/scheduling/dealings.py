@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 RECENT = 20.0  # the half-life of the `lately` counts, in seconds
-MAX_ACCOUNTS = 10_000  # members remembered at once; the one not dealt with for longest is forgotten first
+MAX_MEMBERS = 10_000  # members remembered at once; the one not dealt with for longest is forgotten first
 
 
 @dataclass(slots=True)
@@ -39,7 +39,7 @@ class Dealings:
         totals.received += received
         totals.lately_sent = max(totals.lately_sent * kept + sent, 0.0)
         totals.lately_received = totals.lately_received * kept + received
-        if len(self._totals) > MAX_ACCOUNTS:
+        if len(self._totals) > MAX_MEMBERS:
             del self._totals[next(iter(self._totals))]
 
     def sent(self, member: str) -> float:

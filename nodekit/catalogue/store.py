@@ -73,7 +73,7 @@ class Catalogue:
         db.execute(f"PRAGMA journal_size_limit = {2 * 4096 * _LOG_PAGES}")
         db.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
         self._writing, self._reading = (
-            Worker("catalogue-write", humble=True),
+            Worker("catalogue-write", low_priority=True),
             Worker("catalogue-read", _READERS),
         )
         self._searches = RightOfWay()

@@ -78,7 +78,7 @@ def gather(model: type[Settings], home: Path, env_prefix: str, overrides: Iterab
     return given
 
 
-def doubts(settings: BaseModel, given: Given) -> list[str]:
+def setting_warnings(settings: BaseModel, given: Given) -> list[str]:
     """Return warnings about settings that are valid, but are probably not what the user meant."""
     return [*given.warnings, *_pasted_values(settings, given, given)]
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from aiohttp.http import HttpProcessingError
 
 from nodekit.cli.streams import surviving_lost_output
-from nodekit.config.loading import doubts, gather, validate
+from nodekit.config.loading import gather, setting_warnings, validate
 from nodekit.config.settings import DaemonSettings
 from nodekit.daemon.logs import formatter
 from nodekit.daemon.memory import keep_memory_small
@@ -33,7 +33,7 @@ def configure(model: type[Model], home: Path, env_prefix: str, overrides: Iterab
     given = gather(model, home, env_prefix, overrides)
     settings = validate(model, given)
     start_logging(settings.log.level, settings.log.format)
-    for doubt in doubts(settings, given):
+    for doubt in setting_warnings(settings, given):
         log.warning("%s", doubt)
     return settings
 

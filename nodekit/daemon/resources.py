@@ -24,7 +24,7 @@ class Resources:
 
 
 @contextlib.asynccontextmanager
-async def occupy(home: Path, settings: DaemonSettings) -> AsyncIterator[Resources]:
+async def acquire_resources(home: Path, settings: DaemonSettings) -> AsyncIterator[Resources]:
     """Lock the home and bind both ports, so that a conflict is reported before the daemon does anything else."""
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(locked(home))

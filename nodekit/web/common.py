@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from nodekit.errors import UserError
 from nodekit.web import events, metrics, openapi
-from nodekit.web.passes import Passes
+from nodekit.web.passes import OneTimeCodes
 from nodekit.web.routes import Request, route, routes_of
 from nodekit.web.site import Site
 
@@ -35,7 +35,7 @@ class CommonApi:
         self.events = events.Events(site.routes)
         self._site = site
         self._token = token
-        self._codes: Passes[str] = Passes()
+        self._codes: OneTimeCodes[str] = OneTimeCodes()
 
     @route("GET", "/healthz", public=True, base="")
     async def health(self) -> Health:

@@ -9,7 +9,7 @@ LIFETIME = 60.0
 Value = TypeVar("Value")
 
 
-class Passes(Generic[Value]):
+class OneTimeCodes(Generic[Value]):
     """Maps random codes to values. Each code can be redeemed once, within LIFETIME seconds."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from nodekit.errors import UserError
-from nodekit.tasks import to_the_end
+from nodekit.tasks import await_uninterrupted
 from nodekit.text import size_text
 from nodekit.worker import Threads
 from p2pnode.downloads import saving
@@ -56,7 +56,7 @@ class Download:
         """
         self.partial.may_open = True
         try:
-            with self._context.trading.showing(self._item.file, self.swarm.partners.traded_file):
+            with self._context.trading.offering(self._item.file, self.swarm.partners.traded_file):
                 await self._attempt(on_start)
         except DiskError as error:
             await self._blocking(self._destination.require)
@@ -180,5 +180,5 @@ class Download:
         except asyncio.CancelledError:
             self.partial.abandon.set()
             with contextlib.suppress(Exception):
-                await to_the_end(running)
+                await await_uninterrupted(running)
             raise

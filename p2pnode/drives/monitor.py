@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 from nodekit.errors import UserError
 from nodekit.storage.home import Remembered
-from nodekit.tasks import to_the_end
+from nodekit.tasks import await_uninterrupted
 from p2pnode.drives.mounts import Mount, Mounts, upwards
 from p2pnode.drives.threads import Pool
 
@@ -251,4 +251,4 @@ class DriveWorker:
 
         Cancellation waits for `work` to end, so that nothing is closed while `work` still uses it.
         """
-        return await to_the_end(self.start(work, *arguments))
+        return await await_uninterrupted(self.start(work, *arguments))

@@ -89,7 +89,7 @@ class MeshCatalogue:
             if self._revision is None:
                 await catalogue.update(self._id, ShareUpdate(reset=True))
                 await self._worker.run(library.store.begin_mesh_copy)
-            while update := await self._worker.run(library.store.not_yet_copied, library.offers):
+            while update := await self._worker.run(library.store.take_mesh_changes, library.offers):
                 await catalogue.update(self._id, update)
             self._revision, self._whole = revision, whole
         except (UserError, OSError, sqlite3.OperationalError) as error:

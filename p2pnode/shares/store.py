@@ -150,7 +150,7 @@ class ShareStore:
                 "UPDATE files SET confirmed = 1 WHERE path = ? AND file = ?", (copy.path, copy.file)
             )
 
-    def doubt_twins(self, label: str) -> None:
+    def unconfirm_equal_stamps(self, label: str) -> None:
         """Mark files as unconfirmed if they have equal stamps but different content.
 
         Two such files could have swapped names without any stamp showing it, so they must be read again.
@@ -351,20 +351,20 @@ class ShareStore:
         """Start to queue changes for the mesh's catalogue too, beginning with every shared file."""
         with self._lock:
             self._db.executescript(
-                """CREATE TEMP TABLE IF NOT EXISTS unshelved (path TEXT PRIMARY KEY);
-                   CREATE TEMP TRIGGER IF NOT EXISTS shelving AFTER INSERT ON unpublished
-                   BEGIN REPLACE INTO unshelved VALUES (new.path); END;
-                   REPLACE INTO unshelved SELECT path FROM files WHERE absent_since IS NULL"""
+                """CREATE TEMP TABLE IF NOT EXISTS mesh_pending (path TEXT PRIMARY KEY);
+                   CREATE TEMP TRIGGER IF NOT EXISTS queue_for_mesh AFTER INSERT ON unpublished
+                   BEGIN REPLACE INTO mesh_pending VALUES (new.path); END;
+                   REPLACE INTO mesh_pending SELECT path FROM files WHERE absent_since IS NULL"""
             )
 
-    def not_yet_copied(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
+    def take_mesh_changes(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
         """Remove and return the next batch of changes that are queued for the mesh's catalogue, or None."""
         with self._lock, transaction(self._db):
             rows = self._db.execute(
-                """SELECT u.path, file, size FROM unshelved u
+                """SELECT u.path, file, size FROM mesh_pending u
                    LEFT JOIN files f ON f.path = u.path AND absent_since IS NULL LIMIT ?""",
                 (MAX_BATCH,),
             ).fetchall()
-            self._db.executemany("DELETE FROM unshelved WHERE path = ?", [row[:1] for row in rows])
+            self._db.executemany("DELETE FROM mesh_pending WHERE path = ?", [row[:1] for row in rows])
         added = [Entry(path=path, file=file, size=size) for path, file, size in rows if file and offers(file)]
         return ShareUpdate(removed=[row[0] for row in rows], added=added) if rows else None

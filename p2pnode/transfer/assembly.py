@@ -34,7 +34,9 @@ class Assembly:
         self.picker = Picker(size) if size <= PIECE_SIZE and not list_first else None
         self.progressed = time.monotonic()
         self.in_crowd = False  # whether others are known to be downloading it too
-        self.scouted = asyncio.Event()  # set once the first search for partners is over or is skipped
+        self.partners_checked = (
+            asyncio.Event()
+        )  # set once the first search for partners is over or is skipped
         self.next_piece = asyncio.Event()  # set, and replaced by a new event, when a piece arrives
         self.listed = asyncio.Event()  # set once there is a valid piece list and a picker
         self.whole = asyncio.Event()

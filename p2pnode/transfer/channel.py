@@ -21,7 +21,7 @@ from nodekit.net.credentials import Credentials
 from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from nodekit.net.sockets import Arrival, dial, ready, tcp_info
 from nodekit.pacing import Pacer
-from nodekit.tasks import to_the_end
+from nodekit.tasks import await_uninterrupted
 from nodekit.worker import Threads
 from p2pnode.drives.monitor import DriveAway
 from protocol.addresses import Address
@@ -171,7 +171,7 @@ class Channel:
         except asyncio.CancelledError:
             self.abort()
             with contextlib.suppress(Exception):
-                await to_the_end(running)
+                await await_uninterrupted(running)
             raise
         except DriveAway:  # the thread lives on, and must find the connection ended when it wakes up
             self.abort()

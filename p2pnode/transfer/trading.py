@@ -29,12 +29,12 @@ class TradedFile:
         self.partners: set[str] = set()  # the members that we fetch pieces from
         self.callers: set[str] = set()  # members that asked for our pieces, and so may have some for us
         self.leads: set[str] = set()  # members that our sources named as their own partners
-        self.news = asyncio.Event()
+        self.caller_arrived = asyncio.Event()
 
     def note_caller(self, member: str) -> None:
         if member not in self.partners and member not in self.callers and len(self.callers) < MAX_PARTNERS:
             self.callers.add(member)
-            self.news.set()
+            self.caller_arrived.set()
 
     def note_leads(self, members: Iterable[str]) -> None:
         for member in members:
@@ -51,7 +51,7 @@ class Trading:
         self._traded_files: dict[str, TradedFile] = {}
 
     @contextlib.contextmanager
-    def showing(self, file: str, traded_file: TradedFile) -> Iterator[None]:
+    def offering(self, file: str, traded_file: TradedFile) -> Iterator[None]:
         """Make a download's pieces available to uploads for the duration of the block.
 
         One entry for each file is enough, because the queue runs only one download of a file at a time.

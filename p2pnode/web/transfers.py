@@ -13,7 +13,7 @@ from nodekit.cli.output import absolute
 from nodekit.client import API
 from nodekit.config.units import Size
 from nodekit.errors import UsageError, UserError, reason
-from nodekit.web.passes import Passes
+from nodekit.web.passes import OneTimeCodes
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer
 from p2pnode.downloads.jobs import Item
@@ -62,7 +62,7 @@ class TransfersApi:
     def __init__(self, peer: Peer) -> None:
         self._peer = peer
         self._queue = peer.queue
-        self._links: Passes[Item] = Passes()
+        self._links: OneTimeCodes[Item] = OneTimeCodes()
 
     @route("GET", "/transfers", every=0.5)
     async def transfers(self) -> views.Transfers:

@@ -91,7 +91,7 @@ class Links:
         tasks.spawn(self._clones.run(), "find clones")
         try:
             while True:
-                self._topology.state_own()
+                self._topology.publish_own_entry()
                 dialling = {supernode: task for supernode, task in dialling.items() if not task.done()}
                 for supernode in set(self._topology.others) - {*self._topology.links, *dialling}:
                     if not self._bulletins.is_revoked and time.monotonic() >= self._resting_until:
@@ -206,7 +206,7 @@ class Links:
         replication = Replication(self._ledger, link, supernode, greeting)
         links[supernode], since = link, time.monotonic()
         self._greetings[link] = greeting, since
-        self._topology.state_own()
+        self._topology.publish_own_entry()
         tasks.spawn(replication.run(), "replication")
         tasks.spawn(self._ping(link), "ping")
         try:
@@ -226,7 +226,7 @@ class Links:
             del self._greetings[link]
             if links.get(supernode) is link:
                 del links[supernode]
-                self._topology.state_own()
+                self._topology.publish_own_entry()
             await tasks.close()
 
     def _note_loss(self, supernode: str, error: OSError | ViolationError, lasted: float) -> None:

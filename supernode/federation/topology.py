@@ -33,7 +33,7 @@ class Topology:
         self._addresses = addresses
         self._runs: dict[str, str] = {}
         self._started = time.monotonic()
-        self.state_own()
+        self.publish_own_entry()
         for register in (ledger.supernodes, ledger.revocations):
             register.watchers.append(lambda _: self._find_routes())
 
@@ -65,7 +65,7 @@ class Topology:
     def is_live(self, supernode: str, run: str) -> bool:
         return self._runs.get(supernode) == run
 
-    def state_own(self) -> None:
+    def publish_own_entry(self) -> None:
         """Update this supernode's entry in the ledger. Call it when its links or addresses may have changed."""
         addresses = [str(address) for address in self._addresses()]
         earlier = self._ledger.supernodes.get(self.id, SupernodeEntry([]))

@@ -19,7 +19,7 @@ from protocol.messages import Ack, Contact, Pong
 from protocol.permits import Pact, Permit
 from protocol.seals import Seals
 from supernode.federation.errands import Errands
-from supernode.handlers.tickets import in_good_order, serial_of
+from supernode.handlers.tickets import may_transfer, serial_of
 from supernode.ledger.ledger import Ledger
 from supernode.members.roster import Roster
 
@@ -105,6 +105,6 @@ class MeshHandler:
         # With this window, a permit is too old to be handed in again by the time that its transfer is pruned.
         window = ledger.community.rules.retention / 2
         is_fresh = abs(ledger.now - permit.dated) < window and not ledger.transfers.get(permit.id)
-        if is_fresh and all(in_good_order(ledger, end) for end in ends):
+        if is_fresh and all(may_transfer(ledger, end) for end in ends):
             transfer = ledger.gate.issue(*ends, permit.file, permit.size, ledger.now, serial_of(permit.id))
             ledger.transfers.put(permit.id, transfer)

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from random import Random
 
-from fairness.scheduling.by_standing import standing_of
+from fairness.scheduling.by_standing import giving_ratio
 from protocol.limits import MAX_PARTNERS, OFFER_LIFETIME
 from protocol.trading import PartnerGrant, PartnerList, PartnerRequest, Standings, StandingsRequest
 from supernode.federation.errands import Errands
-from supernode.handlers.tickets import TicketHandler, in_good_order
+from supernode.handlers.tickets import TicketHandler, may_transfer
 from supernode.ledger.ledger import Ledger
 from supernode.members.roster import Roster
 
@@ -56,11 +56,11 @@ class PartnerHandler:
             [records[other] for other in members.household(each) if other in records]
             for each in request.members
         )
-        return Standings(standings=[standing_of(*household) for household in households])
+        return Standings(standings=[giving_ratio(*household) for household in households])
 
     def _is_downloading(self, member: str, content: Content) -> bool:
         admission = self._ledger.gate.admissions.get((member, *content))
-        return bool(admission and not admission.released and in_good_order(self._ledger, member))
+        return bool(admission and not admission.released and may_transfer(self._ledger, member))
 
     def _note_offer(self, member: str, content: Content, offering: bool) -> None:
         now = self._ledger.now
@@ -87,7 +87,7 @@ class PartnerHandler:
         Choosing by rank would send every downloader of a popular file to the same few partners.
         """
         community, now, unwanted = self._ledger.community, self._ledger.now, {asker, *request.avoid}
-        fit = [each for each in sorted(found) if each not in unwanted and in_good_order(self._ledger, each)]
+        fit = [each for each in sorted(found) if each not in unwanted and may_transfer(self._ledger, each)]
         fit = community.listable(fit, now)
         others = [each for each in fit if each not in request.named]
         others.sort(key=lambda each: (community.policy.distrusts(community, each, now), self._rng.random()))

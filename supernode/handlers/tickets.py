@@ -35,7 +35,7 @@ MAX_TURNOVER = 1 << 56
 MAX_TAKEN = 1 << 50
 
 
-def in_good_order(ledger: Ledger, member: str) -> bool:
+def may_transfer(ledger: Ledger, member: str) -> bool:
     """Say whether a member is known, is not banned, and is below both ceilings on its byte counts."""
     record = ledger.community.records[member]
     within_bounds = record.uploaded + record.charged < MAX_TURNOVER and record.charged < MAX_TAKEN
@@ -127,7 +127,7 @@ class TicketHandler:
             member: each
             for each in sorted(located.holdings, key=lambda each: -each.size)
             if (member := self._catalogue.members[each.owner]) not in unwanted
-            and in_good_order(self._ledger, member)
+            and may_transfer(self._ledger, member)
             and (each.size == 0) == (want.file == EMPTY_FILE_ID)
         }
         ranked = self._ledger.community.rank(
@@ -169,7 +169,7 @@ class TicketHandler:
             provider for provider in held if provider in self._roster.online and provider in ledger.members
         ]
         ranked = ledger.community.rank(known, now, self._rng, member)
-        if not ranked or not in_good_order(self._ledger, member):
+        if not ranked or not may_transfer(self._ledger, member):
             away = len(known) < len(held) or any(place.others_away for place in locations)
             if away or not all_heard or self._roster.anybody_cut_off:
                 return Grant(outcome="offline")

@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterable, Iterator
 from html import escape
 
-from nodekit.text import harmless
 from testbed.experiments.results import Results, flatten, settings_of
 from testbed.report.summary import GROUP_COLUMNS, Row, group_rows, headline_rows, seeds_note
 from testbed.studies import Study

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 from fairness import Record
 from fairness.scheduling import SCHEDULERS
-from fairness.scheduling.by_standing import standing_of
+from fairness.scheduling.by_standing import giving_ratio
 from p2pnode.transfer.picker import Picker
 from protocol.files import PIECE_SIZE
 from testbed.sim.clock import Clock
@@ -126,7 +126,7 @@ class _Run:
             return
         scheduler = provider.scheduler
         if scheduler.uses_standing:
-            scheduler.standings = {name: standing_of(peer.record) for name, peer in asking.items()}
+            scheduler.standings = {name: giving_ratio(peer.record) for name, peer in asking.items()}
         chosen = asking[
             scheduler.next({name: provider.customers[peer] for name, peer in asking.items()}, now)
         ]

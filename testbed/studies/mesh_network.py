@@ -104,7 +104,7 @@ class MeshNetwork:
     def _ask(self, peer: MeshPeer) -> None:
         file = self._wishes[peer.role.name].randrange(self._files.count)
         self._ask_later(peer)
-        if peer.monitor.is_hemmed_in():
+        if peer.monitor.needs_another_link():
             self._find_way_out(peer)
         if file in peer.role.files:
             return

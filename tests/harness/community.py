@@ -10,7 +10,7 @@ DAY = 86400.0
 LIFETIME = 600.0
 
 
-class Books:
+class GateHarness:
     def __init__(self, members=(), **rules):
         self.community = Community(
             make_policy(Rules(**{"allowance": 1000, "cooldown": 0, "circle": 0} | rules))

@@ -53,7 +53,7 @@ class Partners:
     def seek(self, assembly: Assembly) -> None:
         """Start looking for partners, once the download has been admitted. Further calls do nothing."""
         if not self._context.settings.partners or piece_count(assembly.size) < FEWEST_PIECES:
-            assembly.scouted.set()
+            assembly.partners_checked.set()
         elif self.traded_file.assembly is not assembly:
             self._search.cancel()  # any earlier one was for an assembly that was dropped
             self.traded_file.assembly = assembly
@@ -78,10 +78,10 @@ class Partners:
 
     async def _keep_seeking(self, assembly: Assembly) -> None:
         uplink, renewal, pause = self._context.trading.uplink, 0.0, _FIRST_LOOK
-        timer = asyncio.get_running_loop().call_later(_FIRST_ANSWER, assembly.scouted.set)
+        timer = asyncio.get_running_loop().call_later(_FIRST_ANSWER, assembly.partners_checked.set)
         try:
             while True:
-                self.traded_file.news.clear()
+                self.traded_file.caller_arrived.clear()
                 request = self._request(assembly)
                 is_due = request.further or request.named or time.monotonic() >= renewal
                 if is_due and uplink.connected.is_set():
@@ -89,8 +89,8 @@ class Partners:
                     with contextlib.suppress(ViolationError):
                         for offer in await self._ask(request):
                             self._start(assembly, offer)
-                assembly.scouted.set()
-                await wait_for_event(self.traded_file.news, pause)
+                assembly.partners_checked.set()
+                await wait_for_event(self.traded_file.caller_arrived, pause)
                 pause = min(2 * pause, _LONGEST_LOOK)
                 await asyncio.sleep(_GATHERING)
         finally:

@@ -37,7 +37,7 @@ class Sizing:
 
     async def wait(self, sources: Collection[asyncio.Task[Any]], seconds: float) -> None:
         """Wait until a source ends, a candidate gets its piece list, or the time is up."""
-        unlisted = (each for each in self.candidates.values() if not each.scouted.is_set())
+        unlisted = (each for each in self.candidates.values() if not each.partners_checked.is_set())
         lists = [asyncio.create_task(each.listed.wait(), name="piece list") for each in unlisted]
         try:
             await asyncio.wait([*sources, *lists], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)

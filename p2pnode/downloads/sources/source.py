@@ -119,7 +119,7 @@ class Source(Exchange):
                 self._is_far = channel.round_trip > _FAR
             await assembly.use_piece_list(hashes, self._context.worker)
         if not self.ticket.preview:
-            await assembly.scouted.wait()
+            await assembly.partners_checked.wait()
             await self._run_lanes()
             await self.close_ticket()
 

@@ -176,7 +176,7 @@ class Swarm:
                 if each.ticket.preview or each.ticket.size != assembly.size
             ]
         )
-        if not (assembly.scouted.is_set() or assembly.complete):
+        if not (assembly.partners_checked.is_set() or assembly.complete):
             await self._require_room(assembly.size)
         if self.sources:
             self.partners.seek(assembly)
@@ -321,7 +321,7 @@ class Swarm:
             candidates[ticket.size] = Assembly(self._file, ticket.size, self._partial, list_first=list_first)
         if (assembly := candidates[ticket.size]).picker and not assembly.pieces:
             self.assembly = assembly
-            assembly.scouted.set()
+            assembly.partners_checked.set()
         return assembly
 
     async def _run(self, source: Source) -> Outcome:

@@ -68,7 +68,9 @@ class Neighbours:
     @property
     def missing(self) -> int:
         wanted, chosen = self._settings.neighbours, sum(each.called for each in self.linked.values())
-        return max(wanted - len(self.linked), min(_OWN_CHOICE, wanted) - chosen, self._monitor.is_hemmed_in())
+        return max(
+            wanted - len(self.linked), min(_OWN_CHOICE, wanted) - chosen, self._monitor.needs_another_link()
+        )
 
     async def run(self) -> None:
         """Maintain the neighbours for as long as the peer takes part in the mesh, and then drop them."""

@@ -183,7 +183,7 @@ class FolderScans(Scans):
         store, worker = self._context.store, self._context.drives.worker()
         is_fresh, self._is_fresh = self._is_fresh, False
         if is_fresh and self._drive_state and not self._drive_state.mount.keeps_inodes:
-            await worker.start(store.doubt_twins, self.root.path)
+            await worker.start(store.unconfirm_equal_stamps, self.root.path)
         if self._rewritten:
             paths, self._rewritten = self._rewritten, set()
             await worker.start(store.distrust_paths, paths)

@@ -42,7 +42,7 @@ class FolderAgent(LinkingAgent):
         return []
 
     async def search(self, file: File) -> Outcome | None:
-        entry, names = self.contents.entry(file.name), self.first_holders(file)
+        entry, names = self.contents.entry(file.name), self.first_providers(file)
         providers = [each.id for each in await self.peer.finder.peers() if each.name in names]
         owners = self.member.behaviour(FolderOpener).folders_to_try(providers, self._opened)
         for owner in owners:

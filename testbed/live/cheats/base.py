@@ -46,7 +46,7 @@ class CheatingAgent(Agent):
         """Ask the supernode for this member's balance, in bytes."""
         return (await self.wire.standing()).balance
 
-    def first_holders(self, file: File) -> list[str]:
+    def first_providers(self, file: File) -> list[str]:
         """Return the names of the other contributors that had the file at the start of the run.
 
         A cheater is assumed to know them without searching.

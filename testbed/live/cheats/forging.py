@@ -47,7 +47,7 @@ class TicketAgent(TicketingAgent):
         """Return the latest used ticket whose provider had this file at the start, or else the
         latest of all.
         """
-        providers = self.first_holders(file)
+        providers = self.first_providers(file)
         return max(reversed(self._spent), key=lambda offer: offer.source.name in providers, default=None)
 
     async def _borrow(self, entry: m.Entry) -> Offer | None:

@@ -4,7 +4,7 @@ import pytest
 
 from fairness import Transfer
 from fairness.previews import BARRED_FOR, MAX_UNENFORCED, is_worth_checking
-from tests.harness.community import LIFETIME, Books
+from tests.harness.community import LIFETIME, GateHarness
 
 MIB, GIB, TIB = 1 << 20, 1 << 30, 1 << 40
 
@@ -12,7 +12,9 @@ both_policies = pytest.mark.parametrize("policy", ["default", "paper"])
 
 
 def books_of(policy="default", **rules):
-    return Books(["alice", "bob", "carol"], policy=policy, **{"allowance": 8 * GIB, "cooldown": 60} | rules)
+    return GateHarness(
+        ["alice", "bob", "carol"], policy=policy, **{"allowance": 8 * GIB, "cooldown": 60} | rules
+    )
 
 
 def taken(books):

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from fairness import Decision, Record
 from fairness.model.fading import FADING, LATEST, age
 from fairness.model.record import Opinion, Pair
-from tests.harness.community import DAY, LIFETIME, Books
+from tests.harness.community import DAY, LIFETIME, GateHarness
 
 approx = pytest.approx
 
 
 def test_a_byte_given_earns_a_byte_and_an_overdraft_earns_only_once_it_is_paid():
-    books = Books(["ann", "bob"], half_life=1e15)
+    books = GateHarness(["ann", "bob"], half_life=1e15)
     books.take("bob", "ann", 300)
     assert (books.balance("ann"), books.balance("bob")) == (1300, 700)
     books.take("bob", "ann", 1200)
@@ -31,7 +31,7 @@ def test_a_byte_given_earns_a_byte_and_an_overdraft_earns_only_once_it_is_paid()
 @pytest.mark.parametrize("size", [1100, 3000, 50_000])
 @pytest.mark.parametrize("providers", [["ann"], ["ann", "cid"]])
 def test_the_stated_wait_is_the_real_one(size, providers):
-    books = Books(["bob", *map(str, range(999))])  # so many that its share of the commons is nothing
+    books = GateHarness(["bob", *map(str, range(999))])  # so many that its share of the commons is nothing
     tickets = [books.ticket("bob", provider, size) for provider in providers]
     for ticket in tickets:
         books.gate.receipt(ticket, size // len(providers), 0, 0)
@@ -45,31 +45,31 @@ def test_the_stated_wait_is_the_real_one(size, providers):
 
 
 def test_with_no_allowance_waiting_is_not_advised():
-    assert "Waiting alone will not be enough." in Books(allowance=0).standing("bob").advice
+    assert "Waiting alone will not be enough." in GateHarness(allowance=0).standing("bob").advice
 
 
 def test_the_allowance_does_not_pile_up_and_credit_fades():
-    books = Books()
+    books = GateHarness()
     books.take("bob", "ann", 800)
     books.wait(30 * DAY)
     assert (books.balance("bob"), books.balance("ann")) == (approx(1000), approx(1400))
 
 
 def test_a_fakes_pay_is_shared_out_and_its_downloader_still_pays():
-    books = Books(["ann", "bob", "cid", "eve"])
+    books = GateHarness(["ann", "bob", "cid", "eve"])
     books.take("bob", "eve", 400, "bad")
     books.wait(0)
     assert [books.balance(member) for member in ("ann", "bob", "eve")] == [1100, 700, 1100]
 
 
 def test_a_rating_takes_back_no_more_than_was_paid():
-    books = Books(["ann"])
+    books = GateHarness(["ann"])
     books.rate(books.take("eve", "ann", 1_000_000), "bad")
     assert books.balance("ann") == 1000
 
 
 def test_a_draw_pays_for_nothing_once_the_credit_is_gone():
-    books, folder = Books(), ("ann", "")
+    books, folder = GateHarness(), ("ann", "")
     books.gate.browse("bob", folder, 0)
     assert [books.gate.admit("bob", file, 600, 0, folder).served for file in "abca"] == [1, 1, 0, 1]
     books.gate.search("eve", 0)
@@ -79,7 +79,7 @@ def test_a_draw_pays_for_nothing_once_the_credit_is_gone():
 
 
 def test_a_household_has_one_allowance_and_keeps_its_debts():
-    books = Books()
+    books = GateHarness()
     for member in ("first", "second", "third"):
         books.community.enrol(member, "one address")
     books.take("first", "ann", 1500)
@@ -88,7 +88,7 @@ def test_a_household_has_one_allowance_and_keeps_its_debts():
 
 
 def test_unsigned_bytes_are_charged_pay_no_provider_and_are_outlived():
-    books = Books(["ann", "bob"])
+    books = GateHarness(["ann", "bob"])
     books.gate.receipt(books.ticket("bob", "ann", 1500), 0, 1500, 0)
     books.gate.release("bob", "file", 1500, 0)
     books.wait(LIFETIME)
@@ -115,7 +115,7 @@ moves = st.one_of(
 @example([("ask", "one", "honest", 999), ("ask", "one", "two", 10**6), ("use", 1, "one"), ("use", 0, "one")])
 @example([("ask", "one", "honest", 999), ("again", 0, "two"), ("use", 1, "one")])
 def test_whatever_a_ring_does_it_gets_its_allowances_and_one_file_each(moves):
-    books, tickets, latest = Books([*RING, "honest"]), [], {}
+    books, tickets, latest = GateHarness([*RING, "honest"]), [], {}
     for number, (move, *details) in enumerate(moves):
         if move == "ask":
             downloader, provider, size = details
@@ -141,7 +141,7 @@ def test_whatever_a_ring_does_it_gets_its_allowances_and_one_file_each(moves):
 
 
 def played():
-    books = Books(["ann", "bob", "cid"])
+    books = GateHarness(["ann", "bob", "cid"])
     for number, (downloader, provider) in enumerate(["ab", "bc", "ca", "ac", "ab"] * 3):
         names = {name[0]: name for name in ("ann", "bob", "cid")}
         books.take(names[downloader], names[provider], 700, "bad" if number % 4 else "good", str(number % 2))
@@ -205,15 +205,15 @@ def test_ageing_a_sum_is_summing_the_aged(kind):
     assert {name for name in names if name.endswith(("_at", "_until", "as_of"))} == set(LATEST[kind])
     sums = [name for name in names if name not in LATEST[kind]]
     one, other, both = (kind(**dict.fromkeys(sums, value)) for value in (3, -5, -2))
-    age(one, DAY, Books().community.rules)
+    age(one, DAY, GateHarness().community.rules)
     for entry in (one, other, both):
-        age(entry, 3 * DAY, Books().community.rules)
+        age(entry, 3 * DAY, GateHarness().community.rules)
     assert all(math.isclose(getattr(one, name) + getattr(other, name), getattr(both, name)) for name in sums)
 
 
 @pytest.mark.parametrize("closed_first", [True, False])
 def test_a_released_file_ends_and_is_paid_for_with_its_last_ticket(closed_first):
-    books = Books(["alice", "bob"])
+    books = GateHarness(["alice", "bob"])
     transfer = books.ticket("bob", "alice", 100)
     books.gate.receipt(transfer, 90, 90, books.now)
 

@@ -3,13 +3,13 @@
 import pytest
 
 from fairness import Transfer
-from tests.harness.community import DAY, Books
+from tests.harness.community import DAY, GateHarness
 
 CROWD = [f"member-{number}" for number in range(20)]
 
 
 def test_a_rater_has_one_vote_however_much_it_rates():
-    once, often = Books(), Books()
+    once, often = GateHarness(), GateHarness()
     once.take("friend", "ann", 1)
     for _ in range(50):
         often.take("friend", "ann", 1)
@@ -17,7 +17,7 @@ def test_a_rater_has_one_vote_however_much_it_rates():
 
 
 def test_a_slanderer_loses_its_past_votes_and_takes_no_more_pay():
-    books = Books()
+    books = GateHarness()
     books.take("eve", CROWD[0], 10, "bad")
     assert books.standing(CROWD[0]).authenticity < -0.3
     for victim in CROWD[1:]:
@@ -27,7 +27,7 @@ def test_a_slanderer_loses_its_past_votes_and_takes_no_more_pay():
 
 
 def test_work_goes_to_the_shortest_of_credit_and_otherwise_to_the_best():
-    books = Books()
+    books = GateHarness()
     books.take("bob", "known", 10)
     assert books.rank("new", "known") == ["known", "new"]
     books.take("short", "other", 600)
@@ -37,7 +37,7 @@ def test_work_goes_to_the_shortest_of_credit_and_otherwise_to_the_best():
 
 @pytest.mark.parametrize(("accusers", "retried"), [(1, True), (4, True), (12, False)])
 def test_an_accused_provider_sinks_and_is_tried_again_unless_many_agree(accusers, retried):
-    books = Books(CROWD, probation=100)
+    books = GateHarness(CROWD, probation=100)
     books.take("ann", "other", 5000)
     for accuser in CROWD[:accusers]:
         for friend in "abc":
@@ -52,7 +52,7 @@ def test_an_accused_provider_sinks_and_is_tried_again_unless_many_agree(accusers
 
 
 def test_notify_ranks_a_provider_last_and_never_hides_it():
-    books = Books()
+    books = GateHarness()
     for _ in range(30):
         books.community.notify(Transfer("eve", "ann", "file", 5), 0)
     assert books.rank("ann") == ["ann"]
@@ -64,7 +64,7 @@ def test_notify_ranks_a_provider_last_and_never_hides_it():
 
 
 def test_old_votes_fade_good_and_bad():
-    books = Books()
+    books = GateHarness()
     for member in CROWD:
         books.take(member, "hero", 1)
         books.take(member, "villain", 1, "bad")
@@ -75,7 +75,7 @@ def test_old_votes_fade_good_and_bad():
 
 
 def test_a_file_is_marked_by_credible_members_until_others_outweigh_them():
-    books = Books()
+    books = GateHarness()
 
     def accusers():
         return books.community.marks.accusers("film", books.now)
@@ -98,7 +98,7 @@ def test_a_file_is_marked_by_credible_members_until_others_outweigh_them():
 
 
 def test_a_household_has_one_voice():
-    books = Books()
+    books = GateHarness()
     for key in CROWD:
         books.community.enrol(key, "one address")
         books.take(key, "ann", 1, "bad")

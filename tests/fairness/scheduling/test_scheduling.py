@@ -7,7 +7,7 @@ import pytest
 
 from fairness import Record
 from fairness.scheduling import SCHEDULERS, dealings
-from fairness.scheduling.by_standing import BLOCK, standing_of
+from fairness.scheduling.by_standing import BLOCK, giving_ratio
 from fairness.scheduling.first_come import LONG_WAIT, RESCUE_EVERY
 
 
@@ -36,7 +36,7 @@ def test_standing_shares_in_proportion_within_its_bounds():
     by_standing.standings = {"a": 1e9, "b": 0.5, "c": -1}
     assert Counter(served(by_standing, "abcd", 351, block=BLOCK)) == {"a": 200, "b": 50, "c": 1, "d": 100}
     record = Record(good_uploads=5 << 20, bad_uploads=1 << 20, good_downloads=20 << 20, unreceipted=2 << 20)
-    assert (standing_of(record), standing_of(Record()), standing_of(Record(), record)) == (0.25, 1, 0.25)
+    assert (giving_ratio(record), giving_ratio(Record()), giving_ratio(Record(), record)) == (0.25, 1, 0.25)
 
 
 def test_tit_for_tat_serves_the_best_three_and_one_by_lot():
@@ -82,6 +82,6 @@ def test_long_waits_take_few_turns_from_the_rule():
 
 
 def test_dealings_fade_and_are_bounded(monkeypatch):
-    monkeypatch.setattr(dealings, "MAX_ACCOUNTS", 2)
+    monkeypatch.setattr(dealings, "MAX_MEMBERS", 2)
     books = scheduler("fifo", a=8, b=8, c=8).dealings
     assert (books.received("a"), books.received("c"), books.lately_received("c", 40)) == (0, 8, 2)

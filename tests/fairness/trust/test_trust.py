@@ -10,7 +10,7 @@ from fairness import Rules
 from fairness.model.record import Pair
 from fairness.trust.scoring import MECHANISMS, score
 from fairness.trust.totals import Totals
-from tests.harness.community import Books
+from tests.harness.community import GateHarness
 
 
 def scores(name, pairs, members=(), pretrusted=(), **rules):
@@ -104,7 +104,7 @@ def test_empty_disconnected_and_periodic_graphs_have_scores(name):
 
 
 def books_with(name, **rules):
-    books = Books(allowance=10**9, **{"service" if name in ("gc", "bci") else "ranking": name}, **rules)
+    books = GateHarness(allowance=10**9, **{"service" if name in ("gc", "bci") else "ranking": name}, **rules)
     return books, books.community.policy.board
 
 
@@ -142,7 +142,7 @@ def test_a_banned_member_has_no_say():
 @pytest.mark.parametrize("name", ["gc", "bci"])
 @pytest.mark.parametrize(("given", "served"), [(0, False), (450, False), (550, True)])
 def test_past_the_allowance_half_of_what_was_taken_must_be_given(name, given, served):
-    books = Books(service=name, allowance=100, enforce="always")
+    books = GateHarness(service=name, allowance=100, enforce="always")
     for key, size in {"ab": 10**7, "ba": 10**7, "ma": 1000, "bm": given}.items():
         books.rate(books.gate.issue(*key, key, size, 0), "good")
     books.community.policy.board.refresh(books.community)

@@ -1,6 +1,6 @@
 import pytest
 
-from nodekit.config.loading import doubts, gather, validate
+from nodekit.config.loading import gather, setting_warnings, validate
 from nodekit.errors import UsageError
 from p2pnode.settings import PeerSettings
 
@@ -70,7 +70,7 @@ def test_unreadable_files_name_their_cause(tmp_path, data, words):
 
 def warnings(home, *overrides):
     given = gather(PeerSettings, home, "P2PNODE_", overrides)
-    return doubts(validate(PeerSettings, given), given)
+    return setting_warnings(validate(PeerSettings, given), given)
 
 
 @pytest.mark.parametrize(

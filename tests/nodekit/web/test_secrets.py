@@ -4,7 +4,7 @@ import logging
 import pytest
 
 from nodekit.daemon.logs import formatter
-from nodekit.web.passes import LIFETIME, Passes
+from nodekit.web.passes import LIFETIME, OneTimeCodes
 
 SECRET = "abcdefghijklmnop-_234567"
 
@@ -33,7 +33,7 @@ def test_a_name_cannot_forge_a_line():
 
 def test_a_pass_works_once_and_not_for_long():
     now = 0
-    passes = Passes(lambda: now)
+    passes = OneTimeCodes(lambda: now)
     first, second = passes.issue("a"), passes.issue("b")
     assert [passes.redeem(first), passes.redeem(first)] == ["a", None]
     now = LIFETIME
