@@ -130,7 +130,7 @@ def _raise_failure(job: Job) -> None:
     if job["state"] == "refused":
         raise RefusedError(job["problem"])
     if job["state"] in ("failed", "cancelled", "paused"):
-        raise UserError(f"{harmless(job['title'])}: {job['problem'] or job['state']}")
+        raise UserError(f"{escaped(job['title'])}: {job['problem'] or job['state']}")
 
 
 def transfers(as_json: JsonFlag = False, home: Home = None) -> None:

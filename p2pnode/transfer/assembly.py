@@ -23,7 +23,7 @@ class Assembly:
     """Verifies and stores the pieces of one file, and hands out the missing pieces to its sources.
 
     A file of one piece needs no piece list, because hashing the piece gives the list. With `list_first`, the
-    list is fetched anyway. Sources ask for no content until `scouted` is set.
+    list is fetched anyway. Sources ask for no content until `partners_checked` is set.
     """
 
     def __init__(self, file: str, size: int, partial: Partial, *, list_first: bool = False) -> None:

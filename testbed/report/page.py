@@ -62,7 +62,7 @@ def _parts(results: Results, with_plots: bool) -> Iterator[str]:
 
 
 def tag(name: str, text: str, attributes: str = "") -> str:
-    return f"<{name}{attributes}>{escape(harmless(text))}</{name}>"
+    return f"<{name}{attributes}>{escape(escaped(text))}</{name}>"
 
 
 def table(columns: Iterable[str], rows: Iterable[Row]) -> str:
