@@ -130,8 +130,8 @@ class Gate:
 
         If `folder` is given, the caller has checked that the file is in it.
 
-        A file's ID fixes its size, so admitting one size gives up any other size under which the member had
-        the file admitted. A decision that covered a larger size covers this size too.
+        A file has one true size. If it was admitted for this member with another size, that admission is
+        released. A decision that covered a larger size covers this size too.
         """
         self._end_lapsed(member, now)
         key, running = (member, file, size), self.admissions.running_sizes(member, file)

@@ -16,7 +16,7 @@ def is_hazard(character: str) -> bool:
     return unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp") and character not in _JOINERS
 
 
-def escaped(text: str) -> str:
+def printable(text: str) -> str:
     """Return `text` with each hazardous character escaped. The invisible tags in a region's flag are kept."""
     if text.isprintable():
         return text

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from nodekit.cli.streams import OutputError, output_failure, secure_streams
 from nodekit.errors import UserError, reason
-from nodekit.text import escaped
+from nodekit.text import printable
 
 _INTERRUPTED = 130
 
@@ -57,12 +57,12 @@ def absolute(path: Path) -> Path:
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(escaped(line), flush=True)
+        print(printable(line), flush=True)
 
 
 def warn(text: str) -> None:
     for line in text.split("\n"):
-        print(escaped(line), file=sys.stderr, flush=True)
+        print(printable(line), file=sys.stderr, flush=True)
 
 
 def print_json(value: object) -> None:
@@ -77,7 +77,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     from rich.cells import cell_len
 
     lines = [[header.lstrip(">").upper() for header in headers]]
-    lines += [[escaped(str(cell)) for cell in row] for row in rows]
+    lines += [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = []

@@ -5,7 +5,7 @@ import logging
 import re
 from datetime import UTC, datetime
 
-from nodekit.text import escaped
+from nodekit.text import printable
 
 # Nothing logs a secret on purpose, but a library's error may quote a request or an argument.
 _SECRETS = re.compile(r"(p2pnode1-|Bearer |\btoken=|\bcode=|/saved/)[\w-]{16,}", re.IGNORECASE)
@@ -20,7 +20,7 @@ class PlainFormatter(logging.Formatter):
         super().__init__("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
 
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return escaped(super().formatMessage(record))
+        return printable(super().formatMessage(record))
 
     def format(self, record: logging.LogRecord) -> str:
         return _redacted(super().format(record))

@@ -13,7 +13,7 @@ from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import absolute, print_json, print_table, say, warn
 from nodekit.client import Client
 from nodekit.errors import RefusedError, UserError
-from nodekit.text import counted, escaped, size_text
+from nodekit.text import counted, printable, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home
 
@@ -113,7 +113,7 @@ def _progress(title: str) -> Iterator[Callable[[Job], None]]:
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, speed_estimate_period=5
     ) as bar:
-        task = bar.add_task(escaped(title)[:_TITLE_WIDTH], total=None, detail="")
+        task = bar.add_task(printable(title)[:_TITLE_WIDTH], total=None, detail="")
 
         def show(job: Job) -> None:
             files = f"{job['files_done']}/{job['file_count']} files" if job["file_count"] > 1 else ""
@@ -126,11 +126,11 @@ def _progress(title: str) -> Iterator[Callable[[Job], None]]:
 def _raise_failure(job: Job) -> None:
     if job["file_count"] > 1:
         for file in job["failed"][:_FAILURES_SHOWN]:
-            warn(escaped(f"{file['path']}: {file['error']}"))
+            warn(printable(f"{file['path']}: {file['error']}"))
     if job["state"] == "refused":
         raise RefusedError(job["problem"])
     if job["state"] in ("failed", "cancelled", "paused"):
-        raise UserError(f"{escaped(job['title'])}: {job['problem'] or job['state']}")
+        raise UserError(f"{printable(job['title'])}: {job['problem'] or job['state']}")
 
 
 def transfers(as_json: JsonFlag = False, home: Home = None) -> None:

@@ -100,6 +100,12 @@ class SearchHandler:
         # whole.
         if request.recursive and where.presence.is_listing(request.folder):
             raise NotYetError("that member is still listing its files")
+        if (
+            request.folder
+            and where.presence.may_return(request.folder)
+            and not where.presence.is_listing(request.folder)
+        ):
+            raise NotYetError("that folder is offline, perhaps because its drive is unplugged")
         folder, later_page = (request.member, request.folder), request.after is not None
         decision = self._ledger.gate.browse(member, folder, self._ledger.now, later_page=later_page)
         if not decision.served:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from nodekit.cli.output import warn
-from nodekit.text import escaped
+from nodekit.text import printable
 from testbed.experiments.experiment import Trial
 from testbed.loading import with_supernode
 from testbed.timeline import Event
@@ -36,7 +36,7 @@ def showing_progress(trial: Trial) -> Iterator[Callable[[Event], None]]:
 
         def on_event(event: Event) -> None:
             counts[event.action] += 1
-            state = escaped(
+            state = printable(
                 f"{trial.policy}, seed {trial.seed}: {counts['join'] - counts['leave']} daemons online"
             )
             bar.update(task, completed=counts["ask"], description=state)

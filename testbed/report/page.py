@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from html import escape
 
+from nodekit.text import printable
 from testbed.experiments.results import Results, flatten, settings_of
 from testbed.report.summary import GROUP_COLUMNS, Row, group_rows, headline_rows, seeds_note
 from testbed.studies import Study
@@ -62,7 +63,7 @@ def _parts(results: Results, with_plots: bool) -> Iterator[str]:
 
 
 def tag(name: str, text: str, attributes: str = "") -> str:
-    return f"<{name}{attributes}>{escape(escaped(text))}</{name}>"
+    return f"<{name}{attributes}>{escape(printable(text))}</{name}>"
 
 
 def table(columns: Iterable[str], rows: Iterable[Row]) -> str:

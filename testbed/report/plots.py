@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from nodekit.text import escaped
+from nodekit.text import printable
 from testbed.experiments.results import Run, pick
 from testbed.report.summary import in_words
 from testbed.studies import Study
@@ -177,4 +177,4 @@ def _number(value: float | None) -> float:
 
 def _plain(text: str) -> str:
     """Escape text so that matplotlib does not read it as a formula."""
-    return escaped(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from nodekit.text import escaped
+from nodekit.text import printable
 from testbed.experiments.results import Results, Run
 from testbed.report.summary import headline_rows, seeds_note
 
@@ -18,7 +18,7 @@ def show(results: Results, console: Console) -> None:
     """Print a table for each combination of swept values, with as many policies side by side as fit."""
     for sweep, same_point in groupby(results.runs, lambda run: run.sweep):
         heading = ", ".join([results.scenario, *(f"{key}={value}" for key, value in sweep.items())])
-        console.print(Text(escaped(heading), style="bold"))
+        console.print(Text(printable(heading), style="bold"))
         runs: list[Run] = []
         for run in same_point:
             if runs and _width([*runs, run]) > console.width:
@@ -37,7 +37,7 @@ def _width(runs: list[Run]) -> int:
 def _table(runs: list[Run]) -> Table:
     table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
     for run in runs:
-        table.add_column(Text(escaped(run.policy)), justify="right", overflow="fold")
+        table.add_column(Text(printable(run.policy)), justify="right", overflow="fold")
     for title, cells in headline_rows(runs):
         table.add_row(title, *cells)
     return table

@@ -139,9 +139,11 @@ def test_downloads_wait_for_their_providers_drive(machine, lan):
     comes_to_say(bob, film, "may be on a member's drive that is away")
     comes_to_say(bob, album, "or their drives are")
     assert "nobody shares this file now" in bob.run("get", "b3:" + "0" * 64).stderr
+    late = bob.queue("alice:drive/film")
+    comes_to_say(bob, late, "that folder is offline")
     alice.json("limit", "--upload", "0")
     stick.plug()
-    assert [bob.finish(job)["state"] for job in (film, album)] == ["done", "done"]
+    assert [bob.finish(job)["state"] for job in (film, album, late)] == ["done"] * 3
     assert read_tree(bob.home / "downloads") == files
 
 
