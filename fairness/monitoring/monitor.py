@@ -73,7 +73,7 @@ class Monitor:
         """Note that a witness, which signed a receipt for a file from `member`, has found the file to be fake."""
 
     def query_came(self, neighbour: str, origin: str, hops: int) -> bool:
-        """Say whether the neighbour began this query. One that it only relayed is counted, even if it is a duplicate."""
+        """Say whether the neighbour began this query. Count one that it only relayed, even a duplicate."""
         if hops:
             self.neighbours[neighbour].queries_routed += 1
         return not hops

@@ -10,7 +10,7 @@ from tests.harness.processes import MIB, content, wait_until
 @pytest.fixture(scope="module")
 def supernode(shared_lan):
     """Kitchen has taken more than its allowance from nas, and has been refused once."""
-    supernode = shared_lan.supernode("fairness.allowance=1MiB", "fairness.default.circle=0")
+    supernode = shared_lan.supernode("fairness.allowance=1MiB", "fairness.circle=0")
     shared_lan.peer("nas", {"big.iso": content(3 * MIB)})
     kitchen = shared_lan.peer("kitchen", None, "shares.downloads=false")
     kitchen.fetch(kitchen.search("big")[0]["id"])

@@ -196,7 +196,7 @@ async def test_providers_that_know_no_previews_confirm_sizes_one_at_a_time(nodes
 
 async def test_a_supernode_that_knows_no_previews_is_told_to_release_a_false_size(nodes, monkeypatch):
     monkeypatch.setattr(sessions, "PREVIEWS", "another capability")
-    await nodes.start_supernode("fairness.allowance=10MiB", "fairness.default.circle=0")
+    await nodes.start_supernode("fairness.allowance=10MiB", "fairness.circle=0")
     _, _, bob, file = await network(nodes, 20 * MIB)
     ask = bob._context.grants.ask
     bob._context.grants.ask = lambda want: ask(want.model_copy(update={"preview": None}))

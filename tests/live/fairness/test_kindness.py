@@ -16,7 +16,7 @@ from tests.harness.nodes import download, exchange, search, settled, standing, t
 from tests.harness.processes import MIB, content, write_tree
 
 TIGHT = ("fairness.allowance=1MiB", "fairness.cooldown=0")
-NO_CIRCLE = "fairness.default.circle=0"
+NO_CIRCLE = "fairness.circle=0"
 FILM = {"film.bin": content(2 * MIB)}
 DAY = 86400
 
@@ -42,7 +42,7 @@ async def overdrawn(nodes, *rules):
 
 
 async def test_in_a_small_circle_sharing_is_enough_and_passing_downloads_on_is_not(nodes):
-    _, rider = await overdrawn(nodes, "fairness.default.circle=3")
+    _, rider = await overdrawn(nodes, "fairness.circle=3")
     friend = await nodes.peer("friend", {"unwanted.txt": b"nobody asks for this"})
     await take(friend, "film")
     assert (await is_served(friend), await is_served(rider)) == (True, False)

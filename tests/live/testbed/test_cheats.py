@@ -27,7 +27,7 @@ from testbed.timeline import timeline
 
 FILE = 100_000_000
 SMALL = ["files.count=24", "files.per_member=12", f"files.smallest={FILE}", f"files.largest={FILE}"]
-SMALL += ["fairness.allowance=120MB", "fairness.default.circle=0", "workload.interval=5m"]
+SMALL += ["fairness.allowance=120MB", "fairness.circle=0", "workload.interval=5m"]
 BRIEFER = {
     "retrier": {"tries": 3},
     "accuser": {"tickets": 3},
