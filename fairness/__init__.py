@@ -1,7 +1,7 @@
 """The rules that decide who is served and which provider is tried first, usable as a library.
 
-- Service is decided in `Community.draw` (`community.py`), which asks the policy's `service_probability`. The
-  default policy is in `default/policy.py`, and the published scheme is in `policy.py`.
+- Service is decided in `Community.decide` (`community.py`), by the rules in `lending/terms.py`. Those build on the
+  credit in `default/`. Without lending, and under the published scheme in `policy.py`, `Community.draw` decides.
 - Requests enter through `Gate` (`gate.py`), which knows when an earlier decision still covers a request.
 - A receipt is booked by `Gate.receipt`, which calls `Community.receipt`. The arithmetic is in `accounting/`.
 
@@ -15,6 +15,7 @@ daemons and simulations make the same decisions. The names below are the public 
 from fairness.community import Community
 from fairness.default.policy import DefaultPolicy
 from fairness.gate import Gate
+from fairness.lending.policy import LendingPolicy
 from fairness.model.record import Record
 from fairness.model.rules import Rules
 from fairness.model.standing import Decision, Standing
@@ -29,6 +30,7 @@ __all__ = [
     "DefaultPolicy",
     "Gate",
     "GlobalPolicy",
+    "LendingPolicy",
     "Policy",
     "Record",
     "Rules",

@@ -1,15 +1,16 @@
 """Decides whether a member is served, and books receipts, ratings and Notify messages in the records.
 
-`Community.draw` makes each serve-or-refuse decision, and `Community.rank` puts providers in order. Both take
-their figures from the policy.
+`Community.decide` makes each serve-or-refuse decision under lending, and `Community.draw` under any other
+policy. `Community.rank` puts providers in order. All three take their figures from the policy.
 
 Every report is booked in the same way: the transfer's earlier effect is taken out of the records, the
 transfer is updated, and its new effect is added. A later report thus replaces an earlier one.
 """
 
 import dataclasses
+import math
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Container, Iterable
 from random import Random
 
 from fairness.accounting import counters, reputation
@@ -52,6 +53,7 @@ class Community(Tables):
     def rebuild(self) -> None:
         """Rebuild every index and total that is derived from the tables."""
         self.credit, self.votes = Credit(self), Votes(self)
+        self.lending = self.credit.loans
         self.marks = Marks(self, self.votes)
         self.contended_until = max((each.contended_until for each in self.records.values()), default=0.0)
         self._total_available = sum(self.records[member].available for member in self._attached)
@@ -164,6 +166,40 @@ class Community(Tables):
         else:
             record.cooldown_until = now + self.rules.cooldown
             decision = Decision(False, "draw", self.rules.cooldown)
+        return self._noted(member, decision, probability, now)
+
+    def decide(self, member: str, file: str, size: int, now: float) -> tuple[Decision, bool]:
+        """Decide one download under a policy that lends, and also say whether it is lent.
+
+        Asking again gives the same answer, so a refusal needs no cooldown, and a smaller file may still be served.
+        """
+        self.settle(member, now)
+        if self.records[member].first_download < 0:
+            self.edit(member, now).first_download = now
+        terms = self.policy.terms(self, member, file, size, now)
+        if waiver := self.waiver(member, now):
+            decision = Decision(True, waiver)
+        elif terms == "later":
+            return Decision(False, "later"), False
+        elif terms == "refused":
+            decision = Decision(False, "draw", self.policy.wait_for(self, member, file, size, now))
+        else:
+            decision = Decision(True, "loan" if terms == "lent" else "draw")
+        self._noted(member, decision, self.policy.service_probability(self, member, now), now)
+        return decision, terms in ("lent", "later")
+
+    def work_off(self, member: str, seconds: float, now: float) -> None:
+        """Count `seconds` for which a borrower has been online towards the loans that it lists."""
+        if not self.policy.works_off(self, member, now):
+            self.lending.review(member, (), now)
+        self.lending.work_off(member, seconds, now)
+
+    def review_loans(self, member: str, shared: Container[str], now: float) -> None:
+        """Note which files a borrower shares. Listing a file does not count if the member never sends any."""
+        self.lending.review(member, shared if self.policy.works_off(self, member, now) else (), now)
+
+    def _noted(self, member: str, decision: Decision, probability: float, now: float) -> Decision:
+        record = self.records[member]
         record.served += decision.served
         record.refused += not decision.served
         self.changed.add(member)
@@ -174,6 +210,9 @@ class Community(Tables):
 
     def retry_after(self, member: str, decision: Decision, now: float) -> float:
         """Return the seconds until a refused member may be served again, if it uploads nothing meanwhile."""
+        if self.policy.lends:
+            is_busy = self.rules.enforce == "busy"
+            return min(decision.retry_after, self.contended_until - now if is_busy else math.inf)
         hopeless = not self.service_probability(member, now)
         wait = self.policy.wait(self, member, now) if hopeless else 0.0
         if self.rules.enforce == "busy":
@@ -295,7 +334,9 @@ class Community(Tables):
             rater.suspicious += transfer.suspicious
             transfer.weight = self.policy.weight(self, transfer.downloader)
         transfer.withheld = transfer.taken_back = 0.0
-        if self.policy.keeps_credit and transfer.verdict == "bad" and self._is_believed(transfer, now):
+        if transfer.loan:  # it earned the provider no credit that could be taken back
+            self.lending.rated((transfer.downloader, transfer.loan), fake=transfer.fake)
+        elif self.policy.keeps_credit and transfer.verdict == "bad" and self._is_believed(transfer, now):
             self.credit.forfeit(transfer, now)
         self._book(transfer, +1, now)
 
@@ -319,5 +360,5 @@ class Community(Tables):
             return
         if transfer.booked is None:
             transfer.booked = now
-        for part in (self.credit, self.votes, self.marks):
+        for part in (self.votes, self.marks) if transfer.loan else (self.credit, self.votes, self.marks):
             part.book(transfer, sign * memory(now - transfer.booked, self.rules), now)

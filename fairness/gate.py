@@ -1,6 +1,7 @@
 """Decides when a request needs a new serve-or-refuse decision, and when an earlier one covers it.
 
-The decisions themselves are made by `Community.draw`. These rules say when the gate asks for one:
+Under lending, searches and browses are free, and `Community.decide` decides each download. Under any other
+policy `Community.draw` decides, and these rules say when the gate asks it to:
 - Every search or browse needs a decision.
 - The latest search or browse that was served also covers one download: one file from the results, or the
   first GiB of the folder. Any other file, and each further GiB of a folder, needs a new decision.
@@ -69,6 +70,8 @@ class Gate:
         self._ticket_lifetime = ticket_lifetime
 
     def search(self, member: str, now: float) -> Decision:
+        if self.community.policy.lends:
+            return PREPAID
         self._end_lapsed(member, now)
         return self.community.draw(member, now, self._rng)
 
@@ -80,7 +83,7 @@ class Gate:
 
     def browse(self, member: str, folder: Folder, now: float, *, later_page: bool = False) -> Decision:
         prepaid = self._prepaid[member]
-        if later_page and folder in prepaid.paging:
+        if self.community.policy.lends or (later_page and folder in prepaid.paging):
             return PREPAID
         self._end_lapsed(member, now)
         decision = self.community.draw(member, now, self._rng)
@@ -99,6 +102,13 @@ class Gate:
         If so, the files of a bundle must be decided one by one.
         """
         community = self.community
+        if community.policy.lends:
+            # A member can choose a bundle's files, and so its ID. It must not get to choose its luck with it.
+            is_certain = (
+                community.waiver(member, now)
+                or community.policy.loan_probability(community, member, now) >= 1
+            )
+            return not is_certain and community.policy.balance(community, member, now) < size
         is_limited = community.policy.keeps_credit and not community.waiver(member, now)
         return is_limited and 0 < community.policy.balance(community, member, now) < size
 
@@ -106,7 +116,7 @@ class Gate:
         """Decide whether a member may check a file's size. Nothing is admitted, so nothing counts as taken."""
         self._end_lapsed(member, now)
         community, prepaid = self.community, self._prepaid[member]
-        if self.admissions.running_sizes(member, file):
+        if community.policy.lends or self.admissions.running_sizes(member, file):
             return PREPAID
         probability = community.service_probability(member, now)
         if probability or not community.policy.keeps_credit:
@@ -125,10 +135,20 @@ class Gate:
             _keep_latest(prepaid.previewed, file, 1)
         return decision
 
-    def admit(self, member: str, file: str, size: int, now: float, folder: Folder | None = None) -> Decision:
+    def admit(
+        self,
+        member: str,
+        file: str,
+        size: int,
+        now: float,
+        folder: Folder | None = None,
+        *,
+        shared_as: str = "",
+    ) -> Decision:
         """Decide whether a member may download a file, and admit the file if so.
 
-        If `folder` is given, the caller has checked that the file is in it.
+        If `folder` is given, the caller has checked that the file is in it. For a bundle, `shared_as` is the one
+        of its files that shows whether the member shares the bundle, should it be lent.
 
         A file's ID fixes its size, so admitting one size gives up any other size under which the member had
         the file admitted. A decision that covered a larger size covers this size too.
@@ -136,14 +156,28 @@ class Gate:
         self._end_lapsed(member, now)
         key, running = (member, file, size), self.admissions.running_sizes(member, file)
         is_covered = any(other >= size for other in running)
-        decision = PREPAID if is_covered else self._decide_download(member, file, size, now, folder)
+        earlier = self.admissions.get(key) or Admission(size, 0.0)
+        loan = earlier.loan
+        # A loan whose download has stopped is decided anew, or a member could have many admitted and fetch them later.
+        if is_covered and (not loan or self.community.escrow.open_until(key) > now) and self._is_known(key):
+            decision = PREPAID
+        elif self.community.policy.lends:
+            must_share = loan or shared_as or file
+            decision, is_lent = self.community.decide(member, must_share, size, now)
+            loan = must_share if is_lent else ""
+            self._prepaid[member].found = frozenset()
+        else:
+            decision = PREPAID if is_covered else self._decide_download(member, file, size, now, folder)
         if decision.served:
-            earlier = self.admissions.get(key) or Admission(size, 0.0)
-            self._replace(key, replace(earlier, expires=now + ADMISSION_LIFETIME, released=False))
+            self._replace(key, replace(earlier, expires=now + ADMISSION_LIFETIME, released=False, loan=loan))
             for other in set(running) - {size}:
                 self.release(member, file, other, now + self._ticket_lifetime)
                 self.end_if_released((member, file, other), now)
         return decision
+
+    def _is_known(self, key: AdmissionKey) -> bool:
+        """Say whether this size was admitted itself. A loan of a larger size says nothing about paying for this one."""
+        return key in self.admissions or not self.community.policy.lends
 
     def _decide_download(
         self, member: str, file: str, size: int, now: float, folder: Folder | None
@@ -173,6 +207,8 @@ class Gate:
     ) -> Transfer:
         """Return the transfer for a new ticket. The file must have been admitted."""
         transfer = Transfer(downloader, provider, file, size, serial=serial or next(self._serials))
+        if admission := self.admissions.get(transfer.key):
+            transfer.loan = admission.loan
         self._keep_open(transfer, now)
         return transfer
 
@@ -198,7 +234,7 @@ class Gate:
             if transfer.received < transfer.size:
                 self._keep_open(transfer, touched)
         for _, transfer in recent if self.community.policy.keeps_credit else ():
-            if escrow.has_tickets(transfer.key):
+            if escrow.has_tickets(transfer.key) and not transfer.loan:
                 escrow.add(transfer, transfer.received, transfer.unreceipted)
 
     def receipt(self, transfer: Transfer, received: int, sent: int, now: float) -> None:
@@ -260,7 +296,10 @@ class Gate:
         if (useful or unsigned) and (old := self.admissions.get(transfer.key)):
             new = replace(old, remaining=old.remaining - useful, unsigned=max(old.unsigned + unsigned, 0))
             self._replace(transfer.key, new if new.remaining > 0 else None)
-        if self.community.policy.keeps_credit:
+        if transfer.loan:
+            if (sent := after.received - before.received + unsigned) > 0:
+                self.community.lending.add((transfer.downloader, transfer.loan), transfer.size, sent, now)
+        elif self.community.policy.keeps_credit:
             escrow.add(transfer, after.received - before.received, unsigned)
         if transfer.received == transfer.size:
             escrow.close(transfer)
@@ -284,11 +323,14 @@ class Gate:
         key = member, file, size
         if old := self.admissions.get(key):
             self._replace(key, replace(old, expires=min(expires, old.expires), released=True))
+            if old.loan:
+                self.community.lending.given_up((member, old.loan), expires)
 
     def end_if_released(self, key: AdmissionKey, now: float) -> None:
         """End the admission of a given-up file if none of its tickets is open, so that it stops counting."""
         admission = self.admissions.get(key)
         if admission and admission.released and not self.community.escrow.has_tickets(key):
+            self.community.lending.given_up((key[0], admission.loan), now)
             self._replace(key, None)
         self._settle_if_over(key, now)
 

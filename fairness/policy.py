@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar
 
 from fairness.model.rules import Rules
-from fairness.model.standing import Standing
+from fairness.model.standing import Standing, Terms
 from fairness.paper import contribution, explain
 from fairness.paper.selection import SELECTIONS
 
@@ -23,6 +23,27 @@ class Policy:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.selection = SELECTIONS[rules.selection](rules.counting)
+
+    @property
+    def lends(self) -> bool:
+        """Say whether downloads are decided by `terms`, in place of a draw against `service_probability`."""
+        return False
+
+    def loan_probability(self, community: Community, member: str, now: float) -> float:
+        """Return the chance that a file is lent to the member when its balance does not cover that file."""
+        return 0.0
+
+    def terms(self, community: Community, member: str, file: str, size: int, now: float) -> Terms:
+        """Return how one download is served. Only a policy that `lends` is asked."""
+        return "paid" if size <= self.balance(community, member, now) else "refused"
+
+    def wait_for(self, community: Community, member: str, file: str, size: int, now: float) -> float:
+        """Return the seconds until a download that `terms` refused would be served."""
+        return self.wait(community, member, now)
+
+    def works_off(self, community: Community, member: str, now: float) -> bool:
+        """Say whether the member's listing of a borrowed file counts as sharing it."""
+        return True
 
     def authenticity(self, community: Community, provider: str, now: float) -> float:
         return self.selection.authenticity(community.records[provider])

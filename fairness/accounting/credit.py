@@ -9,6 +9,7 @@ were destroyed, fake files would drain the network of credit.
 """
 
 from fairness.accounting.debts import COMMONS, Debts
+from fairness.accounting.loans import Loans
 from fairness.accounting.tables import Tables
 from fairness.model.fading import memory, refill
 from fairness.model.transfer import Transfer
@@ -17,6 +18,7 @@ from fairness.model.transfer import Transfer
 class Credit:
     def __init__(self, tables: Tables) -> None:
         self.debts = Debts(tables)
+        self.loans = Loans(tables, self.debts)
         self._tables = tables
         self._records = tables.records
         self._members = tables.members
@@ -54,6 +56,11 @@ class Credit:
             return record.promised
         return record.promised + record.unsigned * memory(now - record.as_of, self._rules)
 
+    def position(self, member: str, now: float) -> float:
+        """Return the member's credit, less all that counts against it."""
+        against = self.owed(member, now) + self.held(member, now) + self.loans.missing_bytes(member, now)
+        return self.earned(member, now) - against
+
     def balance(self, member: str, now: float) -> float:
         """Return the bytes that the member can still download. The result is negative if it is overdrawn.
 
@@ -62,7 +69,7 @@ class Credit:
         """
         balance = self.allowance_left(member, now)
         for each in self._members.household(member):
-            position = self.earned(each, now) - self.owed(each, now) - self.held(each, now)
+            position = self.position(each, now)
             if each == member or position < 0:
                 balance += position
         return balance

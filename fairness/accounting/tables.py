@@ -5,6 +5,7 @@ from collections import defaultdict
 from fairness.accounting.escrow import Escrow
 from fairness.model.admissions import Admissions
 from fairness.model.fading import age
+from fairness.model.loan import Loan, LoanKey
 from fairness.model.members import Members
 from fairness.model.record import Opinion, Pair, Record
 from fairness.model.rules import Rules
@@ -13,8 +14,8 @@ from fairness.model.rules import Rules
 class Tables:
     """Holds one network's data, and none of its logic. `Community` adds the events and decisions.
 
-    Only `records`, `pairs` and `opinions` have to outlast a restart. The code that stores them removes keys
-    from `listed` and the three `changed` sets as it writes.
+    Only `records`, `pairs`, `opinions` and `loans` have to outlast a restart. The code that stores them removes keys
+    from `listed` and the `changed` sets as it writes.
     """
 
     def __init__(self, rules: Rules) -> None:
@@ -22,12 +23,14 @@ class Tables:
         self.records: defaultdict[str, Record] = defaultdict(Record)
         self.pairs: defaultdict[tuple[str, str], Pair] = defaultdict(Pair)  # by downloader, provider
         self.opinions: dict[tuple[str, str], Opinion] = {}  # by file, rater
+        self.loans: dict[LoanKey, Loan] = {}  # only those that have not ended
         self.changed: set[str] = set()
         # Members whose records changed only because a search listed them. They are kept apart from `changed`,
         # because each search lists many members.
         self.listed: set[str] = set()
         self.changed_pairs: set[tuple[str, str]] = set()
         self.changed_opinions: set[tuple[str, str]] = set()
+        self.changed_loans: set[LoanKey] = set()
         self.revision = 0  # grows whenever the members or the pairs' bytes may have changed
         self.members = Members()
         self.escrow = Escrow()

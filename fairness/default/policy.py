@@ -26,7 +26,9 @@ class DefaultPolicy(Policy):
         return community.votes.credibility(rater)
 
     def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
-        return ranking.score(community, provider, now, asker)
+        return ranking.score(
+            community, provider, now, asker, in_circle=circle.covers(community, provider, now)
+        )
 
     def distrusts(self, community: Community, provider: str, now: float) -> bool:
         return self.authenticity(community, provider, now) < 0

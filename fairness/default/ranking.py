@@ -6,7 +6,6 @@ first, so that they get the chance to earn.
 
 from fairness.accounting import reputation
 from fairness.community import Community
-from fairness.default import circle
 
 # A trusted provider is short of credit if its balance is below half an allowance plus what it has downloaded.
 # Its downloads count up to this many allowances.
@@ -19,11 +18,21 @@ CONCLUSIVE = 0.25
 _SHORT, _TRUSTED, _DOUBTED, _BAD_RECORD = 9.0, 6.0, 3.0, 0.0
 
 
-def score(community: Community, provider: str, now: float, asker: str) -> float:
+def score(
+    community: Community,
+    provider: str,
+    now: float,
+    asker: str,
+    *,
+    in_circle: bool,
+    behind: float = 0.0,
+    on_trial: bool = False,
+) -> float:
     """Return a provider's score. The provider with the highest score is tried first.
 
     Providers that are short of credit come first, starting with the lowest balance. The others follow in
-    order of reputation, and those with a bad record come last.
+    order of reputation, and those with a bad record come last. `behind` is taken off the balance for this purpose.
+    A provider that is `on_trial` is tried first in spite of complaints that it did not send a file.
     """
     votes, allowance = community.votes.received(provider, now), community.rules.allowance
     wanted = allowance / 2
@@ -34,8 +43,13 @@ def score(community: Community, provider: str, now: float, asker: str) -> float:
     else:
         band = _TRUSTED
         wanted += min(community.records[provider].charged, RESERVE * allowance)
-    if band == _TRUSTED or _deserves_retrial(community, provider, votes, now, asker):
-        balance = community.credit.balance(provider, now)
+    is_tested = on_trial and reputation.authenticity(votes) >= 0
+    if (
+        band == _TRUSTED
+        or is_tested
+        or (not in_circle and _deserves_retrial(community, provider, votes, now, asker))
+    ):
+        balance = community.credit.balance(provider, now) - behind
         if balance < wanted:
             return _SHORT - balance / (abs(balance) + allowance)
     # A new provider has no votes yet, so its own credibility stands in for them: members that slander others
@@ -55,5 +69,4 @@ def _deserves_retrial(
         now - community.votes.accused_at(provider) > community.rules.probation * max(complaints, 1) ** 2
         and complaints <= reputation.FORGIVEN_VOTES + CONCLUSIVE * community.members.size
         and not community.votes.accuses(asker, provider, now)
-        and not circle.covers(community, provider, now)
     )

@@ -13,14 +13,14 @@ _LONGEST = 100 * 365 * 86400.0
 def time_to_service(community: Community, member: str, now: float) -> float | None:
     """Return the seconds until the balance is positive, or None if waiting alone will never be enough."""
     shortfall = -community.credit.balance(member, now)
-    waits = [_time_to_refill(community, shortfall)]
+    waits = [time_to_refill(community, shortfall)]
     for lapse in community.lapses(member, now):
         shortfall -= lapse.size
-        waits.append(max(lapse.seconds, _time_to_refill(community, shortfall)))
+        waits.append(max(lapse.seconds, time_to_refill(community, shortfall)))
     return min(waits) if min(waits) < math.inf else None
 
 
-def _time_to_refill(community: Community, shortfall: float) -> float:
+def time_to_refill(community: Community, shortfall: float) -> float:
     """Return the seconds until a shortfall is gone.
 
     While a debt lasts, the allowance stays empty and so refills at its full rate. The debt also fades.

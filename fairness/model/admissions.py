@@ -18,14 +18,15 @@ class Admission:
     expires: float
     released: bool = False
     unsigned: int = 0  # bytes of the file that providers say they sent, and that have no receipt
+    loan: str = ""  # if the download is lent: the file that the member must share afterwards
 
     @property
     def promised(self) -> int:
         """Return the bytes that count as taken in advance.
 
-        `unsigned` bytes are left out, being charged already.
+        `unsigned` bytes are left out, being charged already. A lent file takes nothing from the balance.
         """
-        return max(self.remaining - self.unsigned, 0)
+        return 0 if self.loan else max(self.remaining - self.unsigned, 0)
 
 
 class Lapse(NamedTuple):
@@ -43,6 +44,7 @@ class Admissions(Mapping[AdmissionKey, Admission]):
         self._all: dict[AdmissionKey, Admission] = {}
         self._sizes: dict[tuple[str, str], set[int]] = {}
         self._released: dict[str, set[AdmissionKey]] = {}
+        self._lent: dict[str, set[AdmissionKey]] = {}
 
     def __getitem__(self, key: AdmissionKey) -> Admission:
         return self._all[key]
@@ -66,6 +68,13 @@ class Admissions(Mapping[AdmissionKey, Admission]):
             self._sizes[member, file] = sizes
         if released:
             self._released[member] = released
+        lent = self._lent.pop(member, set())
+        (lent.add if new and new.loan else lent.discard)(key)
+        if lent:
+            self._lent[member] = lent
+
+    def lent(self, member: str) -> list[AdmissionKey]:
+        return sorted(self._lent.get(member, ()))
 
     def running_sizes(self, member: str, file: str) -> list[int]:
         """Return the sizes under which a file is admitted and not given up.

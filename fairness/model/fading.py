@@ -28,13 +28,13 @@ def refill(elapsed: float, rules: Rules) -> float:
 
 
 FADING: dict[type, dict[Pace, tuple[str, ...]]] = {
-    Record: {refill: ("spent",), memory: ("credit", "unsigned")},
+    Record: {refill: ("spent",), memory: ("credit", "unsigned", "worked_off", "dropped")},
     Pair: {memory: ("unpaid", "written_down", "praise", "fault", "unserved")},
     Opinion: {memory: ("genuine", "fake")},
 }
 
 LATEST: dict[type, tuple[str, ...]] = {
-    Record: ("as_of", "cooldown_until", "delisted_until", "contended_until"),
+    Record: ("as_of", "cooldown_until", "delisted_until", "contended_until", "first_download"),
     Pair: ("as_of", "rated_at", "accused_at"),
     Opinion: ("as_of",),
 }

@@ -16,6 +16,10 @@ class Members:
     def __init__(self) -> None:
         self.exempt: set[str] = set()  # members that the operator has exempted, and that are never refused
         self.sharing: set[str] = set()  # members that share files of their own
+        self.withholding: set[str] = set()  # members that say that they do not share their downloads
+        self.closed_invites: set[str] = set()  # invites with which nobody can join any more
+        self._invite: dict[str, str] = {}
+        self._invited: defaultdict[str, list[str]] = defaultdict(list)
         self._household: dict[str, str] = {}
         self._households: defaultdict[str, list[str]] = defaultdict(list)
         self._banned: set[str] = set()
@@ -43,6 +47,21 @@ class Members:
 
     def set_sharing(self, member: str, sharing: bool) -> None:
         (self.sharing.add if sharing else self.sharing.discard)(member)
+
+    def set_withholding(self, member: str, withholding: bool) -> None:
+        (self.withholding.add if withholding else self.withholding.discard)(member)
+
+    def set_invite(self, member: str, invite: str) -> None:
+        """Note with which invite a member joined. Only the first call counts."""
+        if invite and member not in self._invite:
+            self._invite[member] = invite
+            self._invited[invite].append(member)
+
+    def invite_of(self, member: str) -> str:
+        return self._invite.get(member, "")
+
+    def invited_with(self, invite: str) -> Collection[str]:
+        return self._invited.get(invite, ())
 
     def household(self, member: str) -> Collection[str]:
         """Return the member and all the others that share its allowance."""

@@ -50,6 +50,10 @@ class Record:
     credit: float = 0.0  # credit received, less credit spent
     spent: float = 0.0  # the part of the allowance that this member has used
     unsigned: float = 0.0  # like `unreceipted`, but it fades, and drops when it becomes a debt to the commons
+    worked_off: float = 0.0  # borrowed bytes that the member has worked off by sharing them
+    dropped: float = 0.0  # borrowed bytes that became a debt, because the member stopped sharing them
+    loans_repaid: int = 0  # the number of loans that were worked off to the end
+    first_download: float = -1.0  # when the member first asked for a file under lending; negative until then
 
     @property
     def uploaded(self) -> int:

@@ -12,6 +12,12 @@ Counting = Literal["bytes", "transfers"]
 MAX_PRETRUSTED = 64  # so that the settings fit one replicated fact
 
 
+def _usual_refill(rules: dict[str, object]) -> float:
+    """Return the default refill time. Members that can borrow hardly need the allowance, so it refills more slowly."""
+    lends = rules.get("lending") and rules.get("service") == "policy"
+    return (8 if lends else 2) * 86400.0
+
+
 class Rules(BaseModel):
     """The `fairness.*` settings. Durations are in seconds."""
 
@@ -39,10 +45,12 @@ class Rules(BaseModel):
     iterations: int = Field(default=500, ge=1, le=10_000)
 
     # Settings of the default policy
-    refill: float = Field(default=2 * 86400.0, gt=0)
+    lending: bool = True
+    loan_term: float = Field(default=86400.0, gt=0)
+    refill: float = Field(default_factory=_usual_refill, gt=0)
     half_life: float = Field(default=30 * 86400.0, gt=0)
     probation: float = Field(default=300.0, ge=0)
-    circle: int = Field(default=5, ge=0)
+    circle: int = Field(default=5, ge=0)  # used only without lending
 
     # Settings of the published scheme
     availability_weight: float = Field(default=1.0, ge=0)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 Waiver = Literal["exempt", "observe", "idle"]
-Basis = Literal["prepaid", "draw", "cooldown", Waiver]
+Basis = Literal["prepaid", "draw", "cooldown", "loan", "later", Waiver]
+# How a download is served under lending. `later` means that it waits for the member's other loans to arrive.
+Terms = Literal["paid", "lent", "later", "refused"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +26,12 @@ class Standing:
     cooldown_left: float
     explanation: tuple[str, ...]
     advice: tuple[str, ...]
+    owed: int = 0  # borrowed bytes that the member has yet to work off by sharing them
 
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """Whether one request is served. `retry_after` is in seconds."""
+    """Whether one request is served. `retry_after` is in seconds, and infinite if waiting will not help."""
 
     served: bool
     basis: Basis

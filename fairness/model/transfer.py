@@ -38,6 +38,7 @@ class Transfer:
     booked: float | None = None  # when the transfer was first booked as credit and votes; it fades from then
     withheld: float = 0.0  # for a bad upload: credit that was still owed, and goes to the commons
     taken_back: float = 0.0  # for a bad upload: credit that the provider had received, and must give up
+    loan: str = ""  # for a download that is lent: the file that the downloader must share
 
     @property
     def key(self) -> AdmissionKey:

@@ -5,6 +5,7 @@ Ordinary users read the sentences in `GlobalPolicy.words`.
 
 from fairness.community import Community
 from fairness.default.policy import DefaultPolicy
+from fairness.lending.policy import LendingPolicy
 from fairness.model.rules import Rules
 from fairness.paper import contribution
 from fairness.paper.explain import amount
@@ -74,4 +75,8 @@ class GlobalPolicy(Policy):
 
 
 class GlobalDefaultPolicy(GlobalPolicy, DefaultPolicy):
-    """The default policy with global scores."""
+    """Credit alone, with global scores."""
+
+
+class GlobalLendingPolicy(GlobalDefaultPolicy, LendingPolicy):
+    """Lending, with providers ranked by global scores."""

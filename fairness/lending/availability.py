@@ -1,0 +1,84 @@
+"""A member's availability, from 0 to 1, which is the probability that a download is lent to it.
+
+It is the product of three factors. Each is 1 for ordinary use, and falls only on evidence:
+- `kept`: the share of borrowed bytes that the member went on sharing.
+- `delivered`: the share of other members that got a file when they asked this member for one.
+- `solvent`: how far missing loans have overdrawn its balance. Accomplices can raise the first two factors with
+  invented files, but not this one.
+"""
+
+from typing import NamedTuple
+
+from fairness.accounting import reputation
+from fairness.community import Community
+from fairness.model.fading import memory
+
+# Each factor rises evenly from 0 at the first value to 1 at the second.
+KEPT = 0.2, 0.5
+DELIVERED = 0.5, 0.8
+SOLVENT = -1.5, -0.5  # the balance, in allowances
+BENEFIT_OF_DOUBT = 0.05  # in allowances: every member counts as having worked off this much
+# For this many seconds after its first download, a member answers for the others at its address. A cheat that takes
+# a new key gains nothing meanwhile, and a stranger who was given a debtor's address waits no longer.
+SAME_ADDRESS_FOR = 3600.0
+
+
+class Availability(NamedTuple):
+    kept: float
+    delivered: float
+    solvent: float
+
+    @property
+    def probability(self) -> float:
+        return self.kept * self.delivered * self.solvent
+
+
+def availability(community: Community, member: str, now: float) -> Availability:
+    group = answers_for(community, member, now)
+    return Availability(
+        _kept(community, group, now),
+        min(delivered(community, each, now) for each in group),
+        _solvent(community, group, now),
+    )
+
+
+def answers_for(community: Community, member: str, now: float) -> list[str]:
+    """Return the members whose conduct counts as this member's."""
+    household, began = community.members.household(member), community.records[member].first_download
+    return list(household) if began < 0 or now < began + SAME_ADDRESS_FOR else [member]
+
+
+def dropped_bytes(community: Community, member: str, now: float) -> float:
+    """Return the borrowed bytes that the member stopped sharing too early. Files that it rated fake are left out."""
+    record, unlisted = community.records[member], community.lending.unlisted(member)
+    missing = sum(loan.owed for _, loan in unlisted if loan.due <= now and not loan.fake)
+    return missing + record.dropped * memory(now - record.as_of, community.rules)
+
+
+def _kept(community: Community, group: list[str], now: float) -> float:
+    dropped = sum(dropped_bytes(community, each, now) for each in group)
+    if dropped <= 0:
+        return 1.0
+    records = (community.records[each] for each in group)
+    kept = sum(record.worked_off * memory(now - record.as_of, community.rules) for record in records)
+    kept += BENEFIT_OF_DOUBT * community.rules.allowance
+    return _ramp(kept / (kept + dropped), *KEPT)
+
+
+def delivered(community: Community, member: str, now: float) -> float:
+    """Return the factor for uploads. Each other member has one vote, and no single complaint counts."""
+    votes = community.votes.received(member, now)
+    if reputation.has_bad_record(reputation.Tally(votes.praise, votes.fault)):
+        return 0.0
+    failures = max(votes.unserved - reputation.FORGIVEN_VOTES, 0.0)
+    return _ramp((votes.praise + 1) / (votes.praise + 1 + failures), *DELIVERED)
+
+
+def _solvent(community: Community, group: list[str], now: float) -> float:
+    credit, allowance = community.credit, community.rules.allowance
+    balance = credit.allowance_left(group[0], now) + sum(min(credit.position(each, now), 0) for each in group)
+    return _ramp(balance / allowance, *SOLVENT) if allowance else float(balance > -1)
+
+
+def _ramp(value: float, nothing_at: float, whole_at: float) -> float:
+    return min(max((value - nothing_at) / (whole_at - nothing_at), 0.0), 1.0)
