@@ -33,3 +33,7 @@ class Conduct:
     def opinion(self, member: str, seen: dict[str, float]) -> dict[str, float]:
         """Return the mesh opinion to give of a member: how often it helped, by kind of file."""
         return seen
+
+    def shares_downloads(self, setting: bool) -> bool:
+        """Return what to tell the supernode about whether this peer shares its downloads."""
+        return setting

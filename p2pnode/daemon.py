@@ -35,7 +35,7 @@ from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
 from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
-from protocol.messages.tickets import PREVIEWS
+from protocol.messages.tickets import PREVIEWS, WITHHOLDS_DOWNLOADS
 
 
 class Peer:
@@ -53,6 +53,7 @@ class Peer:
         self.drives = drives
         self.resources = resources
         self.settings = settings
+        self._shares_downloads = conduct.shares_downloads(settings.shares.downloads)
         self.credentials = credentials
         self.name: str = resources.remembered.get("name")
         self.downloads_folder = Path(resources.remembered.get("downloads"))
@@ -131,7 +132,7 @@ class Peer:
     def hello(self) -> Hello:
         return Hello(
             versions=list(VERSIONS),
-            capabilities=[PREVIEWS],
+            capabilities=[PREVIEWS, *([] if self._shares_downloads else [WITHHOLDS_DOWNLOADS])],
             name=self.name,
             port=self.resources.listener.address.port,
             advertise=list(map(str, self.settings.advertised(self.resources.listener.address))),

@@ -35,6 +35,7 @@ from supernode.ledger.charter import Charters
 from supernode.ledger.ledger import Ledger
 from supernode.ledger.traffic import Traffic
 from supernode.maintenance import maintain_ledger, maintain_scores
+from supernode.members.borrowers import Borrowers
 from supernode.members.bulletins import Bulletins
 from supernode.members.roster import Roster
 from supernode.members.sessions import Sessions
@@ -92,15 +93,20 @@ class Supernode:
         self.root_key = RootKey(home, credentials.network)
         self.invites = Invites(credentials, ledger, self.charters, topology, self.root_key)
         self.standing_sender = standing_sender = StandingSender(credentials, ledger, roster)
+        self.borrowers = borrowers = Borrowers(ledger, catalogue, roster, standing_sender)
         self.bulletins = Bulletins(credentials, ledger, self.charters, topology, roster)
         self._errands = errands = Errands(topology)
         self._links = Links(
             credentials, listener.address, self._discovery, ledger, topology, self.bulletins, errands.deliver
         )
         self._push = PushHandler(credentials, listener.address, ledger, roster, errands)
-        tickets = TicketHandler(credentials, ledger, catalogue, roster, standing_sender, errands, rng)
+        tickets = TicketHandler(
+            credentials, ledger, catalogue, roster, standing_sender, borrowers, errands, rng
+        )
         handlers = handler_table(
-            SearchHandler(credentials.id, ledger, catalogue, roster, standing_sender, errands, rng),
+            SearchHandler(
+                credentials.id, ledger, catalogue, roster, standing_sender, borrowers, errands, rng
+            ),
             tickets,
             PartnerHandler(ledger, roster, errands, tickets, rng),
             ReportHandler(credentials.network, ledger, topology, roster, standing_sender, errands),
@@ -141,6 +147,7 @@ class Supernode:
             tasks.spawn(maintain_scores(self.ledger.community), "scoring")
             tasks.spawn(self._sessions.set_aside_the_absent(), "absent members")
             tasks.spawn(self.standing_sender.run(), "standings")
+            tasks.spawn(self.borrowers.run(), "borrowers")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")
             tasks.spawn(self._links.run(), "federation")

@@ -51,6 +51,7 @@ async def maintain_ledger(own_id: str, ledger: Ledger, roster: Roster) -> None:
             collected = now
             ledger.community.collect(ledger.now, roster.sessions)
             ledger.gate.expire(ledger.now)
+            ledger.note_expired_invites()
         try:
             await ledger.stage_gradually()
             await ledger.save()

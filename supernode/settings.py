@@ -15,7 +15,15 @@ class FairnessSettings(Rules):
 
     _sizes = field_validator("allowance", mode="before")(parse_size)
     _durations = field_validator(
-        "cooldown", "delisting", "busy_for", "refill", "half_life", "probation", "retention", mode="before"
+        "cooldown",
+        "delisting",
+        "busy_for",
+        "refill",
+        "half_life",
+        "probation",
+        "retention",
+        "loan_term",
+        mode="before",
     )(parse_duration)
     _names = field_validator(
         "policy", "enforce", "selection", "counting", "ranking", "service", mode="before"

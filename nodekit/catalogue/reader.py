@@ -96,6 +96,15 @@ class EntryReader:
         inside = any((owner, count) == (folder_owner, len(sizes)) for owner, *_, count in rows)
         return Located([Holding(*row[:3]) for row in rows], inside and want.size is not None)
 
+    def shared_by(self, owner: int, files: list[str]) -> set[str]:
+        """Return those of `files` that one member lists."""
+        rows = self._db.execute(
+            """SELECT key FROM json_each(?) WHERE EXISTS (SELECT 1 FROM entries INDEXED BY entries_by_file
+               WHERE short_id = value AND owner = ? AND file = key)""",
+            (json.dumps({file: short_id(file) for file in files}), owner),
+        )
+        return {file for (file,) in rows}
+
     def _entries(self, owner: int, after: str, before: str, limit: int) -> list[Entry]:
         rows = self._db.execute(
             f"SELECT path, file, size FROM entries WHERE {_BETWEEN} ORDER BY path LIMIT ?",

@@ -129,6 +129,11 @@ class Catalogue:
         owners = [self.summary(want.folder.member if want.folder else "").owner for want in wants]
         return await self._read(lambda reader: list(map(reader.locate, wants, owners)))
 
+    async def shared_by(self, member: str, files: list[str]) -> set[str]:
+        """Return those of `files` that the member lists."""
+        owner = self.summary(member).owner
+        return await self._read(lambda reader: reader.shared_by(owner, files))
+
     async def _read(self, read: Callable[[EntryReader], Result]) -> Result:
         def with_reader() -> Result:
             reader = self._readers.get()

@@ -81,6 +81,7 @@ class Queue:
                         f"cannot save in {destination}: {reason(error.__cause__ or error)}"
                     ) from error
 
+        self._context.library.rescans.check_downloads()
         job = self._same_job(destination, folder, items)
         if job and retry != job.retry:  # restart the job, since it may be waiting after a refusal
             await stop(self._running[job])

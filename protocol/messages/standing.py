@@ -11,6 +11,8 @@ from protocol.fields import (
 from protocol.messages.base import Message
 from protocol.records import Signed
 
+NEVER = 100 * 365 * 86400.0  # a refusal's `retry_after` when waiting will not help
+
 
 class Standing(Struct):
     service_probability: Real

@@ -24,6 +24,8 @@ from protocol.records import Signed
 
 # A member names this capability in Hello to say that it sends no content under a preview ticket.
 PREVIEWS = "previews"
+# A member names this in Hello to say that it does not share its downloads, and so wants no loans.
+WITHHOLDS_DOWNLOADS = "withholds-downloads"
 
 
 class FolderRef(Struct):
@@ -71,6 +73,9 @@ class Grant(Struct):
     sources: list[Source] = Field(default_factory=list, max_length=limits.MAX_SOURCES)
     later: bool | None = None  # with `offline`: providers are online, but earlier previews are still open
     drives_away: bool | None = None  # with `unknown`: the file may be on some member's drive that is away
+    after_loans: bool | None = (
+        None  # with `offline`: the file is lent once the member's other loans have arrived
+    )
 
 
 class Tickets(Message):

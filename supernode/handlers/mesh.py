@@ -52,6 +52,8 @@ class MeshHandler:
         ledger, member, now = self._ledger, inquiry.member, self._ledger.now
         if member not in ledger.members or ledger.is_banned(member):
             raise UserError("the supernode does not serve this member")
+        if ledger.community.policy.lends:  # looking is free, and a download needs a ticket
+            return Ack()
         luck, until = self._luck.get(member, (0.0, 0.0))
         if now >= until:
             luck = self._rng.random()

@@ -27,6 +27,7 @@ from protocol.names import Terms
 from supernode.federation.errands import Errands
 from supernode.handlers.ranking import Hit, HitRanker
 from supernode.ledger.ledger import Ledger
+from supernode.members.borrowers import Borrowers
 from supernode.members.roster import Roster
 from supernode.members.standing import StandingSender
 
@@ -41,6 +42,7 @@ class SearchHandler:
         catalogue: Catalogue,
         roster: Roster,
         standing_sender: StandingSender,
+        borrowers: Borrowers,
         errands: Errands,
         rng: Random,
     ) -> None:
@@ -49,6 +51,7 @@ class SearchHandler:
         self._catalogue = catalogue
         self._roster = roster
         self._standing_sender = standing_sender
+        self._borrowers = borrowers
         self._errands = errands
         self._ranker = HitRanker(ledger, rng)
 
@@ -119,6 +122,9 @@ class SearchHandler:
         if update.reset or update.removed or update.added:
             await self._catalogue.update(member, update)
         self._roster.note_shares(member, self._catalogue.summary(member), update)
+        self._borrowers.shares_changed(member, update)
+        if update.complete or update.added:
+            await self._borrowers.review(member)
         return Ack()
 
     async def peers(self, _member: str, request: PeersRequest) -> Peers:

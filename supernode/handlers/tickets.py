@@ -16,6 +16,7 @@ from fairness.previews import is_worth_checking
 from nodekit.catalogue.reader import Located
 from nodekit.catalogue.store import Catalogue
 from nodekit.net.credentials import Credentials
+from protocol.bundles import Bundle
 from protocol.federation import Holding, Locate, Location, Locations
 from protocol.files import EMPTY_FILE_ID, PIECE_SIZE, piece_count
 from protocol.limits import MAX_PROVIDERS, MAX_SOURCES, TICKET_LIFETIME
@@ -24,6 +25,7 @@ from protocol.messages.tickets import PREVIEWS
 from protocol.records import Ticket
 from supernode.federation.errands import Errands
 from supernode.ledger.ledger import Ledger
+from supernode.members.borrowers import Borrowers
 from supernode.members.roster import Roster
 from supernode.members.standing import StandingSender
 
@@ -47,6 +49,14 @@ def serial_of(ticket: bytes) -> int:
     return int.from_bytes(ticket[:6]) + 1
 
 
+def _sample_of(want: Want) -> str:
+    """Pick the file that stands for a lent bundle, by size and in secret, so that the borrower must share them all."""
+    if not want.bundle:
+        return ""
+    sizes = Bundle(want.bundle).sizes
+    return secrets.SystemRandom().choices(list(sizes), list(sizes.values()))[0]
+
+
 class TicketHandler:
     def __init__(
         self,
@@ -55,6 +65,7 @@ class TicketHandler:
         catalogue: Catalogue,
         roster: Roster,
         standing_sender: StandingSender,
+        borrowers: Borrowers,
         errands: Errands,
         rng: Random,
     ) -> None:
@@ -63,6 +74,7 @@ class TicketHandler:
         self._catalogue = catalogue
         self._roster = roster
         self._standing_sender = standing_sender
+        self._borrowers = borrowers
         self._errands = errands
         self._rng = rng
         self._in_hand: dict[asyncio.Event, str] = {}  # the undecided requests, and their members
@@ -79,6 +91,7 @@ class TicketHandler:
         # This is checked before the lookup as well as after it, because a missing member may return
         # meanwhile.
         cut_off = self._roster.anybody_cut_off
+        await self._borrowers.review(member)
         replies = await self._errands.ask_all(member, Locate(wants=request.wants), Locations)
         answers = [
             reply.locations for reply in replies if reply and len(reply.locations) == len(request.wants)
@@ -188,9 +201,11 @@ class TicketHandler:
         if want.bundle and ledger.gate.would_overdraw(member, size, now):
             return Grant(outcome="unknown")
         already_listed = ledger.gate.searched_for(member, want.file)
-        decision = ledger.gate.admit(member, want.file, size, now, folder)
+        decision = ledger.gate.admit(member, want.file, size, now, folder, shared_as=_sample_of(want))
+        if decision.basis == "later":
+            return Grant(outcome="offline", after_loans=True)
         if not decision.served:
-            return decision
+            return Grant(outcome="unknown") if want.bundle and ledger.community.policy.lends else decision
         most = 1 if want.bundle else min(want.sources, piece_count(size) or 1)
         chosen = [each for each in ranked if held[each].size == size][:most]
         for provider in () if already_listed else chosen:

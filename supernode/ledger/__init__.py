@@ -5,7 +5,7 @@ keeps the highest version of each fact, so it needs no leader and works in any o
 worked out from all the origins' facts about it.
 
 `ledger` is the entry point, and `store` keeps the facts in SQLite. `table` is the base class of the four ways
-to combine facts: `registers` (the latest value wins), `sums` (shares add up), `transfers` and `admissions`.
+to combine facts: `registers` (the latest value wins), `sums` (shares add up), `transfers`, `admissions` and `loans`.
 `entries` defines the registers' values, and `charter` applies the shared settings. `traffic` keeps a history
-of requests, and `backup` copies the ledger and the keys.
+of requests.
 """

@@ -21,6 +21,7 @@ class _State:
     released: bool = False
     expires: float = 0.0
     unsigned: int = 0
+    loan: str = ""
 
 
 class Admissions(FactTable[_State]):
@@ -32,7 +33,7 @@ class Admissions(FactTable[_State]):
         states = self.readable(facts)
         return max(
             states,
-            key=lambda s: (s.round, -s.remaining, s.released, s.expires, s.unsigned),
+            key=lambda s: (s.round, -s.remaining, s.released, s.expires, s.unsigned, s.loan),
             default=_State(0),
         )
 
@@ -50,6 +51,7 @@ class Admissions(FactTable[_State]):
                     admission.released,
                     admission.expires,
                     admission.unsigned,
+                    admission.loan,
                 )
             self._put(key, state, member)
         self._gate.changed.clear()
@@ -57,7 +59,7 @@ class Admissions(FactTable[_State]):
     def take_in(self, key: str, facts: list[Fact]) -> None:
         (member, file, size), state = key.split(" "), self._furthest(facts)
         admission = (
-            Admission(state.remaining, state.expires, state.released, state.unsigned)
+            Admission(state.remaining, state.expires, state.released, state.unsigned, state.loan)
             if state.remaining
             else None
         )

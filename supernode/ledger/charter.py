@@ -1,8 +1,10 @@
 """Keeps the charter: the network's name and the settings that all its supernodes share."""
 
 import logging
+from collections.abc import Collection
 
 from fairness import Rules, make_policy
+from fairness.lending.upgrade import begin_lending
 from supernode.ledger.entries import Charter
 from supernode.ledger.ledger import Ledger
 from supernode.settings import NetworkSettings
@@ -10,6 +12,11 @@ from supernode.settings import NetworkSettings
 log = logging.getLogger(__name__)
 
 _KEY = "network"
+
+
+def _lends(charter: Charter) -> bool:
+    rules = charter.fairness
+    return bool(rules.get("lending")) and (rules.get("policy"), rules.get("service")) == ("default", "policy")
 
 
 class Charters:
@@ -53,10 +60,18 @@ class Charters:
     def _follow(self, _key: str) -> None:
         if not self._stated:
             self._stated = True
+            was_lending = not self.is_known or _lends(self.current)
             self._ledger.charter.set(_KEY, self._amended())
+            self._apply_rules()
+            if _lends(self.current) and not was_lending:
+                log.info("lending begins: all debts are forgiven, and all allowances are refilled")
+                begin_lending(self._ledger.community, self._ledger.now)
+        self._apply_rules()
+
+    def _apply_rules(self) -> None:
         known = {key: value for key, value in self.current.fairness.items() if key in Rules.model_fields}
         try:
-            rules = Rules.model_validate(known)
+            rules = Rules.model_validate({"lending": False} | known)  # the first release wrote no such key
         except ValueError:
             log.error("the network's fairness settings are from a newer version; upgrade this supernode")
             return
@@ -66,7 +81,9 @@ class Charters:
 
     def _amended(self) -> Charter:
         own, current, settings = self._own, self.current, self._settings
-        given = own.fairness if self._is_founder else settings.fairness.model_fields_set
+        given: Collection[str] = own.fairness if self._is_founder else settings.fairness.model_fields_set
+        if "lending" in given:  # the default refill time depends on it
+            given = {*given, "refill"}
         return Charter(
             settings.network_name or current.name,
             own.admission

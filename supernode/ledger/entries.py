@@ -89,6 +89,7 @@ class Presence:
     sharing: bool = False  # whether the member shares files of its own, and not only downloads
     publishing: bool = False  # whether the member has yet to send this supernode its whole file list
     scanning: tuple[Count, ...] = ()  # top folders that the member is still reading, by `folder_mark`
+    withholding: bool = False  # the member says that it does not share its downloads
     offline: tuple[Count, ...] = ()  # top folders whose drive is disconnected, by `folder_mark`
 
     def is_listing(self, folder: str) -> bool:

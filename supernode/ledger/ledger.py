@@ -20,12 +20,14 @@ from protocol.limits import TICKET_LIFETIME
 from protocol.records import Fact
 from supernode.ledger.admissions import Admissions
 from supernode.ledger.entries import Charter, InviteTerms, Member, Presence, SignedInHex, SupernodeEntry
+from supernode.ledger.loans import LoanFacts
 from supernode.ledger.registers import Registers
 from supernode.ledger.store import FactStore
 from supernode.ledger.sums import Sums
 from supernode.ledger.table import FactTable
 from supernode.ledger.transfers import Transfers
 
+OPEN_INVITE = "open"
 LEDGER_FILE = "ledger.db"
 MAX_TICKETS_KEPT = 100_000  # for each downloader
 _STAGED_AT_A_TIME = 5  # entries; staging this many takes about a millisecond
@@ -105,10 +107,11 @@ class Ledger:
         ]
         tables: list[FactTable[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
         tables += [self.supernodes, self.revocations, self.presences, *self._sums]
-        tables += [Admissions(*where, self.gate), self.transfers, self._relics]
+        tables += [Admissions(*where, self.gate), LoanFacts(*where, community), self.transfers, self._relics]
         self._tables = {table.kind: table for table in tables}
         for register in (self.members, self.bans, self.exemptions):
             register.watchers.append(self._enrol)
+        self.invites.watchers.append(self._note_invite)
         try:
             self._load()
         except (ValueError, sqlite3.DatabaseError) as error:
@@ -139,6 +142,18 @@ class Ledger:
         if entry := self.members.get(member):
             exempt = self.exemptions.get(member, False)
             self.community.enrol(member, entry.household, exempt=exempt, banned=self.is_banned(member))
+            # Members that joined an open network have no invite, and are judged as if they all had the same one.
+            self.community.members.set_invite(
+                member, entry.invite or (OPEN_INVITE if entry.household else "")
+            )
+
+    def _note_invite(self, invite: str) -> None:
+        terms, closed = self.invites[invite], self.community.members.closed_invites
+        (closed.add if terms.expires is not None and terms.expires < time.time() else closed.discard)(invite)
+
+    def note_expired_invites(self) -> None:
+        for invite in self.invites:
+            self._note_invite(invite)
 
     def _restore_pair(self, key: tuple[str, str], pair: Pair) -> None:
         self.community.restore_pair(key, pair)
@@ -238,7 +253,7 @@ class Ledger:
             listener()
 
     async def prune(self) -> None:
-        """Drop old tickets, admissions and file opinions.
+        """Drop old tickets, admissions, loans and file opinions.
 
         The ledger then grows with the number of members and pairs, and not with the number of transfers.
         """
@@ -248,6 +263,7 @@ class Ledger:
         lifetimes = {
             "ticket": max(rules.retention, TICKET_LIFETIME + _REPORTING),
             "admission": min(2 * ADMISSION_LIFETIME, rules.retention),
+            "loan": _OPINION_HALF_LIVES * rules.half_life,
             "opinion": _OPINION_HALF_LIVES * rules.half_life,
         }
         async with self._saving:

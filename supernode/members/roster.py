@@ -18,6 +18,7 @@ from protocol.addresses import Address
 from protocol.clones import DUPLICATE, GIVES_WAY, has_run_longer
 from protocol.limits import MAX_ADDRESSES, TICKET_LIFETIME
 from protocol.messages import Hello, ShareUpdate
+from protocol.messages.tickets import WITHHOLDS_DOWNLOADS
 from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
 from supernode.ledger.entries import Presence, folder_mark
@@ -146,6 +147,7 @@ class Roster:
                 hello.epoch.hex(),
                 now - hello.uptime,
                 publishing=hello.publishing,
+                withholding=WITHHOLDS_DOWNLOADS in hello.capabilities,
             ),
             summary,
         )
@@ -246,7 +248,9 @@ class Roster:
         """Work out where a member is online. It counts only at the supernode to which it connected last."""
         community, visits = self._ledger.community, self._visits(member)
         live = [each for each in visits if self._topology.is_live(each.supernode, each.presence.run)]
-        community.members.set_sharing(member, max(live or visits, key=_recency).presence.sharing)
+        latest = max(live or visits, key=_recency).presence
+        community.members.set_sharing(member, latest.sharing)
+        community.members.set_withholding(member, latest.withholding)
         if not live:
             self.online.pop(member, None)
             community.detach(member)

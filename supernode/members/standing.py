@@ -12,6 +12,7 @@ from nodekit.tasks import wait_for_event
 from protocol import messages
 from protocol.errors import RevokedError
 from protocol.messages import RecordRequest
+from protocol.messages.standing import NEVER
 from protocol.records import Counters, RepRecord, Signed
 from supernode.ledger.ledger import Ledger, LedgerError
 from supernode.members.roster import Roster
@@ -44,7 +45,12 @@ class StandingSender:
         if decision.basis == "draw" and decision.retry_after:
             self._ledger.save_soon()  # so that the other supernodes know of the cooldown
         wait = self._ledger.community.retry_after(member, decision, self._ledger.now)
-        return messages.Refusal(reason=decision.basis, retry_after=wait, standing=self.standing(member))
+        standing = self.standing(member)
+        if self._ledger.community.policy.lends:  # there is no cooldown, but this is when a peer asks again
+            standing = standing.model_copy(
+                update={"cooldown_left": min(wait, self._ledger.community.rules.cooldown)}
+            )
+        return messages.Refusal(reason=decision.basis, retry_after=min(wait, NEVER), standing=standing)
 
     async def on_request(self, member: str, _request: RecordRequest) -> messages.RecordUpdate:
         return await self.update(member)

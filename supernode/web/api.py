@@ -13,9 +13,9 @@ from nodekit.lookup import find_member
 from nodekit.storage.history import KEPT
 from nodekit.web.routes import Done, Request, route
 from supernode.daemon import INVITE_LIFETIME, Supernode
-from supernode.ledger.backup import back_up
 from supernode.ledger.traffic import Requests
 from supernode.web import views
+from supernode.web.backup import back_up
 from supernode.web.evidence import gather_evidence
 from supernode.web.flows import Flows, gather_flows
 from supernode.web.invites import InviteView, invite_views, withdraw_invite

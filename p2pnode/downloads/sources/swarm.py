@@ -345,6 +345,8 @@ class Swarm:
             return Postponed(
                 self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
             )
+        if grant.after_loans:
+            return Postponed("this file starts when your other large downloads have finished")
         if grant.later:
             why = self._trouble or "the file's size cannot be checked until an earlier check has ended"
             return Postponed(why, hopeful=not self._strikes)

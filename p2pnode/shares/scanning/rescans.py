@@ -73,6 +73,10 @@ class Rescans:
     def rescan(self) -> None:
         self.look_at([scans.root for scans in self._all.values()], Look(deep=True))
 
+    def check_downloads(self) -> None:
+        """Notice downloads that were deleted or moved, since whether the next file is lent depends on them."""
+        self.look_at([DOWNLOADS], Look(quiet=True))
+
     def look_at(self, folders: Iterable[Place], look: Look | None = None) -> None:
         for folder in folders:
             if scans := self._all.get(folder.label):
