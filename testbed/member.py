@@ -3,6 +3,8 @@
 A `Member` only makes choices. A `SimulatedPeer` or a live `Agent` carries them out.
 """
 
+import heapq
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
@@ -40,6 +42,11 @@ class Member:
         self._whims = stream(plan.seed, "whims", role.name)
         self._marks = {file: self._whims.random() for file in role.files}
         self._held_or_awaited = set(role.files)
+        self._fixed_wishes = iter(role.wishes)
+        self._tidying = stream(plan.seed, "tidying", role.name)
+        self._deletions: list[
+            tuple[float, str]
+        ] = []  # a heap of the times at which downloads will be deleted
 
     @property
     def advertised(self) -> list[str]:
@@ -48,6 +55,31 @@ class Member:
     @property
     def shares_something(self) -> bool:
         return any(mark < self.sharing for mark in self._marks.values())
+
+    @property
+    def withholds(self) -> bool:
+        """Say whether the member's peer tells the supernode that it does not share its downloads."""
+        return not self.sharing and any(behaviour.withholds for behaviour in self.behaviours)
+
+    @property
+    def next_deletion(self) -> float | None:
+        """Return the time at which `delete_due` next has a file to delete, or None."""
+        return self._deletions[0][0] if self._deletions else None
+
+    def advertises(self, file: str) -> bool:
+        return self._marks.get(file, 1.0) < self.sharing
+
+    def delete_due(self, now: float) -> ShareChange:
+        """Delete the downloads whose time is up, and return the change in what the member shares.
+
+        The member does not ask for a deleted file again.
+        """
+        removed = []
+        while self._deletions and self._deletions[0][0] <= now:
+            _, file = heapq.heappop(self._deletions)
+            if self._marks.pop(file) < self.sharing:
+                removed.append(file)
+        return ShareChange(removed=removed)
 
     def behaviour(self, kind: type[Kind]) -> Kind:
         """Return the member's first behaviour of this class. The member must have one."""
@@ -58,6 +90,9 @@ class Member:
 
         The file is not chosen again until `requested` has been told the outcome.
         """
+        if self.role.wishes:
+            name = next(self._fixed_wishes, None)
+            return self.want(self._plan.files[name]) if name else None
         file = self._plan.wish(self._held_or_awaited, self._wishes)
         return file and self.want(file)
 
@@ -101,6 +136,9 @@ class Member:
             self._held_or_awaited.discard(outcome.file)
             return change
         self._held_or_awaited.add(outcome.file)
+        spans = (behaviour.keeps_for(self._tidying) for behaviour in self.behaviours)
+        if (span := min(spans, default=math.inf)) < math.inf:
+            heapq.heappush(self._deletions, (outcome.time + span, outcome.file))
         mark = self._marks[outcome.file] = self._whims.random()
         return ShareChange([*change.added, outcome.file], change.removed) if mark < self.sharing else change
 

@@ -25,10 +25,16 @@ class Outcome:
     file: str | None = None
     provider: str | None = None
     received: int = 0  # bytes
+    offered: bool = True  # false for a refused request whose file no other member offered anyway
 
     @property
     def asked(self) -> bool:
         return self.result not in ("sated", "unconnected")
+
+    @property
+    def possible(self) -> bool:
+        """Say whether the member asked for a file that another member offered."""
+        return self.asked and self.offered and self.result != "not_found"
 
     @property
     def served(self) -> bool:

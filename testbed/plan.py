@@ -3,6 +3,7 @@
 The same scenario and seed always give the same plan.
 """
 
+import math
 from collections.abc import Container
 from dataclasses import dataclass
 from itertools import accumulate
@@ -36,6 +37,9 @@ class Role:
     group: str
     member_class: MemberClass
     files: tuple[str, ...]
+    wishes: tuple[str, ...] = ()  # the files to ask for, in order; if empty, the member picks by popularity
+    asks: int | None = None  # the most requests that it makes
+    demand: float = 1.0  # how often it asks, as a multiple of the scenario's mean
 
 
 class Plan:
@@ -46,9 +50,11 @@ class Plan:
         self._names = list(self.files)
         self._popularity = [rank**-scenario.workload.zipf for rank in range(1, len(self.files) + 1)]
         self._cumulative = list(accumulate(self._popularity))
-        hands = iter(_deal(self._names, scenario, stream(seed, "owners")))
+        held = {file for group in scenario.groups.values() for file in self._held_by(group)}
+        self._dealt = [name for name in self._names if name not in held]
+        hands = iter(_deal(self._dealt, scenario, seed))
         self.roles = [
-            Role(f"{group}-{number}", group, _class_of(scenario.groups[group]), next(hands))
+            self._role(f"{group}-{number}", group, next(hands))
             for group, size in scenario.group_sizes().items()
             for number in range(1, size + 1)
         ]
@@ -59,9 +65,23 @@ class Plan:
         A number beyond the group's size gets a new role with random files.
         """
         name, files = f"{group}-{number}", self.scenario.files
-        extra = stream(self.seed, "owners", name).sample(self._names, files.per_member)
+        extra = stream(self.seed, "owners", name).sample(self._dealt, min(files.per_member, len(self._dealt)))
         planned = (role for role in self.roles if role.name == name)
-        return next(planned, Role(name, group, _class_of(self.scenario.groups[group]), tuple(extra)))
+        return next(planned, self._role(name, group, tuple(extra)))
+
+    def _role(self, name: str, group_name: str, hand: tuple[str, ...]) -> Role:
+        group = self.scenario.groups[group_name]
+        files = tuple(dict.fromkeys((*self._held_by(group), *hand)))
+        wished = dict.fromkeys(self._names[rank - 1] for rank in group.wishes)
+        wishes = tuple(file for file in wished if file not in files)
+        asks = group.asks
+        if group.wishes:
+            asks = len(wishes) if asks is None else min(asks, len(wishes))
+        demand = _around_one(self.scenario.workload.demand_spread, stream(self.seed, "demand", name))
+        return Role(name, group_name, _class_of(group), files, wishes, asks, demand)
+
+    def _held_by(self, group: Group) -> list[str]:
+        return self._names if group.holds == "all" else [self._names[rank - 1] for rank in group.holds]
 
     def wish(self, held: Container[str], rng: Random) -> File | None:
         """Pick a file that is not in `held`, with popularity following Zipf's law. Return None if none is
@@ -80,20 +100,35 @@ class Plan:
 
 def _make_files(files: Files, rng: Random) -> dict[str, File]:
     names = [f"file{rank:0{len(str(files.count))}}" for rank in range(1, files.count + 1)]
-    return {name: File(name, rng.randint(files.smallest, files.largest)) for name in names}
+    sizes = [*files.sizes, *(_size(files, rng) for _ in names[len(files.sizes) :])]
+    return {name: File(name, int(size)) for name, size in zip(names, sizes, strict=False)}
 
 
-def _deal(names: list[str], scenario: Scenario, rng: Random) -> list[tuple[str, ...]]:
+def _size(files: Files, rng: Random) -> int:
+    if not files.median:
+        return rng.randint(files.smallest, files.largest)
+    return min(max(round(files.median * rng.lognormvariate(0, files.spread)), files.smallest), files.largest)
+
+
+def _around_one(spread: float, rng: Random) -> float:
+    """Return a lognormal number whose mean is 1."""
+    return math.exp(rng.gauss(-(spread**2) / 2, spread))
+
+
+def _deal(names: list[str], scenario: Scenario, seed: int) -> list[tuple[str, ...]]:
     """Return each member's initial files.
 
-    Every file goes to one member first. Members then get random files until each has `per_member`.
+    Every file goes to one member first. Members then get random files until each has its library's size,
+    which is `per_member` on average.
     """
-    members = scenario.population.members
+    members, files = scenario.population.members, scenario.files
+    rng, libraries = stream(seed, "owners"), stream(seed, "libraries")
     shuffled = rng.sample(names, len(names))
     hands = [dict.fromkeys(shuffled[first::members]) for first in range(members)]
     rng.shuffle(hands)
     for hand in hands:
-        while len(hand) < scenario.files.per_member:
+        library = min(round(files.per_member * _around_one(files.library_spread, libraries)), len(names))
+        while len(hand) < library:
             hand[rng.choice(names)] = None
     return [tuple(hand) for hand in hands]
 

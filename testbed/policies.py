@@ -1,5 +1,6 @@
 """Turns a name given to `--policy` into a fairness policy."""
 
+from collections.abc import Mapping
 from typing import get_args
 
 from fairness import GlobalPolicy, Policy, Rules, make_policy
@@ -22,8 +23,9 @@ GLOBAL: dict[str, dict[str, str]] = {
 }
 
 # The `fairness.*` settings that each built-in name stands for.
-BUILT_IN: dict[str, dict[str, str]] = {
+BUILT_IN: dict[str, Mapping[str, object]] = {
     **{name: {"policy": name} for name in get_args(Rules.model_fields["policy"].annotation)},
+    "credit": {"policy": "default", "lending": False},
     **{name: {"policy": "paper", "selection": name} for name in SELECTIONS},
     **GLOBAL,
 }
@@ -32,8 +34,20 @@ BUILT_IN: dict[str, dict[str, str]] = {
 def policy_named(name: str, rules: Rules) -> Policy:
     """Create the built-in or plug-in policy with this name, using a scenario's `rules`."""
     if name in BUILT_IN:
-        return make_policy(rules.model_copy(update=BUILT_IN[name]))
-    return find_plugin(name, Policy, ENTRY_POINTS, BUILT_IN)(rules)
+        return make_policy(_changed(rules, BUILT_IN[name]))
+    kind = find_plugin(name, Policy, ENTRY_POINTS, BUILT_IN)
+    policy = kind(rules)
+    return policy if policy.lends else kind(_changed(rules, {"lending": False}))
+
+
+def _changed(rules: Rules, changes: Mapping[str, object]) -> Rules:
+    """Return `rules` with these changes. A refill time that the scenario did not set follows them."""
+    changed = rules.model_copy(update=changes)
+    if "refill" in rules.model_fields_set:
+        return changed
+    return changed.model_copy(
+        update={"refill": Rules(lending=changed.lending, service=changed.service).refill}
+    )
 
 
 def pretrust(policy: Policy, plan: Plan, name: str, member: str) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -33,6 +33,10 @@ def _names(value: object) -> object:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+# Files are given by their ranks in popularity, counted from 1.
+Ranks = Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(_names)]
+# The standard deviation of the logarithm of a lognormal quantity.
+Spread = Annotated[float, Field(ge=0, le=3)]
 
 
 class Population(Section):
@@ -47,18 +51,34 @@ class Group(Section):
 
     share: Fraction | None = None
     behaviours: dict[str, SerializeAsAny[Behaviour]] = Field(default_factory=dict)
+    always_online: bool = False  # even if the scenario has churn
+    holds: (
+        Literal["all"] | Ranks
+    ) = ()  # files that each member starts with, and that are dealt to nobody else
+    wishes: Ranks = ()  # if given, each member asks for those of these files that it lacks, and for no others
+    asks: int | None = Field(default=None, ge=0)  # the most requests that each member makes
 
 
 class Files(Section):
     count: int = Field(default=100, ge=1, le=MAX_COUNT)
     smallest: Size = Field(default=ByteSize(10_000_000), ge=1)
     largest: Size = ByteSize(150_000_000)
+    median: Size | None = None  # if given, sizes are lognormal and not uniform
+    spread: Spread = 1.0
+    sizes: Annotated[
+        tuple[Annotated[Size, Field(ge=1)], ...], BeforeValidator(_names)
+    ] = ()  # of the first files
     per_member: int = Field(default=10, ge=0)
+    library_spread: Spread = 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.largest < self.smallest:
             raise ValueError(f"largest ({self.largest} bytes) is below smallest ({self.smallest} bytes)")
+        if any(
+            not self.smallest <= size <= self.largest for size in (*self.sizes, self.median or self.smallest)
+        ):
+            raise ValueError("median and sizes must lie between smallest and largest")
         if self.per_member > self.count:
             raise ValueError(f"per_member ({self.per_member}) is above count ({self.count})")
         return self
@@ -66,10 +86,18 @@ class Files(Section):
 
 class Workload(Section):
     requests: int = Field(default=3000, ge=1)
+    duration: Annotated[Duration, Field(gt=0)] | None = (
+        None  # if given, it ends the run in place of `requests`
+    )
     interval: Duration = Field(default=600.0, gt=0)
+    demand_spread: Spread = 0.0
+    patience: Duration = 0.0  # for how long a peer keeps trying a refused request
     zipf: float = Field(default=1.0, ge=0, le=10)
     found: float = Field(default=1.0, gt=0, le=1)
     bandwidth: Annotated[Size, Field(gt=0)] | None = None
+    upload: Annotated[Size, Field(gt=0)] | None = (
+        None  # each member's bytes a second, which its uploads share
+    )
     keep_fakes: bool = False
 
 
@@ -144,6 +172,14 @@ class Scenario(Section):
         if churn and workload and churn.online * MAX_SESSIONS_PER_REQUEST < workload.interval:
             raise ValueError(f"online must be at least 1/{MAX_SESSIONS_PER_REQUEST} of workload.interval")
         return churn
+
+    @model_validator(mode="after")
+    def _known_files(self) -> Self:
+        for name, group in self.groups.items():
+            last = max((*group.wishes, *(() if group.holds == "all" else group.holds)), default=0)
+            if last > self.files.count:
+                raise ValueError(f"group {name} names file {last}, but files.count is {self.files.count}")
+        return self
 
     def group_sizes(self) -> dict[str, int]:
         """Return the number of members in each group, rounded by the largest remainder method."""

@@ -10,7 +10,7 @@ from testbed.behaviours.base import Behaviour
 from testbed.behaviours.cheats import CHEATS
 from testbed.behaviours.honesty import Fallible, Liar, Spreader
 from testbed.behaviours.rational import Rational
-from testbed.behaviours.sharing import Contributor, FreeRider, Milker
+from testbed.behaviours.sharing import Contributor, FreeRider, Milker, Tidier
 from testbed.plugins import find_plugin
 
 __all__ = ["Behaviour", "behaviour_named"]
@@ -21,6 +21,7 @@ BUILT_IN: dict[str, type[Behaviour]] = {
     "contributor": Contributor,
     "free_rider": FreeRider,
     "milker": Milker,
+    "tidier": Tidier,
     "rational": Rational,
     "spreader": Spreader,
     "liar": Liar,

@@ -1,5 +1,6 @@
 """Defines `Behaviour`, the class to subclass for a new way of acting."""
 
+import math
 from random import Random
 from typing import Annotated, ClassVar
 
@@ -35,6 +36,15 @@ class Behaviour(Section):
     def rides_free(self) -> bool:
         """Say whether the metrics count the member as a free rider. This does not change how it acts."""
         return self.initial_sharing() == 0
+
+    @property
+    def withholds(self) -> bool:
+        """Say whether the member's peer admits, while it shares nothing, that it does not share its downloads."""
+        return self.initial_sharing() == 0
+
+    def keeps_for(self, rng: Random) -> float:
+        """Return for how many seconds to keep a file that has just arrived. The shortest time wins."""
+        return math.inf
 
     def initial_sharing(self) -> float:
         """Return the sharing to start with. If the member has several behaviours, the lowest value wins."""

@@ -1,7 +1,11 @@
-"""Behaviours that differ in how much they share: always, never, or only at first."""
+"""Behaviours that differ in how much they share: always, never, only at first, or each download for a while."""
+
+import math
+from random import Random
 
 from pydantic import Field
 
+from nodekit.config.units import Duration
 from testbed.behaviours.base import Behaviour, Fraction
 from testbed.outcome import Outcome
 
@@ -16,10 +20,26 @@ class Contributor(Behaviour):
 
 
 class FreeRider(Behaviour):
-    """Advertises nothing."""
+    """Advertises nothing. If it `pretends`, its peer says all the same that it shares its downloads."""
+
+    pretends: bool = False
+
+    @property
+    def withholds(self) -> bool:
+        return not self.pretends
 
     def initial_sharing(self) -> float:
         return 0.0
+
+
+class Tidier(Behaviour):
+    """Deletes the fraction `share` of its downloads, each after a random time whose mean is `after`."""
+
+    share: Fraction = 0.4
+    after: Duration = Field(default=3 * 86400.0, gt=0)
+
+    def keeps_for(self, rng: Random) -> float:
+        return rng.expovariate(1 / self.after) if rng.random() < self.share else math.inf
 
 
 class Milker(Behaviour):

@@ -8,7 +8,7 @@ from typing import Any
 
 from testbed.measuring.intervals import interval
 from testbed.measuring.metrics import Measurement, Metrics
-from testbed.policies import BUILT_IN
+from testbed.policies import BUILT_IN, policy_named
 from testbed.scenario import Scenario
 from testbed.studies import Study
 
@@ -99,6 +99,8 @@ def settings_of(run: Run) -> dict[str, Any]:
     if isinstance(run.scenario, Study):
         return settings | run.scenario.settings_for(run.policy)
     settings["fairness"] |= BUILT_IN.get(run.policy, {"policy": run.policy})
+    rules = policy_named(run.policy, run.scenario.fairness).rules
+    settings["fairness"] |= {"lending": rules.lending, "refill": rules.refill}
     return settings
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 
 from testbed.measuring.tally import Tally, ratio, total
 from testbed.outcome import Outcome
-from testbed.plan import MemberClass, Role
+from testbed.plan import File, MemberClass, Role
 
 CHECKPOINTS = 30  # points in each time series
 LATE_CHECKPOINTS = 5  # "late" metrics cover the last sixth of a run
@@ -47,10 +47,15 @@ class Collector:
     """Accumulates outcomes as they happen, and records a point of the time series at each checkpoint.
 
     `scores` is called at each checkpoint to get the members' scores by name. It may leave members out.
+    `files` holds the plan's files, without which the share of wanted bytes is not measured.
     """
 
     def __init__(
-        self, roles: Sequence[Role], requests: int, scores: Callable[[], Mapping[str, Scores]] = dict
+        self,
+        roles: Sequence[Role],
+        requests: int,
+        scores: Callable[[], Mapping[str, Scores]] = dict,
+        files: Mapping[str, File] | None = None,
     ) -> None:
         self.outcomes = 0
         self.tallies = {role.name: Tally() for role in roles}
@@ -67,6 +72,8 @@ class Collector:
         self._due = {requests * step // CHECKPOINTS for step in range(1, CHECKPOINTS + 1)}
         self._read_scores = scores
         self._time = 0.0
+        self._files = files or {}
+        self._wanted: dict[tuple[str, str], bool] = {}  # by member and file: whether it has arrived
         self._history = [self._totals(self._classes)]
         self._series: list[Metrics] = []
 
@@ -77,10 +84,21 @@ class Collector:
             if outcome.result == "authentic" and self._group[outcome.member] != self._group[outcome.provider]:
                 self.tallies[outcome.member].taken_bytes += outcome.received
                 self.tallies[outcome.provider].given_bytes += outcome.received
+        if outcome.possible and (file := self._files.get(outcome.file or "")):
+            self._count_wish(outcome.member, file, arrived=outcome.result == "authentic")
         self.outcomes += 1
         self._time = max(self._time, outcome.time)
         if self.outcomes in self._due:
             self._checkpoint()
+
+    def _count_wish(self, member: str, file: File, *, arrived: bool) -> None:
+        """Count a wanted file once, however often the member asks for it."""
+        tally, key = self.tallies[member], (member, file.name)
+        if key not in self._wanted:
+            tally.wanted_bytes += file.size
+        if not self._wanted.get(key):
+            tally.got_bytes += file.size * arrived
+            self._wanted[key] = arrived
 
     def count_invite(self, member: str) -> None:
         """Record that the member joined again with a further invite."""
@@ -104,6 +122,7 @@ class Collector:
             "fake_downloads": everyone.fake_downloads,
             "duration": self._time,
             "riders_caught_up": self._caught_up(),
+            "finished": self._time if all(self._wanted.values()) and self._wanted else None,
             "late": _shares(late),
             "groups": {name: _group_metrics(tally, everyone) for name, tally in groups.items()},
         }
@@ -185,6 +204,9 @@ def _group_metrics(tally: Tally, everyone: Tally) -> Metrics:
     return {
         "members": tally.members,
         "served": tally.served_share,
+        "refused_share": ratio(tally.denied, tally.possible),
+        "wanted_per_member": tally.wanted_bytes / tally.members,
+        "got_share": ratio(tally.got_bytes, tally.wanted_bytes),
         "load": ratio(tally.uploaded_bytes, everyone.uploaded_bytes),
         "inauthentic_share": tally.inauthentic_share,
         "authentic_downloads": tally.authentic_downloads,

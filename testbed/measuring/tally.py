@@ -30,10 +30,16 @@ class Tally:
     taken_bytes: int = 0  # authentic bytes received from other groups
     given_bytes: int = 0  # authentic bytes sent to other groups
     further_invites: int = 0
+    possible: int = 0  # requests for files that another member offered
+    denied: int = 0  # those of the possible requests that were refused
+    wanted_bytes: int = 0  # the sizes of the different files in the possible requests
+    got_bytes: int = 0  # the sizes of those of them that arrived authentic
 
     def count_request(self, outcome: Outcome) -> None:
         self.requests += outcome.asked
         self.served += outcome.served
+        self.possible += outcome.possible
+        self.denied += outcome.possible and not outcome.served
         match outcome.result:
             case "authentic":
                 self.authentic_downloads += 1

@@ -33,6 +33,10 @@ class Index:
             if last != member:
                 providers[place], places[last] = last, place
 
+    def is_offered(self, file: str, asker: str) -> bool:
+        """Say whether any member but `asker` advertises the file."""
+        return len(self._places[file]) > (asker in self._places[file])
+
     def search(self, file: str) -> list[str]:
         providers = self._providers[file]
         if self._found == 1:

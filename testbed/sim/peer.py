@@ -49,6 +49,7 @@ class SimulatedPeer:
         self.online = False
         self.has_supernode = True
         self.under_way: list[Download] = []  # both downloads and uploads
+        self._deletes_at: float | None = None
 
     def household(self) -> str:
         """Return the household to enrol in. The default, an empty string, shares an allowance with nobody."""
@@ -94,6 +95,16 @@ class SimulatedPeer:
             self.simulation.index.add(self.name, change.added)
             self.simulation.index.remove(self.name, change.removed)
             self.gate.community.members.set_sharing(self.name, self.shares_something())
+
+    def plan_deletion(self) -> None:
+        """Schedule the member's next deletion of a download, unless that is done already."""
+        if (due := self.member.next_deletion) is not None and due != self._deletes_at:
+            self._deletes_at = due
+            self.clock.after(due - self.clock.now, lambda: self._delete(due))
+
+    def _delete(self, due: float) -> None:
+        self.advertise(self.member.delete_due(due))
+        self.plan_deletion()
 
     def ask(self) -> None:
         """Begin one request. The simulation calls this at each of the member's "ask" events."""
@@ -223,7 +234,12 @@ class SimulatedPeer:
     ) -> None:
         """End the request, and record its outcome for the behaviours and the metrics."""
         giver = provider.member.name if provider else None
-        self.simulation.record(Outcome(self.clock.now, self.member.name, result, file.name, giver, received))
+        offered = result not in ("refused", "cooldown") or self.simulation.index.is_offered(
+            file.name, self.name
+        )
+        self.simulation.record(
+            Outcome(self.clock.now, self.member.name, result, file.name, giver, received, offered)
+        )
 
     def _close(self, download: Download) -> bool:
         """Remove the download from both peers' lists, and say whether it was still under way."""

@@ -13,7 +13,7 @@ from testbed.sim.attachment import Attachment
 from testbed.sim.clock import Clock
 from testbed.sim.index import Index
 from testbed.sim.peer import SimulatedPeer
-from testbed.timeline import timeline
+from testbed.timeline import request_count, timeline
 
 SCORINGS = 100  # how many times a run recomputes global trust scores, spread evenly over its requests
 
@@ -30,7 +30,8 @@ class Simulation:
         self.community = Community(policy)
         self.gate = Gate(self.community, stream(plan.seed, "draws"), TICKET_LIFETIME)
         self.index = Index(plan.scenario.workload.found, stream(plan.seed, "searches"))
-        self.collector = Collector(plan.roles, plan.scenario.workload.requests, self._scores)
+        self._requests = request_count(plan)
+        self.collector = Collector(plan.roles, self._requests, self._scores, plan.files)
         self.listings = 0  # counts the providers that searches ranked and credited, which is most of the work
         self._ties = stream(plan.seed, "ties")
         classes = {
@@ -68,7 +69,7 @@ class Simulation:
                     self.peers[member].join()
                 case "leave":
                     self.peers[member].leave()
-        while self.collector.outcomes < self.plan.scenario.workload.requests and self.clock.step():
+        while self.collector.outcomes < self._requests and self.clock.step():
             pass
         return self.collector.measurement()
 
@@ -95,11 +96,12 @@ class Simulation:
         """Tell the downloader, the provider and the collector how a request ended."""
         downloader = self.peers[outcome.member]
         downloader.advertise(downloader.member.requested(outcome))
+        downloader.plan_deletion()
         if outcome.provider is not None:
             provider = self.peers[outcome.provider]
             provider.advertise(provider.member.uploaded(outcome))
         self.collector.add(outcome)
-        policy, between = self.community.policy, max(self.plan.scenario.workload.requests // SCORINGS, 1)
+        policy, between = self.community.policy, max(self._requests // SCORINGS, 1)
         if isinstance(policy, GlobalPolicy) and (self.collector.outcomes - 1) % between == 0:
             policy.board.refresh(self.community)
         # A real supernode empties these sets when it saves the ledger. Here they would only grow.
