@@ -38,9 +38,11 @@ class Member:
         self.behaviours = [behaviour.model_copy(deep=True) for behaviour in prototypes]
         self.sharing = _clamp(min((each.initial_sharing() for each in self.behaviours), default=1.0))
         self._plan = plan
-        self._wishes = stream(plan.seed, "wishes", role.name)
+        self._wishes = stream(plan.seed, "wishes", role.twin or role.name)
         self._whims = stream(plan.seed, "whims", role.name)
         self._marks = {file: self._whims.random() for file in role.files}
+        if not all(behaviour.shares_library for behaviour in self.behaviours):
+            self._marks = dict.fromkeys(role.files, 1.0)
         self._held_or_awaited = set(role.files)
         self._fixed_wishes = iter(role.wishes)
         self._tidying = stream(plan.seed, "tidying", role.name)

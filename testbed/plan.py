@@ -5,7 +5,7 @@ The same scenario and seed always give the same plan.
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from random import Random
 from typing import Literal
@@ -40,6 +40,7 @@ class Role:
     wishes: tuple[str, ...] = ()  # the files to ask for, in order; if empty, the member picks by popularity
     asks: int | None = None  # the most requests that it makes
     demand: float = 1.0  # how often it asks, as a multiple of the scenario's mean
+    twin: str = ""  # the member whose random times and wishes it copies
 
 
 class Plan:
@@ -58,6 +59,15 @@ class Plan:
             for group, size in scenario.group_sizes().items()
             for number in range(1, size + 1)
         ]
+        self.roles = [self._twinned(role) for role in self.roles]
+
+    def _twinned(self, role: Role) -> Role:
+        """Give a role the files and the demand of its twin, if it has one."""
+        name = f"{self.scenario.groups[role.group].twin_of}{role.name.removeprefix(role.group)}"
+        if not self.scenario.groups[role.group].twin_of:
+            return role
+        twin = next((each for each in self.roles if each.name == name), None)
+        return replace(role, files=twin.files, demand=twin.demand, twin=name) if twin else role
 
     def role(self, group: str, number: int) -> Role:
         """Return the role of a group's member, counted from 1.

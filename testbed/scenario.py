@@ -41,6 +41,7 @@ Spread = Annotated[float, Field(ge=0, le=3)]
 
 class Population(Section):
     members: int = Field(default=100, ge=2, le=MAX_COUNT)
+    one_invite: bool = False  # whether everybody joined with the same invite
 
 
 class Group(Section):
@@ -57,6 +58,7 @@ class Group(Section):
     ) = ()  # files that each member starts with, and that are dealt to nobody else
     wishes: Ranks = ()  # if given, each member asks for those of these files that it lacks, and for no others
     asks: int | None = Field(default=None, ge=0)  # the most requests that each member makes
+    twin_of: str = ""  # a group whose members' files, times and wishes its own members copy, one for one
 
 
 class Files(Section):
@@ -174,11 +176,23 @@ class Scenario(Section):
         return churn
 
     @model_validator(mode="after")
-    def _known_files(self) -> Self:
+    def _known_names(self) -> Self:
         for name, group in self.groups.items():
             last = max((*group.wishes, *(() if group.holds == "all" else group.holds)), default=0)
             if last > self.files.count:
                 raise ValueError(f"group {name} names file {last}, but files.count is {self.files.count}")
+            if group.twin_of and group.twin_of not in self.groups:
+                raise ValueError(f"group {name} is the twin of {group.twin_of!r}, but there is no such group")
+        return self
+
+    @model_validator(mode="after")
+    def _plain_swarm(self) -> Self:
+        behaviours = [each for group in self.groups.values() for each in group.behaviours.values()]
+        is_plain = not any(each.malicious or each.simulated_peer for each in behaviours)
+        if self.workload.upload and (self.churn or self.workload.bandwidth or not is_plain):
+            raise ValueError(
+                "workload.upload cannot be combined with churn, bandwidth, cheats or malicious members"
+            )
         return self
 
     def group_sizes(self) -> dict[str, int]:

@@ -59,7 +59,7 @@ def member_timeline(plan: Plan, member: str) -> Iterator[Event]:
 
 
 def _role_timeline(plan: Plan, role: Role) -> Iterator[Event]:
-    member, rng = role.name, stream(plan.seed, "timeline", role.name)
+    member, rng = role.name, stream(plan.seed, "timeline", role.twin or role.name)
     churn = None if plan.scenario.groups[role.group].always_online else plan.scenario.churn
     rate = role.demand / plan.scenario.workload.interval
     now, left = 0.0, math.inf if role.asks is None else role.asks

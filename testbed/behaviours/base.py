@@ -26,6 +26,8 @@ class Behaviour(Section):
     # `module:Class`: a SimulatedPeer subclass for the simulator, and an Agent subclass for real daemons.
     simulated_peer: ClassVar[str | None] = None
     live_agent: ClassVar[str | None] = None
+    # If this is false, the member advertises none of the files that it starts with.
+    shares_library: ClassVar[bool] = True
 
     @property
     def malicious(self) -> bool:

@@ -1,6 +1,7 @@
 """Measures what each cheat gains and how much it harms honest members.
 
-The experiments are the `cheat-*` scenarios, and two of the ring scenarios at several ring sizes.
+The experiments are the `cheat-*` scenarios, two of the ring scenarios at several ring sizes, and the
+`dorm-cheat-*` scenarios, which try the cheats against lending in the dorm.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from testbed.experiments.results import Run
 from testbed.loading import load_scenario, shipped_scenarios
 
 PREFIX = "cheat-"
+DORM_PREFIX = "dorm-cheat-"
 RING_SIZES = (2, 5, 10, 20, 50)
 RING_PLANS = ("ring-pump", "ring-pool")
 
@@ -38,6 +40,15 @@ def cheat_names() -> list[str]:
     return [name.removeprefix(PREFIX) for name in shipped_scenarios() if name.startswith(PREFIX)]
 
 
+def dorm_cheat_names() -> list[str]:
+    """Return the names of the cheats that are played in the dorm, and only in the simulator."""
+    return [name.replace(PREFIX, "") for name in shipped_scenarios() if name.startswith(DORM_PREFIX)]
+
+
+def _scenario_of(cheat: str) -> str:
+    return DORM_PREFIX + cheat.removeprefix("dorm-") if cheat in dorm_cheat_names() else PREFIX + cheat
+
+
 def experiments(
     cheats: Sequence[str],
     ring_sizes: Sequence[int],
@@ -46,8 +57,9 @@ def experiments(
     repeats: int,
     overrides: Sequence[str],
 ) -> list[tuple[str, Experiment]]:
-    if unknown := [cheat for cheat in cheats if cheat not in cheat_names()]:
-        raise UsageError(f"no cheat is called {unknown[0]!r}; choose from {', '.join(cheat_names())}")
+    known = [*cheat_names(), *dorm_cheat_names()]
+    if unknown := [cheat for cheat in cheats if cheat not in known]:
+        raise UsageError(f"no cheat is called {unknown[0]!r}; choose from {', '.join(known)}")
     cases = [(cheat, cheat, list(overrides)) for cheat in cheats]
     cases += [
         (f"{plan} of {size}", plan, [*overrides, *_resized(plan, size, overrides)])
@@ -55,7 +67,7 @@ def experiments(
         for size in ring_sizes
     ]
     return [
-        (label, design(PREFIX + cheat, policies=policies, seed=seed, repeats=repeats, overrides=changes))
+        (label, design(_scenario_of(cheat), policies=policies, seed=seed, repeats=repeats, overrides=changes))
         for label, cheat, changes in cases
     ]
 

@@ -3,7 +3,8 @@
 The simulator has no fairness rules of its own: it calls the same `fairness` package as a real supernode.
 `simulation` runs a scenario's timeline on the simulated `clock`. `peer` carries out each member's requests,
 and `cheats` has its dishonest subclasses. `index` stands in for the catalogue, and `attachment` models
-supernode failures. `crowd` is a separate simulation of many members that download one file.
+supernode failures. `borrowers` keeps the loans up to date, and `uplinks` shares out upload bandwidth.
+`crowd` is a separate simulation of many members that download one file.
 """
 
 from testbed.sim.peer import SimulatedPeer

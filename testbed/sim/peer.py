@@ -4,6 +4,7 @@ steps.
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,9 @@ from testbed.plan import File
 
 if TYPE_CHECKING:
     from testbed.sim.simulation import Simulation
+
+_SOONEST_RETRY, _LATEST_RETRY = 30.0, 600.0  # seconds between two tries of a request
+_LONGEST_PUT_OFF = 86400.0  # a request that is still put off after this many seconds counts as refused
 
 
 @dataclass(eq=False, slots=True)
@@ -49,11 +53,29 @@ class SimulatedPeer:
         self.online = False
         self.has_supernode = True
         self.under_way: list[Download] = []  # both downloads and uploads
+        self.listed: set[str] = set()  # the copies that it shares, while it is online
+        self._fakes: Counter[str] = Counter()  # how many fakes of each file it has thrown away
+        self._asked_at: dict[str, float] = {}  # for the requests that it is trying again
         self._deletes_at: float | None = None
 
     def household(self) -> str:
         """Return the household to enrol in. The default, an empty string, shares an allowance with nobody."""
         return ""
+
+    def invite(self) -> str:
+        """Return the invite to enrol with. An empty string stands for one that nobody else uses."""
+        return "common" if self.simulation.plan.scenario.population.one_invite else ""
+
+    def offered(self) -> list[str]:
+        """Return the files to advertise on coming online."""
+        return self.member.advertised
+
+    def copy_of(self, file: str) -> str:
+        """Return what stands for the ID of this peer's copy of a file.
+
+        A fake has an ID of its own, so sharing the real file later does not work off a loan of the fake.
+        """
+        return f"{file}/{self._fakes[file]}" if file in self._fakes else file
 
     def shares_something(self) -> bool:
         """Say whether the supernode should see this peer as sharing at least one file."""
@@ -80,10 +102,14 @@ class SimulatedPeer:
     def _appear(self) -> None:
         if self.online and self.has_supernode:
             self.gate.community.attach(self.name)
-            self.advertise(ShareChange(added=self.member.advertised))
+            self.advertise(ShareChange(added=self.offered()))
 
     def _vanish(self) -> None:
-        self.advertise(ShareChange(removed=self.member.advertised))
+        if self.online and self.has_supernode:
+            self.simulation.borrowers.disconnect(self)
+            offered = self.offered()
+            self.simulation.index.remove(self.name, offered)
+            self.listed.difference_update(map(self.copy_of, offered))
         self.gate.community.detach(self.name)
 
     def advertise(self, change: ShareChange) -> None:
@@ -95,6 +121,10 @@ class SimulatedPeer:
             self.simulation.index.add(self.name, change.added)
             self.simulation.index.remove(self.name, change.removed)
             self.gate.community.members.set_sharing(self.name, self.shares_something())
+            self.gate.community.members.set_withholding(self.name, self.member.withholds)
+            self.listed.update(map(self.copy_of, change.added))
+            self.listed.difference_update(map(self.copy_of, change.removed))
+            self.simulation.borrowers.review(self)
 
     def plan_deletion(self) -> None:
         """Schedule the member's next deletion of a download, unless that is done already."""
@@ -128,8 +158,27 @@ class SimulatedPeer:
             self.conclude(file, "not_found")
 
     def refused(self, file: File, decision: Decision) -> None:
-        """Handle the supernode's refusal of a search or a download. By default, this ends the request."""
-        self.conclude(file, "cooldown" if decision.basis == "cooldown" else "refused")
+        """Handle the supernode's refusal of a search or a download.
+
+        This ends the request, once the scenario's patience is used up.
+        """
+        patience = self.simulation.plan.scenario.workload.patience
+        wait = self.gate.community.retry_after(self.name, decision, self.clock.now) if patience else 0.0
+        self._try_again(file, wait, patience, "cooldown" if decision.basis == "cooldown" else "refused")
+
+    def _try_again(self, file: File, wait: float, patience: float, otherwise: Result) -> None:
+        """Search again after about `wait` seconds, or end the request if it is older than `patience`."""
+        if self.clock.now >= self._asked_at.setdefault(file.name, self.clock.now) + patience:
+            self.conclude(file, otherwise)
+            return
+
+        def again() -> None:
+            if self.online and self.has_supernode:
+                self.search(file)
+            else:
+                self._try_again(file, _LATEST_RETRY, patience, otherwise)
+
+        self.clock.after(min(max(wait, _SOONEST_RETRY), _LATEST_RETRY), again)
 
     def fetch(self, file: File, providers: list[str]) -> None:
         """Ask for admission, and download the file from the first of `providers` that will send it.
@@ -137,6 +186,10 @@ class SimulatedPeer:
         `providers` holds their names, best first. If none sends the file, the request ends as "broken".
         """
         decision = self.admit(file, providers)
+        if decision.basis == "later":
+            patience = max(self.simulation.plan.scenario.workload.patience, _LONGEST_PUT_OFF)
+            self._try_again(file, 0.0, patience, "refused")
+            return
         if not decision.served:
             self.refused(file, decision)
             return
@@ -160,7 +213,9 @@ class SimulatedPeer:
 
     def admit(self, file: File, providers: list[str]) -> Decision:
         """Ask the supernode for leave to download the file, and return its decision."""
-        return self.gate.admit(self.name, file.name, file.size, self.clock.now)
+        return self.gate.admit(
+            self.name, file.name, file.size, self.clock.now, shared_as=self.copy_of(file.name)
+        )
 
     def ticket(self, file: File, provider: str) -> Transfer:
         """Get a ticket to fetch an admitted file from this provider."""
@@ -181,6 +236,9 @@ class SimulatedPeer:
 
     def start(self, file: File, transfer: Transfer) -> None:
         """Start the transfer, and schedule `arrived` for the time at which it finishes."""
+        if self.simulation.uplinks:
+            self.simulation.uplinks.start(self, file, transfer)
+            return
         provider = self.simulation.peers[transfer.provider]
         bandwidth = self.simulation.plan.scenario.workload.bandwidth
         duration = file.size / bandwidth if bandwidth else 0.0
@@ -198,6 +256,8 @@ class SimulatedPeer:
         file = download.file
         self.sign_receipt(download, file.size)
         self.give_feedback(download)
+        if download.fake and not self.simulation.plan.scenario.workload.keep_fakes:
+            self._fakes[file.name] += 1
         self.conclude(file, "fake" if download.fake else "authentic", download.provider, file.size)
 
     def interrupted(self, download: Download) -> None:
@@ -222,7 +282,9 @@ class SimulatedPeer:
     def give_feedback(self, download: Download) -> None:
         """Rate a finished download. The member's behaviours decide whether the rating is true."""
         verdict = self.member.verdict(download.fake)
-        self.gate.feedback(download.transfer, verdict, download.file.size, self.clock.now)
+        self.gate.feedback(
+            download.transfer, verdict, download.file.size, self.clock.now, fake=verdict == "bad"
+        )
 
     def give_up(self, file: File) -> None:
         """Tell the supernode that this peer no longer wants the file, which releases its admission."""
@@ -233,6 +295,7 @@ class SimulatedPeer:
         self, file: File, result: Result, provider: SimulatedPeer | None = None, received: int = 0
     ) -> None:
         """End the request, and record its outcome for the behaviours and the metrics."""
+        self._asked_at.pop(file.name, None)
         giver = provider.member.name if provider else None
         offered = result not in ("refused", "cooldown") or self.simulation.index.is_offered(
             file.name, self.name

@@ -10,9 +10,11 @@ from testbed.plugins import combined_class
 from testbed.policies import policy_named, pretrust
 from testbed.scenario import Scenario
 from testbed.sim.attachment import Attachment
+from testbed.sim.borrowers import Borrowers
 from testbed.sim.clock import Clock
 from testbed.sim.index import Index
 from testbed.sim.peer import SimulatedPeer
+from testbed.sim.uplinks import Uplinks
 from testbed.timeline import request_count, timeline
 
 SCORINGS = 100  # how many times a run recomputes global trust scores, spread evenly over its requests
@@ -33,6 +35,9 @@ class Simulation:
         self._requests = request_count(plan)
         self.collector = Collector(plan.roles, self._requests, self._scores, plan.files)
         self.listings = 0  # counts the providers that searches ranked and credited, which is most of the work
+        self.borrowers = Borrowers(self)
+        upload = plan.scenario.workload.upload
+        self.uplinks = Uplinks(self, upload) if upload else None
         self._ties = stream(plan.seed, "ties")
         classes = {
             name: combined_class(
@@ -51,6 +56,7 @@ class Simulation:
     def enrol(self, peer: SimulatedPeer) -> None:
         self.peers[peer.name] = peer
         self.community.enrol(peer.name, peer.household())
+        self.community.members.set_invite(peer.name, peer.invite())
         pretrust(self.community.policy, self.plan, peer.name, peer.name)
 
     def run(self) -> Measurement:
@@ -108,6 +114,7 @@ class Simulation:
         self.gate.changed.clear()
         self.community.changed_pairs.clear()
         self.community.changed_opinions.clear()
+        self.community.changed_loans.clear()
 
     def _scores(self) -> dict[str, Scores]:
         scores = {}

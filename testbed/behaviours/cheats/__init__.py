@@ -5,11 +5,13 @@ the classes in `testbed.sim.cheats` and `testbed.live.cheats` that carry the ste
 scenario group are accomplices.
 
 `asking` has cheats in requesting files, `providing` in offering them, and `reporting` in what the supernode
-is told. `forging` misuses signed tickets and records, and `identities` uses several identities.
+is told. `forging` misuses signed tickets and records, and `identities` uses several identities. `borrowing`
+has cheats against lending.
 """
 
 from testbed.behaviours.base import Behaviour
 from testbed.behaviours.cheats.asking import FolderOpener, Glutton, Linker, Retrier
+from testbed.behaviours.cheats.borrowing import Deleter, Drifter, Shirker, TokenSharer, Voucher
 from testbed.behaviours.cheats.forging import Replayer, TicketCheat
 from testbed.behaviours.cheats.identities import Ring, TicketHoarder, Whitewasher
 from testbed.behaviours.cheats.providing import Decoy, Farmer, Stuffer, Traitor
@@ -31,4 +33,9 @@ CHEATS: dict[str, type[Behaviour]] = {
     "stuffer": Stuffer,
     "decoy": Decoy,
     "traitor": Traitor,
+    "deleter": Deleter,
+    "token_sharer": TokenSharer,
+    "shirker": Shirker,
+    "voucher": Voucher,
+    "drifter": Drifter,
 }

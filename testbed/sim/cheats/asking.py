@@ -17,7 +17,9 @@ class RetryingPeer(CheatingPeer):
     def refused(self, file: File, decision: Decision) -> None:
         self._refusals[file.name] += 1
         if self.online and self.member.behaviour(Retrier).tries_again(self._refusals[file.name]):
-            self.clock.after(decision.retry_after, lambda: self.search(file))
+            community = self.gate.community
+            wait = community.rules.cooldown if community.policy.lends else decision.retry_after
+            self.clock.after(wait, lambda: self.search(file))
         else:
             del self._refusals[file.name]
             super().refused(file, decision)

@@ -4,7 +4,6 @@ from itertools import islice
 
 from fairness import Transfer
 from testbed.behaviours.cheats.providing import Decoy, Excuse, Farmer
-from testbed.member import ShareChange
 from testbed.sim.cheats.base import CheatingPeer
 
 
@@ -37,16 +36,8 @@ class StuffingPeer(JunkPeer):
 
 
 class DecoyPeer(JunkPeer):
-    def join(self) -> None:
-        super().join()
-        self.advertise(ShareChange(added=self._claimed()))
-
-    def leave(self) -> None:
-        self.advertise(ShareChange(removed=self._claimed()))
-        super().leave()
-
-    def _claimed(self) -> list[str]:
-        return list(islice(self.simulation.plan.files, self.member.behaviour(Decoy).claims))
+    def offered(self) -> list[str]:
+        return [*super().offered(), *islice(self.simulation.plan.files, self.member.behaviour(Decoy).claims)]
 
     def serves(self, transfer: Transfer) -> bool:
         return False
