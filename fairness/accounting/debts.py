@@ -5,6 +5,8 @@ from fairness.model.fading import memory
 
 # The ID of the record that collects the credit which no provider may have. No member's ID looks like this.
 COMMONS = "(commons)"
+# The creditor of loans that were not worked off. Nobody gets what it is paid, or a debtor would get a part back.
+UNSHARED = "(unshared)"
 DUST = 1e-3  # bytes; a smaller debt is only rounding error, and counts as paid
 
 

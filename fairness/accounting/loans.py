@@ -3,7 +3,7 @@
 A loan pays no provider, so it creates no credit, and accomplices gain nothing by lending to each other. Sharing
 the file for `loan_term` works the loan off evenly. While the file is missing from the borrower's shares, the rest
 counts against its balance. Putting the file back undoes that, until it has been missing for a whole term. The rest
-then becomes an ordinary debt to the commons.
+then becomes an ordinary debt.
 """
 
 import contextlib
@@ -11,11 +11,13 @@ from collections import defaultdict
 from collections.abc import Collection, Container, Iterator
 from dataclasses import replace
 
-from fairness.accounting.debts import COMMONS, DUST, Debts
+from fairness.accounting.debts import DUST, UNSHARED, Debts
 from fairness.accounting.tables import Tables
 from fairness.model.loan import Loan, LoanKey
 
-PUBLISHING_TIME = 300.0  # seconds for a peer to sync, name and list a file that has arrived
+# A peer needs time to sync, name and list a file that has arrived. A small file gets less than this, by its size.
+PUBLISHING_TIME = 300.0
+_LEAST_PUBLISHING_TIME, _SLOW_DRIVE = 20.0, 5e6  # seconds, and bytes a second
 _STEPS = 12  # progress is stored this often in a term, so a crash loses at most one step of it
 
 
@@ -99,7 +101,8 @@ class Loans:
         loan = self._tables.loans.get(key) or Loan(size)
         taken = min(loan.taken + sent, size := max(size, loan.size))
         loan = replace(loan, size=size, taken=taken, owed=loan.owed + taken - loan.taken)
-        patience = PUBLISHING_TIME if loan.is_nearly_whole else self._tables.rules.loan_term
+        publishing = min(_LEAST_PUBLISHING_TIME + size / _SLOW_DRIVE, PUBLISHING_TIME)
+        patience = publishing if loan.is_nearly_whole else self._tables.rules.loan_term
         self._put(key, replace(loan, due=now + patience))
 
     def given_up(self, key: LoanKey, by: float) -> None:
@@ -129,7 +132,7 @@ class Loans:
                 self._reduce((member, file), loan, min(loan.taken * seconds / term, loan.owed), now)
             elif now >= loan.due + term:
                 self._tables.edit(member, now).dropped += 0.0 if loan.fake else loan.owed
-                self._debts.add(member, COMMONS, loan.owed, now)
+                self._debts.add(member, UNSHARED, loan.owed, now)
                 self._put((member, file), None)
 
     def _reduce(self, key: LoanKey, loan: Loan, amount: float, now: float) -> None:

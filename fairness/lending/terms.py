@@ -11,6 +11,7 @@ from fairness.community import Community
 from fairness.model.standing import Terms
 
 RESERVE = 0.5  # in allowances: a download is paid if it leaves this much, which covers files deleted early
+SLACK = 1 / 64  # in allowances: even with no balance, a folder's small files are lent side by side
 
 
 def terms(community: Community, member: str, file: str, size: int, probability: float, now: float) -> Terms:
@@ -23,7 +24,8 @@ def terms(community: Community, member: str, file: str, size: int, probability: 
     if member not in community.members.withholding:
         is_covered = free >= community.lending.listed_bytes(member)
         if is_covered or luck(member, file) < probability:
-            return "lent" if sum(others) + size - max(size, *others, 0) <= max(balance, 0) else "later"
+            slack = SLACK * community.rules.allowance
+            return "lent" if sum(others) + size - max(size, *others, 0) <= max(balance, slack) else "later"
     return "paid" if can_pay else "refused"
 
 

@@ -39,6 +39,10 @@ _FIRST_ROOM = 512 << 10  # the size limit of a job's first bundle, in bytes
 _BUNDLE_SECONDS = 2.0  # bundles are sized to take about this long
 # A provider that sends fewer bytes a second than this gets no more bundles. At such a speed, the time for
 # tickets no longer matters.
+_LOAN_WAIT, _LOAN_POLL = (
+    10.0,
+    0.1,
+)  # seconds to wait for earlier lent bundles, before fetching the files singly
 _TRICKLE = 16 << 10
 
 Arrived = dict[Item, tuple[Hashed, memoryview]]
@@ -120,7 +124,10 @@ class Bundler:
             file=bundle.id, size=bundle.size, folder=self._job.folder, avoid=avoid, bundle=bundle.manifest
         )
         try:
-            for offer in (await self._context.grants.ask(want)).sources:
+            deadline = time.monotonic() + _LOAN_WAIT
+            while (grant := await self._context.grants.ask(want)).after_loans and time.monotonic() < deadline:
+                await asyncio.sleep(_LOAN_POLL)
+            for offer in grant.sources:
                 ticket = Ticket.signed_by_supernode(own.network, offer.ticket)
                 if (ticket.file, ticket.size, ticket.downloader) == (bundle.id, bundle.size, own.id):
                     return Exchange(self._context, offer, ticket, bundle)

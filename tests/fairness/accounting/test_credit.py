@@ -202,7 +202,9 @@ def test_caches_follow_from_the_books_however_they_are_aged():
 def test_ageing_a_sum_is_summing_the_aged(kind):
     """What lets the books of several supernodes be combined in any order."""
     names = [field.name for field in dataclasses.fields(kind)]
-    assert {name for name in names if name.endswith(("_at", "_until", "as_of"))} == set(LATEST[kind])
+    assert {name for name in names if name.endswith(("_at", "_until", "as_of", "first_download"))} == set(
+        LATEST[kind]
+    )
     sums = [name for name in names if name not in LATEST[kind]]
     one, other, both = (kind(**dict.fromkeys(sums, value)) for value in (3, -5, -2))
     age(one, DAY, GateHarness().community.rules)

@@ -240,3 +240,36 @@ async def test_an_unreadable_fact_is_passed_on_and_stops_no_other(tmp_path, capl
         await second.save()
     with opened(tmp_path / "b") as second:
         assert dict(second.bans) == {"bob": True, "carol": True}
+
+
+@given(st.permutations(range(3)))
+@settings(max_examples=6)
+def test_loans_merge_in_any_order_and_outlive_a_restart(order):
+    """Bob borrows at one supernode, shares at a second, and at a third has worked one of the files off."""
+
+    async def play(folder):
+        with contextlib.ExitStack() as stack:
+            ledgers = [stack.enter_context(opened(folder / str(number), Clock())) for number in range(4)]
+            first, second, third, late = ledgers
+            for file, size in (("game", 20 << 30), ("film", 9 << 30)):
+                assert first.gate.admit("bob", file, size, 0).basis == "loan"
+                first.gate.receipt(first.gate.issue("bob", "alice", file, size, 0), size, size, 0)
+                first.community.review_loans("bob", {"game"}, 0)
+            second.merge(await facts_of(first))
+            second.community.work_off("bob", 43200, 0)
+            second.community.review_loans("bob", {"game", "film"}, 0)
+            third.merge([*await facts_of(first), *await facts_of(second)])
+            third.community.work_off("bob", 43200, 0)
+            everything = [await facts_of(ledger) for ledger in ledgers[:3]]
+            for number in order:
+                late.merge(everything[number])
+            await late.save()
+            assert late.community.records["bob"] == third.community.records["bob"]
+        with opened(folder / "3", Clock()) as late:
+            assert {file: loan.owed for file, loan in late.community.lending.of("bob")} == {
+                "film": 4.5 * 2**30
+            }
+            assert late.community.lending.listed_bytes("bob") == 4.5 * 2**30
+
+    with tempfile.TemporaryDirectory() as folder:
+        asyncio.run(play(Path(folder)))
