@@ -1,5 +1,6 @@
 """Builds a peer from its parts, and starts and stops them in the right order."""
 
+import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -34,8 +35,10 @@ from p2pnode.uploads.pushing import Pusher
 from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
-from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordUpdate
+from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordRequest, RecordUpdate
 from protocol.messages.tickets import PREVIEWS, WITHHOLDS_DOWNLOADS
+
+_REFRESH_WAIT = 1.0
 
 
 class Peer:
@@ -80,6 +83,7 @@ class Peer:
             self.library,
             self.tickets,
             self.reports,
+            self.own_record,
             conduct,
         )
         connections = Connections(credentials, listening, self.uplink, self.blocklist)
@@ -174,6 +178,18 @@ class Peer:
             work.spawn(self.queue.run(), "downloads")
             work.spawn(self.drives.keep_track_of(self.downloads_folder), "download drive")
             yield
+
+    async def refresh_standing(self) -> bool:
+        """Ask the supernode for the current standing, and say whether it answered in time.
+
+        The stored standing may be out of date, because it also depends on other members' records.
+        """
+        if self.uplink.connected.is_set():
+            with contextlib.suppress(UserError, TimeoutError):
+                async with asyncio.timeout(_REFRESH_WAIT):
+                    await self.uplink.request(RecordRequest(), RecordUpdate)
+                return True
+        return False
 
     def rate(self, file: str, *, is_fake: bool) -> int:
         """Replace the automatic ratings of a downloaded file, and return how many transfers were rated."""

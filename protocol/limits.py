@@ -41,6 +41,8 @@ MAP_WAIT = 10.0
 TURN_LIFETIME = 3.0
 MAX_STANDINGS = 256  # members in one StandingsRequest
 
+MAX_NAMED_LOANS = 128  # in one RecordUpdate; any others are given as a total
+
 CONTENTION_INTERVAL = 5.0  # seconds between two Contended messages of one provider
 
 MAX_SUPERNODES = 64  # each keeps a link to every other

@@ -77,6 +77,7 @@ class Petition(Message):
 
     type_code = 0x36
     permit: Signed
+    record: Signed | None = None  # the downloader's REP record
 
 
 class Consent(Message):

@@ -118,14 +118,49 @@ class Counters(Struct):
     rated_transfers: Count
 
 
+class MeshTerms(Struct):
+    """What each provider sends to the member on this record while there is no supernode.
+
+    A provider sends `free` bytes for certain. After that it serves a file with `probability`, up to `limit` bytes in
+    all, until the record is `lifetime` old.
+    """
+
+    probability: Annotated[float, Field(ge=0, le=1)]
+    free: Count
+    limit: Count
+    lifetime: Seconds
+
+
+class SignedStanding(Struct):
+    """The figures of a member's standing at the time `signed`, which is on the network's clock."""
+
+    signed: Seconds
+    service_probability: Real
+    balance: int
+    availability: Real
+    owed: Count
+    authenticity: Real
+    credibility: Real
+    contribution: Real
+    involvement: Real
+    uploaded: Count
+    downloaded: Count
+    allowance_left: Count
+    digest: (
+        Token  # of the sentences and loans that are sent with the record, and that providers are not shown
+    )
+    mesh: MeshTerms | None = None
+
+
 class RepRecord(Signable):
-    """A member's counters. Of two records, the one with the higher sequence is the newer."""
+    """A member's counters and standing. Of two records, the one with the higher sequence is the newer."""
 
     kind = "record"
     member: MemberId
     sequence: Count
     counters: Counters
     share: Fact | None = None  # the signer's own part of the counters, which another supernode may lack
+    standing: SignedStanding | None = None
 
     @classmethod
     def presented(cls, network: Network, signed: Signed, member: str, latest: int) -> Self | None:

@@ -1,8 +1,17 @@
 """Tells a member in two sentences where it stands, and in a third what would help. Ordinary users read these."""
 
+import math
+
 from fairness.accounting import reputation
 from fairness.community import Community
-from fairness.lending.availability import SAME_ADDRESS_FOR, answers_for, availability
+from fairness.lending.availability import (
+    SAME_ADDRESS_FOR,
+    answers_for,
+    availability,
+    delivered,
+    dropped_bytes,
+)
+from fairness.lending.terms import RESERVE
 from fairness.paper.explain import amount
 
 
@@ -10,26 +19,33 @@ def words(
     community: Community, member: str, probability: float, now: float, *, invite_abused: bool
 ) -> tuple[list[str], list[str]]:
     """Return the explanation and the advice. `probability` is the member's chance of a loan."""
-    balance, rules = community.credit.balance(member, now), community.rules
-    free, term = amount(max(balance, 0)), _hours(rules.loan_term)
+    balance, term = community.credit.balance(member, now), _hours(community.rules.loan_term)
     if probability >= 1:
         headline = "Every request of yours is served, for as long as you keep sharing what you download."
-        return [headline, _being_shared(community, member, free, term, now)], []
-    beyond = f"{probability:.0%} of files are served" if probability >= 0.005 else "downloads are refused"
-    headline = (
-        f"You can download {free} more. Beyond that, {beyond}." if balance >= 1 else f"For now, {beyond}."
-    )
-    cause, advice = _cause(community, member, term, now, invite_abused=invite_abused)
-    return [headline, cause], [advice]
+        detail, advice = _being_shared(community, member, balance, term, now), []
+    else:
+        share = f"{min(probability, 0.99):.0%} of files are served"
+        beyond = share if probability >= 0.005 else "downloads are refused"
+        free = f"You can download {amount(balance)} more, and beyond that" if balance >= 1 else "For now,"
+        headline = f"{free} {beyond}."
+        detail, remedy = _cause(community, member, term, now, invite_abused=invite_abused)
+        advice = [remedy]
+    # `Community.standing` puts a sentence about a waiver first, which leaves room for the headline alone.
+    return [headline] if community.waiver(member, now) else [headline, detail], advice
 
 
-def _being_shared(community: Community, member: str, free: str, term: str, now: float) -> str:
-    lending = community.lending
+def _being_shared(community: Community, member: str, balance: float, term: str, now: float) -> str:
+    lending, rules = community.lending, community.rules
     if (missing := lending.missing_bytes(member, now)) >= 1:
-        return f"{amount(missing)} of recent downloads is no longer shared, and is taken from your free downloads."
-    if (owed := sum(loan.owed for _, loan in lending.of(member))) >= 1:
-        return f"Please keep your recent downloads ({amount(owed)}) shared until you have been online for {term}."
-    return f"You have {free} of free downloads left. After that, each download should stay shared for {term} online."
+        return f"{amount(missing)} of your recent downloads is not shared just now, and comes out of your balance."
+    loans = [loan for _, loan in lending.of(member) if loan.owed >= 1]
+    if loans:
+        left = _hours(rules.loan_term * max(loan.owed / loan.taken for loan in loans))
+        size = amount(sum(loan.taken for loan in loans))
+        return f"Please keep your recent downloads ({size}) shared for another {left} online."
+    if (free := balance - RESERVE * rules.allowance) >= 1:
+        return f"The next {amount(free)} is free, and any download beyond that should stay shared for {term} online."
+    return f"Each new download should stay shared for {term} online."
 
 
 def _cause(
@@ -49,12 +65,20 @@ def _cause(
             "Several others who joined with your invite took files and left, so you must first show that you share.",
             f"Download a small file and keep it shared for {term} online, or ask the operator to withdraw the invite.",
         )
-    if len(group) > 1:
+    if (
+        len(group) > 1
+        and not dropped_bytes(community, member, now)
+        and delivered(community, member, now) >= 1
+    ):
         began = community.records[member].first_download
-        left = SAME_ADDRESS_FOR if began < 0 else began + SAME_ADDRESS_FOR - now
+        wait = (
+            f"{_hours(SAME_ADDRESS_FOR)} after you first ask for a file"
+            if began < 0
+            else f"in {_hours(began + SAME_ADDRESS_FOR - now)}"
+        )
         return (
-            "Somebody who joined from your network address did not share their downloads, and you are new here.",
-            f"Wait: that stops counting against you {max(round(left / 60), 1)} minutes after you ask for a file.",
+            "You are new here, and somebody else who joined from your network address did not share.",
+            f"Wait, because that stops counting against you {wait}.",
         )
     if factors.delivered < min(factors.kept, factors.solvent):
         votes = community.votes.received(member, now)
@@ -81,6 +105,8 @@ def _cause(
 
 
 def _hours(seconds: float) -> str:
-    unit, length = ("hour", 3600) if seconds >= 3600 else ("minute", 60) if seconds >= 60 else ("second", 1)
-    count = f"{seconds / length:.3g}"
-    return f"{count} {unit}{'' if count == '1' else 's'}"
+    """Return a duration in words, rounded up so that waiting for that long is always enough."""
+    is_hours = seconds >= 7200 or seconds == 3600
+    unit, length = ("hour", 3600) if is_hours else ("minute", 60) if seconds >= 120 else ("second", 1)
+    count = max(math.ceil(round(seconds / length, 6)), 1)
+    return f"{count} {unit}{'' if count == 1 else 's'}"

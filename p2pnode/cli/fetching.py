@@ -15,6 +15,7 @@ from nodekit.client import Client
 from nodekit.errors import RefusedError, UserError
 from nodekit.text import counted, printable, size_text
 from p2pnode.cli import daemon
+from p2pnode.cli.costs import YesFlag, confirm_cost
 from p2pnode.cli.options import Home
 
 _FAILURES_SHOWN = 20
@@ -186,9 +187,11 @@ def limit(upload: Rate = None, download: Rate = None, as_json: JsonFlag = False,
         say(f"{way.title():<9} {f'{size_text(rate)}/s' if rate else 'no limit'}")
 
 
-def cancel(number: Number, as_json: JsonFlag = False, home: Home = None) -> None:
+def cancel(number: Number, yes: YesFlag = False, as_json: JsonFlag = False, home: Home = None) -> None:
     """Stop a download, and delete its unfinished files."""
-    job = daemon(home).post(f"/downloads/{number}/cancel")
+    client, route = daemon(home), f"/downloads/{number}/cancel"
+    confirm_cost(client, route, yes=yes)
+    job = client.post(route)
     left = job["problem"] if "unfinished files" in job["problem"] else "no unfinished file is left"
     print_json(job) if as_json else say(f"{job['title']}: {job['state']}; {left}.")
 
@@ -203,6 +206,7 @@ def rate(
         str, typer.Argument(metavar="ID", help="A file's ID, its link, or its number in the latest search.")
     ],
     rating: Rating,
+    yes: YesFlag = False,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
@@ -211,7 +215,10 @@ def rate(
     Your rating replaces the automatic one for the members that sent the file. You stop sharing a file that
     you rate fake.
     """
-    answer = daemon(home).post("/ratings", target=target, rating=rating.value)
+    client = daemon(home)
+    if rating is Rating.fake:
+        confirm_cost(client, "/ratings", yes=yes, target=target)
+    answer = client.post("/ratings", target=target, rating=rating.value)
     if as_json:
         print_json(answer)
     elif not answer["transfers"]:

@@ -10,7 +10,7 @@ from nodekit.cli.browser import PrintFlag, open_page
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import absolute, home_folder, print_json, say
 from nodekit.errors import NotOfferedError, UserError
-from nodekit.text import duration_text
+from nodekit.text import duration_text, size_text
 from p2pnode.cli import PROGRAM, daemon
 from p2pnode.cli.options import Home
 from p2pnode.cli.status import show_status
@@ -69,23 +69,25 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
 
 
 def standing(as_json: JsonFlag = False, home: Home = None) -> None:
-    """Explain how likely your searches and downloads are to be served, and how to improve that."""
+    """Say whether your downloads are served, and what would help if they are not."""
     view = daemon(home).get("/standing")
     if as_json:
         print_json(view)
         return
-    if not view["current"]:
-        say("The supernode cannot be reached, so this may be out of date.", "")
-    say(*view["explanation"])
-    if view["cooldown_left"]:
+    # A daemon of an earlier release sends no summary.
+    say(*view.get("summary", [*view["explanation"], *view["advice"]]))
+    if view["cooldown_left"] and view["current"]:
         say(f"You were refused, and can try again in {duration_text(view['cooldown_left'])}.")
+    say("", "Details:" if view["current"] else "Details, as a supernode last gave them:")
+    if view.get("verified"):
+        balance = f"{'-' if view['balance'] < 0 else ''}{size_text(abs(view['balance']))}"
+        say(f"  Balance      {balance}: what you can download without sharing.")
+    if view.get("owed"):
+        say(f"  On loan      {size_text(view['owed'])}: downloads that you pay for by keeping them shared.")
     say(
-        "",
-        f"Authenticity {view['authenticity']:+.2f} (-1 to +1): how others rated your uploads.",
-        f"Credibility   {view['credibility']:.2f} (0 to 1): how far your ratings are believed.",
+        f"  Authenticity {view['authenticity']:+.2f} (-1 to +1): how others rated your uploads.",
+        f"  Credibility  {view['credibility']:.2f} (0 to 1): how far your ratings are believed.",
     )
-    if view["advice"]:
-        say("", "To raise your contribution:", *(f"  {line}" for line in view["advice"]))
 
 
 def open_(only_print: PrintFlag = False, as_json: JsonFlag = False, home: Home = None) -> None:

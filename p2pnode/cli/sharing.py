@@ -9,6 +9,7 @@ from nodekit.cli.options import JsonFlag, make_app
 from nodekit.cli.output import absolute, print_json, print_table, say
 from nodekit.text import size_text
 from p2pnode.cli import daemon
+from p2pnode.cli.costs import YesFlag, confirm_cost
 from p2pnode.cli.options import Home
 
 app = make_app("Choose the folders that you share.", epilog=None)
@@ -25,11 +26,14 @@ def add(folder: str, as_json: JsonFlag = False, home: Home = None) -> None:
 @app.command()
 def remove(
     folder: Annotated[str, typer.Argument(help="The folder, or the name that it is shared as.")],
+    yes: YesFlag = False,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
     """Stop sharing a folder. Its files stay where they are."""
-    share = daemon(home).post("/shares/remove", folder=str(absolute(Path(folder))), name=folder)
+    client, path = daemon(home), str(absolute(Path(folder)))
+    confirm_cost(client, "/shares/remove", yes=yes, folder=path, name=folder)
+    share = client.post("/shares/remove", folder=path, name=folder)
     print_json(share) if as_json else say(f"No longer sharing {share['name']}.")
 
 

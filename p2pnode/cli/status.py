@@ -1,8 +1,12 @@
 """Prints the output of `p2pnode status`."""
 
+from typing import Any
+
 from nodekit.cli.output import print_json, say
 from nodekit.client import Client
 from nodekit.text import counted, size_text
+
+_SUMMARY_LINES = 3
 
 
 def show_status(client: Client, *, as_json: bool) -> None:
@@ -27,7 +31,14 @@ def show_status(client: Client, *, as_json: bool) -> None:
         f"Saving to  {state['downloads_folder']}",
     )
     if standing := state["standing"]:
-        say(
-            f"Standing   {standing['service_probability']:.0%} of requests served; "
-            f"gave {size_text(standing['uploaded'])}, took {size_text(standing['downloaded'])}"
-        )
+        _show_standing(standing, is_connected=state["connected"])
+
+
+def _show_standing(standing: dict[str, Any], *, is_connected: bool) -> None:
+    """Print the standing's summary, or one line if the network's policy needs more than three to explain."""
+    traffic = f"gave {size_text(standing['uploaded'])}, took {size_text(standing['downloaded'])}"
+    summary = standing.get("summary", ())  # a daemon of an earlier release sends none
+    if 0 < len(summary) <= _SUMMARY_LINES and (standing["verified"] or not is_connected):
+        say(f"Traffic    {traffic}", f"Standing   {summary[0]}", *(f"{'':<11}{line}" for line in summary[1:]))
+    else:
+        say(f"Standing   {standing['service_probability']:.0%} of requests served; {traffic}")

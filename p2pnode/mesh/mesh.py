@@ -26,6 +26,7 @@ from p2pnode.mesh.links.visits import Visits
 from p2pnode.mesh.mode import Mode
 from p2pnode.mesh.permits.granting import Granting
 from p2pnode.mesh.permits.reciprocity import Reciprocity
+from p2pnode.mesh.permits.records import Records
 from p2pnode.mesh.permits.requesting import PermitRequests
 from p2pnode.mesh.searching import Searching
 from p2pnode.mesh.serving import Serving
@@ -35,6 +36,7 @@ from p2pnode.shares.library import Library
 from p2pnode.transfer.blocklist import Blocklist
 from p2pnode.uplink.link import Uplink
 from p2pnode.uplink.reports import Reports
+from p2pnode.uplink.standing import OwnRecord
 from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import MESH_SERVICE
 from protocol.mesh import HostsRequest, OpinionRequest, Retraction, RollCall
@@ -61,6 +63,7 @@ class Mesh:
         library: Library,
         tickets: TicketChecker,
         reports: Reports,
+        own_record: OwnRecord,
         conduct: Conduct,
     ) -> None:
         self._listener, self._credentials = resources.listener, credentials
@@ -83,13 +86,16 @@ class Mesh:
             own_id, settings.mesh, mode, handshake, hosts, floods, monitor, proofs, blocklist
         )
         self.reciprocity = reciprocity = Reciprocity(settings.reciprocity, floods, conduct, store)
+        self.records = records = Records(credentials.network, store, handshake.dated)
         self._visits = visits = Visits(handshake)
         self.searching = Searching(floods, visits, hosts)
         self.permit_requests = PermitRequests(
-            credentials, floods, self.searching, visits, reciprocity, reports
+            credentials, floods, self.searching, visits, reciprocity, reports, own_record
         )
         self._catalogue = MeshCatalogue(own_id, resources.home / "mesh", library)
-        granting = Granting(credentials, seals, mode, handshake, library, tickets, reports, reciprocity)
+        granting = Granting(
+            credentials, seals, mode, handshake, library, tickets, reports, reciprocity, records
+        )
         self._serving = serving = Serving(own_id, mode, uplink, handshake, library, self._catalogue, granting)
         floods.responders = {
             Query: serving.query,
@@ -114,6 +120,7 @@ class Mesh:
                 stack.push_async_callback(tasks.close)
                 self._uplink.while_connected.append(self._ask_for_hosts)
                 tasks.spawn(self._run(), "mesh")
+                tasks.spawn(self.records.keep_time(), "running time")
             yield
 
     async def _serve(self, sock: socket.socket) -> None:
@@ -153,6 +160,7 @@ class Mesh:
                 pong = await self._uplink.request(HostsRequest(), Pong)
                 self.hosts.learn(pong.hosts or (), sure=True)
                 self.handshake.note_date(pong.now or 0.0)
+                self.records.note_date(pong.now or 0.0)
             lonely = self.mode.on_mesh and not self.floods.neighbours
             await asyncio.sleep(_FIRST_LOOK if lonely else pause * random.uniform(0.5, 1.5))
             pause = pause if lonely else min(4 * pause, _LAST_ASKING)

@@ -1,7 +1,5 @@
 """Defines the routes that describe the peer itself, and those that search and browse what others share."""
 
-import asyncio
-import contextlib
 import time
 
 from pydantic import Field
@@ -14,11 +12,10 @@ from p2pnode.daemon import Peer
 from p2pnode.web import mesh_views as mesh_views
 from p2pnode.web import views
 from p2pnode.web.doctor import Finding, examine
+from p2pnode.web.standing_views import StandingView, own_standing
 from protocol import limits
 from protocol.fields import Word
-from protocol.messages import Query, RecordRequest, RecordUpdate
-
-_REFRESH_WAIT = 1.0
+from protocol.messages import Query
 
 
 class SearchRequest(Request):
@@ -42,32 +39,20 @@ class PeerApi:
     def __init__(self, peer: Peer) -> None:
         self._peer = peer
 
-    async def _refresh_standing(self) -> bool:
-        """Ask the supernode for the current standing, and say whether it answered in time.
-
-        The stored standing may be out of date, because it also depends on other members' records.
-        """
-        if self._peer.uplink.connected.is_set():
-            with contextlib.suppress(UserError, TimeoutError):
-                async with asyncio.timeout(_REFRESH_WAIT):
-                    await self._peer.uplink.request(RecordRequest(), RecordUpdate)
-                return True
-        return False
-
     @route("GET", "/status", every=2)
     async def status(self) -> views.Status:
         """Return the node's state, and the member's standing: the scores that decide whether it is served."""
-        await self._refresh_standing()
+        await self._peer.refresh_standing()
         return views.status(self._peer)
 
     @route("GET", "/standing")
-    async def standing(self) -> views.StandingView:
+    async def standing(self) -> StandingView:
         """Return how likely this member is to be served, why, and how to improve that."""
-        current, own = await self._refresh_standing(), self._peer.own_record
-        if own.update is None or own.record is None:
+        current, own = await self._peer.refresh_standing(), self._peer.own_record
+        if (standing := own_standing(self._peer)) is None or own.record is None:
             raise UserError(f"the supernode has sent no standing yet: {self._peer.uplink.problem}")
-        return views.StandingView(
-            **dict(own.update.standing),
+        return StandingView(
+            **dict(standing),
             current=current,
             sequence=own.record.sequence,
             counters=own.record.counters,
@@ -108,7 +93,7 @@ class PeerApi:
     async def search(self, body: SearchRequest) -> views.SearchView:
         """Search what the other members share.
 
-        Each search counts as one request, which may be refused if this member has given too little.
+        Each search counts as one request, which can be refused only in a network that does not lend.
         """
         sizes = [
             size if size is None else min(int(size), limits.MAX_FILE_SIZE)
@@ -125,7 +110,7 @@ class PeerApi:
     async def browse(self, body: BrowseRequest) -> views.FolderView:
         """List one folder of a member.
 
-        Each listing counts as one request, which may be refused if this member has given too little.
+        Each listing counts as one request, which can be refused only in a network that does not lend.
         """
         folder = await self._peer.finder.folder(body.peer, body.folder)
         folders, files = await self._peer.finder.browse(folder, recursive=False)

@@ -27,8 +27,7 @@ def readings(peer: Peer) -> Iterator[Reading]:
     )
     yield Reading("p2pnode_uploads", "Uploads that are sending.", sending)
     yield Reading("p2pnode_limit_bytes_per_second", "Rate limits; 0 is none.", limits, "direction")
-    if update := peer.own_record.update:
-        standing = update.standing
+    if standing := peer.own_record.standing:
         yield Reading("p2pnode_uploaded_bytes_total", "Bytes given, by the ledger.", standing.uploaded)
         yield Reading("p2pnode_downloaded_bytes_total", "Bytes taken, by the ledger.", standing.downloaded)
         yield Reading("p2pnode_service_probability", "Chance of being served.", standing.service_probability)

@@ -7,6 +7,7 @@ from nodekit.web.routes import routes_of
 from nodekit.web.site import Page, Site
 from p2pnode.daemon import Peer
 from p2pnode.web.api import PeerApi
+from p2pnode.web.costs import CostsApi
 from p2pnode.web.metrics import readings
 from p2pnode.web.shares import SharesApi
 from p2pnode.web.transfers import TransfersApi
@@ -17,7 +18,7 @@ PAGE = Page("peer", Path(__file__).with_name("page"))
 def peer_site(peer: Peer, operator: Site) -> Site:
     return Site(
         "p2pnode",
-        [*routes_of(PeerApi(peer), TransfersApi(peer), SharesApi(peer)), *operator.routes],
+        [*routes_of(PeerApi(peer), TransfersApi(peer), SharesApi(peer), CostsApi(peer)), *operator.routes],
         {**operator.pages, "/": PAGE},
         lambda: chain(readings(peer), operator.readings()),
     )

@@ -11,10 +11,10 @@ from pydantic import BaseModel, BeforeValidator
 from nodekit.text import counted
 from p2pnode.daemon import Peer
 from p2pnode.web.disguises import is_disguised
+from p2pnode.web.standing_views import OwnStanding, own_standing
 from protocol.magnet import Magnet
-from protocol.messages import Entry, Provider, Result, Standing, Subfolder
+from protocol.messages import Entry, Provider, Result, Subfolder
 from protocol.paths import DOWNLOADS_LABEL, base_name
-from protocol.records import Counters
 
 # JSON can hold only valid Unicode, but a local path may contain any bytes. Invalid ones are replaced.
 LocalText = Annotated[str, BeforeValidator(lambda value: os.fsencode(value).decode(errors="replace"))]
@@ -40,13 +40,7 @@ class Status(BaseModel):
     published_entries: int
     downloads_folder: LocalText
     ui_url: str
-    standing: Standing | None
-
-
-class StandingView(Standing):
-    current: bool
-    sequence: int
-    counters: Counters
+    standing: OwnStanding | None
 
 
 class StandingPoint(BaseModel):
@@ -127,7 +121,7 @@ def status(peer: Peer) -> Status:
         published_entries=peer.library.published_entries,
         downloads_folder=str(peer.downloads_folder),
         ui_url=peer.resources.control.browser_url(),
-        standing=peer.own_record.update.standing if peer.own_record.update else None,
+        standing=own_standing(peer),
     )
 
 

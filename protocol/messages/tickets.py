@@ -73,9 +73,7 @@ class Grant(Struct):
     sources: list[Source] = Field(default_factory=list, max_length=limits.MAX_SOURCES)
     later: bool | None = None  # with `offline`: providers are online, but earlier previews are still open
     drives_away: bool | None = None  # with `unknown`: the file may be on some member's drive that is away
-    after_loans: bool | None = (
-        None  # with `offline`: the file is lent once the member's other loans have arrived
-    )
+    after_loans: bool | None = None  # with `offline`: it is lent once the member's other loans have arrived
 
 
 class Tickets(Message):

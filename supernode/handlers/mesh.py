@@ -109,4 +109,11 @@ class MeshHandler:
         is_fresh = abs(ledger.now - permit.dated) < window and not ledger.transfers.get(permit.id)
         if is_fresh and all(may_transfer(ledger, end) for end in ends):
             transfer = ledger.gate.issue(*ends, permit.file, permit.size, ledger.now, serial_of(permit.id))
+            # No supernode was there to refuse the download, so it must not come back as a debt that locks the
+            # member out.
+            if (
+                ledger.community.policy.lends
+                and permit.downloader not in ledger.community.members.withholding
+            ):
+                transfer.loan = permit.file
             ledger.transfers.put(permit.id, transfer)

@@ -2,9 +2,9 @@
 
 import asyncio
 import contextlib
-import dataclasses
 import time
 from collections import Counter
+from typing import NamedTuple
 
 from fairness import Decision
 from nodekit.net.credentials import Credentials
@@ -13,9 +13,10 @@ from protocol import messages
 from protocol.errors import RevokedError
 from protocol.messages import RecordRequest
 from protocol.messages.standing import NEVER
-from protocol.records import Counters, RepRecord, Signed
+from protocol.records import Counters, RepRecord, Signed, SignedStanding
 from supernode.ledger.ledger import Ledger, LedgerError
 from supernode.members.roster import Roster
+from supernode.members.statement import Statement, as_message, statement, still_holds
 
 # Seconds for which changes are gathered, so that a running transfer causes a few records a second and not one
 # for each receipt.
@@ -24,22 +25,25 @@ _PERIOD = 60.0  # seconds; a change in availability alone is not worth a new rec
 _PERIODIC_AT_ONCE = 3
 
 
+class _Latest(NamedTuple):
+    counters: Counters
+    figures: SignedStanding
+    signed: Signed
+
+
 class StandingSender:
     def __init__(self, credentials: Credentials, ledger: Ledger, roster: Roster) -> None:
         self._credentials = credentials
         self._ledger = ledger
         self._roster = roster
-        self._latest: dict[str, tuple[Counters, Signed]] = {}
+        self._latest: dict[str, _Latest] = {}
         self._due: set[str] = set()
         self._sequences: Counter[str] = Counter()
         self._wake = asyncio.Event()
         ledger.on_trade = self.send_soon
 
     def standing(self, member: str) -> messages.Standing:
-        standing = self._ledger.community.standing(member, self._ledger.now)
-        fields = {field.name: getattr(standing, field.name) for field in dataclasses.fields(standing)}
-        amounts = {name: max(fields[name], 0) for name in ("uploaded", "downloaded")}
-        return messages.Standing.model_validate(fields | amounts, strict=False)
+        return as_message(self._ledger.community.standing(member, self._ledger.now))
 
     def refusal(self, member: str, decision: Decision) -> messages.Refusal:
         if decision.basis == "draw" and decision.retry_after:
@@ -72,11 +76,18 @@ class StandingSender:
         record = self._ledger.community.records[member]
         return Counters(**{name: max(getattr(record, name), 0) for name in Counters.model_fields})
 
-    def _is_current(self, member: str) -> bool:
-        return member in self._latest and self._latest[member][0] == self._counters(member)
+    def _statement(self, member: str) -> Statement:
+        return statement(self._ledger.community, member, self._ledger.now)
+
+    def _is_current(self, member: str, figures: SignedStanding) -> bool:
+        latest = self._latest.get(member)
+        return bool(
+            latest and latest.counters == self._counters(member) and still_holds(latest.figures, figures)
+        )
 
     def _draft(self, member: str) -> messages.RecordUpdate:
-        if not self._is_current(member):
+        standing, loans, figures = self._statement(member)
+        if not self._is_current(member, figures):
             share, counters, signer = (
                 self._ledger.own_share(member),
                 self._counters(member),
@@ -85,9 +96,12 @@ class StandingSender:
             # The sequence follows the network's clock, so a later record has a higher one whichever supernode
             # signs it.
             sequence = self._sequences[member] = max(self._sequences[member] + 1, int(self._ledger.now * 1e3))
-            record = RepRecord(member=member, sequence=sequence, counters=counters, share=share)
-            self._latest[member] = counters, record.sign(signer.network, signer.key, signer.certificate)
-        return messages.RecordUpdate(record=self._latest[member][1], standing=self.standing(member))
+            record = RepRecord(
+                member=member, sequence=sequence, counters=counters, share=share, standing=figures
+            )
+            signed = record.sign(signer.network, signer.key, signer.certificate)
+            self._latest[member] = _Latest(counters, figures, signed)
+        return messages.RecordUpdate(record=self._latest[member].signed, standing=standing, loans=loans)
 
     def presented(self, member: str, signed: Signed) -> None:
         """Merge the signed record that a member presents when it connects.
@@ -120,7 +134,11 @@ class StandingSender:
                 round_due = time.monotonic() + _PERIOD
                 unchecked = unchecked or list(self._roster.sessions)
             # The periodic records go out a few at a time, or a large network would hold up every search.
-            due.update(member for member in unchecked[-_PERIODIC_AT_ONCE:] if not self._is_current(member))
+            due.update(
+                member
+                for member in unchecked[-_PERIODIC_AT_ONCE:]
+                if not self._is_current(member, self._statement(member).figures)
+            )
             del unchecked[-_PERIODIC_AT_ONCE:]
             await self._ledger.stage_gradually()
             drafts = []

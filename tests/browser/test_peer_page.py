@@ -211,11 +211,11 @@ def test_a_refusal_is_in_the_words_of_the_standing(page, lan):
     search(page, "big")
     expect(page.get_by_role("alert")).to_contain_text("Refused for low contribution; try again in")
     told = page.get_by_role("alert").get_by_role("listitem").all_inner_texts()
-    assert any(line.startswith("To raise it: Share files") for line in told)
+    assert any(line.startswith("What would help: Share files") for line in told)
     page.get_by_role("link", name="See my standing").click()
     expect(page.get_by_role("img", name="Service probability, now 0%")).to_be_visible()
     for line in told:
-        expect(page.get_by_role("main")).to_contain_text(line.removeprefix("To raise it: "))
+        expect(page.get_by_role("main")).to_contain_text(line)
 
 
 def test_outages_are_shown_and_end_by_themselves(page, lan):

@@ -9,8 +9,19 @@ from protocol import trading as t
 from protocol.bundles import Bundle
 from protocol.files import EMPTY_FILE_ID
 from protocol.identity import Network, certify, key_id
+from protocol.messages.standing import Loans, NamedLoan, digest_of
 from protocol.permits import Pact, Permit, Testimony
-from protocol.records import Counters, Fact, Receipt, RepRecord, Revocation, Signed, Ticket
+from protocol.records import (
+    Counters,
+    Fact,
+    MeshTerms,
+    Receipt,
+    RepRecord,
+    Revocation,
+    Signed,
+    SignedStanding,
+    Ticket,
+)
 from protocol.seals import Passport, Seal
 
 ROOT, SUPERNODE, MEMBER = (Ed25519PrivateKey.from_private_bytes(bytes([n]) * 32) for n in (1, 2, 3))
@@ -199,3 +210,21 @@ DRIVES_AWAY = [
     m.Tickets(grants=[m.Grant(outcome="unknown", drives_away=True)]),
 ]
 PREVIEW_TICKET = RECORDS[0].model_copy(update={"preview": True})
+
+LOANS = Loans(named=[NamedLoan(file=FILE, owed=300, left=1.5)], unnamed=7)
+LENDING = [
+    m.Tickets(grants=[m.Grant(outcome="offline", after_loans=True)]),
+    m.RecordUpdate(record=SIGNED, standing=STANDING, loans=LOANS),
+    mesh.Petition(permit=SIGNED, record=SIGNED),
+]
+RECORD_WITH_STANDING = RECORDS[3].model_copy(
+    update={
+        "standing": SignedStanding(
+            **STANDING.model_dump(),
+            signed=9.0,
+            owed=307,
+            digest=digest_of(STANDING, LOANS),
+            mesh=MeshTerms(probability=0.5, free=1, limit=8, lifetime=60.0),
+        )
+    }
+)

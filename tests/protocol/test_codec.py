@@ -9,15 +9,17 @@ from protocol import messages as m
 from protocol.connection import Connection, Envelope, Side, State, encode
 from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame
-from protocol.limits import MAX_BATCH, MAX_PAYLOAD
+from protocol.limits import MAX_BATCH, MAX_NAMED_LOANS, MAX_PAYLOAD
 from tests.protocol.samples import (
     DRIVES_AWAY,
     FILE,
     FULLER,
+    LENDING,
     MESSAGES,
     NETWORK,
     PREVIEW_TICKET,
     PREVIEWING,
+    RECORD_WITH_STANDING,
     RECORDS,
     SUPERNODE,
     TOKEN,
@@ -58,7 +60,7 @@ def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
             key
-            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY
+            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING
             if type(each) is kind
             for key in msgpack.unpackb(each.pack())
         }
@@ -79,7 +81,11 @@ def test_pinned_signed_bytes(record):
 
 @pytest.mark.parametrize(
     ("feature", "message"),
-    [*(("previews", each) for each in PREVIEWING), *(("drives", each) for each in DRIVES_AWAY)],
+    [
+        *(("previews", each) for each in PREVIEWING),
+        *(("drives", each) for each in DRIVES_AWAY),
+        *(("lending", each) for each in LENDING),
+    ],
 )
 def test_pinned_bytes_of_later_fields(feature, message):
     pinned = bytes.fromhex(PINNED[f"{name(message)}+{feature}"])
@@ -89,6 +95,17 @@ def test_pinned_bytes_of_later_fields(feature, message):
 
 def test_pinned_bytes_of_a_preview_ticket():
     assert PREVIEW_TICKET.sign(NETWORK, SUPERNODE).pack().hex() == PINNED["Ticket+previews"]
+
+
+def test_pinned_bytes_of_a_record_with_a_standing():
+    assert RECORD_WITH_STANDING.sign(NETWORK, SUPERNODE).pack().hex() == PINNED["RepRecord+lending"]
+
+
+def test_too_many_named_loans_are_a_violation():
+    update = LENDING[1].model_dump()
+    update["loans"]["named"] *= MAX_NAMED_LOANS + 1
+    with pytest.raises(ViolationError, match="named"):
+        m.RecordUpdate.unpack(msgpack.packb(update))
 
 
 part = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="/\0"), min_size=1, max_size=20)

@@ -21,13 +21,15 @@ export function openDialog(title, content, kind = "") {
   dialog.showModal();
 }
 
-/** Ask the user to confirm an action, and resolve to whether they agreed. */
+/** Ask the user to confirm an action, and resolve to whether they agreed. `consequence` may be a list. */
 export function confirm(title, consequence, verb) {
   return new Promise((resolve) =>
     openDialog(title, ({ close, signal }) => {
       signal.addEventListener("abort", () => resolve(false));
       const agree = button(verb, () => (resolve(true), close()), { kind: "danger" });
-      return [h("p", consequence), h(".actions", button("Go back", close, { autofocus: true }), agree)];
+      const paragraphs = [consequence].flat().filter(Boolean);
+      const actions = h(".actions", button("Go back", close, { autofocus: true }), agree);
+      return [...paragraphs.map((text) => h("p", text)), actions];
     }),
   );
 }

@@ -18,7 +18,9 @@ export function standingTiles(standing) {
     tile("Gave", size(standing.uploaded), "Uploaded to others"),
     tile("Took", size(standing.downloaded), "Downloaded from others"),
     tile("Balance", size(standing.balance), "Left to download without giving more"),
-    tile("Contribution", percent(standing.contribution), "Giving, compared with taking"),
+    standing.owed > 0
+      ? tile("On loan", size(standing.owed), "Paid for by keeping it shared")
+      : tile("Contribution", percent(standing.contribution), "How well the member does its part"),
     tile("Authenticity", signed(standing.authenticity), "How others rated the uploads, −1 to +1"),
     tile("Credibility", standing.credibility.toFixed(2), "How far own ratings are believed, 0 to 1"),
   );

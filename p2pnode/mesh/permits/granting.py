@@ -4,6 +4,7 @@ from nodekit.net.credentials import Credentials
 from p2pnode.mesh.links.handshake import Handshake
 from p2pnode.mesh.mode import Mode
 from p2pnode.mesh.permits.reciprocity import Reciprocity
+from p2pnode.mesh.permits.records import Records
 from p2pnode.shares.library import Library
 from p2pnode.uplink.reports import Reports
 from p2pnode.uploads.tickets import TicketChecker
@@ -20,6 +21,12 @@ _DATE_SLACK = 86400.0
 # The codes of the Failure messages with which a provider turns down a Petition.
 NEEDS_TICKET, REFUSED, NOT_SHARED, TRY_AGAIN = "needs-ticket", "refused", "not-shared", "try-again"
 
+_NOT_HONOURED = {
+    "old": "your signed record is too old",
+    "spent": "this file would exceed what one member sends on your signed record",
+    "unlucky": "your signed record does not cover this file",
+}
+
 
 class Granting:
     def __init__(
@@ -32,6 +39,7 @@ class Granting:
         tickets: TicketChecker,
         reports: Reports,
         reciprocity: Reciprocity,
+        records: Records,
     ) -> None:
         self._credentials = credentials
         self._seals = seals
@@ -41,6 +49,7 @@ class Granting:
         self._tickets = tickets
         self._reports = reports
         self._reciprocity = reciprocity
+        self._records = records
 
     async def petition(self, member: str, petition: Petition) -> Consent | Failure:
         own, signed = self._credentials, petition.permit
@@ -57,8 +66,11 @@ class Granting:
         copies = self._library.store.copies(permit.file) if self._library.offers(permit.file) else []
         if not copies or copies[0].stamp.size != permit.size:
             return Failure(code=NOT_SHARED, reason="does not share the file")
-        if why := await self._reciprocity.objection(member, permit.file, copies[0].path, permit.size):
-            return Failure(code=REFUSED, reason=why)
+        outcome = self._records.decide(member, petition.record, permit.file, permit.size)
+        if outcome != "honoured" and (
+            why := await self._reciprocity.objection(member, permit.file, copies[0].path, permit.size)
+        ):
+            return Failure(code=REFUSED, reason=f"{_NOT_HONOURED[outcome]}; {why}" if outcome else why)
         if signed.body in self._tickets.uploads:
             raise ViolationError("the permit has been used before")
         self._tickets.permit(permit, signed)

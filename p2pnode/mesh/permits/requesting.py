@@ -14,7 +14,7 @@ from p2pnode.mesh.permits.reciprocity import REFUSAL_HOLDS, Reciprocity
 from p2pnode.mesh.searching import MAX_FILES_KEPT, Offer, Searching
 from p2pnode.uplink.link import Disconnected
 from p2pnode.uplink.reports import Reports
-from p2pnode.uplink.standing import Refused
+from p2pnode.uplink.standing import ADVICE, OwnRecord, Refused
 from protocol.errors import ViolationError
 from protocol.files import piece_count
 from protocol.identity import certified_key
@@ -46,7 +46,7 @@ class Unreciprocated(Refused):
     """A provider on the mesh has refused this member. The message includes the provider's reason."""
 
     def __init__(self, name: str, why: str, provider: str = "") -> None:
-        advice = "To raise it: share files that others want, and stay online to serve them."
+        advice = f"{ADVICE}Share files that others want, and stay online to serve them."
         UserError.__init__(self, f"refused by {name} for low contribution\n  {why}\n  {advice}")
         self.in_cooldown, self.cooldown = False, REFUSAL_HOLDS
         self.provider = provider
@@ -67,6 +67,7 @@ class PermitRequests:
         visits: Visits,
         reciprocity: Reciprocity,
         reports: Reports,
+        own_record: OwnRecord,
     ) -> None:
         self._credentials = credentials
         self._floods = floods
@@ -74,6 +75,7 @@ class PermitRequests:
         self._visits = visits
         self._reciprocity = reciprocity
         self._reports = reports
+        self._own_record = own_record
         self._taken: dict[tuple[str, str], Offer] = {}  # by file and provider
         self._refused: dict[str, tuple[float, _Setback]] = {}  # by provider, until when
 
@@ -160,7 +162,7 @@ class PermitRequests:
                 dated=theirs.dated,
             )
             signed = permit.sign(own.network, own.key)
-            reply = await ask(host, Petition(permit=signed))
+            reply = await ask(host, Petition(permit=signed, record=self._own_record.for_providers))
             if isinstance(reply, Failure):
                 return reply
             if not isinstance(reply, Consent):

@@ -7,6 +7,9 @@ import { sentence } from "../kit/format.js";
 import { notify } from "../kit/notices.js";
 import { badge, iconButton } from "../kit/widgets.js";
 
+/** Return what posting `body` to `route` would cost the member, in words. It is empty if that costs nothing. */
+export const costOf = async (route, body) => (await post(`${route}/cost`, body)).warning;
+
 export async function download(target, title) {
   const job = await post("downloads", { target, title });
   const headline = job.problem.split("\n")[0];
@@ -48,11 +51,11 @@ export function rateButton(file, name) {
   const consequence =
     `Do this if ${name} is not what its name promised. ` +
     "The rating counts against the members who sent the file, and you stop sharing it.";
+  async function rateFake() {
+    const cost = await costOf("ratings", { target: file.id });
+    if (await confirm("Rate this file fake?", [consequence, cost], "Rate fake")) await rate("fake");
+  }
   return file.rated_fake
     ? iconButton("check", "Rate good after all", () => rate("good"))
-    : iconButton(
-        "flag",
-        "Rate fake",
-        async () => (await confirm("Rate this file fake?", consequence, "Rate fake")) && rate("fake"),
-      );
+    : iconButton("flag", "Rate fake", rateFake);
 }

@@ -9,7 +9,7 @@ import { List } from "../kit/list.js";
 import { poll } from "../kit/live.js";
 import { failure, loading, refusal } from "../kit/states.js";
 import { badge, iconButton, meter, table } from "../kit/widgets.js";
-import { copyLinkButton, rateButton, saveButton } from "./actions.js";
+import { copyLinkButton, costOf, rateButton, saveButton } from "./actions.js";
 import { speeds } from "./speeds.js";
 
 const STATES = {
@@ -49,12 +49,12 @@ function progressText(job) {
 function controls(job) {
   const order = (verb) => post(`downloads/${job.id}/${verb}`);
   const loss = `The unfinished files of ${job.title} will be deleted.`;
-  const cancel = iconButton(
-    "close",
-    "Cancel",
-    async () =>
-      (!job.received || (await confirm("Cancel this download?", loss, "Cancel download"))) && order("cancel"),
-  );
+  const cancel = iconButton("close", "Cancel", async () => {
+    const cost = await costOf(`downloads/${job.id}/cancel`);
+    const isHarmless = !job.received && !cost;
+    if (isHarmless || (await confirm("Cancel this download?", [loss, cost], "Cancel download")))
+      await order("cancel");
+  });
   if (job.state === "running") return [iconButton("pause", "Pause", () => order("pause")), cancel];
   if (job.state === "paused") return [iconButton("play", "Resume", () => order("resume")), cancel];
   if (job.state !== "done")

@@ -1,7 +1,7 @@
 // Starts the peer's page, and keeps its sidebar and its connection banner up to date.
 
 import { h, update } from "../kit/dom.js";
-import { counted, percent, sentence } from "../kit/format.js";
+import { counted, sentence } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { start } from "../kit/shell.js";
 import { serviceTone } from "../kit/standing.js";
@@ -29,8 +29,8 @@ function identity({ name, connected, mode, neighbours, network_name: network, st
     h("b.cut", name),
     h(`small.cut.dot.${connected ? "good" : onMesh ? "warn" : "bad"}`, { title: meaning }, link),
     standing && [
-      h("a.quiet", { href: "#/standing" }, `${percent(served)} of requests served`),
-      meter(served, "Service probability", serviceTone(served)),
+      h("a.quiet", { href: "#/standing" }, standing.brief),
+      connected && meter(served, "Service probability", serviceTone(served)),
     ],
   ];
 }

@@ -9,6 +9,7 @@ import { List } from "../kit/list.js";
 import { notify } from "../kit/notices.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { badge, button, field, form, heading, iconButton, input, section, submit } from "../kit/widgets.js";
+import { costOf } from "./actions.js";
 
 function showSkipped({ name, skipped }, total) {
   function content({ signal }) {
@@ -38,8 +39,10 @@ function showSkipped({ name, skipped }, total) {
 }
 
 async function remove({ name, path }) {
-  if (await confirm(`Stop sharing ${name}?`, "Its files stay where they are.", "Stop sharing")) {
-    await post("shares/remove", { folder: path, name });
+  const share = { folder: path, name };
+  const cost = await costOf("shares/remove", share);
+  if (await confirm(`Stop sharing ${name}?`, ["Its files stay where they are.", cost], "Stop sharing")) {
+    await post("shares/remove", share);
   }
 }
 

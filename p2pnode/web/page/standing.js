@@ -31,27 +31,20 @@ function gauge(probability) {
 function summary({ standing, connected }) {
   if (!standing)
     return h(".card", empty("chart", "No standing yet", "It appears once this node has connected."));
-  const [headline, ...reasons] = standing.explanation;
-  const advice = standing.advice.length
-    ? prose(standing.advice)
-    : h("p.quiet", "Nothing is needed. Keep sharing, and stay online.");
+  const [headline, ...rest] = standing.summary;
   return [
     h(
       "section.card.verdict",
-      gauge(standing.service_probability),
+      connected && gauge(standing.service_probability),
       h(
         "div",
-        h(".quiet", "Service probability: the chance that your next search or download is allowed"),
+        connected && h(".quiet", "Service probability: the chance that your next download is allowed"),
         h("p.headline", headline),
-        standing.cooldown_left > 0 &&
+        prose(rest),
+        connected &&
+          standing.cooldown_left > 0 &&
           h("p.caution", `You were refused, and can try again in ${duration(standing.cooldown_left)}.`),
-        !connected && h("p.caution", "This node is not connected, so these figures may be out of date."),
       ),
-    ),
-    h(
-      ".columns",
-      section("How it is worked out", null, h(".padded", prose(reasons))),
-      section("What would raise it", null, h(".padded", advice)),
     ),
     standingTiles(standing),
   ];

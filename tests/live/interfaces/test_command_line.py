@@ -75,7 +75,9 @@ def test_text_output(lan, tmp_path):
 
 def test_a_refusal_exits_3_or_is_waited_out(lan):
     files = {"first.bin": content(2 * MIB), "second.bin": content(100)}
-    alice = lan.peer("alice", files, "fairness.allowance=1MiB", "fairness.cooldown=0.2s")
+    alice = lan.peer(
+        "alice", files, "fairness.allowance=1MiB", "fairness.cooldown=0.2s", "fairness.lending=false"
+    )
     rider = lan.peer("rider", None, "shares.downloads=false")
     first, second = sorted(rider.search("bin"), key=lambda result: result["name"])
     rider.fetch(first["id"])
@@ -84,7 +86,7 @@ def test_a_refusal_exits_3_or_is_waited_out(lan):
         refused = rider.run(*arguments)
         assert refused.returncode == 3
         assert "past your 1.0 MiB allowance" in refused.stderr
-        assert "To raise it: Share files" in refused.stderr
+        assert "What would help: Share files" in refused.stderr
 
     waiting = rider.json("get", second["id"], "--no-wait")
     assert waiting["state"] == "running"
