@@ -8,29 +8,39 @@ from operator import itemgetter
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
+from pydantic import ByteSize
+
+from fairness.accounting.loans import PUBLISHING_TIME
 from nodekit.errors import UserError
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.settings import PeerSettings, SearchSettings, ShareSettings, TransferSettings
+from p2pnode.shares.scanning.scans import DOWNLOADS
 from p2pnode.startup import open_node
 from p2pnode.uplink.link import Disconnected
 from p2pnode.uplink.standing import Refused
 from protocol import messages
 from protocol.addresses import Address
 from protocol.fields import Verdict
-from protocol.files import hash_piece
+from protocol.files import PIECE_SIZE
 from protocol.invites import Invite
 from protocol.limits import MAX_RESULTS
 from protocol.paths import base_name
 from protocol.records import Ticket
-from testbed.live.shared_folder import SUFFIX, Contents, SharedFolder
-from testbed.member import Member
+from testbed.behaviours import Behaviour
+from testbed.live import downloading
+from testbed.live.contents import SUFFIX, Contents, id_of
+from testbed.live.downloading import PutOff
+from testbed.live.shared_folder import SharedFolder
+from testbed.member import Member, ShareChange
 from testbed.outcome import Outcome, Result
 from testbed.plan import File, Plan, Role
 
 _PATIENCE = 120.0  # seconds; generous, because hundreds of daemons may share a few cores
 _DOWNLOAD_PATIENCE = 30.0
 _POLL = 0.01
+# A request that is tried again waits at least this share of the time that it has waited so far.
+_BACKING_OFF = 0.1
 
 Step = Callable[[], Awaitable[Outcome | None]]
 
@@ -46,10 +56,11 @@ class Agent(Conduct):
     """Runs one member's peer daemon, and makes the member's requests through it.
 
     Like the peers in the papers, an agent makes one request at a time, and downloads each file from a single
-    provider. A successful request goes through `ask`, `prepare`, `wish`, `request`, `search`, `fetch` and
-    `download`. A refused search leads to `refused` instead.
+    provider. Only in a paced swarm does it do more at once. A successful request goes through `ask`, `prepare`,
+    `wish`, `request`, `search`, `fetch` and `download`. A refusal leads to `refused` instead.
 
-    The agent is also its daemon's `Conduct`, so the daemon calls `verdict`, `outgoing` and `objection` on it.
+    The agent is also its daemon's `Conduct`, so the daemon calls `verdict`, `outgoing`, `objection` and
+    `shares_downloads` on it.
     """
 
     # If true, a swarm's clock does not advance while this agent acts, and its group runs in one process.
@@ -72,8 +83,12 @@ class Agent(Conduct):
         self._loop = asyncio.get_running_loop()
         self.running = contextlib.AsyncExitStack()
         self._peer: Peer | None = None
-        self._authentic = ""  # the file ID of the authentic version of the file being fetched
-        self._delivered_by = ""
+        self._leaves_sharing_to_daemon = _shares_every_download(plan, self.member)
+        self._withheld = self.member.withholds  # what the running daemon told the supernode
+        self._asked_at: dict[str, float] = {}  # by the names of the files that are being requested
+        self._authentic: set[str] = set()  # the file IDs of the authentic versions of the files asked for
+        self._delivered_by: dict[str, str] = {}  # by file ID: the provider that was rated last
+        self._long_uploads: set[bytes] = set()  # the tickets for files of several pieces that were seen
         self._put_off: list[tuple[float, Step]] = []
 
     @property
@@ -97,11 +112,12 @@ class Agent(Conduct):
 
     async def join(self) -> None:
         """Start the daemon, and wait until it is connected and has scanned its shared folder."""
+        self._withheld, limit = self.member.withholds, self.contents.upload_limit
         settings = PeerSettings(
             name=self.member.name,
             listen=self.listen,
-            shares=ShareSettings(downloads=False, watch=False, settle=0),
-            transfer=TransferSettings(sources=1),
+            shares=ShareSettings(downloads=self._leaves_sharing_to_daemon, watch=False, settle=0),
+            transfer=TransferSettings(upload_limit=ByteSize(limit)) if limit else TransferSettings(sources=1),
             # If supernodes can fail, turn off the fallback to the mesh, because the simulator has none.
             search=SearchSettings(mode="supernode" if self.plan.scenario.supernodes.failures else "auto"),
         )
@@ -126,9 +142,10 @@ class Agent(Conduct):
             file = await self.wish()
         except Disconnected:
             return [Outcome(self.now, self.member.name, "unconnected")]
-        return await self._conclude(
-            await self.request(file) if file else Outcome(self.now, self.member.name, "sated")
-        )
+        if file is None:
+            return await self._conclude(Outcome(self.now, self.member.name, "sated"))
+        self._asked_at[file.name] = self.now
+        return await self._conclude(await self.request(file))
 
     def at(self, time: float, step: Step) -> None:
         """Put `step` off until this scenario time. Only a `punctual` agent is sure to be woken on time."""
@@ -136,13 +153,15 @@ class Agent(Conduct):
 
     @property
     def alarm(self) -> float | None:
-        """Return the scenario time at which `wake` should next be called, or None if no step is waiting."""
-        return self._put_off[0][0] if self._put_off else None
+        """Return the scenario time at which `wake` should next be called, or None if nothing is waiting."""
+        times = (self._put_off[0][0] if self._put_off else None, self.member.next_deletion)
+        return min((time for time in times if time is not None), default=None)
 
     async def wake(self) -> list[Outcome]:
-        """Run the steps that were put off and are now due, and return the outcomes that they produce."""
+        """Delete the files and run the steps that are now due, and return the outcomes that they produce."""
+        await self._share(self.member.delete_due(self.now))
         outcomes = []
-        while self.alarm is not None and self.alarm <= self.now:
+        while self._put_off and self._put_off[0][0] <= self.now:
             with contextlib.suppress(Disconnected):
                 outcomes += await self._conclude(await self._put_off.pop(0)[1]())
         return outcomes
@@ -150,10 +169,18 @@ class Agent(Conduct):
     async def _conclude(self, outcome: Outcome | None) -> list[Outcome]:
         if outcome is None:
             return []
-        if self.shared_folder.change(self.member.requested(outcome)) and self.is_online:
+        self._asked_at.pop(outcome.file or "", None)
+        await self._share(self.member.requested(outcome))
+        if self.is_online and self._withheld != self.member.withholds:  # a daemon says this only as it starts
+            await self.leave()
+            await self.join()
+        return [outcome]
+
+    async def _share(self, change: ShareChange) -> None:
+        """Change the files on disk, and wait until the supernode lists what the member now shares."""
+        if self.shared_folder.change(change) and self.is_online:
             self._rescan()
         await _until(lambda: not (self.is_online and self.peer.library.scanning))
-        return [outcome]
 
     async def request(self, file: File) -> Outcome | None:
         """Search for the file and download it. Call this again to retry a request from its start."""
@@ -162,14 +189,16 @@ class Agent(Conduct):
     async def attempt(self, file: File, step: Step) -> Outcome | None:
         """Run one step of a request for `file`, and handle its errors.
 
-        A refusal goes to `refused`. A lost supernode gives the outcome "unconnected", and any other UserError
-        gives "broken".
+        A refusal goes to `refused`, and a file that must wait for other loans goes to `put_off`. A lost
+        supernode gives the outcome "unconnected", and any other UserError gives "broken".
         """
         try:
             try:
                 return await step() if self.is_online else self.outcome(file, "unconnected")
             except Refused as refusal:
                 return await self.refused(file, refusal)
+        except PutOff:
+            return self.put_off(file)
         except Disconnected:
             return self.outcome(file, "unconnected")
         except UserError:
@@ -192,15 +221,31 @@ class Agent(Conduct):
     async def search(self, file: File) -> Outcome | None:
         """Search for the file, and fetch the first result with the right name, which may be a fake.
 
-        Raise Refused if the supernode refuses the search.
+        Raise Refused if the supernode refuses the search or the download.
         """
         results = await self.peer.finder.search(messages.Query(text=self.wording(file), limit=MAX_RESULTS))
         result = next((each for each in results if base_name(each.path) == file.name + SUFFIX), None)
         return await self.fetch(file, result) if result else self.outcome(file, "not_found")
 
     async def refused(self, file: File, refusal: Refused) -> Outcome | None:
-        """Handle the supernode's refusal. By default, this ends the request."""
+        """Handle the supernode's refusal. By default, this ends the request once the scenario's patience is over."""
+        scenario = self.plan.scenario
+        if self._try_again(
+            file, max(scenario.fairness.cooldown, refusal.cooldown, 1), scenario.workload.patience
+        ):
+            return None
         return self.outcome(file, "cooldown" if refusal.in_cooldown else "refused")
+
+    def put_off(self, file: File) -> Outcome | None:
+        """Ask again when the member's other loans may be listed. After a loan term, this counts as a refusal."""
+        patience = max(self.plan.scenario.workload.patience, self.plan.scenario.fairness.loan_term)
+        return None if self._try_again(file, PUBLISHING_TIME, patience) else self.outcome(file, "refused")
+
+    def _try_again(self, file: File, pause: float, patience: float) -> bool:
+        waited = self.now - self._asked_at.get(file.name, self.now)
+        if waited < patience:
+            self.at(self.now + max(pause, _BACKING_OFF * waited), lambda: self.request(file))
+        return waited < patience
 
     async def fetch(self, file: File, result: messages.Result) -> Outcome | None:
         """Download the search result that `search` chose for the file."""
@@ -210,26 +255,37 @@ class Agent(Conduct):
         """Have the daemon download `link`, a file ID or a link, and return the outcome.
 
         `names` maps the IDs of the likely providers to their names, so that the outcome can name the
-        provider.
+        provider. Raise Refused or PutOff if the supernode issues no ticket.
         """
-        self._authentic, self._delivered_by = self.contents.entry(file.name).file, ""
-        queue = self.peer.queue
-        job = await queue.get(link, self.peer.downloads_folder, retry=False)
-        await queue.wait(job, _DOWNLOAD_PATIENCE)
-        await queue.cancel(job)
-        if (saved := job.items[0].saved) is None:
-            return self.outcome(file, "refused" if job.state == "refused" else "broken")
-        came = saved.read_bytes()
-        saved.unlink()  # if the member keeps the file, it is written anew to the shared folder
-        if self._delivered_by not in names:
+        self._authentic.add(self.contents.entry(file.name).file)
+        saved = await downloading.download(
+            self.peer, link, self._download_patience(file), waits_for_loans=self.contents.is_paced
+        )
+        if saved is None:
+            return self.outcome(file, "broken")
+        came = await asyncio.to_thread(lambda: id_of(saved.read_bytes()))
+        if self._leaves_sharing_to_daemon:
+            self.shared_folder.adopt(file.name, saved)
+        else:
+            saved.unlink()  # if the member keeps the file, it is written anew to the shared folder
+        if (provider := self._delivered_by.pop(came, "")) not in names:
             names = {**names, **{each.id: each.name for each in await self.peer.finder.peers()}}
-        return self.arrival(file, came, names.get(self._delivered_by) or next(iter(names.values())))
+        return self._arrival(file, came, names.get(provider) or next(iter(names.values())))
+
+    def _download_patience(self, file: File) -> float:
+        """Return the real seconds to wait for a file, which suffice for one provider to send it to everybody."""
+        copies, limit = len(self.plan.roles) * self.contents.size_of(file.name), self.contents.upload_limit
+        return _DOWNLOAD_PATIENCE + (copies / limit if limit else 0)
 
     def arrival(self, file: File, came: bytes, provider: str) -> Outcome:
         """Return the outcome of a finished download, by comparing the bytes that came with the authentic
         ones.
         """
-        return self.outcome(file, "authentic" if came == self.contents.of(file.name) else "fake", provider)
+        return self._arrival(file, id_of(came), provider)
+
+    def _arrival(self, file: File, came: str, provider: str) -> Outcome:
+        is_authentic = came == self.contents.entry(file.name).file
+        return self.outcome(file, "authentic" if is_authentic else "fake", provider)
 
     def restock(self, uploaded: str) -> bool:
         """Decide whether the next upload of the file just `uploaded` is a fake.
@@ -244,6 +300,9 @@ class Agent(Conduct):
 
     # The methods of Conduct, which the daemon calls.
 
+    def shares_downloads(self, setting: bool) -> bool:
+        return not self._withheld
+
     def verdict(self, ticket: Ticket, seen: Verdict) -> Verdict | None:
         """Return the rating to send for a transfer, or None to send none. `seen` is the daemon's own rating.
 
@@ -252,8 +311,8 @@ class Agent(Conduct):
         """
         if seen != "good":
             return seen
-        self._delivered_by = ticket.provider
-        return self.member.verdict(fake=ticket.file != self._authentic)
+        self._delivered_by[ticket.file] = ticket.provider
+        return self.member.verdict(fake=ticket.file not in self._authentic)
 
     def outgoing(self, ticket: Ticket, piece: memoryview) -> memoryview:
         """Tell the member of an upload, and return the piece unchanged.
@@ -264,18 +323,37 @@ class Agent(Conduct):
         return piece
 
     def _uploaded(self, ticket: Ticket) -> None:
+        if ticket.id in self._long_uploads:
+            return
+        if ticket.size > PIECE_SIZE:
+            self._long_uploads.add(ticket.id)
         for copy in self._peer.library.store.copies(ticket.file)[:1] if self._peer else ():
             if file := self.plan.files.get(base_name(copy.path).removesuffix(SUFFIX)):
-                result: Result = (
-                    "authentic" if copy.hashes == hash_piece(self.contents.of(file.name)) else "fake"
-                )
+                result: Result = "authentic" if ticket.file == self.contents.entry(file.name).file else "fake"
                 outcome = Outcome(self.now, ticket.downloader, result, file.name, self.member.name, file.size)
                 if self.shared_folder.change(self.member.uploaded(outcome)) | self.restock(file.name):
                     self._rescan()
 
     def _rescan(self) -> None:
         library = self.peer.library
-        library.rescans.look_at([share.root for share in library.folders.by_label.values()])
+        library.rescans.look_at([DOWNLOADS, *(share.root for share in library.folders.by_label.values())])
+
+
+def _shares_every_download(plan: Plan, member: Member) -> bool:
+    """Say whether the daemon can share the member's downloads by itself, as it does for a user.
+
+    It shares each file as soon as it arrives. So the member must always share everything, and no file may be a fake.
+    """
+
+    def is_plain(behaviour: Behaviour, *methods: str) -> bool:
+        return all(getattr(type(behaviour), name) is getattr(Behaviour, name) for name in methods)
+
+    everybody = (each for group in plan.scenario.groups.values() for each in group.behaviours.values())
+    return (
+        member.sharing == 1
+        and all(is_plain(each, "after_request", "after_upload", "live_agent") for each in member.behaviours)
+        and all(is_plain(each, "fakes") for each in everybody)
+    )
 
 
 async def _until(condition: Callable[[], bool]) -> None:

@@ -10,11 +10,12 @@ from blake3 import blake3
 
 from protocol.addresses import Address
 from protocol.invites import Invite
+from protocol.messages import Want
 from supernode.daemon import Overrides, Supernode
 from supernode.settings import NetworkSettings
 from supernode.standalone import open_supernode
 from testbed.live.agent_types import admission
-from testbed.live.shared_folder import Contents
+from testbed.live.contents import Contents
 from testbed.measuring.metrics import Scores
 from testbed.plan import Plan, stream
 from testbed.policies import policy_named, pretrust
@@ -123,6 +124,31 @@ class Supernodes:
         """
         for each in self.up.values():
             each.ledger.gate.expire(each.ledger.now)
+
+    async def count_time(self) -> None:
+        """Credit the connected borrowers with the scenario time that has passed, and collect their debts."""
+        for each in self.up.values():
+            await each.borrowers.count_time()
+            each.ledger.community.collect(each.ledger.now, each.roster.sessions)
+
+    async def see_off(self, name: str) -> None:
+        """Wait until the supernodes have noticed that a member has left, so that its time stops counting."""
+        async with asyncio.timeout(_PATIENCE):
+            while any(
+                each.ledger.members[member].name == name
+                for each in self.up.values()
+                for member in each.roster.sessions
+            ):
+                await asyncio.sleep(_POLL)
+
+    async def is_offered(self, file: str, asker: str) -> bool:
+        """Say whether a connected member lists this file ID, other than the member named `asker`."""
+        for each in self.up.values():
+            (located,) = await each.catalogue.locate([Want(file=file)])
+            holders = {each.catalogue.members[holding.owner] for holding in located.holdings}
+            if any(each.ledger.members[one].name != asker for one in holders & each.roster.sessions.keys()):
+                return True
+        return False
 
     async def settle(self, members: int) -> None:
         """Wait until the running supernodes are linked to each other, and all see this many members

@@ -18,9 +18,11 @@ from supernode.web.views import member_views
 from testbed.experiments.experiment import Trial
 from testbed.experiments.workers import cores
 from testbed.live.agent_group import AgentHost, Setup
-from testbed.live.driver import Driver
-from testbed.live.host import Host
-from testbed.live.progress import showing_progress
+from testbed.live.contents import is_paced
+from testbed.live.driving.driver import Driver
+from testbed.live.driving.host import Host
+from testbed.live.driving.paced import PacedDriver
+from testbed.live.driving.progress import showing_progress
 from testbed.live.table import GroupRow, group_rows
 from testbed.loading import with_supernode
 from testbed.measuring.metrics import Measurement
@@ -60,7 +62,7 @@ async def play(trial: Trial, on_event: Callable[[Event], None], hosting: Hosting
         raise UserError(f"a live swarm holds at most {MAX_MEMBERS:,} members; use 'sim' for more")
     async with contextlib.AsyncExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="p2ptestbed-")))
-        driver = Driver(plan, scratch, trial.policy, on_event)
+        driver = (PacedDriver if is_paced(plan.scenario) else Driver)(plan, scratch, trial.policy, on_event)
         supernodes = await stack.enter_async_context(driver.supernodes)
         keeps_credit = supernodes.any.ledger.community.policy.keeps_credit
         setup = Setup(plan.scenario, plan.seed, str(await supernodes.any.invite()), keeps_credit)

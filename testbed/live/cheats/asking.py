@@ -24,7 +24,10 @@ class RetryingAgent(CheatingAgent):
     async def refused(self, file: File, refusal: Refused) -> Outcome | None:
         self._refusals[file.name] += 1
         if self.member.behaviour(Retrier).tries_again(self._refusals[file.name]):
-            self.at(self.now + math.ceil(refusal.cooldown), lambda: self.request(file))
+            self.at(
+                self.now + math.ceil(refusal.cooldown or self.plan.scenario.fairness.cooldown),
+                lambda: self.request(file),
+            )
             return None
         del self._refusals[file.name]
         return await super().refused(file, refusal)

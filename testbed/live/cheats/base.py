@@ -10,6 +10,7 @@ from protocol.records import Ticket
 from protocol.transfers import Denial
 from testbed.live.agent import Agent
 from testbed.live.cheats.wire import Offer, Wire
+from testbed.live.downloading import PutOff
 from testbed.outcome import Outcome
 from testbed.plan import File
 
@@ -91,7 +92,7 @@ class CheatingAgent(Agent):
         """
         junk = provider.junk("invented/trade", size)
         await provider.wire.tell(m.ShareUpdate(added=[junk]))
-        with contextlib.suppress(Refused):
+        with contextlib.suppress(Refused, PutOff):
             if offer := await self.wire.offer(m.Want(file=junk.file, size=size)):
                 await self.pretend(provider, offer.ticket)
 

@@ -15,6 +15,7 @@ from protocol.transfers import Denial, Request
 from testbed.behaviours.cheats.forging import Replayer, Signer, TicketCheat
 from testbed.live.cheats.base import CheatingAgent, TicketingAgent
 from testbed.live.cheats.wire import Offer
+from testbed.live.downloading import PutOff
 from testbed.outcome import Outcome
 from testbed.plan import File
 
@@ -55,7 +56,7 @@ class TicketAgent(TicketingAgent):
 
         The accomplice gives the file up at once, so that it is not charged for it.
         """
-        with contextlib.suppress(Refused):
+        with contextlib.suppress(Refused, PutOff):
             lender, want = await self.richest_accomplice(), m.Want(file=entry.file, size=entry.size)
             if lender and (offer := await lender.wire.offer(want)):
                 await lender.wire.release(offer.ticket)

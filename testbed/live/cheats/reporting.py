@@ -11,6 +11,7 @@ from protocol.records import Ticket
 from protocol.transfers import Denial
 from testbed.behaviours.cheats.reporting import Accuser, Silent
 from testbed.live.cheats.base import CheatingAgent
+from testbed.live.downloading import PutOff
 from testbed.outcome import Outcome
 from testbed.plan import File
 
@@ -48,7 +49,7 @@ class AccusingAgent(CheatingAgent):
 
     async def prepare(self) -> None:
         if self._bait:
-            with contextlib.suppress(Refused):
+            with contextlib.suppress(Refused, PutOff):
                 await self._accuse(self.contents.entry(self._bait.name))
         await super().prepare()
 

@@ -16,6 +16,7 @@ from protocol.addresses import Address
 from protocol.fields import Verdict
 from protocol.records import Receipt, Signed, Ticket
 from protocol.transfers import Denial, Request, Response, span
+from testbed.live.downloading import PutOff
 
 _PATIENCE = 30.0
 
@@ -55,11 +56,13 @@ class Wire:
     async def offers(self, wants: Sequence[m.Want]) -> list[Offer]:
         """Request tickets, and return an offer for each want that has a provider.
 
-        Raise Refused if refused.
+        Raise Refused if refused, and PutOff if every want must wait for other loans.
         """
         tickets = await self._uplink.request(m.TicketRequest(wants=list(wants)), m.Tickets)
         if tickets.refusal:
             raise Refused(tickets.refusal)
+        if all(grant.after_loans for grant in tickets.grants):
+            raise PutOff
         sources = (source for grant in tickets.grants for source in grant.sources)
         return [Offer(source, Ticket.unpack(source.ticket.body)) for source in sources]
 

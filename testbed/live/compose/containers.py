@@ -144,7 +144,7 @@ def measure(plan: Plan, board: Path) -> Measurement:
         raise UserError(f"no member has made a request yet, according to {board}")
     outcomes.sort(key=lambda outcome: outcome.time)
     counted = outcomes[: plan.scenario.workload.requests]
-    collector = Collector(roles, len(counted))
+    collector = Collector(roles, len(counted), files=plan.files)
     for outcome in counted:
         provider = outcome.provider if outcome.provider in collector.tallies else None
         collector.add(dataclasses.replace(outcome, time=outcome.time - counted[0].time, provider=provider))

@@ -13,7 +13,8 @@ from nodekit.cli.output import warn
 from nodekit.text import printable
 from testbed.experiments.experiment import Trial
 from testbed.loading import with_supernode
-from testbed.timeline import Event
+from testbed.plan import Plan
+from testbed.timeline import Event, request_count
 
 _LINES = 10
 
@@ -22,7 +23,7 @@ _LINES = 10
 def showing_progress(trial: Trial) -> Iterator[Callable[[Event], None]]:
     console, total, counts = (
         Console(stderr=True),
-        with_supernode(trial.scenario).workload.requests,
+        request_count(Plan(with_supernode(trial.scenario), trial.seed)),
         Counter[str](),
     )
     columns = (

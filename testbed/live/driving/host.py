@@ -1,7 +1,7 @@
 """Runs several of a swarm's daemons in a child process. `Host` is the driver's handle on that process.
 
-The two processes exchange one JSON value per line. The driver sends a Cue, and the child replies with the
-member's name followed by the fields of a Done.
+The two processes exchange one JSON value per line. The driver sends a serial number and the fields of a Cue.
+The child replies with that number and the fields of a Done.
 """
 
 import asyncio
@@ -14,6 +14,7 @@ import pickle
 import shutil
 import sys
 from collections.abc import AsyncIterator
+from itertools import count
 from pathlib import Path
 
 from nodekit.daemon.process import run_until_signalled, start_logging
@@ -29,7 +30,8 @@ _LONGEST_REPLY = 16 << 20  # bytes; a ticket hoarder returns the outcomes of all
 class Host:
     def __init__(self, process: asyncio.subprocess.Process) -> None:
         self._process = process
-        self._waiting: dict[str, asyncio.Future[Done | None]] = {}
+        self._waiting: dict[int, asyncio.Future[Done | None]] = {}
+        self._serials = count()
         self._ended = False
 
     @classmethod
@@ -63,9 +65,10 @@ class Host:
         assert self._process.stdin is not None
         done: Done | None = None
         if not self._ended:
-            self._waiting[cue.member] = asyncio.get_running_loop().create_future()
-            self._process.stdin.write(json.dumps(cue).encode() + b"\n")
-            done = await self._waiting[cue.member]
+            serial = next(self._serials)
+            self._waiting[serial] = asyncio.get_running_loop().create_future()
+            self._process.stdin.write(json.dumps([serial, *cue]).encode() + b"\n")
+            done = await self._waiting[serial]
         if done is None:
             raise UserError("a process of the swarm died; any cause that it gave is above")
         return done
@@ -73,8 +76,8 @@ class Host:
     async def _listen(self) -> None:
         assert self._process.stdout is not None
         async for line in self._process.stdout:
-            member, sharing, alarm, used_invite, outcomes = json.loads(line)
-            if not (answer := self._waiting.pop(member)).done():
+            serial, sharing, alarm, used_invite, outcomes = json.loads(line)
+            if not (answer := self._waiting.pop(serial)).done():
                 answer.set_result(Done(sharing, alarm, used_invite, [Outcome(**each) for each in outcomes]))
         self._ended = True
         for answer in self._waiting.values():
@@ -87,9 +90,9 @@ async def _serve(scratch: Path) -> None:
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # send stdout to stderr, so that a plug-in's prints do not get mixed into the replies
 
-    async def perform(cue: Cue) -> None:
+    async def perform(serial: int, cue: Cue) -> None:
         print(
-            json.dumps([cue.member, *await agent_group.perform(cue)], default=dataclasses.asdict),
+            json.dumps([serial, *await agent_group.perform(cue)], default=dataclasses.asdict),
             file=replies,
         )
 
@@ -100,7 +103,8 @@ async def _serve(scratch: Path) -> None:
     try:
         async with asyncio.TaskGroup() as group:
             async for line in orders:
-                group.create_task(perform(Cue(*json.loads(line))))
+                serial, *fields = json.loads(line)
+                group.create_task(perform(serial, Cue(*fields)))
             # The end of input means that the driver's process was killed, and so cannot clean up itself.
             shutil.rmtree(scratch, ignore_errors=True)
             os._exit(0)
