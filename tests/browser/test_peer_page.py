@@ -262,3 +262,22 @@ def test_the_page_works_on_the_mesh(page, lan):
     press(row(page, "Results", "film.mkv"), "Download")
     go(page, "Transfers")
     expect(row(page, "Downloads", "film.mkv")).to_contain_text("Done")
+
+
+def test_the_page_says_what_a_loan_costs_and_dates_the_standing_in_an_outage(page, lan):
+    nas = lan.peer("nas", {"film.mkv": content(6 * MIB)}, "fairness.allowance=1MiB")
+    study = lan.peer("study", {"own.txt": b"own"})
+    study.fetch("nas:share/film.mkv", output=str(lan.share("study")))
+    wait_until(lambda: study.ready().standing()["owed"] == 6 * MIB)
+    visit(page, study)
+    for view, action in (("Transfers", "Rate fake"), ("Shares", "Stop sharing")):
+        go(page, view)
+        press(page, action)
+        expect(page.get_by_role("dialog")).to_contain_text("6.0 MiB of this was lent to you")
+        agree(page, "Go back")
+    go(page, "My standing")
+    expect(page.get_by_role("main")).to_contain_text("Please keep your recent downloads (6.0 MiB) shared")
+    nas.end(signal.SIGTERM)
+    expect(page.get_by_role("main")).to_contain_text("your standing is as of")
+    expect(page.get_by_text("100% of requests served")).to_have_count(0)
+    expect(page.locator(".gauge")).to_have_count(0)
