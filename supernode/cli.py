@@ -16,6 +16,7 @@ from nodekit.text import duration_text, size_text
 
 PROGRAM = "supernode"
 _MAX_KEY_SIZE = 4096
+_OPEN_INVITE = "open"  # as the ledger names it, which is slow to import
 app = options.make_app(
     "Run and administer a p2pnode supernode. If the supernode runs inside a peer, give that peer's folder "
     "with --home."
@@ -90,6 +91,21 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
     )
     rows = [(s["id"][:8], s["state"], s["members"], ", ".join(s["addresses"])) for s in state["supernodes"]]
     print_table(["supernode", "state", ">members", "addresses"], rows)
+    for abused in state.get("abused_invites", ()):  # a daemon of the first release has no such key
+        names = ", ".join(f"{each['name']} ({each['id'][:8]})" for each in abused["walked_away"])
+        say("", *_abuse_lines(abused["id"], names))
+
+
+def _abuse_lines(invite: str, names: str) -> list[str]:
+    if invite == _OPEN_INVITE:
+        return [
+            f"Newcomers without an invite borrow and walk away: {names}.",
+            "Anybody can join this network. To stop that, set admission = invite and restart the supernode.",
+        ]
+    return [
+        f"Newcomers with invite {invite[:8]} borrow and walk away: {names}.",
+        "Withdraw that invite on the overview, which 'supernode open' shows.",
+    ]
 
 
 @app.command("open")
@@ -115,6 +131,15 @@ def members(as_json: JsonFlag = False, home: Home = None) -> None:
     else:
         headers = ["name", "id", "state", ">files", ">gave", ">took", ">service", ">authentic", ">credible"]
         print_table(headers, map(_member_row, listed))
+        for abused in sorted({each.get("walked_away_from") or "" for each in listed} - {""}):
+            walkers = (each for each in listed if each["walked_away_from"] == abused)
+            say(
+                "", *_abuse_lines(abused, ", ".join(f"{each['name']} ({each['id'][:8]})" for each in walkers))
+            )
+        if failed := [each["name"] for each in listed if each.get("failed_check")]:
+            say(
+                "", f"These members list a borrowed file, and failed a spot check of it: {', '.join(failed)}."
+            )
 
 
 def _member_row(member: dict[str, Any]) -> list[str]:
@@ -168,7 +193,15 @@ def evidence(member: MemberArgument, as_json: JsonFlag = False, home: Home = Non
         print_json(view)
         return
     say(f"{view['name']} ({view['id']}) is told:", *(f"  {line}" for line in view["standing"]["explanation"]))
-    counters = [(name, f"{value:,.0f}") for name, value in view["counters"].items() if round(value)]
+    if abused := view.get("walked_away_from"):
+        say("", *_abuse_lines(abused, f"{view['name']} is one of them"))
+    if lending := view.get("lending"):
+        _say_lending(lending)
+    counters = [
+        (name, f"{value:,.0f}")
+        for name, value in view["counters"].items()
+        if round(value) and name != "first_download"
+    ]
     _section("Counters", ["counter", ">value"], counters)
     _section("Shares an allowance with", ["id"], [[other] for other in view["household"]])
     _section(
@@ -179,6 +212,28 @@ def evidence(member: MemberArgument, as_json: JsonFlag = False, home: Home = Non
     headers = [">ago", "rater", ">credible", "provider", "rating", ">size", "file"]
     _section("Ratings received", headers, [_rating_row(each) for each in view["ratings_received"]])
     _section("Ratings given", headers, [_rating_row(each) for each in view["ratings_given"]])
+
+
+def _say_lending(lending: dict[str, Any]) -> None:
+    say(
+        "",
+        f"Availability  {lending['availability']:.0%}, the chance of a loan that its balance does not cover",
+        f"  kept        {lending['kept']:.0%}; falls if it stops sharing most of what it borrows",
+        f"  delivered   {lending['delivered']:.0%}; falls if several members ask it for files in vain",
+        f"  solvent     {lending['solvent']:.0%}; falls if its balance is far overdrawn",
+        f"Working off   {size_text(lending['working_off'])}, borrowed and shared now",
+        f"Missing       {size_text(lending['missing'])}, borrowed and not shared",
+    )
+    if lending["failed_file"]:
+        say(f"Failed check  It lists {lending['failed_file']} and did not send a piece of it.")
+    rows = [
+        (each["state"], size_text(each["borrowed"]), size_text(each["owed"]), each["file"])
+        for each in lending["loans"]
+    ]
+    title = (
+        "Loans" if len(rows) == lending["loan_count"] else f"Loans ({len(rows)} of {lending['loan_count']:,})"
+    )
+    _section(title, ["state", ">borrowed", ">left", "file"], rows)
 
 
 def _section(title: str, headers: list[str], rows: Sequence[Sequence[str]]) -> None:

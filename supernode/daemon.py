@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
-from random import Random
+from random import Random, SystemRandom
 from typing import NamedTuple
 
 from fairness import Policy, make_policy
@@ -37,6 +37,7 @@ from supernode.ledger.traffic import Traffic
 from supernode.maintenance import maintain_ledger, maintain_scores
 from supernode.members.borrowers import Borrowers
 from supernode.members.bulletins import Bulletins
+from supernode.members.checks import Checks
 from supernode.members.roster import Roster
 from supernode.members.sessions import Sessions
 from supernode.members.standing import StandingSender
@@ -94,6 +95,9 @@ class Supernode:
         self.invites = Invites(credentials, ledger, self.charters, topology, self.root_key)
         self.standing_sender = standing_sender = StandingSender(credentials, ledger, roster)
         self.borrowers = borrowers = Borrowers(ledger, catalogue, roster, standing_sender)
+        # No member may predict a check. In a study, the checks follow its seed and leave its other draws unchanged.
+        checks_rng = Random(str(rng.getstate())) if overrides.rng else SystemRandom()
+        self.checks = Checks(credentials, listener.address, ledger, catalogue, roster, borrowers, checks_rng)
         self.bulletins = Bulletins(credentials, ledger, self.charters, topology, roster)
         self._errands = errands = Errands(topology)
         self._links = Links(
@@ -113,6 +117,10 @@ class Supernode:
             self._push,
             MeshHandler(credentials.network, ledger, roster, errands),
             standing_sender,
+        )
+        book = handlers.from_members[m.Receipts]
+        handlers.from_members[m.Receipts] = lambda member, sent: book(
+            member, self.checks.without_checks(sent)
         )
         errands.handlers = handlers.from_supernodes
         self._sessions = Sessions(
@@ -148,6 +156,7 @@ class Supernode:
             tasks.spawn(self._sessions.set_aside_the_absent(), "absent members")
             tasks.spawn(self.standing_sender.run(), "standings")
             tasks.spawn(self.borrowers.run(), "borrowers")
+            tasks.spawn(self.checks.run(), "spot checks")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")
             tasks.spawn(self._links.run(), "federation")

@@ -4,6 +4,8 @@ A downloader sends HTTP requests over a TLS connection, each with its ticket. It
 list, for content, or for the map of the pieces that this peer has. It can also ask for a turn, which is an
 upload slot held for its next request, so that it can choose a piece after the wait. A request that carries
 only the final receipt closes the ticket.
+
+A supernode's spot check is answered in the same way, but it waits for no slot and is not reported.
 """
 
 import contextlib
@@ -122,6 +124,8 @@ class UploadServer:
             await self._send_stock(visit, upload, with_turn=request.part == "turn")
 
     def _report(self, upload: Upload) -> None:
+        if upload.is_check:
+            return
         closed = upload.ended and not upload.reserved
         self._reports.delivery(upload.ticket, upload.sent, upload.receipt, closed=closed)
 
@@ -176,13 +180,16 @@ class UploadServer:
         sending = Sending(channel, upload, wanted, head, self._pacer, self._conduct)
         upload.reserve(len(wanted))
         try:
-            slot, visit.turn = visit.turn or await self._slot(channel, upload, len(wanted), _KEEPALIVE), None
+            slot, visit.turn = visit.turn, None
+            if not (slot or upload.is_check):
+                slot = await self._slot(channel, upload, len(wanted), _KEEPALIVE)
             upload.sending += 1
             blocked = channel.blocked
-            slot.lag = lambda: channel.blocked - blocked + sending.disk_wait
             try:
-                self._slots.resize(slot, len(wanted))
-                if size > PIECE_SIZE and not bundle:
+                if slot:
+                    slot.lag = lambda: channel.blocked - blocked + sending.disk_wait
+                    self._slots.resize(slot, len(wanted))
+                if size > PIECE_SIZE and not (bundle or upload.is_check):
                     self._content.note_sending(upload.ticket.file, size, pieces_in(wanted))
                 send = sending.send_all if bundle else sending.send_from
                 worker = self._drives.worker(*{os.path.dirname(copy.local) for copy in copies})
@@ -192,7 +199,8 @@ class UploadServer:
                 raise ConnectionError(str(away)) from away
             finally:
                 upload.sending -= 1
-                self._slots.give_back(slot, sending.sent)
+                if slot:
+                    self._slots.give_back(slot, sending.sent)
         finally:
             upload.reserved -= len(wanted)
             upload.sent += sending.sent

@@ -13,7 +13,7 @@ from http import HTTPStatus
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from protocol.errors import ViolationError
-from protocol.identity import Network
+from protocol.identity import Network, key_id
 from protocol.limits import MAX_UNRECEIPTED, TICKET_LIFETIME
 from protocol.permits import Permit
 from protocol.records import Receipt, Signed, Ticket
@@ -43,6 +43,7 @@ class Upload:
     sending: int = 0  # how many of the requests in progress hold a slot
     received: int = 0
     receipt: Signed | None = None
+    is_check: bool = False  # a supernode signed the ticket for itself, to see that a borrowed file is shared
 
     def reserve(self, size: int) -> None:
         """Set bytes aside for a request. Raises Denial if the ticket is used up or a receipt is overdue."""
@@ -58,6 +59,7 @@ class TicketChecker:
     def __init__(self, network: Network, provider: str, clock: Callable[[], float] = time.monotonic) -> None:
         self.epoch = secrets.token_bytes(16)
         self.uploads: dict[bytes, Upload] = {}  # by the ticket's signed body
+        self._checks: dict[bytes, Upload] = {}  # likewise; kept apart because the user is not shown them
         self._latest: dict[tuple[str, str], Upload] = {}  # by downloader and file
         self._network = network
         self._provider = provider
@@ -74,11 +76,13 @@ class TicketChecker:
         """Verify a request's ticket, record its receipt, and return the ticket's upload. Raises Denial."""
         self._prune()
         try:
-            upload = self.uploads.get(request.ticket.body) or self._begin(request)
+            body = request.ticket.body
+            upload = self.uploads.get(body) or self._checks.get(body) or self._begin(request)
             if (upload.ticket.downloader, upload.ticket.file) != (member, request.file):
                 raise ViolationError("the ticket is for another member or file")
             if upload.ticket.epoch == self.epoch:
-                self.uploads[request.ticket.body], upload.touched = upload, self.uptime
+                (self._checks if upload.is_check else self.uploads)[body] = upload
+                upload.touched = self.uptime
             self._network.supernode_key(upload.issuer)  # raises if the issuer has been revoked since
             upload.ended |= request.part == "receipt" or self.uptime - upload.renewed > TICKET_LIFETIME
             if request.receipt and request.receipt != upload.receipt:
@@ -95,7 +99,7 @@ class TicketChecker:
 
     def supersede(self, upload: Upload) -> Upload | None:
         """End and return the downloader's earlier ticket for this file, which a crash may have left open."""
-        if upload.ended or upload.ticket.preview:
+        if upload.ended or upload.ticket.preview or upload.is_check:
             return None
         key = upload.ticket.downloader, upload.ticket.file
         earlier, self._latest[key] = self._latest.get(key), upload
@@ -123,16 +127,22 @@ class TicketChecker:
             raise ViolationError("the ticket is for another provider, or an earlier run of this one")
         if is_current and self.uptime - ticket.issued > TICKET_LIFETIME:
             raise ViolationError("the ticket has expired")
-        return Upload(ticket, self.uptime, ticket.issued, signed.certificate or b"", signed)
+        issuer = signed.certificate or b""
+        is_check = ticket.downloader == key_id(self._network.supernode_key(issuer))
+        return Upload(ticket, self.uptime, ticket.issued, issuer, signed, is_check=is_check)
 
     def _prune(self) -> None:
         """Forget idle tickets, but only once they have expired, so that none can be used a second time."""
         if self.uptime - self._pruned > TICKET_LIFETIME / 10:
             self._pruned = now = self.uptime
-            self.uploads = {
-                body: upload
-                for body, upload in self.uploads.items()
-                if upload.reserved or now - max(upload.touched, upload.ticket.issued) <= TICKET_LIFETIME
-            }
+            self.uploads, self._checks = _unexpired(self.uploads, now), _unexpired(self._checks, now)
             kept = set(self.uploads.values())
             self._latest = {key: upload for key, upload in self._latest.items() if upload in kept}
+
+
+def _unexpired(uploads: dict[bytes, Upload], now: float) -> dict[bytes, Upload]:
+    return {
+        body: upload
+        for body, upload in uploads.items()
+        if upload.reserved or now - max(upload.touched, upload.ticket.issued) <= TICKET_LIFETIME
+    }

@@ -15,10 +15,12 @@ from nodekit.web.routes import Done, Request, route
 from supernode.daemon import INVITE_LIFETIME, Supernode
 from supernode.ledger.traffic import Requests
 from supernode.web import views
+from supernode.web.abuse import AbuseWatch
 from supernode.web.backup import back_up
 from supernode.web.evidence import gather_evidence
 from supernode.web.flows import Flows, gather_flows
 from supernode.web.invites import InviteView, invite_views, withdraw_invite
+from supernode.web.lending import lending_view
 
 PAGE_PATH = "operator"
 _PROMOTION_LOOKS, _LOOK_INTERVAL = 150, 0.1
@@ -56,6 +58,7 @@ class OperatorApi:
     def __init__(self, supernode: Callable[[], Supernode | None], resources: Resources) -> None:
         self._current = supernode
         self._resources = resources
+        self._abuse = AbuseWatch()
 
     @property
     def _supernode(self) -> Supernode:
@@ -68,18 +71,24 @@ class OperatorApi:
         names = {member: entry.name for member, entry in self._supernode.ledger.members.items()}
         return find_member(body.member, names, "of this network")
 
+    def _view(self, member: str) -> views.MemberView:
+        return views.member_view(self._supernode, member, self._abuse.invites(self._supernode))
+
     @route("GET", "/supernode/status", every=1)
     async def status(self) -> views.NetworkStatus:
         """Get the network's size, rules and supernodes."""
         node, url = self._supernode, self._resources.control.browser_url(PAGE_PATH)
-        return views.network_status(node, url, embedded=node.home != self._resources.home)
+        return views.network_status(
+            node, url, self._abuse.invites(node), embedded=node.home != self._resources.home
+        )
 
     @route("GET", "/supernode/members", every=2)
     async def members(self) -> list[views.MemberView]:
         """List every member with its standing."""
         node, listed = self._supernode, []
+        abused = self._abuse.invites(node)
         for number, member in enumerate(list(node.ledger.members), 1):
-            listed.append(views.member_view(node, member))
+            listed.append(views.member_view(node, member, abused))
             if number % _MEMBERS_AT_A_TIME == 0:
                 await asyncio.sleep(0)  # lets searches be answered while a long list is built
         return sorted(listed, key=lambda view: view.name)
@@ -98,36 +107,38 @@ class OperatorApi:
     async def ban(self, body: MemberRequest) -> views.MemberView:
         """Disconnect a member, and keep it out."""
         await self._supernode.set_banned(member := self._member(body), True)
-        return views.member_view(self._supernode, member)
+        return self._view(member)
 
     @route("POST", "/supernode/unban")
     async def unban(self, body: MemberRequest) -> views.MemberView:
         """Let a banned member back in."""
         await self._supernode.set_banned(member := self._member(body), False)
-        return views.member_view(self._supernode, member)
+        return self._view(member)
 
     @route("POST", "/supernode/exempt")
     async def exempt(self, body: MemberRequest) -> views.MemberView:
         """Never refuse a member, however little it uploads."""
         await self._supernode.set_exempt(member := self._member(body), True)
-        return views.member_view(self._supernode, member)
+        return self._view(member)
 
     @route("POST", "/supernode/unexempt")
     async def unexempt(self, body: MemberRequest) -> views.MemberView:
         """End a member's exemption, so that the fairness rules apply to it again."""
         await self._supernode.set_exempt(member := self._member(body), False)
-        return views.member_view(self._supernode, member)
+        return self._view(member)
 
     @route("POST", "/supernode/evidence")
     async def evidence(self, body: MemberRequest) -> views.EvidenceView:
         """Show why a member is served or refused: its counters, debts, recent decisions and ratings."""
         evidence = await gather_evidence(self._supernode.ledger, member := self._member(body))
-        return views.EvidenceView(**dict(views.member_view(self._supernode, member)), **dict(evidence))
+        lending = lending_view(self._supernode, member)
+        return views.EvidenceView(**dict(self._view(member)), **dict(evidence), lending=lending)
 
     @route("GET", "/supernode/invites", every=2)
     async def invites(self) -> list[InviteView]:
         """List the invites for members, with their limits and how often each was used."""
-        return invite_views(self._supernode.ledger)
+        node = self._supernode
+        return invite_views(node.ledger, {each.id for each in self._abuse.invites(node)})
 
     @route("POST", "/supernode/invites")
     async def invite(self, body: InviteRequest) -> NewInvite:

@@ -1,6 +1,7 @@
 """Gathers everything behind one member's standing, for the operator. Times are given as seconds ago."""
 
 import dataclasses
+import math
 
 from pydantic import BaseModel
 
@@ -17,6 +18,7 @@ class RulingView(BaseModel):
     basis: str
     probability: float
     balance: int
+    retry_after: float | None  # the seconds that the decision named, or None if waiting would not help
 
 
 class RatingView(BaseModel):
@@ -84,6 +86,7 @@ async def gather_evidence(ledger: Ledger, member: str) -> Evidence:
                 basis=ruling.decision.basis,
                 probability=ruling.probability,
                 balance=int(ruling.balance),
+                retry_after=wait if math.isfinite(wait := ruling.decision.retry_after) else None,
             )
             for ruling in reversed(community.rulings[member])
         ],

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Container
 from typing import Literal
 
 from pydantic import BaseModel
@@ -20,6 +21,7 @@ class InviteView(BaseModel):
     expires: float | None  # seconds since 1970
     uses: int | None
     used: int
+    abused: bool  # its newcomers borrow and walk away
 
 
 def _state(terms: InviteTerms, used: int) -> State:
@@ -28,12 +30,17 @@ def _state(terms: InviteTerms, used: int) -> State:
     return "used up" if terms.uses is not None and used >= terms.uses else "open"
 
 
-def invite_views(ledger: Ledger) -> list[InviteView]:
+def invite_views(ledger: Ledger, abused: Container[str] = ()) -> list[InviteView]:
     """Return the invites, with the open ones first and the most recently changed first within each group."""
     used = Counter(member.invite for member in ledger.members.values())
     views = [
         InviteView(
-            id=key, state=_state(terms, used[key]), expires=terms.expires, uses=terms.uses, used=used[key]
+            id=key,
+            state=_state(terms, used[key]),
+            expires=terms.expires,
+            uses=terms.uses,
+            used=used[key],
+            abused=key in abused,
         )
         for key, terms in ledger.invites.items()
     ]

@@ -1,4 +1,4 @@
-"""The supernode's metrics. The ledger covers the whole network, so every supernode gives the same totals."""
+"""The supernode's metrics. The ledger covers the whole network, so most are the same at every supernode."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import get_args
 from nodekit.web.metrics import Reading
 from supernode.daemon import Supernode
 from supernode.ledger.traffic import request_totals
+from supernode.members.sampling import Result
 from supernode.web.views import State, supernode_views
 
 
@@ -32,5 +33,10 @@ def readings(node: Supernode) -> Iterator[Reading]:
     yield Reading("supernode_bad_bytes", "Transferred bytes that are now rated corrupt or fake.", bad)
     contended = ledger.now < ledger.community.contended_until
     yield Reading("supernode_contended", "Whether members compete for uploads.", contended)
+    tries = {result.name.lower(): node.checks.tries[result] for result in Result}
+    yield Reading("supernode_checks_total", "Tries of spot checks by this supernode.", tries, "outcome")
+    yield Reading("supernode_check_bytes_total", "Bytes that those tries moved.", node.checks.bytes)
+    failed = len(node.borrowers.failed_check)
+    yield Reading("supernode_failed_check_members", "Members that have failed a check here.", failed)
     by_state = {state.replace(" ", "_"): states[state] for state in get_args(State)}
     yield Reading("supernode_supernodes", "Supernodes, as this one sees them.", by_state, "state")

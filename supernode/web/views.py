@@ -1,6 +1,7 @@
 """The models that the operator's routes return, and the functions that fill them in."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel
@@ -9,7 +10,9 @@ from fairness import Community, GlobalPolicy
 from protocol.messages import Standing
 from supernode.daemon import Supernode
 from supernode.ledger.traffic import request_totals
+from supernode.web.abuse import AbusedInvite
 from supernode.web.evidence import Evidence
+from supernode.web.lending import LendingView
 
 State = Literal["this one", "linked", "relayed", "unreachable", "revoked"]
 
@@ -48,6 +51,7 @@ class NetworkStatus(BaseModel):
     refused: int
     embedded: bool
     ui_url: str
+    abused_invites: list[AbusedInvite]
 
 
 class MemberView(BaseModel):
@@ -62,6 +66,10 @@ class MemberView(BaseModel):
     served: int
     refused: int
     standing: Standing
+    failed_check: bool  # at this supernode
+    walked_away_from: (
+        str | None
+    )  # the abused invite with which it joined, if it is one of those that walked away
 
 
 def supernode_views(node: Supernode) -> list[SupernodeView]:
@@ -88,7 +96,9 @@ def supernode_views(node: Supernode) -> list[SupernodeView]:
     ]
 
 
-def network_status(node: Supernode, ui_url: str, *, embedded: bool) -> NetworkStatus:
+def network_status(
+    node: Supernode, ui_url: str, abused: list[AbusedInvite], *, embedded: bool
+) -> NetworkStatus:
     return NetworkStatus(
         id=node.credentials.id,
         network=node.credentials.network.id,
@@ -107,14 +117,15 @@ def network_status(node: Supernode, ui_url: str, *, embedded: bool) -> NetworkSt
         **request_totals(node.ledger),
         embedded=embedded,
         ui_url=ui_url,
+        abused_invites=abused,
     )
 
 
 class EvidenceView(Evidence, MemberView):
-    pass
+    lending: LendingView | None
 
 
-def member_view(node: Supernode, member: str) -> MemberView:
+def member_view(node: Supernode, member: str, abused: Sequence[AbusedInvite] = ()) -> MemberView:
     entry, record = node.ledger.members[member], node.ledger.community.records[member]
     where, seen = node.roster.online.get(member), node.roster.last_seen(member)
     return MemberView(
@@ -129,6 +140,10 @@ def member_view(node: Supernode, member: str) -> MemberView:
         served=record.served,
         refused=record.refused,
         standing=node.standing_sender.standing(member),
+        failed_check=member in node.borrowers.failed_check,
+        walked_away_from=next(
+            (invite.id for invite in abused if any(each.id == member for each in invite.walked_away)), None
+        ),
     )
 
 

@@ -15,6 +15,7 @@ from nodekit.tasks import stop
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.sources.partners import Partners
 from p2pnode.downloads.sources.resting import Resting
+from p2pnode.downloads.sources.silence import Silence, WatchedSource
 from p2pnode.downloads.sources.sizing import Sizing
 from p2pnode.downloads.sources.source import Ending, Outcome, Source
 from p2pnode.mesh.permits.requesting import NeedsTicket, PermitSource, Unreciprocated
@@ -87,6 +88,7 @@ class Swarm:
         self._shunned: set[str] = set()
         self._resting = Resting(_FIRST_REST, _LONGEST_REST)
         self._strikes: Counter[str] = Counter()
+        self._silence = Silence()
         self._trouble = ""
         self._looked = 0.0
         self._vanished: float | None = None
@@ -301,7 +303,7 @@ class Swarm:
             if grant.path and offer is grant.sources[0]:
                 self._paths.setdefault(ticket.size, grant.path)
             assembly = self._assembly_for(ticket, fits_a_piece=fits_a_piece)
-            source = Source(self._context, assembly, offer, ticket, self.partners.traded_file)
+            source = WatchedSource(self._context, assembly, offer, ticket, self.partners.traded_file)
             self.sources[asyncio.create_task(self._run(source), name="source")] = source
             self._vanished = None
 
@@ -346,7 +348,7 @@ class Swarm:
                 self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
             )
         if grant.after_loans:
-            return Postponed("this file starts when your other large downloads have finished")
+            return Postponed("this file starts once your other downloads have arrived and are shared")
         if grant.later:
             why = self._trouble or "the file's size cannot be checked until an earlier check has ended"
             return Postponed(why, hopeful=not self._strikes)
@@ -380,7 +382,7 @@ class Swarm:
         elif ending in (Ending.CORRUPT, Ending.DECLINED):
             self._shunned.add(provider)
         else:
-            if ending is Ending.BUSY and strikes == _STRIKES:
+            if self._silence.earns_notify(source, ending) or (ending is Ending.BUSY and strikes == _STRIKES):
                 self._context.reports.post(Notify(ticket=source.ticket.id, busy=True))
             self._resting.add(provider, source.received, strikes)
 

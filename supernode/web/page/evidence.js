@@ -10,9 +10,12 @@ import { address } from "../kit/shell.js";
 import { prose, serviceTone, standingTiles } from "../kit/standing.js";
 import { failure, loading } from "../kit/states.js";
 import { badge, button, heading, section, table } from "../kit/widgets.js";
+import { fileId, lendingEvidence } from "./lending.js";
 
 const BASES = {
   draw: "What it gave and took",
+  loan: "Lent, to be worked off by sharing the file",
+  later: "Put off until its other loans have arrived",
   prepaid: "Covered by an earlier request",
   cooldown: "Cooldown (the wait after a refusal)",
   exempt: "Exempted by the operator",
@@ -20,10 +23,12 @@ const BASES = {
   idle: "No uploader was busy",
 };
 
-export const marks = ({ banned, exempt, delisted }) => [
+export const marks = ({ banned, exempt, delisted, failed_check: failed, walked_away_from: invite }) => [
   banned && badge("Banned", "bad", "This member may not connect."),
   exempt && badge("Exempt", "good", "This member is never refused."),
   delisted && badge("Delisted", "warn", "Its files are hidden for now: it listed files and did not send them."),
+  failed && badge("Failed check", "bad", "It lists a borrowed file, and did not send a piece of it when asked."),
+  invite && badge("Walked away", "bad", "It left its loans behind, as did others who joined in the same way."),
 ];
 
 const ago = (seconds) => `${duration(Math.max(seconds, 0))} ago`;
@@ -33,7 +38,12 @@ const memberLink = (id, name) =>
 const listed = (title, headers, rows, otherwise) =>
   section(title, null, rows.length ? table(headers, rows) : h("p.padded.quiet", otherwise));
 const ratingBadge = (rating) => badge(rating, rating === "good" ? "good" : "bad");
-const fileId = (file) => h("code", { title: file }, file.slice(0, 11));
+
+function reason({ basis, served, retry_after: wait }) {
+  const text = BASES[basis] ?? basis;
+  if (served || wait === 0) return text;
+  return `${text} (${wait === null ? "waiting will not help" : `to wait ${duration(wait)}`})`;
+}
 
 function controls(member, refresh) {
   async function order(verb, outcome) {
@@ -62,7 +72,7 @@ function evidence(member, refresh) {
   const decisions = member.decisions.map((each) => [
     ago(each.ago),
     each.served ? badge("served", "good") : badge("refused", "bad"),
-    BASES[each.basis] ?? each.basis,
+    reason(each),
     percent(each.probability),
     size(each.balance),
   ]);
@@ -83,7 +93,7 @@ function evidence(member, refresh) {
   ]);
   // Leave out counters that are zero, and times on the network's clock, which mean nothing to a reader.
   const counters = Object.entries(member.counters).filter(
-    ([name, value]) => Math.round(value) && !/^as_of$|_until$/.test(name),
+    ([name, value]) => Math.round(value) && !/^as_of$|^first_download$|_until$/.test(name),
   );
   return [
     heading(member.name, controls(member, refresh)),
@@ -100,6 +110,7 @@ function evidence(member, refresh) {
       h(".padded", prose([...standing.explanation, ...standing.advice])),
     ),
     standingTiles(standing),
+    member.lending && lendingEvidence(member.lending),
     listed(
       "Recent decisions to serve or refuse",
       ["When", "Outcome", "Reason", ">Chance of being served", ">Balance"],

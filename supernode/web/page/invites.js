@@ -34,7 +34,7 @@ async function make(terms) {
   ]);
 }
 
-async function withdraw(id) {
+export async function withdraw(id) {
   if (
     await confirm(
       "Withdraw this invite?",
@@ -46,19 +46,20 @@ async function withdraw(id) {
   }
 }
 
-function row({ id, state, expires, uses, used }) {
+function row({ id, state, expires, uses, used, abused }) {
   const until = expires === null ? "never expires" : expires > 0 && `until ${moment(expires)}`;
   const terms = [`${number(used)}${uses ? ` of ${number(uses)}` : ""} joined`, until]
     .filter(Boolean)
     .join(" · ");
+  const warning = badge("abused", "bad", "Its newcomers borrow and walk away. The overview names them.");
   return [
     icon("link"),
     h(
       "div",
-      h(".beside", h("code", shortId(id)), badge(state, state === "open" ? "good" : "")),
+      h(".beside", h("code", shortId(id)), badge(state, state === "open" ? "good" : ""), abused && warning),
       h("small.cut", terms),
     ),
-    h(".actions", state === "open" && button("Withdraw", () => withdraw(id), { kind: "plain" })),
+    h(".actions", (state === "open" || abused) && button("Withdraw", () => withdraw(id), { kind: "plain" })),
   ];
 }
 

@@ -119,7 +119,8 @@ export function membersView(context) {
   const key =
     "Service is the chance that a member's next request is served. Authentic is how others rated its " +
     "uploads, from −1 to +1. Credible is how far its own ratings are believed, from 0 to 1. " +
-    "An exempt member is never refused.";
+    "An exempt member is never refused. Failed check marks a member that lists a borrowed file and did not " +
+    "send a piece of it. Walked away marks one of several newcomers of one invite who left their loans behind.";
   return [
     heading("Members"),
     h("p.quiet", key),

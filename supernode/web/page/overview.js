@@ -8,6 +8,7 @@ import { poll } from "../kit/live.js";
 import { failure, loading } from "../kit/states.js";
 import { badge, heading, section, segments, tile } from "../kit/widgets.js";
 import { flowPicture } from "./flows.js";
+import { abuseWarning } from "./lending.js";
 
 const ENFORCING = {
   always: "Rules always apply",
@@ -48,9 +49,9 @@ function requestsCard(signal) {
 }
 
 export function overviewView({ live, signal }) {
-  const [rules, figures, flows] = [h(".actions"), h("div"), h(".padded", loading())];
+  const [rules, figures, flows] = [h(".actions"), h(".stack"), h(".padded", loading())];
   live.watch("supernode/status", signal, (status) => {
-    update(figures, tiles(status));
+    update(figures, [...status.abused_invites.map(abuseWarning), tiles(status)]);
     update(
       rules,
       badge(`Policy: ${status.policy}`, "", "The set of rules that decides who is served."),
