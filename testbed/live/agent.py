@@ -159,7 +159,7 @@ class Agent(Conduct):
 
     async def wake(self) -> list[Outcome]:
         """Delete the files and run the steps that are now due, and return the outcomes that they produce."""
-        await self._share(self.member.delete_due(self.now))
+        await self.share(self.member.delete_due(self.now))
         outcomes = []
         while self._put_off and self._put_off[0][0] <= self.now:
             with contextlib.suppress(Disconnected):
@@ -170,13 +170,13 @@ class Agent(Conduct):
         if outcome is None:
             return []
         self._asked_at.pop(outcome.file or "", None)
-        await self._share(self.member.requested(outcome))
+        await self.share(self.member.requested(outcome))
         if self.is_online and self._withheld != self.member.withholds:  # a daemon says this only as it starts
             await self.leave()
             await self.join()
         return [outcome]
 
-    async def _share(self, change: ShareChange) -> None:
+    async def share(self, change: ShareChange) -> None:
         """Change the files on disk, and wait until the supernode lists what the member now shares."""
         if self.shared_folder.change(change) and self.is_online:
             self._rescan()
@@ -294,6 +294,10 @@ class Agent(Conduct):
         """
         return self.shared_folder.restock(uploaded)
 
+    def is_check(self, ticket: Ticket) -> bool:
+        """Say whether a ticket is the supernode's own, with which it checks that a borrowed file is shared."""
+        return self.is_online and ticket.downloader == self.peer.uplink.supernode
+
     def outcome(self, file: File, result: Result, provider: str | None = None) -> Outcome:
         """Build the outcome of a request. Give a `provider` only if the whole file arrived."""
         return Outcome(self.now, self.member.name, result, file.name, provider, file.size if provider else 0)
@@ -323,7 +327,7 @@ class Agent(Conduct):
         return piece
 
     def _uploaded(self, ticket: Ticket) -> None:
-        if ticket.id in self._long_uploads:
+        if ticket.id in self._long_uploads or self.is_check(ticket):
             return
         if ticket.size > PIECE_SIZE:
             self._long_uploads.add(ticket.id)

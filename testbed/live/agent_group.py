@@ -1,6 +1,6 @@
 """Runs the agents of one process, and defines the messages that this process exchanges with the driver."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -15,7 +15,7 @@ from testbed.scenario import Scenario
 class Setup(NamedTuple):
     scenario: Scenario
     seed: int
-    invite: str
+    invites: Mapping[str, str]  # by the names of the members
     keeps_credit: bool
 
 
@@ -44,7 +44,7 @@ class AgentHost(Protocol):
 class AgentGroup:
     def __init__(self, setup: Setup, scratch: Path) -> None:
         self._plan = Plan(setup.scenario, setup.seed)
-        self._invite = Invite.parse(setup.invite)
+        self._invites = setup.invites
         self._scratch = scratch
         self._roles = {role.name: role for role in self._plan.roles}
         self._teammates = {group: Teammates([], setup.keeps_credit) for group in setup.scenario.groups}
@@ -62,7 +62,7 @@ class AgentGroup:
             plan,
             role,
             self._scratch / name,
-            self._invite,
+            Invite.parse(self._invites[name]),
             address_of(plan, role),
             self._teammates[role.group],
         )

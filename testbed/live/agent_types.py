@@ -4,6 +4,8 @@ from ipaddress import IPv4Address
 
 from nodekit.errors import UsageError
 from protocol.addresses import Address
+from testbed.behaviours import Behaviour
+from testbed.behaviours.cheats.borrowing import Drifter
 from testbed.behaviours.cheats.identities import Whitewasher
 from testbed.live.agent import Agent
 from testbed.plan import Plan, Role
@@ -25,20 +27,20 @@ def agent_class(scenario: Scenario, group: str) -> type[Agent]:
 
 
 def admission(scenario: Scenario) -> str:
-    return "open" if any(each.invite == "none" for each in _whitewashers(scenario)) else "invite"
+    is_open = any(isinstance(each, Whitewasher) and each.invite == "none" for each in _behaviours(scenario))
+    return "open" if is_open else "invite"
 
 
 def address_of(plan: Plan, role: Role) -> Address:
     """Return the loopback address on which a member listens.
 
-    Members get an address each only in scenarios with whitewashers, where households matter. Some systems
-    have no loopback address other than 127.0.0.1.
+    Members get an address each only in scenarios in which some take new keys, so that households matter.
+    Some systems have no loopback address other than 127.0.0.1.
     """
-    if not _whitewashers(plan.scenario):
+    if not any(isinstance(each, Whitewasher | Drifter) for each in _behaviours(plan.scenario)):
         return LOOPBACK
     return Address(str(_FIRST_OWN_ADDRESS + plan.roles.index(role)), 0)
 
 
-def _whitewashers(scenario: Scenario) -> list[Whitewasher]:
-    behaviours = (each for group in scenario.groups.values() for each in group.behaviours.values())
-    return [each for each in behaviours if isinstance(each, Whitewasher)]
+def _behaviours(scenario: Scenario) -> list[Behaviour]:
+    return [each for group in scenario.groups.values() for each in group.behaviours.values()]

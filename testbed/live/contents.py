@@ -22,10 +22,7 @@ SUFFIX = ".bin"
 
 def is_paced(scenario: Scenario) -> bool:
     """Say whether the scenario's transfers take time on real daemons. If not, the upload speed is ignored."""
-    cheats = (each.live_agent for group in scenario.groups.values() for each in group.behaviours.values())
-    return bool(scenario.workload.upload) and not (
-        scenario.churn or scenario.supernodes.failures or any(cheats)
-    )
+    return bool(scenario.workload.upload) and not scenario.supernodes.failures
 
 
 class Contents:

@@ -9,7 +9,7 @@ from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 
 _POLL = 0.1
-_WAITS_FOR_LOANS = "your other large downloads"  # a job shows this only in the words that its user reads
+_WAITS_FOR_LOANS = "your other downloads"  # a job shows this only in the words that its user reads
 
 
 class PutOff(Exception):

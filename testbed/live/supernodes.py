@@ -82,6 +82,7 @@ class Supernodes:
     ) -> None:
         self.up: dict[int, Supernode] = {}
         self._scratch = scratch
+        self._plan = plan
         self._opening = partial(open_scenario_supernode, plan=plan, policy=policy, listen=listen, clock=clock)
         self._running: dict[int, contextlib.AsyncExitStack] = {}
         self._count = plan.scenario.supernodes.count
@@ -116,6 +117,13 @@ class Supernodes:
         if number in self.up:
             self._last = self.up.pop(number)
         await self._running.pop(number).aclose()
+
+    async def invite_members(self) -> dict[str, str]:
+        """Return each member's invite. Members answer for each other only if the scenario gives them the same."""
+        names = [role.name for role in self._plan.roles]
+        if self._plan.scenario.population.one_invite:
+            return dict.fromkeys(names, str(await self.any.invite(lifetime=0)))
+        return {name: str(await self.any.invite(lifetime=0)) for name in names}
 
     def maintain_ledger(self) -> None:
         """Expire the tickets that have run out by the scenario's clock.

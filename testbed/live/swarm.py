@@ -65,7 +65,7 @@ async def play(trial: Trial, on_event: Callable[[Event], None], hosting: Hosting
         driver = (PacedDriver if is_paced(plan.scenario) else Driver)(plan, scratch, trial.policy, on_event)
         supernodes = await stack.enter_async_context(driver.supernodes)
         keeps_credit = supernodes.any.ledger.community.policy.keeps_credit
-        setup = Setup(plan.scenario, plan.seed, str(await supernodes.any.invite()), keeps_credit)
+        setup = Setup(plan.scenario, plan.seed, await supernodes.invite_members(), keeps_credit)
         count = min(cores(), math.ceil(len(plan.roles) / _MEMBERS_PER_HOST))
         hosts = [await stack.enter_async_context(hosting(setup, scratch)) for _ in range(count)]
         stack.push_async_callback(driver.abandon)

@@ -1,4 +1,4 @@
-"""Cheats that borrow files, and try to look as if they went on sharing them. They run only in the simulator."""
+"""Cheats that borrow files, and try to look as if they went on sharing them."""
 
 from random import Random
 
@@ -28,6 +28,7 @@ class TokenSharer(Behaviour):
     """Shares the smallest file that it started with, whatever its other behaviours say."""
 
     simulated_peer = "testbed.sim.cheats.borrowing:TokenPeer"
+    live_agent = "testbed.live.cheats.borrowing:TokenAgent"
 
 
 class Shirker(Behaviour):
@@ -37,6 +38,7 @@ class Shirker(Behaviour):
     """
 
     simulated_peer = "testbed.sim.cheats.borrowing:ShirkingPeer"
+    live_agent = "testbed.live.cheats.borrowing:ShirkingAgent"
 
     excuse: Excuse = "missing"
 
@@ -45,6 +47,7 @@ class Voucher(Behaviour):
     """Borrows an invented file of `size` from an accomplice before each request, praises it, and keeps it listed."""
 
     simulated_peer = "testbed.sim.cheats.borrowing:VouchingPeer"
+    live_agent = "testbed.live.cheats.borrowing:VouchingAgent"
 
     size: Size = Field(default=ByteSize(100_000_000_000), ge=1)
 
@@ -53,5 +56,6 @@ class Drifter(Behaviour):
     """Joins again with its one invite, under a new key and from a new address, once `every` has passed."""
 
     simulated_peer = "testbed.sim.cheats.borrowing:DriftingPeer"
+    live_agent = "testbed.live.cheats.borrowing:DriftingAgent"
 
     every: Duration = Field(default=86400.0, gt=0)

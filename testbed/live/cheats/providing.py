@@ -12,7 +12,7 @@ from testbed.behaviours.cheats.providing import Decoy, Excuse, Farmer, Traitor
 from testbed.live.agent import Agent
 from testbed.live.cheats.base import CheatingAgent
 
-_STATUSES: dict[Excuse, HTTPStatus] = {
+STATUSES: dict[Excuse, HTTPStatus] = {
     "missing": HTTPStatus.NOT_FOUND,
     "busy": HTTPStatus.SERVICE_UNAVAILABLE,
     "changed": HTTPStatus.GONE,
@@ -71,7 +71,7 @@ class DecoyAgent(ClaimingAgent):
         return [*super().claims(), *map(self.contents.entry, popular)]
 
     def objection(self, ticket: Ticket) -> HTTPStatus:
-        return _STATUSES[self.member.behaviour(Decoy).excuse]
+        return STATUSES[self.member.behaviour(Decoy).excuse]
 
 
 class TraitorAgent(Agent):

@@ -67,6 +67,31 @@ def test_a_swarm_gives_the_simulators_metrics(start, tmp_path):
     assert not list((tmp_path / "scratch").iterdir())
 
 
+def metrics_of(swarm):
+    out, errors = swarm.communicate()
+    assert swarm.returncode == 0, errors
+    return json.loads(out)["runs"][0]["metrics"]
+
+
+def test_a_party_finishes_both_games_by_trading_pieces(start, tmp_path):
+    settings = ["population.members=4", "groups.first_owner.share=0.25", "groups.second_owner.share=0.25"]
+    settings += ["files.sizes=8MB,5MB", "files.smallest=5MB", "files.largest=8MB", "fairness.allowance=1MB"]
+    settings += ["workload.upload=4MB", "workload.interval=0.1s", "workload.patience=0"]
+    arguments = ["swarm", "party", "--policy", "default", "--json", "--out", tmp_path / "out"]
+    party = metrics_of(start(*arguments, settings=settings))
+    assert (party["authentic_downloads"], party["refused"]) == (6, 0)
+    assert party["finished"] > 1.5  # the owner's limit lets the larger game out no faster
+    assert party["groups"]["guests"]["load"] > 0
+
+
+def test_members_who_keep_sharing_take_many_allowances_from_a_nas(start, tmp_path):
+    settings = ["population.members=3", "groups.nas.share=0.33", "groups.members.asks=8"]
+    settings += ["fairness.allowance=2GB"]
+    arguments = ["swarm", "nas", "--policy", "default", "--json", "--out", tmp_path / "out"]
+    nas = metrics_of(start(*arguments, settings=settings))
+    assert (nas["authentic_downloads"], nas["refused"]) == (16, 0)
+
+
 def test_a_swarm_with_churn_says_who_was_served_and_why(start, tmp_path):
     settings = [
         *SMALL,
