@@ -35,21 +35,18 @@ def study(shared_lan, nas):
     return shared_lan.peer("study")
 
 
-def draws(nas):
-    return nas.members()["study"]["served"]
-
-
 def test_search_download_and_save(page, nas, study):
     visit(page, study)
     assert "token" not in page.url
-    before = draws(nas)
+    searches = []
+    page.on("request", lambda request: request.url.endswith("/api/v1/search") and searches.append(request))
     page.get_by_role("searchbox").press_sequentially("take")
     page.keyboard.press("Enter")
     expect(rows(page, "Results")).to_have_count(2)
     go(page, "Transfers")
     go(page, "Search")
     expect(rows(page, "Results")).to_have_count(2)
-    assert draws(nas) == before + 1  # typing and coming back spent none
+    assert len(searches) == 1  # typing and coming back sent none
 
     for label, value, left in (("Extensions", ".ogg", "take ten"), ("At least", "10 kB", "take five")):
         page.get_by_label("Extensions").clear()

@@ -39,21 +39,26 @@ def on_a_terminal(daemon, typed, *arguments):
 def test_a_terminal_is_asked_and_a_script_is_only_told(bob):
     assert bob.run("share", "remove", "share").stderr == ""
     code, shown = on_a_terminal(bob, "\n", "share", "remove", "Downloaded")
-    assert code == 1 and "6.0 MiB of this was lent" in shown and "Go ahead?" in shown
+    assert code == 1
+    assert "6.0 MiB of this was lent" in shown
+    assert "Go ahead?" in shown
     assert "for another 24 h online" in shown
     assert bob.status()["shared_files"] == 1
 
     film = bob.search("film")[0]["id"]
     for typed, flags in (("y\n", ()), ("", ("--yes",))):
         code, shown = on_a_terminal(bob, typed, "rate", film, "fake", *flags)
-        assert code == 0 and "Rating it fake takes" in shown and ("Go ahead?" in shown) == bool(typed)
+        assert code == 0
+        assert "Rating it fake takes" in shown
+        assert ("Go ahead?" in shown) == bool(typed)
         bob.api.post("/ratings", target=film, rating="good")
         wait_until(lambda: bob.api.post("/ratings/cost", target=film)["size"])
 
     bob.fetch("alice:share/song.ogg")
     wait_until(lambda: bob.ready().standing()["owed"] == 7 * MIB)
     removed = bob.run("share", "remove", "Downloaded", "--json")
-    assert removed.returncode == 0 and "lent" not in removed.stdout
+    assert removed.returncode == 0
+    assert "lent" not in removed.stdout
     assert removed.stderr.startswith("About 7.0 MiB of this was lent")
     wait_until(lambda: bob.standing()["balance"] == -6 * MIB)
 
@@ -65,7 +70,8 @@ def test_cancelling_says_what_has_been_lent_so_far(bob):
     bob.api.post(f"/downloads/{job}/pause")
     wait_until(lambda: bob.api.post(f"/downloads/{job}/cancel/cost")["size"] >= 2 * MIB)
     cancelled = bob.run("cancel", job)
-    assert cancelled.returncode == 0 and "Cancelling takes that much" in cancelled.stderr
+    assert cancelled.returncode == 0
+    assert "Cancelling takes that much" in cancelled.stderr
 
 
 def test_the_standing_takes_three_lines_and_is_dated_without_a_supernode(lan, bob):
@@ -78,8 +84,10 @@ def test_the_standing_takes_three_lines_and_is_dated_without_a_supernode(lan, bo
     bob.end(signal.SIGTERM)
     wait_until(bob.start().status)
     for output in (bob.run("standing").stdout, bob.run("status").stdout):
-        assert "your standing is as of 20" in output and "up to 8.0 MiB from each member" in output
-        assert "100%" not in output and "Every request" not in output
+        assert "your standing is as of 20" in output
+        assert "up to 8.0 MiB from each member" in output
+        assert "100%" not in output
+        assert "Every request" not in output
 
 
 def test_a_refusal_that_waiting_will_not_end_says_so(lan):
@@ -87,5 +95,7 @@ def test_a_refusal_that_waiting_will_not_end_says_so(lan):
     rider = lan.peer("rider", None, "shares.downloads=false")
     refused = rider.run("get", rider.search("film")[0]["id"], "--no-retry")
     headline, *lines = refused.stderr.splitlines()
-    assert refused.returncode == 3 and headline.endswith("however long you wait")
-    assert len(lines) == 3 and lines[2].startswith("  What would help: Share your downloads")
+    assert refused.returncode == 3
+    assert headline.endswith("however long you wait")
+    assert len(lines) == 3
+    assert lines[2].startswith("  What would help: Share your downloads")

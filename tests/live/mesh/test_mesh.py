@@ -4,6 +4,7 @@ import time
 import pytest
 
 from fairness import Rules
+from fairness.accounting.loans import PUBLISHING_TIME
 from nodekit.errors import UserError
 from p2pnode.mesh import mode
 from p2pnode.mesh.links import floods
@@ -112,6 +113,7 @@ async def test_folders_and_links_download_and_are_booked_once_when_the_supernode
 
 
 async def test_reciprocity_refuses_with_a_reason_remembers_and_relents(nodes):
+    await nodes.start_supernode("fairness.lending=false")  # so that no signed record gets bob served
     terms = QUICK, "reciprocity.favours_each=1", "reciprocity.portion=0"
     alice = await nodes.peer("alice", {"one.mp3": b"1", "two.mp3": b"22"}, *terms)
     bob = await nodes.peer("bob", {"gift.pdf": b"333"}, *terms)
@@ -159,7 +161,7 @@ async def visit(peer, host, *requests):
 
 
 async def test_a_refused_member_gains_nothing_by_pretending_that_the_supernode_is_gone(nodes):
-    await nodes.start_supernode("fairness.allowance=10", "fairness.cooldown=1h")
+    await nodes.start_supernode("fairness.allowance=10", "fairness.cooldown=1h", "fairness.lending=false")
     alice = await nodes.peer("alice", {"first.bin": content(5000), "second.bin": content(6000)}, QUICK)
     rider = await nodes.peer("rider", None, QUICK, "shares.downloads=false")
     (second,) = await search(rider, "second")
@@ -200,8 +202,9 @@ async def test_a_permit_works_once_and_only_as_agreed(nodes):
     assert [reply.code for reply in await visit(bob, alice, *permit_requests)] == ["try-again"] * 3
 
 
-async def test_invented_transfers_need_both_signatures_and_make_no_credit(nodes):
-    await nodes.start_supernode("fairness.allowance=1MiB")
+@pytest.mark.parametrize("lending", ["true", "false"])
+async def test_invented_transfers_need_both_signatures_and_make_no_credit(nodes, lending):
+    await nodes.start_supernode("fairness.allowance=1MiB", f"fairness.lending={lending}")
     alice, bob = await nodes.peer("alice"), await nodes.peer("bob")
     ledger, huge = nodes.supernode.ledger, m.Entry(path="x", file="b3:" + "0" * 64, size=1 << 30)
 
@@ -216,7 +219,8 @@ async def test_invented_transfers_need_both_signatures_and_make_no_credit(nodes)
     assert not await hand_in(alice, bob, alice, dated=ledger.now + 2 * Rules().retention / 2)
     rating = m.Rating(ticket=await hand_in(alice, bob, alice), verdict="good", received=huge.size, revision=1)
     await bob.uplink.request(m.Feedback(ratings=[rating]), m.Ack)
-    balances = [ledger.community.standing(peer.credentials.id, ledger.now).balance for peer in (alice, bob)]
+    later = ledger.now + PUBLISHING_TIME * (lending == "true")  # a loan counts once its file is overdue
+    balances = [ledger.community.standing(peer.credentials.id, later).balance for peer in (alice, bob)]
     assert balances[1] < 0
     assert balances[0] <= 2.01 * MIB  # the two allowances, and none of the invented GiB
 

@@ -51,6 +51,7 @@ async def test_fifty_daemons_catch_each_kind_of_rider_and_a_ring_of_liars(nodes,
             for n in range(size)
         ]
 
+    await nodes.start_supernode("fairness.lending=false")  # so that reciprocity alone decides who is served
     ring = set()
     (judge,) = await group("judge", 1, True, settings=["mesh.patience=2s", "reciprocity.bootstrap=none"])
     sharers = [judge, *await group("sharer", 36, True)]

@@ -29,12 +29,15 @@ async def test_a_friend_sends_episodes_on_the_record_and_they_are_booked_as_loan
     await lose_supernode(nodes, [alice, bob, rider])
 
     told = own_standing(bob)
-    assert len(told.summary) == 3 and "as of" in told.summary[0] and "up to 78.1 KiB" in told.summary[1]
+    assert len(told.summary) == 3
+    assert "as of" in told.summary[0]
+    assert "up to 78.1 KiB" in told.summary[1]
     assert "100%" not in told.brief + "".join(told.summary)
     for number in range(8):
         assert (await fetch(bob, f"episode{number}x")).state == "done"
     refused = await fetch(bob, "episode8x")
-    assert refused.state == "refused" and "would exceed what one member sends" in refused.problem
+    assert refused.state == "refused"
+    assert "would exceed what one member sends" in refused.problem
     assert [(await fetch(rider, f"episode{n}x")).state for n in (8, 9)] == ["done", "refused"]
 
     ledger = (await nodes.start_supernode("fairness.allowance=10kB", address)).ledger
@@ -76,7 +79,8 @@ async def test_a_peer_shows_only_what_the_record_vouches_for(nodes):
     untrue = update.standing.model_copy(update={"balance": 5, "explanation": ["You owe everything."]})
     own.accept(update.model_copy(update={"standing": untrue}))
     shown = own_standing(bob)
-    assert shown.verified and shown.balance == update.standing.balance
+    assert shown.verified
+    assert shown.balance == update.standing.balance
     assert shown.summary == ["By your signed record, 100% of your requests are served."]
 
     signer = nodes.supernode.credentials

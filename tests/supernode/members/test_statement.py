@@ -29,7 +29,8 @@ def test_a_record_is_signed_anew_when_it_is_old_or_its_figures_have_moved():
 
 def test_loans_that_could_be_bundles_are_never_named():
     books = LendingHarness(["bob", "nas"])
-    assert books.borrow("bob", file(1), MAX_BUNDLE_BYTES) and books.borrow("bob", file(2), 2 * LARGE)
+    assert books.borrow("bob", file(1), MAX_BUNDLE_BYTES)
+    assert books.borrow("bob", file(2), 2 * LARGE)
     books.wait(DAY / 2)
     loans = loans_of(books.community, "bob", books.now)
     assert [(loan.file, loan.owed, loan.left) for loan in loans.named] == [(file(2), LARGE, DAY / 2)]
