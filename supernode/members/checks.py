@@ -24,7 +24,7 @@ from protocol.messages import Receipts, Want
 from protocol.records import Signed, Ticket
 from supernode.ledger.ledger import Ledger
 from supernode.members.borrowers import Borrowers
-from supernode.members.roster import Roster
+from supernode.members.roster import Roster, Session
 from supernode.members.sampling import Result, Sample, Sampling
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,7 @@ REFUSALS, STALLS = (
 # The pause before the second try is this part of a term, five minutes by default, and it doubles with each try.
 _FIRST_PAUSE = 1 / 288
 _SHORTEST_PAUSE = 2.0  # seconds in which an honest peer unlists a file that it found missing
+_PINGS = 5  # of a second each, before a member that missed a try is taken to be asleep
 _TICK = 1.0
 
 
@@ -214,9 +215,7 @@ class Checks:
         )
         result = await sampling.run(member, addresses)
         # A member that has gone to sleep or restarted meanwhile is not to blame.
-        if result in (Result.STALLED, Result.REFUSED) and not (
-            await session.link.answers() and self._roster.sessions.get(member) is session
-        ):
+        if result is not Result.PASSED and not await self._is_awake(session):
             result = Result.UNREACHABLE
         account.budget -= sampling.cost
         self.bytes += sampling.cost
@@ -232,6 +231,12 @@ class Checks:
         if check.has_failed and member not in self._borrowers.failed_check:
             log.info("%s lists %s and does not send it, so its loans do not count", member, check.sample.file)
             self._borrowers.set_failed_check(member, True)
+
+    async def _is_awake(self, session: Session) -> bool:
+        for _ in range(_PINGS):
+            if await session.link.answers():
+                return self._roster.sessions.get(session.member) is session
+        return False
 
     def _pause(self, account: _Account, doublings: int) -> None:
         term = self._ledger.community.rules.loan_term

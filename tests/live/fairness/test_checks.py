@@ -157,6 +157,17 @@ async def test_a_member_behind_a_firewall_has_not_failed(nodes, generous, monkey
     assert nodes.record(bob).worked_off
 
 
+async def test_a_member_that_falls_asleep_during_its_checks_has_not_failed(nodes, generous, monkeypatch):
+    async def asleep():
+        return False
+
+    bob = await borrower(nodes, conduct=(cheat := Cheat()))
+    node, cheat.way = nodes.supernode, "hangs up"
+    monkeypatch.setattr(node.roster.sessions[bob.credentials.id].link, "answers", asleep)
+    await pass_time(nodes, lambda: node.checks.tries.total() > checks.STALLS)
+    assert not node.borrowers.failed_check
+
+
 @pytest.mark.parametrize(("way", "share"), [("", 0.005), ("wrong bytes", 0.009)])
 async def test_checking_stays_within_its_budget(nodes, quick, monkeypatch, way, share):
     """The budget is scaled as if the file were 300 times as large, which pays for four checks."""
