@@ -1,4 +1,4 @@
-"""The default policy, which serves a member while its balance is positive.
+"""Credit alone, which serves a member while its balance is positive. `fairness.lending` builds on it.
 
 `policy` makes that decision. `circle` adds the exception for very small networks, where sharing files is
 enough. `ranking` chooses which provider is tried first. `waiting` works out how long a refused member must

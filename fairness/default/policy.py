@@ -1,4 +1,4 @@
-"""The default policy, which serves a member while its balance is positive.
+"""The default policy without lending, which serves a member while its balance is positive.
 
 Transfers move credit and never create it. Each member has one vote on each provider, and providers that are
 short of credit are tried first so that they can earn some.

@@ -59,6 +59,11 @@ def _cause(
             f"Your peer does not share what it downloads, so you get only what you upload and up to {daily} a day.",
             "Share your downloads: start p2pnode with the setting shares.downloads = true.",
         )
+    if member in community.members.failed_check:
+        return (
+            "Your peer did not send a file that it lists when the supernode asked for a piece of it.",
+            "Run 'p2pnode share rescan', and check that the drive with your downloads can be read.",
+        )
     factors, group = availability(community, member, now), answers_for(community, member, now)
     if factors.probability >= 1 and invite_abused:
         return (

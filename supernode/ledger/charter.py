@@ -6,7 +6,7 @@ from collections.abc import Collection
 from fairness import Rules, make_policy
 from fairness.lending.upgrade import begin_lending
 from supernode.ledger.entries import Charter
-from supernode.ledger.ledger import Ledger
+from supernode.ledger.ledger import OPEN_INVITE, Ledger
 from supernode.settings import NetworkSettings
 
 log = logging.getLogger(__name__)
@@ -69,6 +69,8 @@ class Charters:
         self._apply_rules()
 
     def _apply_rules(self) -> None:
+        closed = self._ledger.community.members.closed_invites
+        (closed.discard if self.current.admission == "open" else closed.add)(OPEN_INVITE)
         known = {key: value for key, value in self.current.fairness.items() if key in Rules.model_fields}
         try:
             rules = Rules.model_validate({"lending": False} | known)  # the first release wrote no such key

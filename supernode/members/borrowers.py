@@ -19,7 +19,7 @@ class Borrowers:
     def __init__(
         self, ledger: Ledger, catalogue: Catalogue, roster: Roster, standing: StandingSender
     ) -> None:
-        self.failed_check: set[str] = set()
+        self.failed_check = ledger.community.members.failed_check
         self._ledger = ledger
         self._catalogue = catalogue
         self._roster = roster
