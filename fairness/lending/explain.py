@@ -98,8 +98,9 @@ def _cause(
         )
     if (missing := community.lending.missing_bytes(member, now)) >= 1:
         return (
-            f"{amount(missing)} of your recent downloads is no longer shared: it was deleted, moved or cancelled.",
-            "Put those files back in a shared folder, or download them again.",
+            f"{amount(missing)} of your recent downloads is no longer shared, and counts against your balance.",
+            "Put those files back in a shared folder (p2pnode share add FOLDER), or "
+            "download them again if they are gone.",
         )
     if (short := -community.credit.balance(member, now)) >= 1:
         return (

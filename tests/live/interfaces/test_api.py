@@ -13,6 +13,8 @@ from tests.harness.control import API, control_of
 from tests.harness.nodes import download, search, settings_from, settled, standing, take, until
 from tests.harness.processes import MIB, content, write_tree
 
+NO_COST = {"size": 0, "estimated": False, "warning": ""}
+
 
 async def walk_the_peer(api, nodes, peer):
     for route in ("/status", "/standing", "/doctor", "/peers", "/limits", "/openapi.json"):
@@ -24,6 +26,7 @@ async def walk_the_peer(api, nodes, peer):
     (found,) = (await api.post("/search", text="film", min_size="1kB"))["results"]
     job = f"/downloads/{(await api.post('/downloads', target=found['magnet']))['id']}"
     assert (await api.get(f"{job}/progress"))["sources"]
+    assert await api.post(f"{job}/cancel/cost") == NO_COST
     for verb, state in (("pause", "paused"), ("cancel", "cancelled"), ("resume", "running")):
         assert (await api.post(f"{job}/{verb}"))["state"] == state
     await api.post("/limits", download_limit=0)
@@ -32,6 +35,7 @@ async def walk_the_peer(api, nodes, peer):
     link = (await api.post(f"{job}/files/0/link"))["url"]
     assert await api.call("GET", f"/{link}") == content(MIB)
     await api.call("GET", f"/{link}", status=409)
+    assert await api.post("/ratings/cost", target=found["id"]) == NO_COST
     await api.post("/ratings", target=found["id"], rating="fake")
     assert (await api.get("/transfers"))["downloads"][0]["file"]["rated_fake"]
     await api.post("/downloads/clear")
@@ -45,6 +49,7 @@ async def walk_the_peer(api, nodes, peer):
     await settled(peer)
     assert await api.get("/shares/skipped?name=papers") == [{"path": "papers/.draft", "reason": "hidden"}]
     assert (await api.get("/shares"))[0]["skipped"] == {"hidden": 1}
+    assert await api.post("/shares/remove/cost", folder=folder) == NO_COST
     await api.post("/shares/remove", folder=folder)
     peer.drives.expect(folder, [0, 0])  # as if a drive had been mounted there
     await api.post("/drives/forget", folder=folder)

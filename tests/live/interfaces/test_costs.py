@@ -61,6 +61,9 @@ def test_a_terminal_is_asked_and_a_script_is_only_told(bob):
     assert "lent" not in removed.stdout
     assert removed.stderr.startswith("About 7.0 MiB of this was lent")
     wait_until(lambda: bob.standing()["balance"] == -6 * MIB)
+    assert "p2pnode share add" in bob.standing()["summary"][2]
+    bob.api.post("/shares", folder=bob.status()["downloads_folder"])
+    wait_until(lambda: bob.standing()["service_probability"] == 1, "the advice to work")
 
 
 def test_cancelling_says_what_has_been_lent_so_far(bob):
