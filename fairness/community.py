@@ -138,7 +138,8 @@ class Community(Tables):
 
     def standing(self, member: str, now: float) -> Standing:
         standing = self.policy.standing(self, member, now)
-        if waiver := self.waiver(member, now):
+        is_served_anyway = self.policy.lends and standing.availability >= 1
+        if (waiver := self.waiver(member, now)) and not is_served_anyway:
             headline, *details = standing.explanation
             words = (_WAIVER_WORDS[waiver], f"Otherwise this would hold: {headline}", *details)
             return dataclasses.replace(

@@ -31,7 +31,7 @@ def words(
         detail, remedy = _cause(community, member, term, now, invite_abused=invite_abused)
         advice = [remedy]
     # `Community.standing` puts a sentence about a waiver first, which leaves room for the headline alone.
-    return [headline] if community.waiver(member, now) else [headline, detail], advice
+    return [headline] if probability < 1 and community.waiver(member, now) else [headline, detail], advice
 
 
 def _being_shared(community: Community, member: str, balance: float, term: str, now: float) -> str:

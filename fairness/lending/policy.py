@@ -6,9 +6,9 @@ from fairness.community import Community
 from fairness.default import ranking
 from fairness.default.policy import DefaultPolicy
 from fairness.lending import explain
-from fairness.lending.availability import availability, delivered
+from fairness.lending.availability import SAME_ADDRESS_FOR, availability, delivered, is_recovering
 from fairness.lending.invites import InviteWatch
-from fairness.lending.terms import RESERVE, terms, under_way
+from fairness.lending.terms import RESERVE, luck, terms, under_way
 from fairness.lending.waiting import time_to_afford
 from fairness.model.rules import Rules
 from fairness.model.standing import Standing, Terms
@@ -38,24 +38,37 @@ class LendingPolicy(DefaultPolicy):
 
     def terms(self, community: Community, member: str, file: str, size: int, now: float) -> Terms:
         with community.lending.putting_aside((member, file)):
-            return terms(community, member, file, size, self.loan_probability(community, member, now), now)
+            probability = self.loan_probability(community, member, now)
+            if probability < 1 and is_recovering(community, member, size, now):
+                probability = delivered(community, member, now)
+            return terms(community, member, file, size, probability, now)
 
     def wait_for(self, community: Community, member: str, file: str, size: int, now: float) -> float:
         with community.lending.putting_aside((member, file)):
             others = under_way(community, member, file, now)
-            return time_to_afford(community, member, size + sum(others) - max(others, default=0), now)
+            wait = time_to_afford(community, member, size + sum(others) - max(others, default=0), now)
+        # A newcomer stops answering for the others at its address after a while.
+        alone_at = community.records[member].first_download + SAME_ADDRESS_FOR
+        if now < alone_at and len(community.members.household(member)) > 1:
+            may_borrow = member not in community.members.withholding and not self._invites.distrusts(
+                community, member, now
+            )
+            if may_borrow and luck(member, file) < availability(community, member, alone_at).probability:
+                return min(wait, alone_at - now)
+        return wait
 
     def works_off(self, community: Community, member: str, now: float) -> bool:
         return delivered(community, member, now) > 0
 
     def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
         """Try borrowers first, which has them give back, and exposes one that lists files and never sends them."""
-        owed = community.lending.listed_bytes(provider)
-        if not owed:
+        owed, record = community.lending.listed_bytes(provider), community.records[provider]
+        if not (owed or record.worked_off or record.dropped):
             return ranking.score(community, provider, now, asker, in_circle=False)
-        record = community.records[provider]
-        is_on_trial = self.works_off(community, provider, now) and not community.votes.accuses(
-            asker, provider, now
+        is_on_trial = (
+            owed > 0
+            and self.works_off(community, provider, now)
+            and not community.votes.accuses(asker, provider, now)
         )
         behind = owed + max(record.charged - record.good_uploads, 0)
         return ranking.score(

@@ -24,6 +24,7 @@ def arrived(peer):
 
 
 async def test_a_folder_takes_few_tickets_and_every_byte_is_paid_for(nodes):
+    await nodes.start_supernode("fairness.lending=false")
     odd = {"big.bin": content(2 * MIB), "empty": b"", "twin.txt": FILES["d0/file0x.txt"]}
     alice, bob = await nodes.peer("alice", FILES | odd), await nodes.peer("bob")
     mine = {"d1/file1x.txt": b"mine", "d2/file2x.txt": FILES["d2/file2x.txt"]}
@@ -97,10 +98,11 @@ async def test_our_own_rate_limit_is_no_trickle(nodes, monkeypatch):
     assert (nodes.record(bob).charged, nodes.record(bob).feedbacks) == (SIZE, 1)
 
 
-async def test_a_bundle_does_not_outrun_the_allowance(nodes):
-    await nodes.start_supernode("fairness.allowance=20kB")
+@pytest.mark.parametrize("lending", [True, False])
+async def test_a_bundle_does_not_outrun_the_allowance(nodes, lending):
+    await nodes.start_supernode("fairness.allowance=20kB", f"fairness.lending={lending}")
     await nodes.peer("alice", FILES)
-    bob = await nodes.peer("bob")
+    bob = await nodes.peer("bob", None, "shares.downloads=false")
     assert (await download(bob, "alice:share", retry=False)).state == "refused"
     assert 19_000 < nodes.record(bob).downloaded < 21_200
 

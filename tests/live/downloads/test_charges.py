@@ -10,7 +10,7 @@ from tests.harness.processes import MIB, content, read_tree, under, wait_until
 
 SIZE = 40 * MIB
 FILM = {"film.bin": content(SIZE)}
-TIGHT = "fairness.allowance=36MiB", "fairness.circle=0"
+TIGHT = "fairness.lending=false", "fairness.allowance=36MiB", "fairness.circle=0"
 SLOW = "transfer.upload_limit=2MiB"
 
 

@@ -110,6 +110,7 @@ async def test_awkward_names(nodes):
 
 
 async def test_a_large_folder_is_paged(nodes):
+    await nodes.start_supernode("fairness.lending=false")  # under which a listing counts as a request
     files = {f"{number:04}.txt": b"" for number in range(1100)} | {"0500/inner.txt": b"", "z.bin": b"z"}
     await nodes.peer("alice", files)
     bob = await nodes.peer("bob")

@@ -74,7 +74,8 @@ async def test_pieces_of_an_unfinished_file_are_passed_on_and_credited_once(node
         carols = await begin(carol)
         await until(lambda: verified(carol) == 2 * MIB, "bob's pieces")
         await until(
-            lambda: carol.credentials.id in bob.trading.traded_file(bobs.items[0].file).partners, "trade both ways"
+            lambda: carol.credentials.id in bob.trading.traded_file(bobs.items[0].file).partners,
+            "trade both ways",
         )
     await until(lambda: bobs.state == carols.state == "done")
     assert read_tree(bob.downloads_folder) == read_tree(carol.downloads_folder) == {"big.bin": BIG}

@@ -55,7 +55,7 @@ async def test_each_ranking_changes_who_is_picked(nodes):
 
 async def test_each_index_changes_who_is_served(nodes):
     supernode = await nodes.start_supernode(
-        "fairness.allowance=1000", "fairness.circle=0", "fairness.cooldown=0"
+        "fairness.allowance=1000", "fairness.circle=0", "fairness.cooldown=0", "fairness.lending=false"
     )
     alice = await nodes.peer("alice", {"large.bin": content(10_000)})
     bob = await nodes.peer("bob", {"small.bin": content(7_000)})

@@ -1,4 +1,4 @@
-"""The default policy, and the operator's say in it, on running daemons."""
+"""Credit alone, and the operator's say in it, on running daemons."""
 
 import asyncio
 import json
@@ -15,7 +15,7 @@ from supernode.joining.invites import household_of
 from tests.harness.nodes import download, exchange, search, settled, standing, take, ticket_for, until
 from tests.harness.processes import MIB, content, write_tree
 
-TIGHT = ("fairness.allowance=1MiB", "fairness.cooldown=0")
+TIGHT = ("fairness.lending=false", "fairness.allowance=1MiB", "fairness.cooldown=0")
 NO_CIRCLE = "fairness.circle=0"
 FILM = {"film.bin": content(2 * MIB)}
 DAY = 86400
@@ -114,7 +114,7 @@ async def test_one_malicious_member_cannot_ruin_another(nodes):
 
 
 async def test_a_broken_link_costs_only_the_bytes_sent(nodes):
-    await nodes.start_supernode("fairness.allowance=8MiB", clock=lambda: nodes.now)
+    await nodes.start_supernode("fairness.lending=false", "fairness.allowance=8MiB", clock=lambda: nodes.now)
     alice = await nodes.peer("alice", {"film.bin": content(6 * MIB)})
     bob = await nodes.peer("bob")
     file = (await search(bob, "film"))[0].file
@@ -129,7 +129,7 @@ async def test_a_broken_link_costs_only_the_bytes_sent(nodes):
 
 
 async def test_several_providers_are_paid_as_soon_as_the_file_is_whole(nodes):
-    await nodes.start_supernode("fairness.allowance=8MiB", clock=lambda: nodes.now)
+    await nodes.start_supernode("fairness.lending=false", "fairness.allowance=8MiB", clock=lambda: nodes.now)
     files = {"film.bin": content(6 * MIB)}
     providers = [await nodes.peer(name, files) for name in ("alice", "carol")]
     await take(await nodes.peer("bob"), "film")

@@ -68,6 +68,28 @@ async def test_a_folder_of_small_files_is_lent_in_bundles_and_missed_when_delete
     assert (await standing(bob)).balance < -10 * MB
 
 
+async def test_a_cancelled_loan_costs_only_what_was_sent(nodes):
+    await nodes.start_supernode(SCALED)
+    await nodes.peer("nas", {"game": content(40 * MB)}, "transfer.upload_limit=1MB")
+    bob = await nodes.peer("bob")
+    job = await bob.queue.get("nas:share/game", bob.downloads_folder)
+    community, member = nodes.supernode.ledger.community, bob.credentials.id
+    await until(lambda: community.loans, "the first receipt")
+    assert (await standing(bob)).balance == 8 * MB
+    await bob.queue.cancel(job)
+    await until(lambda: not community.admissions, "the tickets to close")
+    assert (await standing(bob)).balance == 8 * MB - community.records[member].charged > -32 * MB
+
+
+async def test_the_operator_can_exempt_a_member_that_shares_nothing(nodes):
+    supernode = await nodes.start_supernode(SCALED)
+    await nodes.peer("nas", {"game": content(9 * MB)})
+    rider = await nodes.peer("rider", None, "shares.downloads=false")
+    assert "however long you wait" in (await download(rider, "nas:share/game", retry=False)).problem
+    await supernode.set_exempt(rider.credentials.id, True)
+    assert (await download(rider, "nas:share/game", retry=False)).state == "done"
+
+
 async def test_a_loan_follows_its_borrower_to_another_supernode(nodes):
     first = await nodes.start_supernode(SCALED)
     second = await nodes.add_supernode("second")

@@ -73,6 +73,7 @@ async def test_a_cooldown_outlasts_a_reconnect_and_a_restart(nodes):
 
 
 async def test_search_and_download_are_one_draw_and_a_folder_is_one_more(nodes):
+    await nodes.start_supernode("fairness.lending=false")
     await nodes.peer("alice", {f"docs/{number}.txt": content(number) for number in range(1, 20)})
     bob = await nodes.peer("bob")
     first, second, *_ = await search(bob, "txt")
