@@ -32,7 +32,7 @@ def score(
 
     Providers that are short of credit come first, starting with the lowest balance. The others follow in
     order of reputation, and those with a bad record come last. `behind` is taken off the balance for this purpose.
-    A provider that is `on_trial` is tried first in spite of complaints that it did not send a file.
+    A provider that is `on_trial` is tried first in spite of the complaints against it.
     """
     votes, allowance = community.votes.received(provider, now), community.rules.allowance
     wanted = allowance / 2
@@ -43,10 +43,9 @@ def score(
     else:
         band = _TRUSTED
         wanted += min(community.records[provider].charged, RESERVE * allowance)
-    is_tested = on_trial and reputation.authenticity(votes) >= 0
     if (
         band == _TRUSTED
-        or is_tested
+        or on_trial
         or (not in_circle and _deserves_retrial(community, provider, votes, now, asker))
     ):
         balance = community.credit.balance(provider, now) - behind

@@ -2,11 +2,14 @@
 
 It is the product of three factors. Each is 1 for ordinary use, and falls only on evidence:
 - `kept`: the share of borrowed bytes that the member went on sharing.
-- `delivered`: the share of other members that got a file when they asked this member for one.
+- `delivered`: the share of other members that got the real file when they asked this member for one.
 - `solvent`: how far missing loans have overdrawn its balance. Accomplices can raise the first two factors with
   invented files, but not this one.
+
+One large file that is deleted early can take the first and the last to 0. `is_recovering` gives such a member a way back.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 from fairness.accounting import reputation
@@ -16,11 +19,15 @@ from fairness.model.fading import memory
 # Each factor rises evenly from 0 at the first value to 1 at the second.
 KEPT = 0.2, 0.5
 DELIVERED = 0.5, 0.8
-SOLVENT = -1.5, -0.5  # the balance, in allowances
+SOLVENT = -1.0, -0.25  # the balance, in allowances
+SMALL_FILE, RECOVERABLE_DEBT = 1 / 8, 3.0  # in allowances
 BENEFIT_OF_DOUBT = 0.05  # in allowances: every member counts as having worked off this much
 # For this many seconds after its first download, a member answers for the others at its address. A cheat that takes
 # a new key gains nothing meanwhile, and a stranger who was given a debtor's address waits no longer.
 SAME_ADDRESS_FOR = 3600.0
+# If more members than this at its address have lately taken loans and dropped them, a member goes on answering for
+# them. Otherwise a cheat could wait out that hour with one key after another.
+EXCUSED_DEFAULTERS = 1
 
 
 class Availability(NamedTuple):
@@ -42,10 +49,34 @@ def availability(community: Community, member: str, now: float) -> Availability:
     )
 
 
+def is_recovering(community: Community, member: str, size: int, now: float) -> bool:
+    """Say whether a file is small enough to lend to this member whatever it has dropped.
+
+    The member must have worked a loan off, be sharing another one now, and not be too deep in debt.
+    """
+    allowance = community.rules.allowance
+    return (
+        size <= SMALL_FILE * allowance
+        and community.records[member].loans_repaid > 0
+        and community.lending.listed_bytes(member) > 0
+        and community.credit.balance(member, now) > -RECOVERABLE_DEBT * allowance
+    )
+
+
 def answers_for(community: Community, member: str, now: float) -> list[str]:
     """Return the members whose conduct counts as this member's."""
     household, began = community.members.household(member), community.records[member].first_download
-    return list(household) if began < 0 or now < began + SAME_ADDRESS_FOR else [member]
+    if began < 0 or now < began + SAME_ADDRESS_FOR:
+        return list(household)
+    defaulters = (each for each in household if each != member and _has_defaulted(community, each, now))
+    return list(household) if next(islice(defaulters, EXCUSED_DEFAULTERS, None), None) else [member]
+
+
+def _has_defaulted(community: Community, member: str, now: float) -> bool:
+    """Say whether the member was active within a refill time, and dropped more than it worked off."""
+    record = community.records[member]
+    kept = record.worked_off * memory(now - record.as_of, community.rules)
+    return now - record.as_of < community.rules.refill and dropped_bytes(community, member, now) > kept
 
 
 def dropped_bytes(community: Community, member: str, now: float) -> float:
@@ -68,9 +99,7 @@ def _kept(community: Community, group: list[str], now: float) -> float:
 def delivered(community: Community, member: str, now: float) -> float:
     """Return the factor for uploads. Each other member has one vote, and no single complaint counts."""
     votes = community.votes.received(member, now)
-    if reputation.has_bad_record(reputation.Tally(votes.praise, votes.fault)):
-        return 0.0
-    failures = max(votes.unserved - reputation.FORGIVEN_VOTES, 0.0)
+    failures = max(votes.fault + votes.unserved - reputation.FORGIVEN_VOTES, 0.0)
     return _ramp((votes.praise + 1) / (votes.praise + 1 + failures), *DELIVERED)
 
 

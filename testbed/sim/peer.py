@@ -4,7 +4,9 @@ steps.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,7 +19,11 @@ from testbed.plan import File
 if TYPE_CHECKING:
     from testbed.sim.simulation import Simulation
 
+# A daemon reports a provider that says "busy" or "changed" only after four tries, which take about this many
+# seconds. A download that another provider finishes sooner leads to no report.
+TIME_TO_REPORT = 8.0
 _SOONEST_RETRY, _LATEST_RETRY = 30.0, 600.0  # seconds between two tries of a request
+_BACKOFF = 0.1  # but a request waits at least this part of its age
 _LONGEST_PUT_OFF = 86400.0  # a request that is still put off after this many seconds counts as refused
 
 
@@ -77,6 +83,9 @@ class SimulatedPeer:
         """
         return f"{file}/{self._fakes[file]}" if file in self._fakes else file
 
+    def _copies(self, files: Iterable[str]) -> Iterable[str]:
+        return map(self.copy_of, files) if self._fakes else files
+
     def shares_something(self) -> bool:
         """Say whether the supernode should see this peer as sharing at least one file."""
         return self.member.shares_something
@@ -109,7 +118,7 @@ class SimulatedPeer:
             self.simulation.borrowers.disconnect(self)
             offered = self.offered()
             self.simulation.index.remove(self.name, offered)
-            self.listed.difference_update(map(self.copy_of, offered))
+            self.listed.difference_update(self._copies(offered))
         self.gate.community.detach(self.name)
 
     def advertise(self, change: ShareChange) -> None:
@@ -122,8 +131,8 @@ class SimulatedPeer:
             self.simulation.index.remove(self.name, change.removed)
             self.gate.community.members.set_sharing(self.name, self.shares_something())
             self.gate.community.members.set_withholding(self.name, self.member.withholds)
-            self.listed.update(map(self.copy_of, change.added))
-            self.listed.difference_update(map(self.copy_of, change.removed))
+            self.listed.update(self._copies(change.added))
+            self.listed.difference_update(self._copies(change.removed))
             self.simulation.borrowers.review(self)
 
     def plan_deletion(self) -> None:
@@ -168,7 +177,8 @@ class SimulatedPeer:
 
     def _try_again(self, file: File, wait: float, patience: float, otherwise: Result) -> None:
         """Search again after about `wait` seconds, or end the request if it is older than `patience`."""
-        if self.clock.now >= self._asked_at.setdefault(file.name, self.clock.now) + patience:
+        age = self.clock.now - self._asked_at.setdefault(file.name, self.clock.now)
+        if age >= patience:
             self.conclude(file, otherwise)
             return
 
@@ -178,7 +188,7 @@ class SimulatedPeer:
             else:
                 self._try_again(file, _LATEST_RETRY, patience, otherwise)
 
-        self.clock.after(min(max(wait, _SOONEST_RETRY), _LATEST_RETRY), again)
+        self.clock.after(max(min(wait, _LATEST_RETRY), _SOONEST_RETRY, age * _BACKOFF), again)
 
     def fetch(self, file: File, providers: list[str]) -> None:
         """Ask for admission, and download the file from the first of `providers` that will send it.
@@ -193,10 +203,13 @@ class SimulatedPeer:
         if not decision.served:
             self.refused(file, decision)
             return
-        put_off = []
+        put_off: list[Transfer] = []
         for name in providers:
             transfer = self.ticket(file, name)
             if self.simulation.peers[name].serves(transfer):
+                bandwidth = self.simulation.plan.scenario.workload.bandwidth or math.inf
+                for excused in put_off if file.size / bandwidth >= TIME_TO_REPORT else ():
+                    self.turned_away(excused)
                 self.start(file, transfer)
                 return
             self.simulation.expire_tickets_later()
@@ -204,8 +217,6 @@ class SimulatedPeer:
                 self.turned_away(transfer)
             else:
                 put_off.append(transfer)
-        # A real daemon reports a "busy" or "changed" excuse only after repeated tries, and it makes that many
-        # tries only when no other provider is left.
         for transfer in put_off:
             self.turned_away(transfer)
         self.give_up(file)
