@@ -74,6 +74,7 @@ TOKEN_ROUTES = {
                   supernode/requests supernode/flows supernode/invites""",
         "post": """search browse stop downloads downloads/clear downloads/{number}/pause downloads/{number}/resume
                    downloads/{number}/cancel downloads/{number}/files/{file}/link ratings limits shares codes
+                   shares/remove/cost ratings/cost downloads/{number}/cancel/cost
                    shares/remove drives/forget shares/rescan supernode/ban supernode/unban supernode/exempt
                    supernode/unexempt supernode/evidence supernode/invites supernode/invites/{invite}/withdraw
                    supernode/promote supernode/revoke supernode/root/export supernode/root/import supernode/backup

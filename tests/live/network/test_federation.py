@@ -15,7 +15,7 @@ from protocol.federation import Greeting
 from protocol.identity import FEDERATION_SERVICE, certify
 from protocol.transfers import Request
 from supernode.federation import errands
-from supernode.ledger.backup import back_up
+from supernode.web.backup import back_up
 from tests.harness.nodes import (
     LOOPBACK,
     download,
@@ -150,7 +150,9 @@ async def test_members_spread_and_fail_over_while_a_transfer_goes_on(nodes, pair
 
 
 async def test_moving_sheds_no_debt_or_cooldown_and_the_rules_follow(nodes):
-    first = await nodes.start_supernode("fairness.allowance=1MiB", "fairness.cooldown=1h", "admission=open")
+    first = await nodes.start_supernode(
+        "fairness.allowance=1MiB", "fairness.cooldown=1h", "admission=open", "fairness.lending=false"
+    )
     second = await nodes.add_supernode("second")
     await nodes.peer("alice", {"big.bin": BIG}, at=first)
     rider = await nodes.peer("rider", at=first)
@@ -259,7 +261,12 @@ async def test_a_backup_takes_the_place_of_a_lost_supernode(nodes, pair):
     await nodes.stop("supernode")
 
     restored = await nodes.add_supernode("backup")
-    await settled(alice)
+    online, member = restored.roster.online, alice.credentials.id
+    await until(
+        lambda: (
+            member in online and online[member].presence.files == 3 and not online[member].presence.publishing
+        )
+    )
     await take(await nodes.peer("carol", at=restored), "3")
     await until(lambda: level(restored, second) and record(restored, alice).uploaded == 600)
     assert record(second, alice).uploaded == 600
