@@ -11,7 +11,6 @@ from rich.progress import track
 
 from nodekit.cli.options import JsonFlag, SetOption, make_app, run_app
 from nodekit.cli.output import print_json, warn
-from nodekit.errors import UsageError
 from testbed.experiments import cheating, comparing, workers
 from testbed.experiments.experiment import Trial, design
 from testbed.live import table
@@ -91,11 +90,12 @@ def cheats(
 
     Unless you name cheats or ring sizes, this also runs rings of 2 to 50 colluding members.
     """
-    simulated_only = cheating.dorm_cheat_names()
     if not names and not rings:
-        names, rings = cheating.cheat_names() + ([] if live else simulated_only), list(cheating.RING_SIZES)
-    if live and (unplayable := [name for name in names or () if name in simulated_only]):
-        raise UsageError(f"{unplayable[0]} runs only in the simulator; leave out --live")
+        # The dorm is too large for real daemons, unless the user names its cheats and scales it down.
+        names, rings = (
+            cheating.cheat_names() + ([] if live else cheating.dorm_cheat_names()),
+            list(cheating.RING_SIZES),
+        )
     cases = cheating.experiments(names or (), rings or (), policies or (), seed, repeats, overrides or ())
     trials = [trial for _, case in cases for trial in case.trials]
     measurements = iter(_played(trials) if live else _simulated(trials, jobs))

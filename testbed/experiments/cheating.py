@@ -41,7 +41,7 @@ def cheat_names() -> list[str]:
 
 
 def dorm_cheat_names() -> list[str]:
-    """Return the names of the cheats that are played in the dorm, and only in the simulator."""
+    """Return the names of the cheats that are played in the dorm."""
     return [name.replace(PREFIX, "") for name in shipped_scenarios() if name.startswith(DORM_PREFIX)]
 
 
