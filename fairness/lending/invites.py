@@ -1,8 +1,9 @@
 """Notices an invite whose newcomers borrow and walk away, as one person with a new key each day would.
 
-A newcomer has no record, so it is lent files on trust. That ends for an invite once most of its latest newcomers have
-left their loans behind. A newcomer with that invite then borrows only what its allowance covers, until it has worked one
-loan off. An invite that can no longer be used is not held against anybody, so the operator can mend this by withdrawing it.
+A newcomer has no record, so it is lent files on trust. That ends for an invite once most of its latest newcomers
+have left their loans behind. A newcomer with that invite then borrows only what its allowance covers, until it has
+worked one loan off. An invite that can no longer be used is not held against anybody, so the operator can mend this
+by withdrawing it.
 """
 
 from fairness.community import Community
@@ -25,10 +26,10 @@ def walked_away(community: Community, invite: str, now: float) -> list[str]:
 
 
 def _has_left(community: Community, member: str, now: float) -> bool:
-    if dropped_bytes(community, member, now) > 0:
-        return community.credit.balance(member, now) < 0
+    if dropped_bytes(community, member, now) > 0 and community.credit.balance(member, now) < 0:
+        return True
     is_absent = now - community.records[member].as_of > ABSENT_TERMS * community.rules.loan_term
-    return is_absent and community.lending.listed_bytes(member) > 0
+    return is_absent and member in community.lending.borrowers
 
 
 def is_abused(community: Community, invite: str, now: float) -> bool:

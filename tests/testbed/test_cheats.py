@@ -82,8 +82,8 @@ def test_it_is_the_escrow_that_stops_hoarded_tickets(cheat, monkeypatch):
     assert measured(cheat, "default").gain > 2
 
 
-def both(name, baseline, *overrides):
-    return [simulate(load_scenario(name, overrides), policy, 1).metrics for policy in (baseline, "default")]
+def both(name, baseline, *overrides, ours="default"):
+    return [simulate(load_scenario(name, overrides), policy, 1).metrics for policy in (baseline, ours)]
 
 
 @pytest.mark.parametrize("name", ["reputation-liars", "reputation-independent"])
@@ -93,20 +93,33 @@ def test_default_lets_through_fewer_fakes_than_mda(name):
     assert default["authentic_downloads"] >= mda["authentic_downloads"]
 
 
-def test_default_serves_good_contributors_alone():
+def test_credit_serves_good_contributors_alone():
     """Late in the run, since in so small a one the first allowances weigh too much."""
     smaller = ["population.members=40", "files.per_member=100", "workload.requests=8000"]
-    paper, default = (
-        run["late"]["served"] for run in both("contribution-static", "paper", *smaller, "workload.found=1")
+    paper, credit = (
+        run["late"]["served"]
+        for run in both("contribution-static", "paper", *smaller, "workload.found=1", ours="credit")
     )
-    assert default.pop("good_contributor") >= 0.97
-    assert max(default.values()) <= 0.05 < paper["malicious_contributor"]
+    assert credit.pop("good_contributor") >= 0.97
+    assert max(credit.values()) <= 0.05 < paper["malicious_contributor"]
 
 
-def test_rational_riders_come_to_carry_more_than_under_paper():
+def test_default_lets_good_contributors_alone_download():
+    """Searches are free, so this counts only requests for files that somebody offers."""
+    smaller = ["population.members=40", "files.per_member=100", "workload.requests=8000", "workload.found=1"]
+    groups = simulate(load_scenario("contribution-static", smaller), "default", 1).metrics["groups"]
+    assert groups.pop("good_contributors")["refused_share"] <= 0.03
+    assert min(group["refused_share"] for group in groups.values()) >= 0.95
+
+
+LATE = pytest.mark.xfail(strict=True, reason="under lending, rational riders catch up later than under paper")
+
+
+@pytest.mark.parametrize("policy", ["credit", pytest.param("default", marks=LATE)])
+def test_rational_riders_come_to_carry_more_than_under_paper(policy):
     smaller = ["population.members=50", "files.count=200", "workload.requests=5000", "workload.found=1"]
-    paper, default = both("contribution-rational", "paper", *smaller)
-    assert default["riders_caught_up"] <= (paper["riders_caught_up"] or 5000)
+    paper, ours = both("contribution-rational", "paper", *smaller, ours=policy)
+    assert ours["riders_caught_up"] <= (paper["riders_caught_up"] or 5000)
 
 
 def test_the_command(p2ptestbed):
