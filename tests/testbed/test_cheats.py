@@ -112,7 +112,7 @@ def test_default_lets_good_contributors_alone_download():
     assert min(group["refused_share"] for group in groups.values()) >= 0.95
 
 
-LATE = pytest.mark.xfail(strict=True, reason="under lending, rational riders catch up later than under paper")
+LATE = pytest.mark.xfail(strict=True, reason="under lending, rational riders do not catch up in this run")
 
 
 @pytest.mark.parametrize("policy", ["credit", pytest.param("default", marks=LATE)])
