@@ -30,14 +30,13 @@ from supernode.members.sampling import Result, Sample, Sampling
 log = logging.getLogger(__name__)
 
 BUDGET = 0.005  # of the bytes that a member has worked off
-# Of the bytes of its present loans. Only further tries may use this, since a member that has failed earns no budget.
+# Of the bytes of its present loans. Half of this lets the first check come as soon as a large file is listed. The
+# other half is kept for further tries, since a member that has failed earns no budget.
 OVERDRAFT = 0.004
 CHECKS_IN_A_TERM = 24  # on average, for a member whose budget would allow more
 MAX_AT_ONCE = 32
-REFUSALS, STALLS = (
-    2,
-    4,
-)  # a member fails after this many refusals, or this many tries that stall or are refused
+# A member fails after this many refusals, or after this many tries that stall or are refused.
+REFUSALS, STALLS = 2, 4
 # The pause before the second try is this part of a term, five minutes by default, and it doubles with each try.
 _FIRST_PAUSE = 1 / 288
 _SHORTEST_PAUSE = 2.0  # seconds in which an honest peer unlists a file that it found missing
@@ -59,12 +58,12 @@ class _Check:
 
 
 @dataclass
-class _Account:
+class _Borrower:
     budget: float = 0.0  # bytes
     due: float = 0.0  # the time of the next try, on the network's clock
     check: _Check | None = None
     # Missed checks whose files were then unlisted. Each goes on as soon as its file is listed again.
-    shelved: dict[str, _Check] = field(default_factory=dict)
+    put_aside: dict[str, _Check] = field(default_factory=dict)
 
 
 class Checks:
@@ -89,14 +88,14 @@ class Checks:
         self._roster = roster
         self._borrowers = borrowers
         self._rng = rng
-        self._accounts: dict[str, _Account] = {}
+        self._borrower_states: dict[str, _Borrower] = {}
         self._worked_off: dict[str, tuple[float, float]] = {}  # each borrower's counter, and its time
         self._visiting: set[str] = set()
         self._secret = secrets.token_bytes(32)
 
     def failed_file(self, member: str) -> str | None:
         """Return the file whose check the member has failed, if there is one."""
-        check = self._accounts[member].check if member in self._accounts else None
+        check = self._borrower_states[member].check if member in self._borrower_states else None
         return check.sample.file if check and check.has_failed else None
 
     def without_checks(self, receipts: Receipts) -> Receipts:
@@ -130,14 +129,14 @@ class Checks:
         for member, (before, then) in earlier.items():
             record = community.records[member]
             worked_off = record.worked_off - before * memory(record.as_of - then, community.rules)
-            self._accounts[member].budget += BUDGET * max(worked_off, 0.0)
+            self._borrower_states[member].budget += BUDGET * max(worked_off, 0.0)
         for member in self._roster.sessions.keys() & community.lending.borrowers:
-            self._accounts.setdefault(member, _Account())
+            self._borrower_states.setdefault(member, _Borrower())
             self._worked_off[member] = community.records[member].worked_off, community.records[member].as_of
         # A member without loans has nothing left to prove. Those that it failed to share have become debt.
         for member in (earlier.keys() | self._borrowers.failed_check) - set(community.lending.borrowers):
-            if member in self._accounts and member not in self._visiting:
-                self._accounts[member].shelved.clear()
+            if member in self._borrower_states and member not in self._visiting:
+                self._borrower_states[member].put_aside.clear()
                 self._end_check(member)
 
     def _to_visit(self) -> list[str]:
@@ -145,22 +144,24 @@ class Checks:
         now = self._ledger.now
         return [
             member
-            for member in sorted(self._worked_off, key=lambda each: (self._accounts[each].due, each))
+            for member in sorted(self._worked_off, key=lambda each: (self._borrower_states[each].due, each))
             if member not in self._visiting
             and (
-                (account := self._accounts[member]).due <= now or account.shelved or _is_missed(account.check)
+                (state := self._borrower_states[member]).due <= now
+                or state.put_aside
+                or _is_missed(state.check)
             )
         ]
 
     async def _visit(self, member: str) -> None:
-        account = self._accounts[member]
+        state = self._borrower_states[member]
         try:
-            await self._choose(member, account)
-            if (check := account.check) and account.due <= self._ledger.now and self._is_settled(member):
-                if check.sample.most_bytes <= account.budget + self._overdraft(member, check):
-                    await self._try(member, account, check)
+            await self._choose(member, state)
+            if (check := state.check) and state.due <= self._ledger.now and self._is_settled(member):
+                if check.sample.most_bytes <= state.budget + self._overdraft(member, check):
+                    await self._try(member, state, check)
                 else:
-                    self._pause(account, 0)
+                    self._pause(state, 0)
         finally:
             self._visiting.discard(member)
 
@@ -169,29 +170,29 @@ class Checks:
         return member in self._roster.sessions and not self._roster.online[member].presence.publishing
 
     def _overdraft(self, member: str, check: _Check) -> float:
-        loans = self._ledger.community.lending.of(member) if check.misses else ()
-        return OVERDRAFT * sum(loan.taken for _, loan in loans)
+        borrowed = sum(loan.taken for _, loan in self._ledger.community.lending.of(member))
+        return (OVERDRAFT if check.misses else OVERDRAFT / 2) * borrowed
 
-    async def _choose(self, member: str, account: _Account) -> None:
+    async def _choose(self, member: str, state: _Borrower) -> None:
         """Put aside a check that has lost its point, and find another if one is due."""
         loans = self._ledger.community.loans
-        if check := account.check:
+        if check := state.check:
             file = check.sample.file
             is_listed = bool(await self._catalogue.shared_by(member, [file]))
             if not self._is_settled(member) or (is_listed and (check.misses or (member, file) in loans)):
                 return
             if check.misses:
-                account.shelved[file] = check
+                state.put_aside[file] = check
             self._end_check(member)
-        account.shelved = {file: each for file, each in account.shelved.items() if (member, file) in loans}
-        if account.shelved and (back := await self._catalogue.shared_by(member, list(account.shelved))):
-            account.check, account.due = account.shelved.pop(min(back)), self._ledger.now
-        elif account.due <= self._ledger.now:
-            account.check = await self._draw(member)
-            if account.check is None:
-                self._pause(account, 0)
+        state.put_aside = {file: each for file, each in state.put_aside.items() if (member, file) in loans}
+        if state.put_aside and (back := await self._catalogue.shared_by(member, list(state.put_aside))):
+            state.check, state.due = state.put_aside.pop(min(back)), self._ledger.now
+        elif state.due <= self._ledger.now:
+            state.check = await self._pick(member)
+            if state.check is None:
+                self._pause(state, 0)
 
-    async def _draw(self, member: str) -> _Check | None:
+    async def _pick(self, member: str) -> _Check | None:
         """Pick a listed loan in proportion to what is owed on it, and one of its file's pieces."""
         listed = [
             each for each in self._ledger.community.lending.of(member) if each[1].listed and each[1].owed > 0
@@ -208,7 +209,7 @@ class Checks:
         size = max((each for each in sizes if 0 < each <= loan.size), default=loan.size)
         return _Check(Sample(file, size, self._rng.randrange(piece_count(size))))
 
-    async def _try(self, member: str, account: _Account, check: _Check) -> None:
+    async def _try(self, member: str, state: _Borrower, check: _Check) -> None:
         session, addresses = self._roster.sessions[member], self._roster.online[member].presence.addresses
         sampling = Sampling(
             self._credentials, self._listening, check.sample, self._ticket(member, check.sample)
@@ -217,15 +218,15 @@ class Checks:
         # A member that has gone to sleep or restarted meanwhile is not to blame.
         if result is not Result.PASSED and not await self._is_awake(session):
             result = Result.UNREACHABLE
-        account.budget -= sampling.cost
+        state.budget -= sampling.cost
         self.bytes += sampling.cost
         self.tries[result] += 1
         if result is Result.PASSED or (result is Result.UNREACHABLE and not check.has_failed):
             self._end_check(member)
             gap = self._ledger.community.rules.loan_term / CHECKS_IN_A_TERM
-            account.due = self._ledger.now + self._rng.uniform(0, 2 * gap)
+            state.due = self._ledger.now + self._rng.uniform(0, 2 * gap)
             return
-        self._pause(account, check.misses)
+        self._pause(state, check.misses)
         check.misses += 1
         check.refusals += result is Result.REFUSED
         if check.has_failed and member not in self._borrowers.failed_check:
@@ -238,13 +239,13 @@ class Checks:
                 return self._roster.sessions.get(session.member) is session
         return False
 
-    def _pause(self, account: _Account, doublings: int) -> None:
+    def _pause(self, state: _Borrower, doublings: int) -> None:
         term = self._ledger.community.rules.loan_term
         pause = min(term * _FIRST_PAUSE * 2 ** min(doublings, 16), term / CHECKS_IN_A_TERM)
-        account.due = self._ledger.now + max(pause, _SHORTEST_PAUSE)
+        state.due = self._ledger.now + max(pause, _SHORTEST_PAUSE)
 
     def _end_check(self, member: str) -> None:
-        self._accounts[member].check = None
+        self._borrower_states[member].check = None
         if member in self._borrowers.failed_check:
             self._borrowers.set_failed_check(member, False)
 

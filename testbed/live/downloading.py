@@ -5,11 +5,11 @@ from pathlib import Path
 
 from p2pnode.daemon import Peer
 from p2pnode.downloads.jobs import Job
+from p2pnode.downloads.sources.swarm import WAITS_FOR_LOANS
 from p2pnode.uplink.standing import Refused
 from protocol import messages as m
 
 _POLL = 0.1
-_WAITS_FOR_LOANS = "your other downloads"  # a job shows this only in the words that its user reads
 
 
 class PutOff(Exception):
@@ -39,4 +39,4 @@ async def download(peer: Peer, link: str, patience: float, *, waits_for_loans: b
 
 
 def _is_put_off(job: Job) -> bool:
-    return _WAITS_FOR_LOANS in job.problem
+    return WAITS_FOR_LOANS in job.problem

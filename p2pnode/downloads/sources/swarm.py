@@ -39,6 +39,7 @@ _STRIKES = 4
 _VANISHING_GRACE = 5.0
 # Seconds to wait, and between polls, for a provider that allows only one preview at a time.
 _PREVIEW_WAIT, _PREVIEW_POLL = 5.0, 0.1
+WAITS_FOR_LOANS = "this file starts once your other downloads have arrived and are shared"
 
 
 class Postponed(Exception):
@@ -348,7 +349,7 @@ class Swarm:
                 self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
             )
         if grant.after_loans:
-            return Postponed("this file starts once your other downloads have arrived and are shared")
+            return Postponed(WAITS_FOR_LOANS)
         if grant.later:
             why = self._trouble or "the file's size cannot be checked until an earlier check has ended"
             return Postponed(why, hopeful=not self._strikes)

@@ -168,7 +168,7 @@ async def test_a_member_that_falls_asleep_during_its_checks_has_not_failed(nodes
     assert not node.borrowers.failed_check
 
 
-@pytest.mark.parametrize(("way", "share"), [("", 0.005), ("wrong bytes", 0.009)])
+@pytest.mark.parametrize(("way", "share"), [("", 0.007), ("wrong bytes", 0.009)])
 async def test_checking_stays_within_its_budget(nodes, quick, monkeypatch, way, share):
     """The budget is scaled as if the file were 300 times as large, which pays for four checks."""
     monkeypatch.setattr(checks, "BUDGET", 300 * checks.BUDGET)
