@@ -337,6 +337,8 @@ class Community(Tables):
         transfer.withheld = transfer.taken_back = 0.0
         if transfer.loan:  # it earned the provider no credit that could be taken back
             self.lending.rated((transfer.downloader, transfer.loan), fake=transfer.fake)
+            if transfer.verdict == "bad" and self._is_confirmed(transfer, now):
+                self.lending.forgive((transfer.downloader, transfer.loan), transfer.received)
         elif self.policy.keeps_credit and transfer.verdict == "bad" and self._is_believed(transfer, now):
             self.credit.forfeit(transfer, now)
         self._book(transfer, +1, now)
@@ -345,6 +347,12 @@ class Community(Tables):
         """Say whether a bad rating may cost the provider its credit for the transfer."""
         credible = self.votes.credibility(transfer.downloader) >= reputation.CREDIBLE
         return credible or reputation.has_bad_record(self.votes.received(transfer.provider, now))
+
+    def _is_confirmed(self, transfer: Transfer, now: float) -> bool:
+        """Say whether a bad rating is from a credible member, and about a provider that others accuse of fakes too."""
+        votes = self.votes.received(transfer.provider, now)
+        credible = self.votes.credibility(transfer.downloader) >= reputation.CREDIBLE
+        return credible and reputation.has_bad_record(reputation.Tally(votes.praise, votes.fault))
 
     def rebook(self, transfer: Transfer, sign: int, now: float) -> None:
         """Add the whole effect of a transfer's reports to the ledger again, or with `sign` −1 remove it."""

@@ -114,6 +114,10 @@ class Loans:
         if (loan := self._tables.loans.get(key)) and loan.fake != fake:
             self._put(key, replace(loan, fake=fake))
 
+    def forgive(self, key: LoanKey, size: int) -> None:
+        if loan := self._tables.loans.get(key):
+            self._put(key, replace(loan, owed=loan.owed - size) if loan.owed - size > DUST else None)
+
     def set_listed(self, member: str, file: str, listed: bool, now: float) -> None:
         """Note whether the member shares a file. Nothing happens if that file is not lent to it."""
         if (loan := self._tables.loans.get((member, file))) and loan.listed != listed:

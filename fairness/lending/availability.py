@@ -4,7 +4,7 @@ It is the product of three factors. Each is 1 for ordinary use, and falls only o
 - `kept`: the share of borrowed bytes that the member went on sharing.
 - `delivered`: the share of other members that got the real file when they asked this member for one.
 - `solvent`: how far missing loans have overdrawn its balance. Accomplices can raise the first two factors with
-  invented files, but hardly this one.
+  invented files, but not this one.
 
 Deleting one large file early can take the first and the last to 0. `is_recovering` gives that member a way back.
 """
@@ -106,18 +106,7 @@ def delivered(community: Community, member: str, now: float) -> float:
 def _solvent(community: Community, group: list[str], now: float) -> float:
     credit, allowance = community.credit, community.rules.allowance
     balance = credit.allowance_left(group[0], now) + sum(min(credit.position(each, now), 0) for each in group)
-    balance += sum(_spent_on_fakes(community, each) for each in group)
     return _ramp(balance / allowance, *SOLVENT) if allowance else float(balance > -1)
-
-
-def _spent_on_fakes(community: Community, member: str) -> float:
-    """Return the bytes of bad downloads that are not held against the member, who could not share them.
-
-    Only a credible member is excused, and for no more than it has uploaded, since it could call any file a fake.
-    """
-    record = community.records[member]
-    is_credible = community.votes.credibility(member) >= reputation.CREDIBLE
-    return min(record.bad_downloads, record.good_uploads) if is_credible else 0.0
 
 
 def _ramp(value: float, nothing_at: float, whole_at: float) -> float:

@@ -17,7 +17,9 @@ class Members:
         self.exempt: set[str] = set()  # members that the operator has exempted, and that are never refused
         self.sharing: set[str] = set()  # members that share files of their own
         self.withholding: set[str] = set()  # members that say that they do not share their downloads
-        self.failed_check: set[str] = set()  # borrowers that did not send a piece which their supernode asked for
+        self.failed_check: set[str] = (
+            set()
+        )  # borrowers that did not send a piece which their supernode asked for
         self.closed_invites: set[str] = set()  # invites with which nobody can join any more
         self._invite: dict[str, str] = {}
         self._invited: defaultdict[str, list[str]] = defaultdict(list)

@@ -7,7 +7,7 @@ whether it was used or not.
 
 import asyncio
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Coroutine, Iterable
 from http import HTTPStatus
 
 from nodekit.tasks import Tasks
@@ -34,6 +34,10 @@ class Closer:
         self._connections = connections
         self._reports = reports
         self._retries = Tasks()
+
+    def in_background(self, work: Coroutine[None, None, None]) -> None:
+        """Run follow-up work of a finished download, which is dropped if the peer stops first."""
+        self._retries.spawn(work, "follow-up")
 
     def close(
         self, offer: messages.Source, ticket: Ticket, receipt: Signed | None = None

@@ -81,5 +81,6 @@ class Notify(Sealed):
     type_code = 0x82
     ticket: Token
     busy: bool = False
+    if_listed: bool | None = None  # the report counts only if the provider still lists the file
     # Set only on the mesh. There `ticket` is the GUID of the query that the provider answered.
     provider: MemberId | None = None

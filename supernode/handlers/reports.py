@@ -18,10 +18,21 @@ from fairness import Transfer
 from nodekit.errors import UserError
 from protocol.bundles import Bundle
 from protocol.errors import ViolationError
-from protocol.federation import Progress
+from protocol.federation import Locate, Locations, Progress
 from protocol.identity import Network
 from protocol.limits import MAX_BUNDLE_RATED, MAX_UNRECEIPTED
-from protocol.messages import Ack, Contended, Delivery, Feedback, Message, Notify, Ping, Rating, Receipts
+from protocol.messages import (
+    Ack,
+    Contended,
+    Delivery,
+    Feedback,
+    Message,
+    Notify,
+    Ping,
+    Rating,
+    Receipts,
+    Want,
+)
 from protocol.records import Receipt
 from supernode.federation.errands import Errands
 from supernode.federation.topology import Topology
@@ -62,7 +73,19 @@ class ReportHandler:
         )
 
     async def notify(self, member: str, notify: Notify) -> Ack:
+        if notify.if_listed and not await self._is_still_listed(member, notify):
+            return Ack()
         return await self._book_or_forward(member, [notify], self._book_notify, lambda _: notify)
+
+    async def _is_still_listed(self, member: str, notify: Notify) -> bool:
+        """Say whether the provider still lists the file. An honest one unlists a file that it finds changed."""
+        transfer = self._ledger.transfers.get(notify.ticket)
+        if transfer is None or not self._ledger.community.policy.lends:
+            return False
+        locate = Locate(wants=[Want(file=transfer.file, size=transfer.size)])
+        replies = await self._errands.ask_all(member, locate, Locations)
+        places = (place for reply in replies if reply for place in reply.locations)
+        return any(each.member == transfer.provider for place in places for each in place.holdings)
 
     async def contended(self, member: str, contended: Contended) -> Ack:
         transfer = self._ledger.transfers.get(contended.ticket)

@@ -19,8 +19,8 @@ from testbed.plan import File
 if TYPE_CHECKING:
     from testbed.sim.simulation import Simulation
 
-# A daemon reports a provider that says "busy" or "changed" only after four tries, which take about this many
-# seconds. A download that another provider finishes sooner leads to no report.
+# Without lending, a daemon's report of "busy" or "changed" counts only after four tries, which take about this many
+# seconds. With lending, it reports the first one when the download ends.
 TIME_TO_REPORT = 8.0
 _SOONEST_RETRY, _LATEST_RETRY = 30.0, 600.0  # seconds between two tries of a request
 _BACKOFF = 0.1  # but a request waits at least this part of its age
@@ -208,7 +208,8 @@ class SimulatedPeer:
             transfer = self.ticket(file, name)
             if self.simulation.peers[name].serves(transfer):
                 bandwidth = self.simulation.plan.scenario.workload.bandwidth or math.inf
-                for excused in put_off if file.size / bandwidth >= TIME_TO_REPORT else ():
+                is_reported = self.gate.community.policy.lends or file.size / bandwidth >= TIME_TO_REPORT
+                for excused in put_off if is_reported else ():
                     self.turned_away(excused)
                 self.start(file, transfer)
                 return

@@ -216,6 +216,7 @@ LENDING = [
     m.Tickets(grants=[m.Grant(outcome="offline", after_loans=True)]),
     m.RecordUpdate(record=SIGNED, standing=STANDING, loans=LOANS),
     mesh.Petition(permit=SIGNED, record=SIGNED),
+    m.Notify(ticket=TOKEN, busy=True, if_listed=True),
 ]
 RECORD_WITH_STANDING = RECORDS[3].model_copy(
     update={

@@ -19,19 +19,7 @@ def measured(cheat, policy, rings=()):
     return cheating.row(label, experiment.results(simulate(*trial) for trial in experiment.trials).runs[0])
 
 
-UNREPORTED = pytest.mark.xfail(
-    strict=True,
-    reason="a daemon does not report this excuse if another provider sends the file within seconds",
-)
-
-
-@pytest.mark.parametrize(
-    "cheat",
-    [
-        pytest.param(cheat, marks=UNREPORTED) if cheat in ("decoy-busy", "decoy-changed") else cheat
-        for cheat in cheating.cheat_names()
-    ],
-)
+@pytest.mark.parametrize("cheat", cheating.cheat_names())
 def test_no_cheat_pays_or_costs_honest_members_their_service(cheat):
     row = measured(cheat, "default")
     assert row.gain <= BOUND

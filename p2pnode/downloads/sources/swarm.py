@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Callable
 from nodekit.errors import UserError
 from nodekit.tasks import stop
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.sources.excuses import Excuses
 from p2pnode.downloads.sources.partners import Partners
 from p2pnode.downloads.sources.resting import Resting
 from p2pnode.downloads.sources.silence import Silence, WatchedSource
@@ -90,6 +91,7 @@ class Swarm:
         self._resting = Resting(_FIRST_REST, _LONGEST_REST)
         self._strikes: Counter[str] = Counter()
         self._silence = Silence()
+        self._excuses = Excuses(context)
         self._trouble = ""
         self._looked = 0.0
         self._vanished: float | None = None
@@ -127,6 +129,8 @@ class Swarm:
             await self.partners.stop_seeking()
             await self._stop(list(self.sources))
             self._partial.abandon.clear()
+            if self.assembly and self.assembly.complete:
+                self._excuses.report()
 
     def release(self) -> None:
         """Tell the supernode to stop counting the missing bytes against the member's allowance.
@@ -329,12 +333,13 @@ class Swarm:
 
     async def _run(self, source: Source) -> Outcome:
         """Run a source, and record whether its provider helped. A broken link is not held against it."""
-        failed = False
+        failed, ending = False, None
         try:
             outcome = await source.run()
-            failed = outcome.ending in (Ending.DENIED, Ending.CORRUPT)
+            failed, ending = outcome.ending in (Ending.DENIED, Ending.CORRUPT), outcome.ending
             return outcome
         finally:
+            self._excuses.note(source, ending)
             if failed or source.received:
                 self._note_help(source.ticket, helped=not failed)
 
