@@ -18,7 +18,7 @@ from fairness.model.fading import memory
 
 # Each factor rises evenly from 0 at the first value to 1 at the second.
 KEPT = 0.2, 0.5
-DELIVERED = 0.5, 0.8
+DELIVERED = 0.65, 0.85
 SOLVENT = -1.0, -0.25  # the balance, in allowances
 SMALL_FILE, RECOVERABLE_DEBT = 1 / 8, 3.0  # in allowances
 BENEFIT_OF_DOUBT = 0.05  # in allowances: every member counts as having worked off this much

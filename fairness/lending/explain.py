@@ -6,10 +6,12 @@ from fairness.accounting import reputation
 from fairness.community import Community
 from fairness.lending.availability import (
     SAME_ADDRESS_FOR,
+    SMALL_FILE,
     answers_for,
     availability,
     delivered,
     dropped_bytes,
+    is_recovering,
 )
 from fairness.lending.terms import RESERVE
 from fairness.paper.explain import amount
@@ -76,6 +78,11 @@ def _cause(
         and delivered(community, member, now) >= 1
     ):
         began = community.records[member].first_download
+        if len(answers_for(community, member, now + SAME_ADDRESS_FOR)) > 1 and began >= 0:
+            return (
+                "Several others who joined from your network address did not share, and you cannot be told apart.",
+                "Ask the operator to exempt you, or to give you an invite of your own to join again with.",
+            )
         wait = (
             f"{_hours(SAME_ADDRESS_FOR)} after you first ask for a file"
             if began < 0
@@ -103,6 +110,12 @@ def _cause(
             "download them again if they are gone.",
         )
     if (short := -community.credit.balance(member, now)) >= 1:
+        if is_recovering(community, member, 1, now):
+            small = amount(SMALL_FILE * community.rules.allowance)
+            return (
+                f"You stopped sharing some downloads early, which left you {amount(short)} short.",
+                f"Keep sharing what you have: files of up to {small} are served while the shortfall shrinks.",
+            )
         return (
             f"You stopped sharing some downloads early, which left you {amount(short)} short.",
             "Share files that others want (p2pnode share add FOLDER), and stay online.",

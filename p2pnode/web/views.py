@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator
 
 from nodekit.text import counted
 from p2pnode.daemon import Peer
-from p2pnode.web.disguises import is_disguised
+from p2pnode.search.disguises import is_disguised
 from p2pnode.web.standing_views import OwnStanding, own_standing
 from protocol.magnet import Magnet
 from protocol.messages import Entry, Provider, Result, Subfolder

@@ -156,6 +156,15 @@ def test_a_fake_is_paid_for_but_is_not_held_against_its_victim(lan):
     assert (lan.balance("bob"), lan.chance("bob")) == (100, 1)
 
 
+def test_a_fake_is_forgiven_only_once_others_have_accused_its_provider():
+    victims = ["ann", "bob", "cat"]
+    lan = LendingHarness(["spreader", *victims])
+    for victim in victims:
+        lan.take(victim, "spreader", 5000, "bad")
+    lan.wait(PUBLISHING_TIME)
+    assert [lan.balance(victim) for victim in victims] == [-4000, -4000, 1000]
+
+
 def test_listing_files_and_never_sending_them_works_nothing_off():
     askers = [f"asker {number}" for number in range(4)]
     lan = LendingHarness(["nas", "bob", *askers])

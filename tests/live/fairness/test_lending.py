@@ -2,10 +2,14 @@
 
 import asyncio
 import signal
+from http import HTTPStatus
 
 import pytest
 
 from fairness.accounting.loans import PUBLISHING_TIME
+from p2pnode.conduct import Conduct
+from p2pnode.downloads.sources import excuses
+from protocol.messages import Ack, Notify
 from tests.harness.nodes import download, search, settled, standing, until
 from tests.harness.processes import CURRENT, MIB, content, read_tree, wait_until
 
@@ -88,6 +92,26 @@ async def test_the_operator_can_exempt_a_member_that_shares_nothing(nodes):
     assert "however long you wait" in (await download(rider, "nas:share/game", retry=False)).problem
     await supernode.set_exempt(rider.credentials.id, True)
     assert (await download(rider, "nas:share/game", retry=False)).state == "done"
+
+
+async def test_one_excuse_is_reported_unless_the_file_really_changed(nodes, monkeypatch):
+    class Shirking(Conduct):
+        def objection(self, ticket):
+            return HTTPStatus.GONE
+
+    monkeypatch.setattr(excuses, "UNLISTING_TIME", 0.0)
+    reported, film = [], {"film": content(6 * MB)}
+    await nodes.peer("nas", film, "transfer.upload_limit=6MB")
+    shirker, editor = await nodes.peer("shirker", film, conduct=Shirking()), await nodes.peer("editor", film)
+    bob = await nodes.peer("bob")
+    (nodes.share("editor") / "film").write_bytes(b"edited")
+    monkeypatch.setattr(bob.reports, "post", reported.append)
+    assert (await download(bob, "nas:share/film")).state == "done"
+    await until(lambda: sum(isinstance(each, Notify) and bool(each.if_listed) for each in reported) == 2)
+    await settled(editor)
+    for notify in (each for each in reported if isinstance(each, Notify)):
+        await bob.uplink.request(notify, Ack)
+    assert (nodes.record(shirker).notifies >= 1, nodes.record(editor).notifies) == (True, 0)
 
 
 async def test_a_loan_follows_its_borrower_to_another_supernode(nodes):
