@@ -91,7 +91,11 @@ def cheats(
     Unless you name cheats or ring sizes, this also runs rings of 2 to 50 colluding members.
     """
     if not names and not rings:
-        names, rings = cheating.cheat_names(), list(cheating.RING_SIZES)
+        # The dorm is too large for real daemons, unless the user names its cheats and scales it down.
+        names, rings = (
+            cheating.cheat_names() + ([] if live else cheating.dorm_cheat_names()),
+            list(cheating.RING_SIZES),
+        )
     cases = cheating.experiments(names or (), rings or (), policies or (), seed, repeats, overrides or ())
     trials = [trial for _, case in cases for trial in case.trials]
     measurements = iter(_played(trials) if live else _simulated(trials, jobs))

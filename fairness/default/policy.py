@@ -1,4 +1,4 @@
-"""The default policy, which serves a member while its balance is positive.
+"""The default policy without lending, which serves a member while its balance is positive.
 
 Transfers move credit and never create it. Each member has one vote on each provider, and providers that are
 short of credit are tried first so that they can earn some.
@@ -26,7 +26,9 @@ class DefaultPolicy(Policy):
         return community.votes.credibility(rater)
 
     def score(self, community: Community, provider: str, now: float, asker: str = "") -> float:
-        return ranking.score(community, provider, now, asker)
+        return ranking.score(
+            community, provider, now, asker, in_circle=circle.covers(community, provider, now)
+        )
 
     def distrusts(self, community: Community, provider: str, now: float) -> bool:
         return self.authenticity(community, provider, now) < 0

@@ -52,6 +52,8 @@ class MeshHandler:
         ledger, member, now = self._ledger, inquiry.member, self._ledger.now
         if member not in ledger.members or ledger.is_banned(member):
             raise UserError("the supernode does not serve this member")
+        if ledger.community.policy.lends:  # looking is free, and a download needs a ticket
+            return Ack()
         luck, until = self._luck.get(member, (0.0, 0.0))
         if now >= until:
             luck = self._rng.random()
@@ -107,4 +109,11 @@ class MeshHandler:
         is_fresh = abs(ledger.now - permit.dated) < window and not ledger.transfers.get(permit.id)
         if is_fresh and all(may_transfer(ledger, end) for end in ends):
             transfer = ledger.gate.issue(*ends, permit.file, permit.size, ledger.now, serial_of(permit.id))
+            # No supernode was there to refuse the download, so it must not come back as a debt that locks the
+            # member out.
+            if (
+                ledger.community.policy.lends
+                and permit.downloader not in ledger.community.members.withholding
+            ):
+                transfer.loan = permit.file
             ledger.transfers.put(permit.id, transfer)

@@ -35,21 +35,18 @@ def study(shared_lan, nas):
     return shared_lan.peer("study")
 
 
-def draws(nas):
-    return nas.members()["study"]["served"]
-
-
 def test_search_download_and_save(page, nas, study):
     visit(page, study)
     assert "token" not in page.url
-    before = draws(nas)
+    searches = []
+    page.on("request", lambda request: request.url.endswith("/api/v1/search") and searches.append(request))
     page.get_by_role("searchbox").press_sequentially("take")
     page.keyboard.press("Enter")
     expect(rows(page, "Results")).to_have_count(2)
     go(page, "Transfers")
     go(page, "Search")
     expect(rows(page, "Results")).to_have_count(2)
-    assert draws(nas) == before + 1  # typing and coming back spent none
+    assert len(searches) == 1  # typing and coming back sent none
 
     for label, value, left in (("Extensions", ".ogg", "take ten"), ("At least", "10 kB", "take five")):
         page.get_by_label("Extensions").clear()
@@ -211,11 +208,11 @@ def test_a_refusal_is_in_the_words_of_the_standing(page, lan):
     search(page, "big")
     expect(page.get_by_role("alert")).to_contain_text("Refused for low contribution; try again in")
     told = page.get_by_role("alert").get_by_role("listitem").all_inner_texts()
-    assert any(line.startswith("To raise it: Share files") for line in told)
+    assert any(line.startswith("What would help: Share files") for line in told)
     page.get_by_role("link", name="See my standing").click()
     expect(page.get_by_role("img", name="Service probability, now 0%")).to_be_visible()
     for line in told:
-        expect(page.get_by_role("main")).to_contain_text(line.removeprefix("To raise it: "))
+        expect(page.get_by_role("main")).to_contain_text(line)
 
 
 def test_outages_are_shown_and_end_by_themselves(page, lan):
@@ -262,3 +259,22 @@ def test_the_page_works_on_the_mesh(page, lan):
     press(row(page, "Results", "film.mkv"), "Download")
     go(page, "Transfers")
     expect(row(page, "Downloads", "film.mkv")).to_contain_text("Done")
+
+
+def test_the_page_says_what_a_loan_costs_and_dates_the_standing_in_an_outage(page, lan):
+    nas = lan.peer("nas", {"film.mkv": content(6 * MIB)}, "fairness.allowance=1MiB")
+    study = lan.peer("study", {"own.txt": b"own"})
+    study.fetch("nas:share/film.mkv", output=str(lan.share("study")))
+    wait_until(lambda: study.ready().standing()["owed"] == 6 * MIB)
+    visit(page, study)
+    for view, action in (("Transfers", "Rate fake"), ("Shares", "Stop sharing")):
+        go(page, view)
+        press(page, action)
+        expect(page.get_by_role("dialog")).to_contain_text("6.0 MiB of this was lent to you")
+        agree(page, "Go back")
+    go(page, "My standing")
+    expect(page.get_by_role("main")).to_contain_text("Please keep your recent downloads (6.0 MiB) shared")
+    nas.end(signal.SIGTERM)
+    expect(page.get_by_role("main")).to_contain_text("your standing is as of")
+    expect(page.get_by_text("100% of requests served")).to_have_count(0)
+    expect(page.locator(".gauge")).to_have_count(0)

@@ -13,8 +13,10 @@ from collections.abc import Awaitable, Callable
 from nodekit.errors import UserError
 from nodekit.tasks import stop
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.sources.excuses import Excuses
 from p2pnode.downloads.sources.partners import Partners
 from p2pnode.downloads.sources.resting import Resting
+from p2pnode.downloads.sources.silence import Silence, WatchedSource
 from p2pnode.downloads.sources.sizing import Sizing
 from p2pnode.downloads.sources.source import Ending, Outcome, Source
 from p2pnode.mesh.permits.requesting import NeedsTicket, PermitSource, Unreciprocated
@@ -38,6 +40,7 @@ _STRIKES = 4
 _VANISHING_GRACE = 5.0
 # Seconds to wait, and between polls, for a provider that allows only one preview at a time.
 _PREVIEW_WAIT, _PREVIEW_POLL = 5.0, 0.1
+WAITS_FOR_LOANS = "this file starts once your other downloads have arrived and are shared"
 
 
 class Postponed(Exception):
@@ -87,6 +90,8 @@ class Swarm:
         self._shunned: set[str] = set()
         self._resting = Resting(_FIRST_REST, _LONGEST_REST)
         self._strikes: Counter[str] = Counter()
+        self._silence = Silence()
+        self._excuses = Excuses(context)
         self._trouble = ""
         self._looked = 0.0
         self._vanished: float | None = None
@@ -124,6 +129,8 @@ class Swarm:
             await self.partners.stop_seeking()
             await self._stop(list(self.sources))
             self._partial.abandon.clear()
+            if self.assembly and self.assembly.complete:
+                self._excuses.report()
 
     def release(self) -> None:
         """Tell the supernode to stop counting the missing bytes against the member's allowance.
@@ -301,7 +308,7 @@ class Swarm:
             if grant.path and offer is grant.sources[0]:
                 self._paths.setdefault(ticket.size, grant.path)
             assembly = self._assembly_for(ticket, fits_a_piece=fits_a_piece)
-            source = Source(self._context, assembly, offer, ticket, self.partners.traded_file)
+            source = WatchedSource(self._context, assembly, offer, ticket, self.partners.traded_file)
             self.sources[asyncio.create_task(self._run(source), name="source")] = source
             self._vanished = None
 
@@ -326,12 +333,13 @@ class Swarm:
 
     async def _run(self, source: Source) -> Outcome:
         """Run a source, and record whether its provider helped. A broken link is not held against it."""
-        failed = False
+        failed, ending = False, None
         try:
             outcome = await source.run()
-            failed = outcome.ending in (Ending.DENIED, Ending.CORRUPT)
+            failed, ending = outcome.ending in (Ending.DENIED, Ending.CORRUPT), outcome.ending
             return outcome
         finally:
+            self._excuses.note(source, ending)
             if failed or source.received:
                 self._note_help(source.ticket, helped=not failed)
 
@@ -345,6 +353,8 @@ class Swarm:
             return Postponed(
                 self._trouble, hopeful=all(self._strikes[member] < _STRIKES for member in self._resting)
             )
+        if grant.after_loans:
+            return Postponed(WAITS_FOR_LOANS)
         if grant.later:
             why = self._trouble or "the file's size cannot be checked until an earlier check has ended"
             return Postponed(why, hopeful=not self._strikes)
@@ -378,7 +388,7 @@ class Swarm:
         elif ending in (Ending.CORRUPT, Ending.DECLINED):
             self._shunned.add(provider)
         else:
-            if ending is Ending.BUSY and strikes == _STRIKES:
+            if self._silence.earns_notify(source, ending) or (ending is Ending.BUSY and strikes == _STRIKES):
                 self._context.reports.post(Notify(ticket=source.ticket.id, busy=True))
             self._resting.add(provider, source.received, strikes)
 
