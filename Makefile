@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE  # or each daemon that a test starts would comp
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 .PHONY: run demo cheats compare test test-long test-web chaos soak fuzz lint format bench bench-federation bench-trust bench-crowd
-.PHONY: test-lowest wheels compose-test clean
+.PHONY: test-slow test-lowest wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -19,6 +19,9 @@ cheats: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
+
+test-slow: $(VENV)/.dev  ## real drives, clones, namespaces, live swarms and a short chaos run
+	$(BIN)/pytest -q -n 4 --dist worksteal -m 'slow and not long' $(ARGS)
 
 test-long: $(VENV)/.dev  ## the mesh at full size, live meshes of 50, and 30 members through a failover
 	$(BIN)/pytest -q -m long $(ARGS)

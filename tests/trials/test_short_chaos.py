@@ -6,6 +6,8 @@ import pytest
 from tests.harness.processes import ROOT, under
 from tests.trials.chaos import UNSHARE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.timeout(600)
 def test_nothing_is_lost_in_a_dozen_kills():

@@ -9,6 +9,8 @@ import pytest
 
 from tests.harness.processes import CURRENT, MIB, PATIENCE, content, wait_until
 
+pytestmark = pytest.mark.slow
+
 FILES = {"film.mkv": content(6 * MIB), "song.ogg": content(MIB), "slow.iso": content(40 * MIB)}
 
 

@@ -3,7 +3,11 @@
 import shlex
 import signal
 
+import pytest
+
 from tests.harness.processes import wait_until
+
+pytestmark = pytest.mark.slow
 
 KEPT = "connected to the supernode"
 

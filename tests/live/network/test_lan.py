@@ -13,6 +13,8 @@ from tests.harness.campus import Campus
 from tests.harness.hosts import Switch
 from tests.harness.processes import MIB, command, content, read_tree, wait_until
 
+pytestmark = pytest.mark.slow
+
 FADING = ("as_of", "credit", "spent", "unsigned")  # shown as of the moment of asking
 
 

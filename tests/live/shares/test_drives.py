@@ -8,6 +8,8 @@ import pytest
 
 from tests.harness.processes import MIB, content, read_tree, wait_until, write_tree
 
+pytestmark = pytest.mark.slow
+
 DATE = (1_600_000_000, 1_600_000_000)
 
 

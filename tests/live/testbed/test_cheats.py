@@ -27,6 +27,8 @@ from testbed.plan import Plan
 from testbed.scenario import Group
 from testbed.timeline import timeline
 
+pytestmark = pytest.mark.slow
+
 FILE = 100_000_000
 SMALL = ["files.count=24", "files.per_member=12", f"files.smallest={FILE}", f"files.largest={FILE}"]
 SMALL += ["fairness.allowance=120MB", "fairness.circle=0", "workload.interval=5m"]

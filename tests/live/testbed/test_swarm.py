@@ -12,6 +12,8 @@ import pytest
 from testbed import load_scenario, simulate
 from tests.harness.processes import PATIENCE, ROOT, command, wait_until
 
+pytestmark = pytest.mark.slow
+
 SMALL = ["population.members=12", "workload.requests=150", "policies=paper"]
 
 
