@@ -352,7 +352,7 @@ class Community(Tables):
         """Say whether a bad rating is from a credible member, and about a provider that others accuse of fakes too."""
         votes = self.votes.received(transfer.provider, now)
         credible = self.votes.credibility(transfer.downloader) >= reputation.CREDIBLE
-        return credible and reputation.has_bad_record(reputation.Tally(votes.praise, votes.fault))
+        return credible and reputation.has_record_of_fakes(votes)
 
     def rebook(self, transfer: Transfer, sign: int, now: float) -> None:
         """Add the whole effect of a transfer's reports to the ledger again, or with `sign` −1 remove it."""

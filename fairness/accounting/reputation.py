@@ -50,3 +50,8 @@ def authenticity(received: Tally, prior: float = 0.0) -> float:
 
 def has_bad_record(received: Tally) -> bool:
     return received.fault + received.unserved > FORGIVEN_VOTES + FORGIVEN_SHARE * received.praise + 1e-6
+
+
+def has_record_of_fakes(received: Tally) -> bool:
+    """Say whether ratings of corrupt or fake files alone make a bad record, leaving Notify out."""
+    return has_bad_record(Tally(received.praise, received.fault))

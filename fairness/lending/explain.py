@@ -94,7 +94,7 @@ def _cause(
         )
     if factors.delivered < min(factors.kept, factors.solvent):
         votes = community.votes.received(member, now)
-        if reputation.has_bad_record(reputation.Tally(votes.praise, votes.fault)):
+        if reputation.has_record_of_fakes(votes):
             return (
                 "Several members rated files from you as fake or corrupt.",
                 "Stop sharing the files that are fake.",

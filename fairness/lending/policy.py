@@ -8,7 +8,7 @@ from fairness.default.policy import DefaultPolicy
 from fairness.lending import explain
 from fairness.lending.availability import SAME_ADDRESS_FOR, availability, delivered, is_recovering
 from fairness.lending.invites import InviteWatch
-from fairness.lending.terms import RESERVE, luck, terms, under_way
+from fairness.lending.terms import RESERVE, beyond_trust, luck, terms, under_way
 from fairness.lending.waiting import time_to_afford
 from fairness.model.rules import Rules
 from fairness.model.standing import Standing, Terms
@@ -46,7 +46,7 @@ class LendingPolicy(DefaultPolicy):
     def wait_for(self, community: Community, member: str, file: str, size: int, now: float) -> float:
         with community.lending.putting_aside((member, file)):
             others = under_way(community, member, file, now)
-            wait = time_to_afford(community, member, size + sum(others) - max(others, default=0), now)
+            wait = time_to_afford(community, member, size + beyond_trust(others), now)
         # A newcomer stops answering for the others at its address after a while.
         alone_at = community.records[member].first_download + SAME_ADDRESS_FOR
         if now < alone_at and len(community.members.household(member)) > 1:

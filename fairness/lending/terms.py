@@ -17,7 +17,7 @@ SLACK = 1 / 64  # in allowances: even with no balance, a folder's small files ar
 def terms(community: Community, member: str, file: str, size: int, probability: float, now: float) -> Terms:
     """Decide a download. `probability` is the member's chance of a loan that its balance does not cover."""
     balance, others = community.credit.balance(member, now), under_way(community, member, file, now)
-    can_pay = size <= balance - (sum(others) - max(others, default=0))
+    can_pay = size <= balance - beyond_trust(others)
     free = balance - sum(others) - size
     if not size or free >= RESERVE * community.rules.allowance:
         return "paid"
@@ -25,8 +25,13 @@ def terms(community: Community, member: str, file: str, size: int, probability: 
         is_covered = free >= community.lending.listed_bytes(member)
         if is_covered or luck(member, file) < probability:
             slack = SLACK * community.rules.allowance
-            return "lent" if sum(others) + size - max(size, *others, 0) <= max(balance, slack) else "later"
+            return "lent" if beyond_trust([*others, size]) <= max(balance, slack) else "later"
     return "paid" if can_pay else "refused"
+
+
+def beyond_trust(sizes: list[float]) -> float:
+    """Return the bytes of these loans that the balance must cover, which is all but the largest."""
+    return sum(sizes) - max(sizes, default=0)
 
 
 def luck(member: str, file: str) -> float:

@@ -275,7 +275,7 @@ class TicketHandler:
             file=transfer.file,
             size=transfer.size,
             epoch=bytes.fromhex(presence.epoch),
-            issued=min(max(ledger.now - presence.born, 0.0), 1e12),
+            issued=presence.uptime(ledger.now),
             credibility=ledger.community.policy.credibility(ledger.community, transfer.downloader),
             preview=transfer.preview or None,
         )

@@ -58,7 +58,9 @@ class Charters:
         return self._ledger.charter.get(_KEY, self._own)
 
     def _follow(self, _key: str) -> None:
-        if not self._stated:
+        if self._stated:
+            self._apply_rules()
+        else:
             self._stated = True
             was_lending = not self.is_known or _lends(self.current)
             self._ledger.charter.set(_KEY, self._amended())
@@ -66,7 +68,6 @@ class Charters:
             if _lends(self.current) and not was_lending:
                 log.info("lending begins: all debts are forgiven, and all allowances are refilled")
                 begin_lending(self._ledger.community, self._ledger.now)
-        self._apply_rules()
 
     def _apply_rules(self) -> None:
         closed = self._ledger.community.members.closed_invites

@@ -92,6 +92,10 @@ class Presence:
     withholding: bool = False  # the member says that it does not share its downloads
     offline: tuple[Count, ...] = ()  # top folders whose drive is disconnected, by `folder_mark`
 
+    def uptime(self, now: float) -> float:
+        """Return the member's own uptime at this time of the network's clock, by which a ticket for it ages."""
+        return min(max(now - self.born, 0.0), 1e12)
+
     def is_listing(self, folder: str) -> bool:
         """Say whether the catalogue may have only some of the files below this path."""
         return self.publishing or (folder_mark(folder) in self.scanning if folder else bool(self.scanning))

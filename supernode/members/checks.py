@@ -258,7 +258,7 @@ class Checks:
             file=sample.file,
             size=sample.size,
             epoch=bytes.fromhex(presence.epoch),
-            issued=min(max(self._ledger.now - presence.born, 0.0), 1e12),
+            issued=presence.uptime(self._ledger.now),
             credibility=1.0,
         )
         return ticket.sign(signer.network, signer.key, signer.certificate)
