@@ -2,12 +2,15 @@
 
 import contextlib
 import json
+import os
 import shutil
 import sqlite3
 import tarfile
+import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 from p2pnode.identity import import_identity
 from protocol.invites import Invite
@@ -56,9 +59,11 @@ class Stored(Lan):
 
 @pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.name)
 def stored(request, tmp_path):
-    stored = Stored(request.param, tmp_path)
-    yield stored
-    stored.close()
+    # Homes from one archive have the same keys and remembered ports, so two tests at once would be clones.
+    with FileLock(Path(tempfile.gettempdir()) / f"p2pnode-{os.getuid()}-{request.param.name}.lock"):
+        stored = Stored(request.param, tmp_path)
+        yield stored
+        stored.close()
 
 
 def books(members):
