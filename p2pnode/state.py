@@ -48,6 +48,19 @@ _MIGRATIONS = [
     ALTER TABLE finished ADD COLUMN job INTEGER NOT NULL DEFAULT 0;
     CREATE TABLE unshared (folder BLOB PRIMARY KEY, last_job INTEGER NOT NULL)
     """,
+    """
+    ALTER TABLE jobs ADD COLUMN details TEXT NOT NULL DEFAULT '{}';
+    ALTER TABLE items ADD COLUMN modified INTEGER;
+    ALTER TABLE items ADD COLUMN executable INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE items ADD COLUMN outcome TEXT NOT NULL DEFAULT '';
+    CREATE TABLE job_extras (job INTEGER, extra BLOB NOT NULL);
+    CREATE INDEX job_extras_by_job ON job_extras (job);
+    CREATE TABLE origins (root BLOB, member TEXT, folder TEXT, PRIMARY KEY (root, member, folder));
+    CREATE TABLE placed (
+        root BLOB, path TEXT, kind TEXT, local BLOB NOT NULL, content TEXT NOT NULL, stamp TEXT NOT NULL,
+        PRIMARY KEY (root, path, kind)
+    )
+    """,
 ]
 
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from protocol import limits
 from protocol.errors import ViolationError
-from protocol.fields import Count, FileSize, MemberId, Seconds, SharePath, Struct, Word
+from protocol.fields import Count, Date, FileSize, MemberId, Seconds, SharePath, Struct, Word
 from protocol.messages import MESSAGE_TYPES, Message, Want
 from protocol.records import Fact
 
@@ -94,13 +94,15 @@ class Holding(Struct):
 class Location(Struct):
     """The best providers of one file among those that are online.
 
-    The first provider lists the smallest size, and `path` is that provider's path for the file.
+    The first provider lists the smallest size, and `path`, `modified` and `executable` describe its copy.
     """
 
     holdings: Annotated[list[Holding], Field(max_length=limits.MAX_PROVIDERS)]
     path: SharePath | None = None
     in_folder: bool
     others_away: bool
+    modified: Date | None = None
+    executable: bool | None = None
 
 
 class Locations(Message):

@@ -54,6 +54,7 @@ def _write_name(name: str, info: SerializationInfo) -> str:
 Count = Annotated[int, Field(ge=0, lt=1 << 63)]
 Real = Annotated[float, Field(allow_inf_nan=False)]
 Seconds = Annotated[float, Field(ge=0, le=1e12)]
+Date = Annotated[int, Field(gt=-(1 << 63), lt=1 << 63)]  # nanoseconds since 1970
 Port = Annotated[int, Field(ge=1, le=65535)]
 Token = Annotated[bytes, Field(min_length=16, max_length=16)]
 Blob = Annotated[bytes, Field(max_length=limits.MAX_SIGNED_BYTES)]

@@ -16,6 +16,9 @@ MAX_PATH_BYTES = 3072  # leaves room for a download folder within Linux's 4,096
 MAX_PATH_DEPTH = 128
 MAX_FILE_SIZE = 1 << 40  # keeps a piece list within 32 MiB
 MAX_SHARED_FILES = 2_000_000  # for each member
+MAX_LINK_BYTES = 1024  # the target of a symbolic link
+MAX_EXTRAS = 500  # folders and links in one message, so that the longest fit a frame
+MAX_TAG_CHARS = 200  # the artist, album and title of one file together
 MAX_SCANNING = 64  # shares that one ShareUpdate lists as not yet fully scanned
 
 MAX_QUERY_CHARS = 500

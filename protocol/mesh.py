@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import Field
 
 from protocol import limits
-from protocol.fields import Count, Endpoints, MemberId, Name, Seconds, Token, Word
+from protocol.fields import Count, Date, Endpoints, MemberId, Name, Seconds, Token, Word
 from protocol.messages import Message, Sealed
 from protocol.permits import Pact, Testimony
 from protocol.records import Signed
@@ -81,10 +81,12 @@ class Petition(Message):
 
 
 class Consent(Message):
-    """The provider's signature of the permit in a Petition."""
+    """The provider's signature of the permit in a Petition, and the date and executable bit of its copy."""
 
     type_code = 0x37
     signature: Annotated[bytes, Field(min_length=64, max_length=64)]
+    modified: Date | None = None
+    executable: bool | None = None
 
 
 class Retraction(Sealed):

@@ -3,6 +3,7 @@
 A share path is only a label for a shared file. It is not the file's location on any disk.
 """
 
+import re
 from collections.abc import Iterable
 
 from blake3 import blake3
@@ -12,6 +13,7 @@ from protocol.limits import MAX_PATH_BYTES, MAX_PATH_DEPTH
 EMPTY_DIGEST = bytes(16)
 # Finished downloads are shared one by one under this label, wherever they were saved.
 DOWNLOADS_LABEL = "Downloaded"
+_TITLE = re.compile(r"\.{3,}[^.]|\.\d+ \w")
 
 
 def check_path(path: str) -> str:
@@ -29,6 +31,29 @@ def check_path(path: str) -> str:
 def check_folder(folder: str) -> str:
     """Check a folder as `check_path` does, but allow "", which stands for all of a member's shares."""
     return check_path(folder) if folder else folder
+
+
+def is_hidden(name: str) -> bool:
+    """Say whether a name is that of a hidden file. Titles such as `...And Then Rain` or `.38 Special` are not."""
+    return name.startswith(".") and not _TITLE.match(name)
+
+
+def link_destination(path: str, target: str) -> str | None:
+    """Return the share path to which the link at `path` points, judging by the names alone.
+
+    The result is None if the target is absolute, or climbs out of the share.
+    """
+    parts = path.split("/")[:-1]
+    if not parts or not target or target.startswith("/") or "\0" in target:
+        return None
+    for part in target.split("/"):
+        if part == "..":
+            parts.pop()
+            if not parts:
+                return None
+        elif part not in ("", "."):
+            parts.append(part)
+    return "/".join(parts)
 
 
 def base_name(path: str) -> str:

@@ -61,7 +61,7 @@ class SearchIndex:
 
     def add(self, owner: str, entries: Iterable[Indexed]) -> None:
         self._committed, folder_terms = False, lru_cache(64)(_spaced_terms)
-        for row, path, file, size in entries:
+        for row, path, file, size, _ in entries:
             folder, _, name = path.rpartition("/")
             terms, suffix, content = _spaced_terms(name), extension(name), hash((file, size))
             # Terms hold only letters, digits and symbols, which need no escaping in JSON. One add_json call

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from blake3 import blake3
 
 from protocol.bundles import Bundle
-from protocol.limits import MAX_BATCH
-from protocol.messages import Browse, Entry, Listing, Subfolder, Want
+from protocol.limits import MAX_BATCH, MAX_EXTRAS
+from protocol.messages import Browse, Entry, Extra, Listing, Subfolder, Want
 from protocol.paths import paths_under
 
 _BETWEEN = "owner = ? AND path > ? AND path < ?"
@@ -33,12 +33,15 @@ class Indexed(NamedTuple):
     path: str
     file: str
     size: int
+    tags: str | None = None
 
 
 class Holding(NamedTuple):
     owner: int
     size: int
     path: str
+    modified: int | None
+    executable: bool | None
 
 
 class Located(NamedTuple):
@@ -81,7 +84,7 @@ class EntryReader:
                 return Located([], False)
             sizes = dict(bundle.sizes)
         rows = self._db.execute(
-            """SELECT owner, coalesce(?5, size), min(e.path),
+            """SELECT owner, coalesce(?5, size), min(e.path), modified, executable,
                       count(DISTINCT CASE WHEN e.path > ?2 AND e.path < ?3 THEN file END)
                FROM json_each(?1) CROSS JOIN entries e ON short_id = json_extract(value, '$[0]')
                WHERE file = key AND size = coalesce(json_extract(value, '$[1]'), size)
@@ -94,7 +97,11 @@ class EntryReader:
             ),
         ).fetchall()
         inside = any((owner, count) == (folder_owner, len(sizes)) for owner, *_, count in rows)
-        return Located([Holding(*row[:3]) for row in rows], inside and want.size is not None)
+        holdings = [
+            Holding(owner, size, path, modified, bool(executable) or None)
+            for owner, size, path, modified, executable, _ in rows
+        ]
+        return Located(holdings, inside and want.size is not None)
 
     def shared_by(self, owner: int, files: list[str]) -> set[str]:
         """Return those of `files` that one member lists."""
@@ -105,25 +112,41 @@ class EntryReader:
         )
         return {file for (file,) in rows}
 
-    def _entries(self, owner: int, after: str, before: str, limit: int) -> list[Entry]:
+    def _select(self, condition: str, *values: object) -> list[Entry]:
         rows = self._db.execute(
-            f"SELECT path, file, size FROM entries WHERE {_BETWEEN} ORDER BY path LIMIT ?",
-            (owner, after, before, limit),
+            f"SELECT path, file, size, modified, executable FROM entries WHERE {condition}", values
         )
-        return [Entry(path=path, file=file, size=size) for path, file, size in rows]
+        return [
+            Entry(path=path, file=file, size=size, modified=modified, executable=bool(executable) or None)
+            for path, file, size, modified, executable in rows
+        ]
+
+    def _entries(self, owner: int, after: str, before: str, limit: int) -> list[Entry]:
+        return self._select(f"{_BETWEEN} ORDER BY path LIMIT ?", owner, after, before, limit)
 
     def whole_tree(self, owner: int, request: Browse) -> Listing:
         start, end = paths_under(request.folder)
         files = self._entries(owner, max(start, request.after or ""), end, MAX_BATCH)
-        if not files and request.after is None:  # the path may be that of one file
-            files = [
-                Entry(path=request.folder, file=file, size=size)
-                for file, size in self._db.execute(
-                    "SELECT file, size FROM entries WHERE owner = ? AND path = ?",
-                    (owner, request.folder),
-                )
-            ]
+        if not files and not request.after:  # the path may be that of one file
+            files = self._select("owner = ? AND path = ?", owner, request.folder)
         return Listing(folders=[], files=files, more=files[-1].path if len(files) == MAX_BATCH else None)
+
+    def extras(self, owner: int, request: Browse) -> Listing:
+        """List a folder's own extra, and those below it."""
+        start, end = paths_under(request.folder)
+        select = "SELECT path, modified, link, left_out, unsettled FROM extras WHERE"
+        own = f"{select} owner = ? AND path = ?", (owner, request.folder)
+        rows = [] if request.after else self._db.execute(*own).fetchall()
+        rows += self._db.execute(
+            f"{select} {_BETWEEN} ORDER BY path LIMIT ?",
+            (owner, max(start, request.after or ""), end, MAX_EXTRAS - len(rows)),
+        )
+        extras = [
+            Extra(path=path, modified=modified, link=link, left_out=left_out, unsettled=unsettled)
+            for path, modified, link, left_out, unsettled in rows
+        ]
+        more = extras[-1].path if len(extras) == MAX_EXTRAS else None
+        return Listing(folders=[], files=[], extras=extras, more=more)
 
     def one_level(self, owner: int, request: Browse) -> Listing:
         start, end = paths_under(request.folder)

@@ -7,9 +7,10 @@ entries again if the digest shows that some are missing.
 import json
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from queue import SimpleQueue
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from nodekit.catalogue.reader import EntryReader, Found, Indexed, Located, short_id
 from nodekit.errors import UserError
@@ -18,6 +19,7 @@ from nodekit.storage.tables import Table
 from nodekit.worker import RightOfWay, Worker
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
 from protocol.messages import Browse, Listing, Query, ShareUpdate, Want
+from protocol.messages.shares import digested_entry, digested_extra
 from protocol.paths import DOWNLOADS_LABEL, EMPTY_DIGEST, toggle_in_digest
 
 _MIGRATIONS = [
@@ -30,7 +32,17 @@ _MIGRATIONS = [
     CREATE TABLE summaries (
         member TEXT PRIMARY KEY, owner INTEGER, digest BLOB, files INTEGER, size INTEGER, own_size INTEGER
     )
+    """,
     """
+    ALTER TABLE entries ADD COLUMN modified INTEGER;
+    ALTER TABLE entries ADD COLUMN executable INTEGER;
+    ALTER TABLE entries ADD COLUMN tags TEXT;
+    ALTER TABLE summaries ADD COLUMN extras INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE extras (
+        owner INTEGER, path TEXT, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER,
+        PRIMARY KEY (owner, path)
+    ) WITHOUT ROWID
+    """,
 ]
 _READERS = 2  # so that a slow search or a large browse does not hold up all others
 # An update touches a page of the SQLite index for nearly every entry. A longer write-ahead log lets one
@@ -48,12 +60,27 @@ class Summary:
     files: int = 0
     size: int = 0
     own_size: int = 0  # the size without finished downloads, which the peer shares automatically
+    extras: int = 0
 
 
 _SUMMARIES = Table("summaries", ["member"], Summary)
 
 
-def _own_size(entries: list[Indexed]) -> int:
+class _Row(NamedTuple):
+    row: int
+    path: str
+    file: str
+    size: int
+    modified: int | None
+    executable: bool | None
+    tags: str | None
+
+
+_COLUMNS = ", ".join(_Row._fields)
+_Digested = tuple[str, str, int]
+
+
+def _own_size(entries: list[_Row]) -> int:
     return sum(entry.size for entry in entries if not entry.path.startswith(f"{DOWNLOADS_LABEL}/"))
 
 
@@ -123,6 +150,7 @@ class Catalogue:
 
     async def browse(self, request: Browse) -> Listing:
         listing = EntryReader.whole_tree if request.recursive else EntryReader.one_level
+        listing = EntryReader.extras if request.extras else listing
         return await self._read(lambda reader: listing(reader, self.summary(request.member).owner, request))
 
     async def locate(self, wants: list[Want]) -> list[Located]:
@@ -146,7 +174,7 @@ class Catalogue:
 
     def _load(self, member: str) -> None:
         if member not in self._indexed:
-            sql = """SELECT json_group_array(json_array(row, path, file, size)) FROM
+            sql = """SELECT json_group_array(json_array(row, path, file, size, tags)) FROM
                      (SELECT * FROM entries WHERE owner = ? AND path > ? ORDER BY path LIMIT ?)"""
             owner, after = self.summary(member).owner, ""
             while rows := json.loads(self._db.execute(sql, (owner, after, MAX_BATCH)).fetchone()[0]):
@@ -166,23 +194,24 @@ class Catalogue:
         before = Summary() if update.reset else before
         entries = {entry.path: entry for entry in update.added}
         new = [
-            Indexed(row, entry.path, entry.file, entry.size)
+            _Row(row, entry.path, entry.file, entry.size, entry.modified, entry.executable, entry.tags)
             for row, entry in enumerate(entries.values(), self._last_row + 1)
         ]
         with transaction(db):
             if update.reset:
                 db.execute("DELETE FROM entries WHERE owner = ?", (owner,))
+                db.execute("DELETE FROM extras WHERE owner = ?", (owner,))
             deleted = db.execute(
-                """DELETE FROM entries WHERE owner = ? AND path IN (SELECT value FROM json_each(?))
-                   RETURNING row, path, file, size""",
+                f"""DELETE FROM entries WHERE owner = ? AND path IN (SELECT value FROM json_each(?))
+                    RETURNING {_COLUMNS}""",
                 (owner, json.dumps([*update.removed, *entries], ensure_ascii=False)),
             )
-            gone = list(map(Indexed._make, deleted))
+            gone = list(map(_Row._make, deleted))
             # One statement inserts all the rows, because Python retakes the interpreter lock after each
             # statement.
-            fields = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(5))
+            fields = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(len(_Row._fields) + 1))
             db.execute(
-                f"INSERT INTO entries (owner, row, path, file, size, short_id) SELECT ?, {fields} FROM json_each(?)",
+                f"INSERT INTO entries (owner, {_COLUMNS}, short_id) SELECT ?, {fields} FROM json_each(?)",
                 (
                     owner,
                     json.dumps(
@@ -190,15 +219,22 @@ class Catalogue:
                     ),
                 ),
             )
+            extras_gone, extras_new = self._update_extras(owner, update)
+            changed = chain(
+                (digested_entry(*entry[1:]) for entry in yielding(gone + new)), extras_gone, extras_new
+            )
             after = Summary(
                 owner,
-                toggle_in_digest(before.digest, (entry[1:] for entry in yielding(gone + new))),
+                toggle_in_digest(before.digest, changed),
                 before.files + len(new) - len(gone),
                 before.size + sum(entry.size for entry in new) - sum(entry.size for entry in gone),
                 before.own_size + _own_size(new) - _own_size(gone),
+                before.extras + len(extras_new) - len(extras_gone),
             )
             if after.files > MAX_SHARED_FILES:
                 raise UserError(f"a member can share at most {MAX_SHARED_FILES:,} files")
+            if after.extras > MAX_SHARED_FILES:
+                raise UserError(f"a member can share at most {MAX_SHARED_FILES:,} folders and links")
             for sql, rows in _SUMMARIES.changes({member: after}, [member]):
                 db.executemany(sql, rows)
             self.members[owner] = member  # before any reader can see the number
@@ -206,4 +242,22 @@ class Catalogue:
         if update.reset:
             self._index.remove_owner(member)
         self._index.remove([entry.row for entry in gone])
-        self._index.add(member, yielding(new))
+        self._index.add(member, (Indexed(*entry[:4], entry.tags) for entry in yielding(new)))
+
+    def _update_extras(self, owner: int, update: ShareUpdate) -> tuple[list[_Digested], list[_Digested]]:
+        """Store an update's extras, and return what stands in the digest for the old ones and for the new."""
+        new = {
+            each.path: (each.path, each.modified, each.link, each.left_out, each.unsettled)
+            for each in update.extras or ()
+        }
+        if not (paths := [*(update.removed_extras or ()), *new]):
+            return [], []
+        gone = self._db.execute(
+            """DELETE FROM extras WHERE owner = ? AND path IN (SELECT value FROM json_each(?))
+               RETURNING path, modified, link, left_out, unsettled""",
+            (owner, json.dumps(paths, ensure_ascii=False)),
+        ).fetchall()
+        self._db.executemany(
+            "INSERT INTO extras VALUES (?, ?, ?, ?, ?, ?)", [(owner, *row) for row in new.values()]
+        )
+        return [digested_extra(*row) for row in gone], [digested_extra(*row) for row in new.values()]

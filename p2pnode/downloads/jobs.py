@@ -71,7 +71,7 @@ class JobStore:
     def load(self) -> dict[int, Job]:
         jobs = {}
         for number, title, destination, owner, path, retry, listed, state, problem in self._db.execute(
-            "SELECT * FROM jobs"
+            "SELECT id, title, destination, owner, folder, retry, listed, state, problem FROM jobs"
         ):
             folder = FolderRef(member=owner, path=path) if owner else None
             jobs[number] = Job(
@@ -105,7 +105,7 @@ class JobStore:
         )
         with transaction(self._db):
             number = self._db.execute(
-                "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, 'running', '')", row
+                "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, 'running', '', '{}')", row
             ).lastrowid
             job = Job(number or 0, title, destination, folder, retry, listed=bool(items))
             job.set_items(items)
@@ -133,7 +133,7 @@ class JobStore:
             )
             for i in items
         ]
-        self._db.executemany("REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        self._db.executemany("REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?, ?, NULL, 0, '')", rows)
 
     def delete(self, job: Job) -> None:
         with transaction(self._db):

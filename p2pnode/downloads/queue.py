@@ -151,6 +151,13 @@ class Queue:
             self._start(job)
             self._store.save(job, failed)
 
+    def front(self, job: Job, item: Item | None = None) -> None:
+        """Move a job to the front of the queue, and with `item`, fetch that file of it next."""
+        if job.state == "paused":
+            self.resume(job)
+        if item and (runner := self.runners.get(job)):
+            runner.hurry(item)
+
     def clear(self) -> None:
         """Remove done and cancelled jobs from the list.
 

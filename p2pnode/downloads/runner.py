@@ -81,6 +81,12 @@ class Runner:
         problem = "" if not failed else summary if len(job.items) > 1 else str(failed[0].failure)
         await self.end("failed" if failed else "done", problem)
 
+    def hurry(self, item: Item) -> None:
+        for waiting in (self._pending, self._small):
+            if item in waiting:
+                waiting.remove(item)
+                self._pending.appendleft(item)
+
     async def end(self, state: State, problem: str) -> None:
         for download in self.downloads.values():
             download.release()

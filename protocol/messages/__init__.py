@@ -27,6 +27,7 @@ from protocol.messages.searching import Notify, PackedHit, Provider, Query, Quer
 from protocol.messages.shares import (
     Browse,
     Entry,
+    Extra,
     Listing,
     Peers,
     PeersRequest,
@@ -60,6 +61,7 @@ __all__ = [
     "Contended",
     "Delivery",
     "Entry",
+    "Extra",
     "Failure",
     "Feedback",
     "FolderRef",

@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from protocol import limits
 from protocol.fields import (
     Count,
+    Date,
     FileId,
     FileSize,
     Folder,
@@ -18,11 +19,54 @@ from protocol.fields import (
 )
 from protocol.messages.base import Message
 
+# A supernode names this capability in Welcome to say that it stores dates, executable bits, tags and extras.
+DETAILS = "details"
+
+
+def _check_link(target: str) -> str:
+    if not 0 < len(target.encode()) <= limits.MAX_LINK_BYTES:
+        raise ValueError(f"a link's target is empty, or longer than {limits.MAX_LINK_BYTES} bytes")
+    if "\0" in target:
+        raise ValueError("a link's target holds NUL")
+    return target
+
 
 class Entry(Struct):
+    """One shared file. The optional fields are its details, which earlier releases do not send."""
+
     path: SharePath
     file: FileId
     size: FileSize
+    modified: Date | None = None
+    executable: bool | None = None
+    # The artist, album and title of an audio file, on one line.
+    tags: Annotated[str, Field(max_length=limits.MAX_TAG_CHARS, pattern=r"^[^\x00-\x1f]*$")] | None = None
+
+
+class Extra(Struct):
+    """A shared folder, or with `link` a symbolic link. A folder's true copy needs these besides its files."""
+
+    path: SharePath
+    modified: Date
+    link: Annotated[str, AfterValidator(_check_link)] | None = None
+    left_out: Count = 0  # entries directly in this folder that are not shared
+    unsettled: Count = 0  # those of them that are still being written, and will be shared afterwards
+
+
+def digested_entry(
+    path: str, file: str, size: int, modified: int | None, executable: bool | None, tags: str | None
+) -> tuple[str, str, int]:
+    """Return what stands for an entry in `toggle_in_digest`. Without details, that is the entry itself."""
+    if modified is None and not executable and not tags:
+        return path, file, size
+    return path, f"{file} {'' if modified is None else modified} {int(bool(executable))} {tags or ''}", size
+
+
+def digested_extra(
+    path: str, modified: int, link: str | None, left_out: int, unsettled: int
+) -> tuple[str, str, int]:
+    """Return what stands for an extra in `toggle_in_digest`."""
+    return f"{path}/", f"{modified} {unsettled} {link or ''}", left_out
 
 
 class ShareUpdate(Message):
@@ -40,6 +84,8 @@ class ShareUpdate(Message):
     scanning: list[SharePath] = Field(default_factory=list, max_length=limits.MAX_SCANNING)
     # The top folders whose files are withdrawn only until their drive is back. Each update lists all of them.
     offline: Annotated[list[SharePath], Field(max_length=limits.MAX_SCANNING)] | None = None
+    removed_extras: Annotated[list[SharePath], Field(max_length=limits.MAX_EXTRAS)] | None = None
+    extras: Annotated[list[Extra], Field(max_length=limits.MAX_EXTRAS)] | None = None  # added or changed
 
 
 class Browse(Message):
@@ -50,6 +96,8 @@ class Browse(Message):
     folder: Folder = ""
     recursive: bool = False
     after: Annotated[str, Field(max_length=limits.MAX_PATH_BYTES)] | None = None
+    extras: bool | None = None  # list the extras at and below the folder, and no files
+    while_away: bool | None = None  # if the member is offline, list what it shared when it left
 
 
 class Subfolder(Struct):
@@ -63,6 +111,8 @@ class Listing(Message):
     folders: list[Subfolder]
     files: list[Entry]
     more: Annotated[str, Field(max_length=limits.MAX_PATH_BYTES)] | None = None
+    extras: Annotated[list[Extra], Field(max_length=limits.MAX_EXTRAS)] | None = None  # only if asked for
+    is_away: bool | None = None  # the member is offline, so the listing may be out of date
 
 
 class PeersRequest(Message):
@@ -70,6 +120,7 @@ class PeersRequest(Message):
 
     type_code = 0x24
     after: MemberId | None = None
+    away: bool | None = None  # ask instead for the members that are offline
 
 
 class Presence(Struct):
@@ -84,3 +135,4 @@ class Peers(Message):
     type_code = 0x25
     peers: list[Presence]
     more: MemberId | None = None
+    away: bool | None = None  # these are the offline members; earlier releases and the mesh cannot list them

@@ -7,6 +7,7 @@ from pydantic import Field
 from protocol import limits
 from protocol.bundles import Manifest
 from protocol.fields import (
+    Date,
     Endpoints,
     FileId,
     FileSize,
@@ -74,6 +75,9 @@ class Grant(Struct):
     later: bool | None = None  # with `offline`: providers are online, but earlier previews are still open
     drives_away: bool | None = None  # with `unknown`: the file may be on some member's drive that is away
     after_loans: bool | None = None  # with `offline`: it is lent once the member's other loans have arrived
+    # Like `path`, these describe the first source's copy.
+    modified: Date | None = None
+    executable: bool | None = None
 
 
 class Tickets(Message):

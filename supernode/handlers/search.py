@@ -28,7 +28,7 @@ from supernode.federation.errands import Errands
 from supernode.handlers.ranking import Hit, HitRanker
 from supernode.ledger.ledger import Ledger
 from supernode.members.borrowers import Borrowers
-from supernode.members.roster import Roster
+from supernode.members.roster import Attachment, Roster
 from supernode.members.standing import StandingSender
 
 _BROWSE_TIME = 10.0  # adding up a large tree takes longer than a search
@@ -97,8 +97,8 @@ class SearchHandler:
         return self._ledger.community.policy.authenticity(self._ledger.community, member, self._ledger.now)
 
     async def browse(self, member: str, request: Browse) -> Listing | Refusal:
-        if (where := self._roster.online.get(request.member)) is None:
-            raise UserError("that member is not online")
+        is_away = request.member not in self._roster.online
+        where = self._roster.online.get(request.member) or self._last_whole_list(request)
         # A recursive listing is used to download a folder, and an incomplete one would be taken for the
         # whole.
         if request.recursive and where.presence.is_listing(request.folder):
@@ -113,13 +113,26 @@ class SearchHandler:
         decision = self._ledger.gate.browse(member, folder, self._ledger.now, later_page=later_page)
         if not decision.served:
             return self._standing_sender.refusal(member, decision)
-        return await self._errands.ask(where.supernode, member, request, Listing, _BROWSE_TIME)
+        listing = await self._errands.ask(where.supernode, member, request, Listing, _BROWSE_TIME)
+        return listing.model_copy(update={"is_away": True}) if is_away else listing
+
+    def _last_whole_list(self, request: Browse) -> Attachment:
+        """Return where an offline member left the list of a folder, if it is asked for and is complete."""
+        seen = self._roster.last_seen(request.member) if request.while_away else None
+        if (
+            seen is None
+            or self._ledger.is_banned(request.member)
+            or seen.presence.is_listing(request.folder)
+            or seen.presence.may_return(request.folder)
+        ):
+            raise UserError("that member is not online")
+        return seen
 
     async def browse_here(self, _member: str, request: Browse) -> Listing:
         return await self._catalogue.browse(request)
 
     async def share_update(self, member: str, update: ShareUpdate) -> Ack:
-        if update.reset or update.removed or update.added:
+        if update.reset or update.removed or update.added or update.extras or update.removed_extras:
             await self._catalogue.update(member, update)
         self._roster.note_shares(member, self._catalogue.summary(member), update)
         self._borrowers.shares_changed(member, update)
@@ -129,20 +142,21 @@ class SearchHandler:
 
     async def peers(self, _member: str, request: PeersRequest) -> Peers:
         online, members = self._roster.online, self._ledger.members
-        listed = sorted(each for each in online if each > (request.after or "") and each in members)[
+        among = (each for each in members if each not in online) if request.away else online
+        listed = sorted(each for each in among if each > (request.after or "") and each in members)[
             :MAX_BATCH
         ]
         peers = [
             Presence(
                 id=member,
                 name=members[member].name,
-                files=online[member].presence.files,
-                size=online[member].presence.size,
+                files=0 if request.away else online[member].presence.files,
+                size=0 if request.away else online[member].presence.size,
                 authenticity=self._authenticity(member),
             )
             for member in listed
         ]
-        return Peers(peers=peers, more=listed[-1] if len(listed) == MAX_BATCH else None)
+        return Peers(peers=peers, more=listed[-1] if len(listed) == MAX_BATCH else None, away=request.away)
 
 
 def _terms(query: Query) -> Terms:

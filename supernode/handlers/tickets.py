@@ -164,6 +164,8 @@ class TicketHandler:
                 for member in best
             ],
             path=held[best[0]].path if best else None,
+            modified=held[best[0]].modified if best else None,
+            executable=held[best[0]].executable if best else None,
             in_folder=located.in_folder,
             others_away=is_behind
             or any(seen.supernode == self._credentials.id or seen.presence.publishing for seen in away),
@@ -192,12 +194,12 @@ class TicketHandler:
         sizes = {held[each].size for each in ranked}
         size = min(sizes)
         best = next(each for each in ranked if held[each].size == size)
-        path = next(place.path for place in locations if held[best] in place.holdings)
+        copy = next(place for place in locations if held[best] in place.holdings)
         in_folder = any(place.in_folder for place in locations)
         folder = (want.folder.member, want.folder.path) if want.folder and in_folder else None
         may_preview = want.preview and not want.bundle
         if may_preview and (len(sizes) > 1 or self._is_doubtful(member, want.file, size)):
-            return self._preview(member, want.file, [held[each] for each in ranked], path, folder)
+            return self._preview(member, want.file, [held[each] for each in ranked], copy.path, folder)
         if want.bundle and ledger.gate.would_overdraw(member, size, now):
             return Grant(outcome="unknown")
         already_listed = ledger.gate.searched_for(member, want.file)
@@ -212,7 +214,9 @@ class TicketHandler:
             ledger.community.credit_offer(provider)
         return Grant(
             outcome="granted",
-            path=path,
+            path=copy.path,
+            modified=copy.modified,
+            executable=copy.executable,
             sources=[self.source(member, each, want.file, size) for each in chosen],
         )
 

@@ -25,6 +25,7 @@ from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, issuer_id, key_id
 from protocol.messages import VERSIONS, Browse, Failure, Hello, Message, Query, ShareUpdate, Welcome
+from protocol.messages.shares import DETAILS
 from protocol.messages.tickets import PREVIEWS
 from supernode.federation.errands import Handler
 from supernode.federation.standby import STANDING_BY
@@ -142,7 +143,7 @@ class Sessions:
             session, summary = Session(member, link, hello), self._catalogue.summary(member)
             welcome = Welcome(
                 version=max(versions),
-                capabilities=[PREVIEWS],
+                capabilities=[PREVIEWS, DETAILS],
                 shares_digest=summary.digest,
                 time=max(time.time(), 0.0),
                 retention=self._ledger.community.rules.retention,

@@ -209,6 +209,20 @@ DRIVES_AWAY = [
     m.ShareUpdate(offline=["stick"]),
     m.Tickets(grants=[m.Grant(outcome="unknown", drives_away=True)]),
 ]
+_COPY = {"modified": 1_400_000_000_123_456_789, "executable": True}
+_EXTRA = m.Extra(path="music/best", modified=-5, link="../jazz", left_out=2, unsettled=1)
+DETAILED = [
+    m.ShareUpdate(
+        added=[m.Entry(**ENTRY, **_COPY, tags="Dave Brubeck")], removed_extras=["a"], extras=[_EXTRA]
+    ),
+    m.Browse(member=WHO, extras=True, while_away=True),
+    m.Listing(folders=[], files=[], extras=[_EXTRA], is_away=True),
+    m.PeersRequest(away=True),
+    m.Peers(peers=[], away=True),
+    m.Tickets(grants=[m.Grant(outcome="granted", **_COPY)]),
+    f.Locations(locations=[f.Location(holdings=[], in_folder=False, others_away=False, **_COPY)]),
+    mesh.Consent(signature=bytes(64), **_COPY),
+]
 PREVIEW_TICKET = RECORDS[0].model_copy(update={"preview": True})
 
 LOANS = Loans(named=[NamedLoan(file=FILE, owed=300, left=1.5)], unnamed=7)

@@ -11,6 +11,7 @@ from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame
 from protocol.limits import MAX_BATCH, MAX_NAMED_LOANS, MAX_PAYLOAD
 from tests.protocol.samples import (
+    DETAILED,
     DRIVES_AWAY,
     FILE,
     FULLER,
@@ -60,7 +61,7 @@ def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
             key
-            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING
+            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING + DETAILED
             if type(each) is kind
             for key in msgpack.unpackb(each.pack())
         }
@@ -84,6 +85,7 @@ def test_pinned_signed_bytes(record):
     [
         *(("previews", each) for each in PREVIEWING),
         *(("drives", each) for each in DRIVES_AWAY),
+        *(("details", each) for each in DETAILED),
         *(("lending", each) for each in LENDING),
     ],
 )

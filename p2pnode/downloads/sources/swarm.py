@@ -73,6 +73,7 @@ class Swarm:
         """
         self.assembly: Assembly | None = None  # its size is confirmed, unless it is of one piece
         self.reported = 0  # good bytes, from the sources that have ended
+        self.described: Grant | None = None  # the first grant that gave the file's date
         self.sources: dict[asyncio.Task[Outcome], Source] = {}
         self._context = context
         self._file = file
@@ -288,6 +289,8 @@ class Swarm:
 
     def _start(self, grant: Grant, *, fits_a_piece: bool) -> None:
         credentials, confirmed = self._context.credentials, self._sizing.confirmed
+        if self.described is None and grant.modified is not None:
+            self.described = grant
         for offer in grant.sources:
             ticket = (
                 offer.permit
