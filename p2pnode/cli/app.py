@@ -10,19 +10,7 @@ for command in (node.run, node.invite, node.status, node.standing, network.netwo
     app.command()(command)
 # `-word` is a search's own syntax, not an option.
 app.command(context_settings={"ignore_unknown_options": True})(finding.search)
-for other in (
-    finding.peers,
-    finding.browse,
-    fetching.get,
-    fetching.transfers,
-    fetching.pause,
-    fetching.resume,
-    fetching.cancel,
-    fetching.limit,
-    fetching.rate,
-    sharing.forget_drive,
-    node.stop,
-):
+for other in (*finding.COMMANDS, *fetching.COMMANDS, sharing.forget_drive, node.stop):
     app.command()(other)
 app.command("open")(node.open_)
 app.add_typer(sharing.app, name="share")

@@ -226,3 +226,6 @@ def rate(
     else:
         later = "" if answer["delivered"] else " The rating will be sent when a supernode is back."
         say(f"Rated {rating.value}, for {counted(answer['transfers'], 'transfer')}.{later}")
+
+
+COMMANDS = (get, transfers, pause, resume, cancel, limit, rate)

@@ -131,3 +131,6 @@ def browse(
         rows += [(size_text(file["size"]), "", _flagged(file, "path")) for file in view["files"]]
         print_table([">size", ">files", "path"], rows)
         say("", f"Download a folder or a file with 'p2pnode get {peer}:PATH'.")
+
+
+COMMANDS = (peers, browse)

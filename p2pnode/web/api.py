@@ -9,10 +9,9 @@ from nodekit.errors import UserError
 from nodekit.storage.history import KEPT
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer
-from p2pnode.web import mesh_views as mesh_views
-from p2pnode.web import views
 from p2pnode.web.doctor import Finding, examine
-from p2pnode.web.standing_views import StandingView, own_standing
+from p2pnode.web.views import finding, mesh, node
+from p2pnode.web.views.standing import StandingView, own_standing
 from protocol import limits
 from protocol.fields import Word
 from protocol.messages import Query
@@ -40,10 +39,10 @@ class PeerApi:
         self._peer = peer
 
     @route("GET", "/status", every=2)
-    async def status(self) -> views.Status:
+    async def status(self) -> node.Status:
         """Return the node's state, and the member's standing: the scores that decide whether it is served."""
         await self._peer.refresh_standing()
-        return views.status(self._peer)
+        return node.status(self._peer)
 
     @route("GET", "/standing")
     async def standing(self) -> StandingView:
@@ -59,19 +58,17 @@ class PeerApi:
         )
 
     @route("GET", "/standing/history")
-    async def history(self, query: Span) -> views.StandingHistory:
+    async def history(self, query: Span) -> node.StandingHistory:
         """Return the member's scores over time.
 
         Each point applies until the next one. The first point may be older than the span.
         """
         now = time.time()
         points = self._peer.own_record.history.since(now - query.span)
-        return views.StandingHistory(
+        return node.StandingHistory(
             start=now - query.span,
             end=now,
-            points=[
-                views.StandingPoint.model_validate({"time": when, **numbers}) for when, numbers in points
-            ],
+            points=[node.StandingPoint.model_validate({"time": when, **numbers}) for when, numbers in points],
         )
 
     @route("GET", "/doctor")
@@ -80,17 +77,17 @@ class PeerApi:
         return await examine(self._peer)
 
     @route("GET", "/peers", every=15)
-    async def peers(self) -> list[mesh_views.PeerView]:
+    async def peers(self) -> list[mesh.PeerView]:
         """List the other members that are online, with this peer's judgement of its neighbours in the mesh."""
         others = [
             presence
             for presence in await self._peer.finder.peers()
             if presence.id != self._peer.credentials.id
         ]
-        return mesh_views.peers(self._peer.mesh, others)
+        return mesh.peers(self._peer.mesh, others)
 
     @route("POST", "/search")
-    async def search(self, body: SearchRequest) -> views.SearchView:
+    async def search(self, body: SearchRequest) -> finding.SearchView:
         """Search what the other members share.
 
         Each search counts as one request, which can be refused only in a network that does not lend.
@@ -103,19 +100,19 @@ class PeerApi:
             text=body.text, min_size=sizes[0], max_size=sizes[1], extensions=body.extensions, limit=body.limit
         )
         results = await self._peer.finder.search(query)
-        numbered = [views.result(number, result) for number, result in enumerate(results, 1)]
-        return views.SearchView(results=numbered, partial=self._peer.finder.partial)
+        numbered = [finding.result(number, result) for number, result in enumerate(results, 1)]
+        return finding.SearchView(results=numbered, partial=self._peer.finder.partial)
 
     @route("POST", "/browse")
-    async def browse(self, body: BrowseRequest) -> views.FolderView:
+    async def browse(self, body: BrowseRequest) -> finding.FolderView:
         """List one folder of a member.
 
         Each listing counts as one request, which can be refused only in a network that does not lend.
         """
         folder = await self._peer.finder.folder(body.peer, body.folder)
         folders, files = await self._peer.finder.browse(folder, recursive=False)
-        return views.FolderView(
-            member=folder.member, path=folder.path, folders=folders, files=list(map(views.file, files))
+        return finding.FolderView(
+            member=folder.member, path=folder.path, folders=folders, files=list(map(finding.file, files))
         )
 
     @route("POST", "/stop")

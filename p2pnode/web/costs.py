@@ -18,8 +18,8 @@ from p2pnode.daemon import Peer
 from p2pnode.drives.monitor import DriveAway
 from p2pnode.drives.mounts import is_below
 from p2pnode.shares.folders import Share
-from p2pnode.web import transfer_views
 from p2pnode.web.shares import ShareRequest
+from p2pnode.web.views import transfers as transfer_views
 from protocol.limits import MAX_BUNDLE_BYTES, MAX_PATH_BYTES
 from protocol.messages.standing import Loans, NamedLoan
 from protocol.paths import DOWNLOADS_LABEL

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from nodekit.cli.output import absolute
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer
-from p2pnode.web import views
+from p2pnode.web.views import shares as views
 
 MAX_SKIPPED_LISTED = 10_000
 

@@ -19,7 +19,7 @@ from p2pnode.daemon import Peer
 from p2pnode.downloads.jobs import Item
 from p2pnode.drives.monitor import DriveAway
 from p2pnode.shares.reading import open_regular
-from p2pnode.web import transfer_views as views
+from p2pnode.web.views import transfers as views
 from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_PATH_BYTES
 

@@ -13,7 +13,7 @@ from p2pnode.conduct import Conduct
 from p2pnode.downloads import queue, runner
 from p2pnode.downloads.jobs import JobStore
 from p2pnode.transfer.partial import Partial
-from p2pnode.web import transfer_views
+from p2pnode.web.views import transfers as transfer_views
 from protocol import messages as m
 from protocol.transfers import Request, span
 from tests.harness.nodes import download, exchange, search, settled, ticket_for, until

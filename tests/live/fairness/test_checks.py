@@ -10,7 +10,7 @@ import pytest
 from p2pnode.conduct import Conduct
 from p2pnode.downloads.sources.exchange import Exchange
 from p2pnode.uploads.server import UploadServer
-from p2pnode.web.transfer_views import transfers
+from p2pnode.web.views.transfers import transfers
 from protocol import messages as m
 from supernode.members import checks
 from supernode.members.sampling import Result

@@ -8,7 +8,7 @@ import pytest
 
 from p2pnode.conduct import Conduct
 from p2pnode.uplink.standing import Refused
-from p2pnode.web import views
+from p2pnode.web.views import finding as views
 from protocol import messages as m
 from protocol.transfers import Request, span
 from supernode.joining.invites import household_of

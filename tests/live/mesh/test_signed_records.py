@@ -3,7 +3,7 @@
 import pytest
 
 from p2pnode.mesh import mode
-from p2pnode.web.standing_views import own_standing
+from p2pnode.web.views.standing import own_standing
 from protocol.errors import ViolationError
 from protocol.records import RepRecord
 from tests.harness.meshes import QUICK, fetch, lose_supernode

@@ -14,7 +14,7 @@ from p2pnode.shares import store, watching
 from p2pnode.shares.reading import Stamp, hash_file, open_regular
 from p2pnode.shares.scanning import hashing, rescans, scanner, settling
 from p2pnode.shares.watching.recursive import RecursiveWatcher
-from p2pnode.web import views
+from p2pnode.web.views import shares as views
 from tests.harness.nodes import download, search, settled, until
 from tests.harness.processes import MIB, content, read_tree, write_tree
 

@@ -6,7 +6,7 @@ from p2pnode.daemon import Peer
 from p2pnode.downloads import saving
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.jobs import Item, Job, State
-from p2pnode.web.views import LocalText
+from p2pnode.web.views.text import LocalText
 from protocol.magnet import Magnet
 from protocol.paths import base_name
 
