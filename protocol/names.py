@@ -46,7 +46,8 @@ def _folded(text: str) -> str:
 
 
 @lru_cache(4096)
-def _kind(character: str) -> str:
+def character_kind(character: str) -> str:
+    """Return "word" for a letter or digit, "unspaced" for a character that stands alone, or "gap"."""
     if is_newer(character):
         return "unspaced"
     category = unicodedata.category(character)
@@ -70,7 +71,7 @@ def _terms(folded: str, *, for_index: bool) -> Iterator[str]:
     if folded.isascii():
         yield from _ascii_terms(folded)
         return
-    for kind, characters in groupby(folded, _kind):
+    for kind, characters in groupby(folded, character_kind):
         run = "".join(characters)
         if kind == "word":
             yield run[:MAX_TERM_CHARS]
@@ -89,6 +90,11 @@ def name_terms(name: str) -> list[str]:
     if "'" in folded:
         terms += _terms(folded.replace("'", ""), for_index=True)
     return list(dict.fromkeys(terms))
+
+
+def query_terms(folded: str) -> list[str]:
+    """Return the terms that a name must have to contain the words of a folded query."""
+    return list(_terms(folded, for_index=False))
 
 
 def extension(path: str) -> str:

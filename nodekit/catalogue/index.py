@@ -6,15 +6,16 @@ connects.
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
-from typing import cast
+from typing import NamedTuple, cast
 
 import tantivy
 from tantivy import Occur
 from tantivy import Query as Match
 
 from nodekit.catalogue.reader import Indexed
+from protocol.matching import Pattern, allowed_errors
 from protocol.messages import Query
 from protocol.names import Terms, extension, fold, name_terms
 
@@ -27,6 +28,15 @@ _FEW_WORDS = 12
 _SHORTEST_LISTED = 3
 
 Clause = tuple[Occur, Match]
+# Returns the path and tags of each of the given rows that still exists.
+Texts = Callable[[list[int]], Mapping[int, tuple[str, str | None]]]
+
+
+class Matches(NamedTuple):
+    rows: list[int]
+    more: bool
+    forgiven: bool
+    incomplete: bool = False
 
 
 def _spaced_terms(name: str) -> str:
@@ -61,13 +71,14 @@ class SearchIndex:
 
     def add(self, owner: str, entries: Iterable[Indexed]) -> None:
         self._committed, folder_terms = False, lru_cache(64)(_spaced_terms)
-        for row, path, file, size, _ in entries:
+        for row, path, file, size, tags in entries:
             folder, _, name = path.rpartition("/")
             terms, suffix, content = _spaced_terms(name), extension(name), hash((file, size))
+            around = folder_terms(f"{folder} {tags or ''}")
             # Terms hold only letters, digits and symbols, which need no escaping in JSON. One add_json call
             # takes a third of the time of seven calls that each add a field.
             self._writer.add_json(
-                f'{{"name":"{terms}","path":"{folder_terms(folder)} {terms}","extension":{json.dumps(suffix)},'
+                f'{{"name":"{terms}","path":"{around} {terms}","extension":{json.dumps(suffix)},'
                 f'"owner":"{owner}","row":{row},"file":{content},"masked":{row ^ content},"size":{size}}}'
             )
 
@@ -88,6 +99,33 @@ class SearchIndex:
 
     def close(self) -> None:
         self._writer.wait_merging_threads()
+
+    def find(
+        self,
+        query: Query,
+        hidden_owners: Collection[str],
+        texts: Texts,
+        *,
+        offset: int = 0,
+        forgiving: bool = True,
+    ) -> Matches:
+        """Return a page of the matching files' rows, best first. Raises ValueError for a bad query."""
+        pattern, searcher = Pattern.parse(query.text), self._index.searcher()
+        clauses = [(Occur.Must, Match.all_query()), *self._filters(query, Terms((), "", ()), hidden_owners)]
+        hits = searcher.search(Match.boolean_query(clauses), 20_000, count=False).hits
+        addresses = [address for _, address in hits]
+        files = cast(list[int], searcher.fast_field_values("file", addresses))
+        masked = cast(list[int], searcher.fast_field_values("masked", addresses))
+        file_of = {row ^ file: file for row, file in zip(masked, files, strict=True)}
+        scored = [
+            (score, row) for row, text in texts(list(file_of)).items() if (score := pattern.score(*text))
+        ]
+        best = list({file_of[row]: (score, row) for score, row in sorted(scored)}.values())
+        allowed = allowed_errors(score for score, _ in best) if forgiving else 0
+        kept = sorted((each for each in best if each[0].errors <= allowed), reverse=True)
+        page = kept[offset : offset + query.limit]
+        more = len(kept) > offset + query.limit
+        return Matches([row for _, row in page], more, any(score.forgiven for score, _ in page))
 
     def search(self, query: Query, hidden_owners: Collection[str]) -> list[int]:
         """Return the row of each matching file's best entry, best first.
