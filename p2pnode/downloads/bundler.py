@@ -7,19 +7,17 @@ code handles every kind of failure.
 
 import asyncio
 import contextlib
-import os
 import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
 from nodekit.errors import UserError
-from p2pnode.downloads import saving
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.folders.placing import Found, Placing
 from p2pnode.downloads.jobs import Item, Job
 from p2pnode.downloads.sources.exchange import Exchange
 from p2pnode.drives.destination import Destination, DiskError
-from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
 from p2pnode.transfer.assembly import CorruptError
 from p2pnode.transfer.channel import Channel
@@ -37,12 +35,10 @@ from protocol.transfers import Denial
 FEWEST_FILES = 32
 _FIRST_ROOM = 512 << 10  # the size limit of a job's first bundle, in bytes
 _BUNDLE_SECONDS = 2.0  # bundles are sized to take about this long
+# Seconds to wait for earlier lent bundles before fetching the files singly, and between polls.
+_LOAN_WAIT, _LOAN_POLL = 10.0, 0.1
 # A provider that sends fewer bytes a second than this gets no more bundles. At such a speed, the time for
 # tickets no longer matters.
-_LOAN_WAIT, _LOAN_POLL = (
-    10.0,
-    0.1,
-)  # seconds to wait for earlier lent bundles, before fetching the files singly
 _TRICKLE = 16 << 10
 
 Arrived = dict[Item, tuple[Hashed, memoryview]]
@@ -51,7 +47,8 @@ Arrived = dict[Item, tuple[Hashed, memoryview]]
 class Bundler:
     """Fetches the bundles of one job. `exchanges` holds the bundles that are being transferred."""
 
-    def __init__(self, context: Context, job: Job) -> None:
+    def __init__(self, context: Context, job: Job, placing: Placing) -> None:
+        self._placing = placing
         self.exchanges: set[Exchange] = set()
         self._context = context
         self._job = job
@@ -75,10 +72,10 @@ class Bundler:
             items.append(waiting.popleft())
         return items
 
-    async def fetch(self, items: list[Item], on_start: Callable[[], None]) -> None:
+    async def fetch(self, items: list[Item], on_start: Callable[[str, str], None]) -> None:
         """Fetch the items as one bundle, and mark those that arrive as saved.
 
-        Raises Refused or DriveAway.
+        `on_start` is given the provider's ID and name. Raises Refused or DriveAway.
         """
         context = self._context
         if context.dispatcher.on_mesh or not context.dispatcher.is_usable:
@@ -96,7 +93,7 @@ class Bundler:
             Release(file=bundle.id, size=bundle.size), lambda: len(arrived) < len(wanted)
         ):
             if exchange := await self._exchange(bundle):
-                on_start()
+                on_start(exchange.ticket.provider, exchange.name)
                 self.exchanges.add(exchange)
                 try:
                     await self._receive(exchange, wanted, arrived)
@@ -105,17 +102,16 @@ class Bundler:
                     await self._keep(arrived)
 
     def _not_on_disk(self, items: list[Item]) -> list[Item]:
-        """Return the items whose names are still free on disk, one for each file ID.
+        """Return the items that cannot be on disk already, one for each file ID.
 
         The list is empty if the disk may be too full for a bundle.
         """
         try:
             if self._destination.lacking(2 * MAX_BUNDLE_BYTES):
                 return []
-        except (DiskError, UserError):
+            free = [item for item in items if not any(self._placing.candidates(item))]
+        except (DiskError, UserError, OSError):
             return []
-        names = saving.Names(self._job.destination)
-        free = (item for item in items if not any(names.taken(item.path or "")))
         return list({item.file: item for item in free}.values())
 
     async def _exchange(self, bundle: Bundle) -> Exchange | None:
@@ -174,23 +170,22 @@ class Bundler:
         await exchange.close_ticket()
 
     async def _keep(self, arrived: Arrived) -> None:
-        saved: dict[Item, Saved] = {}
+        saved: dict[Item, Found] = {}
         try:
             await self._destination.worker.run(self._write, arrived, saved)
         finally:
             # Take a copy, because a thread that is stuck on the drive may still add to the original.
             saved = dict(saved)
             for item, each in saved.items():
-                self._job.note_saved(item, Path(each.local), each.content.size)
-            self._context.library.add_downloads(list(saved.values()))
+                self._job.note_saved(item, Path(each.local), item.size or 0, each.outcome)
+            self._context.library.add_downloads([each.saved for each in saved.values() if each.saved])
 
-    def _write(self, arrived: Arrived, saved: dict[Item, Saved]) -> None:
+    def _write(self, arrived: Arrived, saved: dict[Item, Found]) -> None:
         """Write the files that arrived, and add each one to `saved`.
 
         All files are synced before any gets its final name, and each folder is synced only once.
         """
-        job, holds = self._job, self._context.library.folders.holds
-        with contextlib.suppress(OSError, DiskError), saving.Names(job.destination) as names:
+        with contextlib.suppress(OSError, DiskError):
             partials = write_whole(
                 self._destination, {item.file: data for item, (_, data) in arrived.items()}
             )
@@ -198,5 +193,5 @@ class Bundler:
                 # If this fails, the file is downloaded on its own later. That attempt finds the partial file
                 # and reports the error.
                 with contextlib.suppress(OSError):
-                    local = names.save(partial, item.path or "")
-                    saved[item] = Saved(local, os.stat(local), item.path or "", content, job.id, holds(local))
+                    saved[item] = self._placing.save(item, partial, content, lambda: None)
+            self._placing.sync()

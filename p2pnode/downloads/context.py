@@ -1,5 +1,6 @@
 """Holds the parts of the peer that every download uses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from nodekit.net.credentials import Credentials
@@ -15,6 +16,7 @@ from p2pnode.transfer.connections import Connections
 from p2pnode.transfer.trading import Trading
 from p2pnode.uplink.grants import Grants
 from p2pnode.uplink.reports import Reports
+from protocol.messages.standing import Loans
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,4 @@ class Context:
     drives: Drives
     worker: Threads  # each download replaces this with the threads of its own drive
     trading: Trading
+    loans: Callable[[], Loans | None] = lambda: None

@@ -17,15 +17,14 @@ from nodekit.errors import UserError
 from nodekit.tasks import await_uninterrupted
 from nodekit.text import size_text
 from nodekit.worker import Threads
-from p2pnode.downloads import saving
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.folders.placing import Found, Placing
 from p2pnode.downloads.jobs import Item, Job
 from p2pnode.downloads.sources.swarm import Postponed, Swarm
 from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway
-from p2pnode.shares.finished import Saved
 from p2pnode.shares.reading import Hashed
-from p2pnode.transfer.partial import Partial
+from p2pnode.transfer.partial import Abandoned, Partial
 from protocol.bundles import fits_bundle
 from protocol.files import EMPTY_FILE_ID
 from protocol.paths import base_name
@@ -40,7 +39,9 @@ Result = TypeVar("Result")
 
 
 class Download:
-    def __init__(self, context: Context, job: Job, item: Item) -> None:
+    def __init__(self, context: Context, job: Job, item: Item, placing: Placing) -> None:
+        self.providers: dict[str, str] = {}  # the names of those that have sent it, by ID
+        self._placing = placing
         self._destination = destination = Destination(context.drives, job.destination)
         self._context = context = dataclasses.replace(context, worker=destination.worker)
         self.partial = Partial(job.destination, item.file, destination.prepare)
@@ -92,37 +93,45 @@ class Download:
         item, copies = self._item, self._context.library.local_copies(self._item.file)
         if item.path is None and copies:
             item.path = os.fsencode(os.path.basename(copies[0])).decode(errors="replace")
-        target, content = await self._blocking(self._from_destination)
-        content = content or await self._from_copies(copies) or await self._from_providers(on_start)
-        item.path = item.path or item.file.replace(":", "-")
-        saved = await self._blocking(lambda: self._finish(target, content))
-        self._job.note_saved(item, Path(saved.local), content.size)
+        found, content = await self._blocking(self._from_destination)
+        if found is None:
+            whole = content or await self._from_copies(copies) or await self._from_providers(on_start)
+            item.path = item.path or item.file.replace(":", "-")
+            found = await self._blocking(lambda: self._finish(whole))
+        size = found.saved.content.size if found.saved else item.size or 0
+        self._job.note_saved(item, Path(found.local), size, found.outcome)
         # Bytes that were already on disk will never get a receipt, so they must be released.
-        if self.swarm.reported < content.size:
+        if self.swarm.reported < size:
             self.release()
-        self._context.library.add_downloads([saved])
+        if found.saved:
+            self._context.library.add_downloads([found.saved])
 
-    def _from_destination(self) -> tuple[Path | None, Hashed | None]:
-        """Look for the complete file at the destination, and return its path and its hashes.
+    def _from_destination(self) -> tuple[Found | None, Hashed | None]:
+        """Look for the complete file at the destination.
 
-        The path is None unless the file already has its final name. The hashes are None unless the file needs
-        no fetching, which is also the case if it is empty or its partial file is complete.
+        Return the file if it is in its place. Otherwise return its hashes if it needs no fetching, because it
+        is empty or its partial file is complete.
         """
-        item, assembly = self._item, self.swarm.assembly
+        item, assembly, partial = self._item, self.swarm.assembly, self.partial
         self._destination.prepare()
-        for target in saving.Names(self._job.destination).taken(item.path) if item.path else ():
-            if content := self.partial.same_as(target, item.size):
-                self.partial.discard()
-                return Path(target), content
+        try:
+            found = self._placing.find(item, lambda local: partial.same_as(local, item.size), self._check)
+        except OSError as error:
+            raise DiskError(error, self._job.destination) from error
+        if found:
+            partial.discard()
+            return found, None
         if item.file == EMPTY_FILE_ID:
             return None, Hashed(EMPTY_FILE_ID, 0, b"")
-        if assembly and assembly.verified_bytes and not self.partial.is_as_left():
+        if assembly and assembly.verified_bytes and not partial.is_as_left():
             self.swarm.assembly = None  # so that the pieces on disk are checked again
         # A file of one piece has no piece list against which the swarm could check the partial file, so it is
         # checked here.
-        return None, self.partial.same_as(self.partial.path, item.size) if fits_bundle(
-            item.size or 0
-        ) else None
+        return None, partial.same_as(partial.path, item.size) if fits_bundle(item.size or 0) else None
+
+    def _check(self) -> None:
+        if self.partial.abandon.is_set():
+            raise Abandoned
 
     async def _from_copies(self, copies: list[str]) -> Hashed | None:
         """Fill the partial file from a copy on this host, skipping copies on unavailable drives."""
@@ -137,6 +146,9 @@ class Download:
         if content := await self._blocking(lambda: self.partial.same_as(copy, None), both_drives):
             await self._room_for(content.size)
             if await self._blocking(lambda: self.partial.copy_from(copy, content), both_drives):
+                if self._item.modified is None:
+                    with contextlib.suppress(OSError):
+                        self._item.modified = (await both_drives.start(os.stat, copy)).st_mtime_ns
                 return content
         return None
 
@@ -146,6 +158,8 @@ class Download:
         finally:
             if self.swarm.remote_path:
                 self._item.path = self._item.path or base_name(self.swarm.remote_path)
+        if self._item.modified is None and (grant := self.swarm.described):
+            self._item.modified, self._item.executable = grant.modified, bool(grant.executable)
         assert assembly.pieces is not None
         return Hashed(self._item.file, assembly.size, assembly.pieces.hashes)
 
@@ -162,14 +176,12 @@ class Download:
                 f"the disk of {self._job.destination} is full: {size_text(lacking)} more is needed"
             )
 
-    def _finish(self, target: Path | None, content: Hashed) -> Saved:
-        assert self._item.path is not None
+    def _finish(self, content: Hashed) -> Found:
         try:
-            if target is None:
-                self.partial.complete(content.size)
-                target = saving.save(self.partial.path, self._job.destination, self._item.path)
-            in_share = self._context.library.folders.holds(str(target))
-            return Saved(str(target), target.stat(), self._item.path, content, self._job.id, in_share)
+            self.partial.complete(content.size)
+            found = self._placing.save(self._item, str(self.partial.path), content, self._check)
+            self._placing.sync()
+            return found
         except OSError as error:
             raise DiskError(error, self._job.destination) from error
 

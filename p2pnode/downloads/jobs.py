@@ -1,5 +1,7 @@
 """Defines the jobs that the user has asked to download, and stores them in the peer's database."""
 
+import dataclasses
+import json
 import os
 import sqlite3
 from collections.abc import Iterable
@@ -8,27 +10,73 @@ from pathlib import Path
 from typing import Literal
 
 from nodekit.storage.database import transaction
-from protocol.messages import FolderRef
+from protocol.messages import Extra, FolderRef
 
 ENDED_JOBS_KEPT = 100
+GONE = "nobody shares this file now"  # the failure of a file that is listed nowhere
+MAX_NAMED = 1000  # paths that a job's report names for one finding; any others are only counted
 
 State = Literal["running", "paused", "done", "failed", "refused", "cancelled"]
+# What saving a file came to. `beside` means that a file of the user's has its name, so that it got a number.
+# `edited` means that the user has changed the copy of this very version, so that nothing was saved.
+Outcome = Literal["", "added", "replaced", "unchanged", "beside", "edited"]
+Finding = Literal[
+    "edited",  # the user has changed these files
+    "beside",  # these were saved under a numbered name
+    "own",  # the user has added these
+    "removed",  # the owner has removed these, and they are still here
+    "pruned",  # the owner has removed these, and they were moved to the old versions
+    "held_back",  # these are executable at the owner's, and not here
+    "outside_links",  # these links were not made, because they lead out of the folder
+    "unmade",  # these links or folders were not made, because the drive or a file of the user's prevents it
+    "unmarked",  # the drive did not take the date or the executable bit of these
+]
 
 
 @dataclass(eq=False)
 class Item:
-    """One file of a job. If only its ID is known, its size and name come from its first provider."""
+    """One file of a job. If only its ID is known, the rest comes from its first provider."""
 
     number: int
     file: str
     size: int | None
-    path: str | None  # below the job's destination
+    path: str | None  # starts with the name of the downloaded folder, if there is one
     saved: Path | None = None
     failure: str | None = None
+    modified: int | None = None
+    executable: bool = False
+    outcome: Outcome = ""
 
     @property
     def ended(self) -> bool:
         return self.saved is not None or self.failure is not None
+
+
+@dataclass
+class Details:
+    """The user's choices for a job, the places that it saves in, and what it has found there."""
+
+    executable: bool = False  # apply the owner's executable bits
+    prune: bool = False  # move what the owner has removed to the old versions
+    front: int = 0  # 0 unless the job was moved to the front; the latest move has the highest number
+    wanted: str = ""  # PEER:FOLDER, for as long as it is not known which member that means
+    follows: str = ""  # for one file, the MEMBER:PATH at which a newer version may appear
+    roots: dict[str, str] = field(default_factory=dict)  # the local path of each downloaded folder, by name
+    old_versions: str = ""  # the folder to which this job has moved old versions
+    old_size: int = 0  # the size of all the old versions in the destination
+    counts: dict[Finding, int] = field(default_factory=dict)
+    named: dict[Finding, list[str]] = field(default_factory=dict)
+    left_out: int = 0  # entries that the owner's side does not share
+    unsettled: int = 0  # those of them that the owner was still writing
+    lacks_details: bool = False  # the listing came through an earlier release, and has only files
+    owner_away: bool = False  # the listing is the one that the owner left when it went offline
+
+    def note(self, finding: Finding, local: str) -> None:
+        named = self.named.setdefault(finding, [])
+        if local not in named:
+            self.counts[finding] = self.counts.get(finding, 0) + 1
+            if len(named) < MAX_NAMED:
+                named.append(local)
 
 
 @dataclass(eq=False)
@@ -43,25 +91,34 @@ class Job:
     listed: bool = False
     state: State = "running"
     problem: str = ""  # why the job is waiting, or why it ended
+    details: Details = field(default_factory=Details)
     items: list[Item] = field(default_factory=list, init=False)
+    urgent: Item | None = field(default=None, init=False)  # the file that the user is waiting for
     # These are running totals, because progress is polled several times a second and a job may have very many
     # files.
     known_size: int = field(default=0, init=False)
     saved_files: int = field(default=0, init=False)
     saved_size: int = field(default=0, init=False)
+    outcomes: dict[Outcome, int] = field(default_factory=dict, init=False)
     paused_size: int = field(default=0, init=False)  # bytes in its partial files when it was paused
 
     def set_items(self, items: Iterable[Item]) -> None:
-        self.items = list(items)
-        saved = [item.size or 0 for item in self.items if item.saved]
+        self.items, self.outcomes = list(items), {}
         self.known_size = sum(item.size or 0 for item in self.items)
-        self.saved_files, self.saved_size = len(saved), sum(saved)
+        self.saved_files = self.saved_size = 0
+        for item in self.items:
+            if item.saved:
+                self._count(item)
 
-    def note_saved(self, item: Item, where: Path, size: int) -> None:
+    def note_saved(self, item: Item, where: Path, size: int, outcome: Outcome = "added") -> None:
         self.known_size += size - (item.size or 0)
+        item.saved, item.size, item.outcome = where, size, outcome
+        self._count(item)
+
+    def _count(self, item: Item) -> None:
         self.saved_files += 1
-        self.saved_size += size
-        item.saved, item.size = where, size
+        self.saved_size += item.size or 0
+        self.outcomes[item.outcome] = self.outcomes.get(item.outcome, 0) + 1
 
 
 class JobStore:
@@ -70,9 +127,10 @@ class JobStore:
 
     def load(self) -> dict[int, Job]:
         jobs = {}
-        for number, title, destination, owner, path, retry, listed, state, problem in self._db.execute(
-            "SELECT id, title, destination, owner, folder, retry, listed, state, problem FROM jobs"
-        ):
+        rows = self._db.execute(
+            "SELECT id, title, destination, owner, folder, retry, listed, state, problem, details FROM jobs"
+        )
+        for number, title, destination, owner, path, retry, listed, state, problem, details in rows:
             folder = FolderRef(member=owner, path=path) if owner else None
             jobs[number] = Job(
                 number,
@@ -83,44 +141,80 @@ class JobStore:
                 bool(listed),
                 state,
                 problem,
+                Details(**json.loads(details)),
             )
-        sql = "SELECT number, file, size, path, saved, failure FROM items WHERE job = ? ORDER BY number"
+        sql = """SELECT number, file, size, path, saved, failure, modified, executable, outcome FROM items
+                 WHERE job = ? ORDER BY number"""
         for job in jobs.values():
             job.set_items(
-                Item(number, file, size, path, saved and Path(os.fsdecode(saved)), failure)
-                for number, file, size, path, saved, failure in self._db.execute(sql, (job.id,))
+                Item(
+                    number,
+                    file,
+                    size,
+                    path,
+                    saved and Path(os.fsdecode(saved)),
+                    failure,
+                    modified,
+                    bool(executable),
+                    outcome,
+                )
+                for number, file, size, path, saved, failure, modified, executable, outcome in self._db.execute(
+                    sql, (job.id,)
+                )
             )
         return jobs
 
     def create(
-        self, title: str, destination: Path, folder: FolderRef | None, retry: bool, items: list[Item]
+        self,
+        title: str,
+        destination: Path,
+        folder: FolderRef | None,
+        retry: bool,
+        items: list[Item],
+        details: Details | None = None,
     ) -> Job:
-        row = (
-            title,
-            os.fsencode(destination),
-            folder and folder.member,
-            folder and folder.path,
-            retry,
-            bool(items),
-        )
         with transaction(self._db):
             number = self._db.execute(
-                "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, 'running', '', '{}')", row
+                "INSERT INTO jobs VALUES (NULL, ?, ?, NULL, NULL, 0, 0, 'running', '', '{}')",
+                (title, os.fsencode(destination)),
             ).lastrowid
-            job = Job(number or 0, title, destination, folder, retry, listed=bool(items))
+            job = Job(
+                number or 0, title, destination, folder, retry, bool(items), details=details or Details()
+            )
             job.set_items(items)
-            self._put_items(job, items)
+            self._put(job, items)
         return job
 
-    def save(self, job: Job, items: list[Item]) -> None:
+    def save(self, job: Job, items: list[Item], extras: Iterable[Extra] | None = None) -> None:
+        """Store the job and some of its items. `extras` replaces the job's list of folders and links."""
         with transaction(self._db):
-            self._db.execute(
-                "UPDATE jobs SET retry = ?, listed = ?, state = ?, problem = ? WHERE id = ?",
-                (job.retry, job.listed, job.state, _storable(job.problem), job.id),
-            )
-            self._put_items(job, items)
+            self._put(job, items)
+            if extras is not None:
+                self._db.execute("DELETE FROM job_extras WHERE job = ?", (job.id,))
+                self._db.executemany(
+                    "INSERT INTO job_extras VALUES (?, ?)", [(job.id, extra.pack()) for extra in extras]
+                )
 
-    def _put_items(self, job: Job, items: list[Item]) -> None:
+    def extras(self, job: Job) -> list[Extra]:
+        rows = self._db.execute("SELECT extra FROM job_extras WHERE job = ? ORDER BY rowid", (job.id,))
+        return [Extra.unpack(extra) for (extra,) in rows]
+
+    def _put(self, job: Job, items: list[Item]) -> None:
+        details = {each.name: getattr(job.details, each.name) for each in dataclasses.fields(Details)}
+        self._db.execute(
+            """UPDATE jobs SET owner = ?, folder = ?, retry = ?, listed = ?, state = ?, problem = ?, details = ?
+               WHERE id = ?""",
+            (
+                job.folder and job.folder.member,
+                job.folder and job.folder.path,
+                job.retry,
+                job.listed,
+                job.state,
+                _storable(job.problem),
+                json.dumps(details),
+                job.id,
+            ),
+        )
         rows = [
             (
                 job.id,
@@ -130,14 +224,18 @@ class JobStore:
                 i.path,
                 i.saved and os.fsencode(i.saved),
                 i.failure and _storable(i.failure),
+                i.modified,
+                i.executable,
+                i.outcome,
             )
             for i in items
         ]
-        self._db.executemany("REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?, ?, NULL, 0, '')", rows)
+        self._db.executemany("REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def delete(self, job: Job) -> None:
         with transaction(self._db):
             self._db.execute("DELETE FROM items WHERE job = ?", (job.id,))
+            self._db.execute("DELETE FROM job_extras WHERE job = ?", (job.id,))
             self._db.execute("DELETE FROM jobs WHERE id = ?", (job.id,))
 
 

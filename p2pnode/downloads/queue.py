@@ -12,14 +12,19 @@ from pathlib import Path
 
 from nodekit.errors import UsageError, UserError, reason
 from nodekit.tasks import Tasks, stop, wait_for_event
-from p2pnode.downloads.claims import Claims
 from p2pnode.downloads.context import Context
-from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Item, Job, JobStore, State
-from p2pnode.downloads.runner import FILES_AT_ONCE, Runner
+from p2pnode.downloads.folders import old_versions
+from p2pnode.downloads.folders.records import Records
+from p2pnode.downloads.jobs import ENDED_JOBS_KEPT, Details, Item, Job, JobStore, State
+from p2pnode.downloads.retries import Retries
+from p2pnode.downloads.runner import FILES_AT_ONCE, Common, Runner
 from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway
 from p2pnode.search.finder import Finder
+from p2pnode.search.listing import Lister, MayBeAway
+from p2pnode.search.names import MemberNames
 from p2pnode.transfer.partial import Partial
+from p2pnode.uplink.link import Disconnected
 from protocol.files import PIECE_SIZE
 from protocol.messages import FolderRef, Release
 
@@ -40,7 +45,9 @@ class Queue:
         self._running: dict[Job, asyncio.Task[None]] = {}
         self._paused: dict[Job, Runner] = {}
         self._tasks = Tasks()
-        self._claims = Claims()
+        self._lister = lister = Lister(context.dispatcher)
+        self.names = MemberNames(lister)
+        self._common = Common(context, lister, self._store, Records(db), Retries(lister))
 
     async def run(self) -> None:
         for job in self.jobs.values():
@@ -50,23 +57,40 @@ class Queue:
                 self._tasks.spawn(self._measure(job), "paused download")
             elif job.problem == _LEFT_ON_DRIVE:
                 self._tasks.spawn(self._discard_when_possible(job, _UNDER_WAY), "clean-up")
+        self._tasks.spawn(self._common.retries.watch_members(), "retries")
         try:
             await self._context.grants.run()
         finally:
             await self._tasks.close()
 
     async def get(
-        self, target: str, destination: Path, *, retry: bool = True, title: str | None = None
+        self,
+        target: str,
+        destination: Path,
+        *,
+        retry: bool = True,
+        title: str | None = None,
+        details: Details | None = None,
+        await_member: bool = False,
     ) -> Job:
         """Queue the file or folder that `target` names, and return its job.
 
-        The call returns once the job is transferring, waiting or finished, or else after a few seconds.
+        The call returns once the job is transferring, waiting or finished, or else after a few seconds. With
+        `await_member`, a folder is queued even if nobody can tell whether a member of that name exists.
         """
-        target, folder, items = target.strip(), None, []
+        target, folder, items, details = target.strip(), None, [], details or Details()
         if link := self._finder.file(target):
             title, items = title or link.name or link.file, [Item(0, link.file, link.size, link.name)]
+            items[0].executable = self._was_executable(link.file)
         elif ":" in target:
-            title, folder = title or target, await self._finder.folder(*target.split(":", 1))
+            title = title or target
+            try:
+                folder = await self._lister.folder(target, may_be_away=retry)
+            except (MayBeAway, Disconnected) as error:
+                if not (await_member and retry):
+                    hint = "; 'get --no-wait' queues the download until it is back"
+                    raise UserError(f"{error}{hint if isinstance(error, MayBeAway) else ''}") from error
+                details.wanted = target
         else:
             raise UsageError(f"{target!r} is not a result's number, a file ID, a magnet link or PEER:FOLDER")
         # If the drive is unavailable, the job is still queued, and reports the problem when it runs.
@@ -82,25 +106,77 @@ class Queue:
                     ) from error
 
         self._context.library.rescans.check_downloads()
-        job = self._same_job(destination, folder, items)
-        if job and retry != job.retry:  # restart the job, since it may be waiting after a refusal
-            await stop(self._running[job])
-            job.retry = retry
+        job = self._same_job(destination, folder, items, details.wanted)
+        choices = retry, details.executable, details.prune
+        if job and choices != (job.retry, job.details.executable, job.details.prune):
+            await stop(self._running[job])  # restart the job, since it may be waiting after a refusal
+            job.retry, job.details.prune = retry, details.prune or job.details.prune
+            if details.executable:
+                self._go_over_executables(job)
             self._store.save(job, [])
         elif job is None:
-            job = self._store.create(title, destination, folder, retry, items)
+            job = self._store.create(title, destination, folder, retry, items, details)
             self.jobs[job.id] = job
             self._forget_old_jobs()
         if job.state == "running":
             await wait_for_event((self.runners.get(job) or self._start(job)).begun, _START_WAIT)
         return job
 
-    def _same_job(self, destination: Path, folder: FolderRef | None, items: list[Item]) -> Job | None:
+    def _same_job(
+        self, destination: Path, folder: FolderRef | None, items: list[Item], wanted: str
+    ) -> Job | None:
         for job in self.runners:
-            same_place = (job.state, job.destination, job.folder) == ("running", destination, folder)
-            if same_place and (folder or job.items[0].file == items[0].file):
+            is_alike = (job.state, job.destination, job.folder) == ("running", destination, folder)
+            if (
+                is_alike
+                and job.details.wanted == wanted
+                and (not items or job.items[0].file == items[0].file)
+            ):
                 return job
         return None
+
+    def _was_executable(self, file: str) -> bool:
+        """Say whether an earlier download of this one file found it executable. A repeat asks no provider."""
+        singles = (job.items[0] for job in self.jobs.values() if len(job.items) == 1)
+        return any(item.file == file and item.executable for item in singles)
+
+    async def allow_executables(self, job: Job) -> None:
+        """Apply the executable bits that a job has held back, and those of any files that are still to come."""
+        if job.state == "cancelled":
+            raise UserError(f"download {job.id} was cancelled")
+        if job in self._running:
+            await stop(self._running[job])
+        self._go_over_executables(job)
+        if job.state != "paused":
+            job.state, job.problem = "running", ""
+            self._start(job)
+            await self.wait(job, _START_WAIT)
+
+    def _go_over_executables(self, job: Job) -> None:
+        """Have a job find its executable files again, which applies their bits and fetches nothing."""
+        job.details.executable = True
+        again = [item for item in job.items if item.saved and item.executable]
+        for item in again:
+            item.saved = None
+        job.set_items(job.items)
+        self._store.save(job, again)
+
+    async def clear_old_versions(self, destination: Path) -> None:
+        """Delete the replaced and pruned files that are kept in a destination."""
+        try:
+            destination = await self._context.drives.resolve(destination)
+            await self._context.drives.worker(destination).start(old_versions.clear, destination)
+        except (OSError, DriveAway) as error:
+            raise UserError(f"cannot clear the old versions in {destination}: {reason(error)}") from error
+        for job in self.jobs.values():
+            if job.destination == destination and job.details.old_size:
+                job.details.old_size = 0
+                self._store.save(job, [])
+        self._context.library.rescans.check_downloads()
+
+    def why_waiting(self, job: Job) -> str:
+        """Return the job's problem or, if its files only wait for their turn, what they are waiting for."""
+        return (self._common.claims.why_waiting(job) if job.state == "running" else "") or job.problem
 
     def job(self, number: int) -> Job:
         if number not in self.jobs:
@@ -152,11 +228,35 @@ class Queue:
             self._store.save(job, failed)
 
     def front(self, job: Job, item: Item | None = None) -> None:
-        """Move a job to the front of the queue, and with `item`, fetch that file of it next."""
-        if job.state == "paused":
+        """Move a job to the front of the queue, and with `item`, fetch that file of it next.
+
+        Other files from the same providers step back until it has arrived. A paused job is resumed.
+        """
+        if job.state not in _UNDER_WAY:
+            raise UserError(f"download {job.id} is {job.state}, so it cannot be moved to the front")
+        others = (each.details.front for each in self.jobs.values() if each is not job)
+        job.details.front, job.urgent = max(others, default=0) + 1, item
+        self.resume(job)
+        if item:
+            self.runners[job].hurry(item)
+        self._common.claims.reconsider()
+        self.runners[job].wake()
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._store.save(job, [])
+
+    async def pause_all(self) -> list[Job]:
+        jobs = [job for job in self.jobs.values() if job.state == "running"]
+        # All stop together, so that none starts a file in the room that another has just left.
+        outcomes = await asyncio.gather(*map(self.pause, jobs), return_exceptions=True)
+        if error := next((each for each in outcomes if each and not isinstance(each, UserError)), None):
+            raise error
+        return [job for job in jobs if job.state == "paused"]
+
+    def resume_all(self) -> list[Job]:
+        jobs = [job for job in self.jobs.values() if job.state == "paused"]
+        for job in jobs:
             self.resume(job)
-        if item and (runner := self.runners.get(job)):
-            runner.hurry(item)
+        return jobs
 
     def clear(self) -> None:
         """Remove done and cancelled jobs from the list.
@@ -232,7 +332,7 @@ class Queue:
                 self._store.save(job, [])
 
     def _start(self, job: Job) -> Runner:
-        self.runners[job] = runner = Runner(self._context, self._finder, self._store, job, self._claims)
+        self.runners[job] = runner = Runner(self._common, job)
         self._running[job] = task = self._tasks.spawn(runner.run(), f"download {job.id}")
         task.add_done_callback(lambda _: self._stopped(job, task))
         return runner

@@ -8,6 +8,7 @@ import contextlib
 import errno
 import os
 import re
+import stat
 import threading
 from collections.abc import Callable, Iterator
 from itertools import count, takewhile
@@ -17,8 +18,10 @@ from pathvalidate import sanitize_filename
 
 from nodekit.storage.home import sync_folder
 from nodekit.text import is_hazard
+from protocol.paths import is_hidden
 
 MAX_NAME_BYTES = 255  # on every common file system
+OWN_PREFIX = ".p2pnode-"  # starts the names of unfinished files, and of the folder of old versions
 _LONGEST_SUFFIX = 16
 # The errors with which stricter file systems, such as FAT, NTFS and SMB, reject a name.
 _NAME_REFUSED = (errno.EINVAL, errno.EILSEQ, errno.ENAMETOOLONG, errno.ENOENT)
@@ -28,11 +31,19 @@ _SURELY_PORTABLE = re.compile(r"[\w-]{5}[\w .-]{0,120}\w", re.ASCII)
 _RENAMING: dict[int, threading.Lock] = {}  # by device
 
 
+def unhidden(name: str) -> str:
+    """Return the name for something that lands directly in the destination.
+
+    The destination may be a home folder, where a hidden file could be a shell's start-up file.
+    """
+    return "_" + name[1:] if is_hidden(name) else name
+
+
 def local_name(name: str, number: int = 1, *, portable: bool = False) -> str:
-    """Make a remote name safe to create: not hidden, free of control characters, and short enough."""
+    """Make a remote name safe to create: free of control characters, short enough, and none of our own."""
     if not name.isprintable():
         name = "".join("_" if is_hazard(character) else character for character in name)
-    if name.startswith("."):  # honest peers share no hidden files, and one could be a shell's start-up file
+    if name.lower().startswith(OWN_PREFIX):
         name = "_" + name[1:]
     stem, suffix = os.path.splitext(name)
     if len(suffix.encode()) > _LONGEST_SUFFIX:
@@ -41,16 +52,8 @@ def local_name(name: str, number: int = 1, *, portable: bool = False) -> str:
     room = (_SHORT_NAME_BYTES if portable else MAX_NAME_BYTES) - len(tail.encode())
     name = stem.encode()[:room].decode(errors="ignore") + tail
     if portable or os.name == "nt":
-        name = sanitize_filename(name, replacement_text="_", platform="universal") or "_"
-    return name
-
-
-def expected_path(destination: Path, path: str) -> str:
-    """Return where a file will be saved if its name is free and the drive accepts it.
-
-    This does not read the disk.
-    """
-    return os.path.join(destination, *map(local_name, path.split("/")))
+        name = sanitize_filename(name, replacement_text="_", platform="universal")
+    return name if name.strip(".") else name.replace(".", "_") or "_"
 
 
 def _candidates(folder: str, name: str, portable: bool) -> Iterator[str]:
@@ -58,19 +61,27 @@ def _candidates(folder: str, name: str, portable: bool) -> Iterator[str]:
     return (os.path.join(folder, local_name(name, number, portable=portable)) for number in count(1))
 
 
-def _taken(folder: str, name: str) -> Iterator[str]:
+def taken(folder: str, name: str) -> Iterator[str]:
     """Yield the existing paths at which this name may have been saved, in its plain or its portable form."""
     yield from takewhile(os.path.lexists, _candidates(folder, name, portable=False))
     if not _SURELY_PORTABLE.fullmatch(name) and local_name(name, portable=True) != local_name(name):
         yield from takewhile(os.path.lexists, _candidates(folder, name, portable=True))
 
 
-def _first_accepted(folder: str, name: str, create: Callable[[str], None]) -> str:
-    """Create something under the first name that is free, and that the drive accepts."""
+def is_numbered(local: str, name: str) -> bool:
+    """Say whether something that is called `name` had to be saved under a name with a number."""
+    return os.path.basename(local) not in (local_name(name), local_name(name, portable=True))
+
+
+def first_accepted(folder: str, name: str, create: Callable[[str], None], *, numbering: bool = True) -> str:
+    """Create something under the first name that is free, and that the drive accepts.
+
+    `create` must raise FileExistsError if a name is not free. Without `numbering`, that error is passed on.
+    """
 
     def first_free(portable: bool) -> str:
         for target in _candidates(folder, name, portable):
-            with contextlib.suppress(FileExistsError):
+            with contextlib.suppress(*([FileExistsError] if numbering else [])):
                 create(target)
                 break
         return target
@@ -83,58 +94,32 @@ def _first_accepted(folder: str, name: str, create: Callable[[str], None]) -> st
     return first_free(portable=True)
 
 
-class Names:
-    """Chooses names for files below one destination folder, which must exist.
-
-    When used as a context manager, it ends by syncing the folders in which it has saved files.
-    """
-
-    def __init__(self, destination: Path) -> None:
-        self._made = {"": str(destination)}  # by path below the destination
-        self._found = {"": [str(destination)]}
-
-    def __enter__(self) -> "Names":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for folder in self._made.values():
-            sync_folder(Path(folder))
-
-    def taken(self, path: str) -> Iterator[str]:
-        """Yield the existing paths at which an earlier download of `path` may have been saved."""
-        above, _, name = path.rpartition("/")
-        if above not in self._found:
-            self._found[above] = list(filter(os.path.isdir, self.taken(above)))
-        return (each for folder in self._found[above] for each in _taken(folder, name))
-
-    def save(self, partial: str, path: str) -> str:
-        """Move a complete, synced file to the first free name."""
-        above, _, name = path.rpartition("/")
-        return _first_accepted(
-            self._folder(above), name, lambda target: _move_without_replacing(partial, target)
-        )
-
-    def _folder(self, path: str) -> str:
-        if path not in self._made:
-            above, _, name = path.rpartition("/")
-            self._made[path] = _first_accepted(self._folder(above), name, _make_folder)
-        return self._made[path]
+def is_real_folder(local: str) -> bool:
+    """Say whether there is a folder at this path. A link to a folder does not count, since it may lead anywhere."""
+    try:
+        return stat.S_ISDIR(os.lstat(local).st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
 
 
-def _make_folder(folder: str) -> None:
+def make_folder(folder: str) -> None:
     try:
         os.mkdir(folder)
     except FileExistsError:
-        if not os.path.isdir(folder):
+        if not is_real_folder(folder):
             raise
 
 
-def save(partial: Path, destination: Path, path: str) -> Path:
-    with Names(destination) as names:
-        return Path(names.save(str(partial), path))
+def save(partial: Path, destination: Path, name: str) -> Path:
+    """Move a complete, synced file to the first free name directly in `destination`."""
+    target = first_accepted(
+        str(destination), unhidden(name), lambda target: move_without_replacing(str(partial), target)
+    )
+    sync_folder(destination)
+    return Path(target)
 
 
-def _move_without_replacing(source: str, target: str) -> None:
+def move_without_replacing(source: str, target: str) -> None:
     """Move a file, or raise FileExistsError if the target exists.
 
     The file system decides whether the name is taken, so its own rules on upper and lower case apply.
@@ -144,11 +129,15 @@ def _move_without_replacing(source: str, target: str) -> None:
     except OSError as error:
         if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
             raise
-        # This file system has no hard links, as with FAT. The lock keeps another download from taking the
-        # name between the check and the rename.
-        with _RENAMING.setdefault(os.stat(source).st_dev, threading.Lock()):
-            if os.path.lexists(target):
-                raise FileExistsError from error
-            os.rename(source, target)
+        rename_without_replacing(source, target)  # this file system has no hard links, as with FAT
     else:
         os.unlink(source)
+
+
+def rename_without_replacing(source: str, target: str) -> None:
+    """Rename a file, link or folder, or raise FileExistsError if the target exists."""
+    # The lock keeps another download from taking the name between the check and the rename.
+    with _RENAMING.setdefault(os.lstat(source).st_dev, threading.Lock()):
+        if os.path.lexists(target):
+            raise FileExistsError(errno.EEXIST, "the name is taken", target)
+        os.rename(source, target)

@@ -16,12 +16,16 @@ from nodekit.errors import UsageError, UserError, reason
 from nodekit.web.passes import OneTimeCodes
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer
-from p2pnode.downloads.jobs import Item
+from p2pnode.downloads.folders import old_versions
+from p2pnode.downloads.jobs import Details, Item
 from p2pnode.drives.monitor import DriveAway
+from p2pnode.drives.mounts import is_below
 from p2pnode.shares.reading import open_regular
 from p2pnode.web.views import transfers as views
+from p2pnode.web.views.text import LocalText
 from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_PATH_BYTES
+from protocol.paths import check_folder
 
 _PROGRESS_INTERVAL = 0.2
 # Every file is served with this type, so that no browser displays or runs it as part of the peer's page.
@@ -33,6 +37,25 @@ class GetRequest(Request):
     output: Path | None = None
     retry: bool = True
     title: str | None = Field(default=None, min_length=1, max_length=MAX_PATH_BYTES)
+    executable: bool = False  # apply the owner's executable bits
+    prune: bool = False  # move what the owner has removed from a folder to the old versions
+    await_member: bool = False  # queue PEER:FOLDER even if nobody can tell whether such a member exists
+    # For one file, the MEMBERID:PATH at which it was found. If it is saved again there before it has arrived,
+    # the new version is fetched.
+    follows: str = Field(default="", max_length=4 * MAX_PATH_BYTES, pattern=r"^([a-z2-7]{32}:(?s:.+))?$")
+
+
+class Destination(Request):
+    output: Path | None = None
+
+
+class OldVersionsView(BaseModel):
+    """The replaced and pruned files that are kept in a destination. `lent` of them are shared for their loans."""
+
+    path: LocalText
+    files: int
+    size: int
+    lent: int
 
 
 class RateRequest(Request):
@@ -67,13 +90,25 @@ class TransfersApi:
     @route("GET", "/transfers", every=0.5)
     async def transfers(self) -> views.Transfers:
         """List downloads and current uploads."""
+        await self._queue.names.learn(each.ticket.downloader for each in views.shown_uploads(self._peer))
         return views.transfers(self._peer)
 
     @route("POST", "/downloads")
     async def get(self, body: GetRequest) -> views.DownloadView:
         """Queue a download, given a search result's number, a file ID, a magnet link or PEER:FOLDER."""
         destination = absolute(body.output or self._peer.downloads_folder)
-        job = await self._queue.get(body.target, destination, retry=body.retry, title=body.title)
+        try:
+            check_folder(body.follows.partition(":")[2])
+        except ValueError as error:
+            raise UsageError(f"follows: {error}") from error
+        job = await self._queue.get(
+            body.target,
+            destination,
+            retry=body.retry,
+            title=body.title,
+            details=Details(executable=body.executable, prune=body.prune, follows=body.follows),
+            await_member=body.await_member,
+        )
         return views.download(self._peer, job)
 
     @route("POST", "/downloads/clear")
@@ -81,6 +116,38 @@ class TransfersApi:
         """Take the done and cancelled downloads off the list. Their files stay."""
         self._queue.clear()
         return Done()
+
+    @route("POST", "/downloads/pause")
+    async def pause_all(self) -> list[views.DownloadView]:
+        """Pause every running download, and return those."""
+        return [views.download(self._peer, job) for job in await self._queue.pause_all()]
+
+    @route("POST", "/downloads/resume")
+    async def resume_all(self) -> list[views.DownloadView]:
+        """Continue every paused download, and return those."""
+        return [views.download(self._peer, job) for job in self._queue.resume_all()]
+
+    @route("POST", "/old-versions")
+    async def old_versions(self, body: Destination) -> OldVersionsView:
+        """Measure the files that updates of folders have replaced or pruned in one destination."""
+        drives, given = self._peer.drives, absolute(body.output or self._peer.downloads_folder)
+        try:
+            destination = await drives.resolve(given)
+            files, size = await drives.worker(destination).start(old_versions.measure, destination)
+        except DriveAway as away:
+            raise UserError(f"cannot read {given}: {away}") from away
+        path, loans = str(destination / old_versions.FOLDER), self._peer.own_record.loans
+        named = {loan.file for loan in loans.named} if loans else set()
+        kept = (file for place, file in self._peer.library.finished.places() if is_below(place.local, path))
+        lent = sum(bool(loans and (loans.unnamed or file in named)) for file in kept)
+        return OldVersionsView(path=path, files=files, size=size, lent=min(lent, files))
+
+    @route("POST", "/old-versions/clear")
+    async def clear_old_versions(self, body: Destination) -> OldVersionsView:
+        """Delete a destination's old versions, and return what they were."""
+        before = await self.old_versions(body)
+        await self._queue.clear_old_versions(absolute(body.output or self._peer.downloads_folder))
+        return before
 
     @route("GET", "/downloads/{number}")
     async def download(self, number: int) -> views.DownloadFiles:
@@ -107,6 +174,18 @@ class TransfersApi:
     async def resume(self, number: int) -> views.DownloadView:
         """Continue a paused download, or try again to fetch the missing files of one that has ended."""
         self._queue.resume(job := self._queue.job(number))
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/{number}/front")
+    async def front(self, number: int) -> views.DownloadView:
+        """Move a download to the front. Other files from the same members wait until it has arrived."""
+        self._queue.front(job := self._queue.job(number))
+        return views.download(self._peer, job)
+
+    @route("POST", "/downloads/{number}/executable")
+    async def executable(self, number: int) -> views.DownloadView:
+        """Apply the executable bits that a download has held back. Nothing is fetched again."""
+        await self._queue.allow_executables(job := self._queue.job(number))
         return views.download(self._peer, job)
 
     @route("POST", "/downloads/{number}/cancel")

@@ -107,7 +107,7 @@ async def test_a_bundle_does_not_outrun_the_allowance(nodes, lending):
     assert 19_000 < nodes.record(bob).downloaded < 21_200
 
 
-async def test_files_that_have_changed_fail_alone_and_cost_no_reputation(nodes):
+async def test_a_vanished_file_fails_alone_an_edited_one_arrives_and_neither_costs_reputation(nodes):
     alice, bob = await nodes.peer("alice", FILES), await nodes.peer("bob")
     (nodes.share("alice") / "d0/file9x.txt").unlink()
     edited = nodes.share("alice") / "d1/file4x.txt"
@@ -115,10 +115,8 @@ async def test_files_that_have_changed_fail_alone_and_cost_no_reputation(nodes):
     edited.write_bytes(bytes(times.st_size))
     os.utime(edited, ns=(times.st_atime_ns, times.st_mtime_ns))
 
-    assert (await download(bob, "alice:share")).problem == "2 of 100 files failed"
-    assert arrived(bob) == {
-        name: data for name, data in FILES.items() if name[3:] not in ("file9x.txt", "file4x.txt")
-    }
+    assert (await download(bob, "alice:share")).problem == "1 of 100 files failed"
+    assert arrived(bob) == read_tree(nodes.share("alice"))
     assert (nodes.record(alice).bad_uploads, nodes.record(alice).notifies, nodes.record(bob).promised) == (
         0,
         0,

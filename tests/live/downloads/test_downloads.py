@@ -81,9 +81,11 @@ async def test_one_slot_serves_a_queue_within_the_rate_limit(nodes):
 
 
 async def test_nothing_is_overwritten_and_nothing_comes_twice(nodes):
-    await nodes.peer("alice", {"docs/notes.txt": b"theirs", "docs/Copy.txt": b"theirs", "docs/sub/x": b"x"})
+    common = {"docs/copied by hand.bin": content(1000)}  # which shows that both folders are the same
+    files = {"docs/notes.txt": b"theirs", "docs/Copy.txt": b"theirs", "docs/sub/x": b"x"}
+    await nodes.peer("alice", common | files)
     bob = await nodes.peer("bob")
-    mine = {"docs/notes.txt": b"mine", "docs/copy.txt": b"mine too", "docs/sub": b"a file in the way"}
+    mine = common | {"docs/notes.txt": b"mine", "docs/copy.txt": b"mine too", "docs/sub": b"in the way"}
     write_tree(bob.downloads_folder, mine)
     for _ in range(2):
         assert (await download(bob, "alice:share/docs")).state == "done"
@@ -98,7 +100,7 @@ async def test_awkward_names(nodes):
     files = {name: name.encode() for name in names}
     await nodes.peer("alice", files | {os.fsdecode(b"d\xe9j\xe0/na\xefve.txt"): b"legacy"})
     bob = await nodes.peer("bob")
-    write_tree(bob.downloads_folder, {f"share/{longest}": b"taken"})
+    write_tree(bob.downloads_folder / "share", {longest: b"taken", "con.txt": files["con.txt"]})
     for query in ("物語", "京", "CAFÉ", "ｎｏｉｒ", "deja naive"):
         assert await only(bob, query)
     assert (await download(bob, "alice:share")).state == "done"
@@ -123,7 +125,7 @@ async def test_a_large_folder_is_paged(nodes):
     assert len(await search(bob, "share")) == 2  # a thousand copies of one file hide no other
 
 
-async def test_an_edited_or_vanished_file_fails_alone_and_costs_no_reputation(nodes):
+async def test_a_vanished_file_fails_alone_an_edited_one_arrives_and_neither_costs_reputation(nodes):
     files = {name: content(2 * MIB, name) for name in ("edited", "vanished", "kept")}
     alice = await nodes.peer("alice", files)
     bob = await nodes.peer("bob")
@@ -134,8 +136,8 @@ async def test_an_edited_or_vanished_file_fails_alone_and_costs_no_reputation(no
     (nodes.share("alice") / "vanished").unlink()
 
     job = await download(bob, "alice:share")
-    assert (job.state, job.problem) == ("failed", "2 of 3 files failed")
-    assert read_tree(bob.downloads_folder / "share") == {"kept": files["kept"]}
+    assert (job.state, job.problem) == ("failed", "1 of 3 files failed")
+    assert read_tree(bob.downloads_folder / "share") == {"kept": files["kept"], "edited": edited.read_bytes()}
     assert (nodes.record(alice).bad_uploads, nodes.record(alice).notifies) == (0, 0)
     await settled(alice)
     await download(bob, await only(bob, "edited"))

@@ -27,11 +27,16 @@ async def walk_the_peer(api, nodes, peer):
     job = f"/downloads/{(await api.post('/downloads', target=found['magnet']))['id']}"
     assert (await api.get(f"{job}/progress"))["sources"]
     assert await api.post(f"{job}/cancel/cost") == NO_COST
+    for verb, state in (("pause", "paused"), ("resume", "running")):
+        assert [each["state"] for each in await api.post(f"/downloads/{verb}")] == [state]
+    assert (await api.post(f"{job}/front"))["at_front"]
     for verb, state in (("pause", "paused"), ("cancel", "cancelled"), ("resume", "running")):
         assert (await api.post(f"{job}/{verb}"))["state"] == state
     await api.post("/limits", download_limit=0)
     await until(lambda: not peer.queue.runners)
     assert (await api.get(job))["files"][0]["arrived"]
+    assert (await api.post(f"{job}/executable"))["summary"]["added"] == 1
+    assert (await api.post("/old-versions"))["files"] == (await api.post("/old-versions/clear"))["size"] == 0
     link = (await api.post(f"{job}/files/0/link"))["url"]
     assert await api.call("GET", f"/{link}") == content(MIB)
     await api.call("GET", f"/{link}", status=409)

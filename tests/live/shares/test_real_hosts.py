@@ -74,13 +74,14 @@ async def test_a_strict_file_system_that_ignores_case_loses_nothing(nodes, monke
         link(source, target)
 
     names = ["con.txt", "a:b?.txt", "dot.", "Notes.txt"]
-    await nodes.peer("alice", {name: name.encode() for name in names})
+    common = {"copied by hand.bin": bytes(1000)}  # which shows that both folders are the same
+    await nodes.peer("alice", common | {name: name.encode() for name in names})
     bob = await nodes.peer("bob")
-    write_tree(bob.downloads_folder / "share", {"notes.TXT": b"mine"})
+    write_tree(bob.downloads_folder / "share", common | {"notes.TXT": b"mine"})
     monkeypatch.setattr(os, "link", as_on_ntfs)
     assert (await download(bob, "alice:share")).state == "done"
     saved = ["con_.txt", "a_b_.txt", "dot", "Notes (2).txt", "notes.TXT"]
-    assert read_tree(bob.downloads_folder / "share") == dict(
+    assert read_tree(bob.downloads_folder / "share") == common | dict(
         zip(saved, [*map(str.encode, names), b"mine"], strict=True)
     )
 

@@ -11,7 +11,7 @@ from protocol.files import EMPTY_FILE_ID
 @pytest.mark.parametrize(
     ("remote", "local"),
     [
-        (".bashrc", "_bashrc"),
+        (".p2pnode-old", "_p2pnode-old"),
         ("a\u202egnp.exe", "a_gnp.exe"),
         ("two\nlines", "two_lines"),
         ("x" * 300 + ".mkv", "x" * 251 + ".mkv"),
@@ -19,6 +19,14 @@ from protocol.files import EMPTY_FILE_ID
 )
 def test_names_are_made_harmless(remote, local):
     assert local_name(remote) == local
+
+
+@pytest.mark.parametrize(
+    ("remote", "local"), [(".bashrc", "_bashrc"), ("...And Then.mp3", "...And Then.mp3")]
+)
+def test_nothing_hidden_lands_directly_in_the_destination(tmp_path, remote, local):
+    (partial := tmp_path / "partial").touch()
+    assert save(partial, tmp_path, remote) == tmp_path / local
 
 
 @pytest.mark.parametrize(
