@@ -73,6 +73,15 @@ class EntryReader:
         found: list[Found] = json.loads(text)
         return found
 
+    def texts(self, rows: list[int]) -> dict[int, tuple[str, str | None]]:
+        """Return the path and tags of each of `rows` that exists."""
+        (text,) = self._db.execute(
+            """SELECT json_group_array(json_array(row, e.path, tags))
+               FROM json_each(?) CROSS JOIN entries e ON row = value""",
+            (json.dumps(rows),),
+        ).fetchone()
+        return {row: (path, tags) for row, path, tags in json.loads(text)}
+
     def locate(self, want: Want, folder_owner: int) -> Located:
         """Return the members that have the wanted file, or every file of the wanted bundle.
 

@@ -146,7 +146,11 @@ class Catalogue:
 
     async def search(self, query: Query, hidden_owners: Collection[str]) -> list[Found]:
         with self._searches:
-            return await self._read(lambda reader: reader.found(self._index.search(query, hidden_owners)))
+            return await self._read(
+                lambda reader: reader.found(
+                    self._index.find(query, hidden_owners, reader.texts, forgiving=False).rows
+                )
+            )
 
     async def browse(self, request: Browse) -> Listing:
         listing = EntryReader.whole_tree if request.recursive else EntryReader.one_level

@@ -11,6 +11,8 @@ from protocol.names import fold
 # An error is forgiven in a word of this many letters, if the whole query has one more.
 _SHORTEST_FORGIVEN = 3
 _MAX_FORGIVEN_SPAN = 3  # words
+# If the name also splits the mistyped word, it must have one of these lengths.
+FORGIVEN_SPLIT_LENGTHS = range(5, 33)
 
 
 class _Place:
@@ -140,6 +142,7 @@ class Pattern:
             if word in span.words
             for place in (name, around)
             for fit, in_one_word in place.text.forgiving_fits(span.letters)
+            if in_one_word or (len(span.words) == 1 and len(span.letters) in FORGIVEN_SPLIT_LENGTHS)
         ]
         return max(ways, key=lambda way: (-way[0], way[2], way[1], -way[3].start), default=None)
 

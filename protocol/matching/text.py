@@ -92,7 +92,7 @@ class Text:
 
 def may_end_inside_a_part(typed: str) -> bool:
     """Say whether `typed` is a beginning even if it runs over several parts."""
-    return len(typed) >= SHORTEST_JOINED_BEGINNING
+    return len(typed) - typed.count(NUMBER_END) >= SHORTEST_JOINED_BEGINNING
 
 
 def _corrections(typed: str, letters: str) -> Iterator[str]:
