@@ -30,9 +30,16 @@ def _launch(client: Client, page: str) -> bool:
 
     Other users can read a browser's command line, so the address has a single-use code in place of the token.
     """
+    return has_screen() and open_in_browser(f"{page}#code={client.post('/codes')['code']}")
+
+
+def has_screen() -> bool:
+    """Say whether a program's window would be seen. A user who has named a browser is taken to see it."""
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
+
+
+def open_in_browser(url: str) -> bool:
+    """Open an address, and say whether that worked. With no screen, this would start a text browser."""
     import webbrowser
 
-    # With no screen, Python would start a text browser, which cannot run the page.
-    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
-        return False
-    return webbrowser.open(f"{page}#code={client.post('/codes')['code']}")
+    return webbrowser.open(url)

@@ -11,16 +11,20 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from protocol.addresses import Address
+
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+        "media-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
     ),
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+_PROXY_HEADERS = ("Forwarded", "Via", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Real-IP")
 
 
 def _host_of(url: str) -> str:
@@ -36,6 +40,26 @@ def _is_address(host: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def comes_straight_from_this_host(request: web.Request) -> bool:
+    """Say whether a request was made on this host, and not passed on by a proxy.
+
+    A proxy on this host also connects from here, and may rewrite Host. But the browser's Origin, which every
+    POST carries, then names the proxy and not this port.
+    """
+    ours = request.transport and request.transport.get_extra_info("sockname")
+    if not ours or any(name in request.headers for name in _PROXY_HEADERS):
+        return False
+    host = ours[0].removeprefix("::ffff:")
+    caller = Address((request.remote or "").removeprefix("::ffff:"), 0)
+    port = "" if ours[1] == 80 else f":{ours[1]}"
+    names = {f"localhost{port}", f"[{host}]{port}" if ":" in host else f"{host}{port}"}
+    authority = request.headers.get("Host", "").lower()
+    origin = request.headers.get("Origin", f"http://{authority}").lower()
+    return (
+        (caller.is_loopback or caller.host == host) and authority in names and origin == f"http://{authority}"
+    )
 
 
 class Guard:

@@ -1,6 +1,7 @@
 """Runs the control port's HTTP server, which serves the token-protected API and the pages that use it."""
 
 import contextlib
+import hmac
 import json
 import secrets
 import socket
@@ -39,6 +40,7 @@ class ControlServer:
         remembered.set(token=self._token)
         bound = local_address(self._sock)
         self.address = Address("127.0.0.1", bound.port) if bound.is_wildcard else bound
+        self.loopback = self.address  # while a site that needs it is served, this is a loopback address
         self._url = settings.url or f"http://{self.address}/"
         self._guard = Guard(self._token, [*settings.hosts, urlsplit(settings.url or "").hostname or ""])
 
@@ -48,6 +50,10 @@ class ControlServer:
         Browsers never send the fragment, so no proxy can log the token.
         """
         return f"{self._url}{page}#token={self._token}"
+
+    def key_for(self, purpose: str) -> bytes:
+        """Return a secret key that lasts as long as the token does, and does not reveal it."""
+        return hmac.digest(self._token.encode(), purpose.encode(), "sha256")
 
     def close(self) -> None:
         """Close the port and remove the control file.
@@ -68,6 +74,8 @@ class ControlServer:
         await runner.setup()
         try:
             await web.SockSite(runner, self._sock).start()
+            if site.needs_loopback and not self.address.is_loopback:
+                await web.SockSite(runner, self._bind_loopback()).start()
             contact = {
                 "format": 1,
                 "host": self.address.host,
@@ -78,6 +86,15 @@ class ControlServer:
             yield
         finally:
             await runner.cleanup()
+
+    def _bind_loopback(self) -> socket.socket:
+        """Listen on loopback, under the control port's number if that is free there."""
+        try:
+            sock = socket.create_server(("127.0.0.1", self.address.port))
+        except OSError:
+            sock = socket.create_server(("127.0.0.1", 0))
+        self.loopback = local_address(sock)
+        return sock
 
     def _application(self, site: Site) -> web.Application:
         application = web.Application(middlewares=[self._screen], client_max_size=MAX_REQUEST_SIZE)
@@ -119,4 +136,5 @@ class ControlServer:
 
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(HEADERS)
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)

@@ -27,6 +27,7 @@ class Site(NamedTuple):
     # The keys are URL paths. All are at the top level, so that relative links work under any proxy prefix.
     pages: Mapping[str, Page]
     readings: Callable[[], Iterable[Reading]]
+    needs_loopback: bool = False  # whether to serve on loopback too, if the port is on another address
 
     async def page(self, request: web.Request) -> web.Response:
         return _file(self.pages[request.path].folder, "index.html")

@@ -2,11 +2,12 @@
 
 import asyncio
 import time
+from collections.abc import Callable, Iterable
 
 from nodekit.tasks import wait_for_event
 from nodekit.worker import Threads
 from p2pnode.transfer.partial import Partial
-from p2pnode.transfer.picker import PATIENCE, Picker
+from p2pnode.transfer.picker import PATIENCE, Focus, Picker
 from protocol.errors import ViolationError
 from protocol.files import HASH_SIZE, PIECE_SIZE, PieceList, hash_piece, piece_count
 
@@ -85,10 +86,13 @@ class Assembly:
             raise CorruptError(len(piece))
         self.partial.write(index * PIECE_SIZE, piece)
 
-    async def claim(self, source: bytes, most: int) -> range:
+    async def claim(self, source: bytes, most: int, focus: Callable[[], Focus]) -> range:
         """Wait for pieces that this source can fetch and return them, or an empty range once all are here."""
-        assert self.picker is not None
-        while not (run := self.picker.claim(source, most, time.monotonic())) and not self.picker.complete:
+        picker = self.picker
+        assert picker is not None
+        while (
+            not (run := picker.claim(source, most, time.monotonic(), focus=focus())) and not picker.complete
+        ):
             await self.wait_for_change()
         return run
 
@@ -107,6 +111,11 @@ class Assembly:
             self._changed.set()
             self.whole.set()
         return credited
+
+    def give_back(self, source: bytes, pieces: Iterable[int]) -> None:
+        assert self.picker is not None
+        self.picker.give_back(source, pieces)
+        self._changed.set()
 
     def release(self, source: bytes) -> None:
         if self.picker:

@@ -1,7 +1,8 @@
 """Connects a peer's downloads to its uploads, so that partners can trade pieces.
 
 Uploads look here for running downloads whose pieces they can serve. Downloads record here how much each
-provider has sent, so that the upload scheduler can take it into account.
+provider has sent, so that the upload scheduler can take it into account. Players say in `readers` which
+pieces they need.
 """
 
 import asyncio
@@ -14,6 +15,7 @@ from fairness.scheduling import SCHEDULERS
 from p2pnode.settings import PeerSettings
 from p2pnode.shares.library import Library
 from p2pnode.transfer.assembly import Assembly
+from p2pnode.transfer.readers import Readers
 from p2pnode.uplink.link import Uplink
 from protocol.limits import MAX_PARTNERS
 
@@ -45,6 +47,7 @@ class TradedFile:
 class Trading:
     def __init__(self, settings: PeerSettings, uplink: Uplink, library: Library) -> None:
         self.uplink = uplink
+        self.readers = Readers()
         self.scheduler = SCHEDULERS[settings.transfer.scheduler](Random())
         self._passes_on = settings.shares.downloads and settings.transfer.partners > 0
         self._library = library

@@ -9,6 +9,7 @@ from p2pnode.daemon import Peer
 from p2pnode.web.api import PeerApi
 from p2pnode.web.costs import CostsApi
 from p2pnode.web.metrics import readings
+from p2pnode.web.playing import PlayingApi
 from p2pnode.web.shares import SharesApi
 from p2pnode.web.transfers import TransfersApi
 
@@ -16,9 +17,11 @@ PAGE = Page("peer", Path(__file__).with_name("page"))
 
 
 def peer_site(peer: Peer, operator: Site) -> Site:
+    apis = PeerApi(peer), TransfersApi(peer), PlayingApi(peer), SharesApi(peer), CostsApi(peer)
     return Site(
         "p2pnode",
-        [*routes_of(PeerApi(peer), TransfersApi(peer), SharesApi(peer), CostsApi(peer)), *operator.routes],
+        [*routes_of(*apis), *operator.routes],
         {**operator.pages, "/": PAGE},
         lambda: chain(readings(peer), operator.readings()),
+        needs_loopback=True,
     )

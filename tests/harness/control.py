@@ -44,7 +44,8 @@ class Control:
         async with self.raw(method, path, json=body) as response:
             assert response.status == status, await response.text()
             content = operation["responses"]["200" if status == 200 else "4XX"]["content"]
-            described = content[response.content_type]
+            described = content.get(response.content_type, content.get("*/*"))
+            assert described is not None, response.content_type
             if status == 200:
                 self.answered.add((method.lower(), template))
             if "schema" not in described:

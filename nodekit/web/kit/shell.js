@@ -15,15 +15,16 @@ export const address = (view, parameters = {}) =>
 /**
  * Sign in and show the page. `views` is `{name: {title, symbol, show}}`, where
  * `show({live, signal, parameters})` returns the view's elements. `decorate` is called once, to fill the
- * frame's slots and keep them up to date.
+ * frame's slots and keep them up to date. `prepare`, which is optional, fetches what the views need first.
  */
-export async function start({ program, caption, statusRoute, views, decorate }) {
+export async function start({ program, caption, statusRoute, views, prepare, decorate }) {
   addEventListener("hashchange", () => /^#(token|code)=/.test(location.hash) && location.reload());
   const problem = await signInFromAddress().then(
     () => "",
     (error) => sentence(error.message),
   );
   if (!hasToken()) return showSignIn(program, statusRoute, problem);
+  await prepare?.().catch(() => {}); // the event stream will fail for the same cause, and report it
 
   const session = new AbortController();
   const main = h("main", { tabindex: -1 });

@@ -5,6 +5,9 @@ import { percent, signed } from "./format.js";
 import { icon } from "./icons.js";
 import { attempt } from "./notices.js";
 
+const KEPT_END = 12; // letters at the end of a name that are never cut
+const LETTERS = new Intl.Segmenter();
+
 /**
  * Mark an element as busy while `work` runs, and show any failure as a notice. The element is not disabled,
  * because it would then lose the focus.
@@ -52,6 +55,26 @@ export const section = (title, actions, ...body) =>
   h("section.card", h("header", h("h2", title), h(".actions", actions)), body);
 export const tile = (label, value, note) =>
   h(".tile", h(".label", label), h(".value", value), note && h(".note", note));
+
+/**
+ * Show a file's name on one line. A long name is cut in the middle, because its end tells one episode or type
+ * from another. `selector` and `attributes` are as for `h`.
+ */
+export function fileName(name, selector = "div", attributes = {}) {
+  const letters = name.length > 2 * KEPT_END ? [...LETTERS.segment(name)].map((each) => each.segment) : [];
+  if (letters.length <= 2 * KEPT_END) return h(`${selector}.name.cut`, { title: name, ...attributes }, name);
+  const label = selector === "div" ? null : name; // a link's name would be read out with a gap at the cut
+  return h(
+    `${selector}.name.split`,
+    { title: name, dir: "auto", "aria-label": label, ...attributes },
+    h("span", letters.slice(0, -KEPT_END).join("")),
+    h("span", letters.slice(-KEPT_END).join("")),
+  );
+}
+
+/** Show a path on one line. A long path is cut at its start, so that its last name shows. */
+export const pathName = (path, selector = "small", attributes = {}) =>
+  h(`${selector}.cut.from-start`, { title: path, ...attributes }, h("bdi", { dir: "ltr" }, path));
 
 export function select(attributes, choices) {
   return h(

@@ -5,6 +5,7 @@ called lanes. Each lane repeatedly claims a run of consecutive pieces, requests 
 """
 
 import asyncio
+import contextlib
 import os
 import time
 from enum import Enum, auto
@@ -16,6 +17,7 @@ from nodekit.errors import reason
 from nodekit.tasks import stop, wait_for_event
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.sources.exchange import Exchange
+from p2pnode.downloads.sources.precedence import CHECK_INTERVAL, Lane, Precedence
 from p2pnode.downloads.sources.turns import PARTNER_PATIENCE, Turns
 from p2pnode.transfer.assembly import Assembly, CorruptError
 from p2pnode.transfer.channel import Channel
@@ -42,6 +44,7 @@ _REQUEST_SECONDS = 0.5  # requests are sized to take about this long
 class Ending(Enum):
     DONE = auto()
     BROKEN = auto()  # nobody's fault: try again later
+    SPENT = auto()  # requests that were broken off have used up the ticket, so a new one is needed
     BUSY = auto()
     # The file has changed, or the provider no longer accepts the ticket. The supernode will soon know.
     STALE = auto()
@@ -67,6 +70,7 @@ _DENIALS: dict[int, Outcome] = {
         Ending.DECLINED, "declines members whose ratings are trusted as little as yours"
     ),
 }
+_OVERDRAWN = HTTPStatus.UNAUTHORIZED, HTTPStatus.PAYMENT_REQUIRED
 
 
 class Source(Exchange):
@@ -89,6 +93,9 @@ class Source(Exchange):
         self.partner = partner
         self._traded_file = traded_file
         self._assembly = assembly
+        self._readers = context.trading.readers
+        self._focus = partial(self._readers.focus, ticket.file)
+        self._precedence = Precedence(context, assembly, ticket)
         self._is_far = False
         self._largest = MAX_REQUEST_PIECES
 
@@ -96,12 +103,17 @@ class Source(Exchange):
         """Fetch until the file is complete or this provider fails. The provider is rated either way."""
         corrupt = 0
         try:
-            await self._fetch()
+            provider = self.ticket.provider
+            # A partner may have none of the pieces that a player needs, so nothing gives way for it.
+            with contextlib.nullcontext() if self.partner else self._readers.fed(self._assembly, provider):
+                await self._fetch()
             return Outcome(Ending.DONE)
         except CorruptError as error:
             corrupt = error.size
             return Outcome(Ending.CORRUPT, str(error))
         except Denial as denial:
+            if self._precedence.has_broken_off and denial.status in _OVERDRAWN:
+                return Outcome(Ending.SPENT)
             return _DENIALS.get(denial.status, Outcome(Ending.DENIED, "would not serve the file"))
         except ViolationError as error:
             return Outcome(Ending.DENIED, f"broke the protocol: {error}")
@@ -128,16 +140,21 @@ class Source(Exchange):
         is_large = piece_count(assembly.size) > MAX_REQUEST_PIECES and not self.partner
         count = LANES if is_large and (self._is_far or not _FEW_CORES) else 1
         self._largest = MAX_REQUEST_PIECES // count
-        lanes = [asyncio.create_task(self._lane(), name="lane") for _ in range(count)]
+        states = [Lane() for _ in range(count)]
+        lanes = [asyncio.create_task(self._lane(state), name="lane") for state in states]
         whole = asyncio.create_task(assembly.whole.wait(), name="whole")
         try:
             running: set[asyncio.Task[Any]] = {*lanes, whole}
             # In a crowd, stop as soon as the file is complete. A lane may still be far back in this
             # provider's queue when the last piece arrives from another.
             while running - {whole} and not (assembly.in_crowd and whole.done()):
-                done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+                done, running = await asyncio.wait(
+                    running, timeout=CHECK_INTERVAL, return_when=asyncio.FIRST_COMPLETED
+                )
                 for task in done:
                     task.result()
+                for state in states:
+                    self._precedence.check(state)
         finally:
             await stop(*lanes, whole)
 
@@ -150,22 +167,36 @@ class Source(Exchange):
         await channel.in_thread(self._context.worker, self._timeout, lambda: channel.read_into(hashes))
         return bytes(hashes)
 
-    async def _lane(self) -> None:
-        assembly, ticket = self._assembly, self.ticket
-        buffer, most = memoryview(bytearray(min(ticket.size, PIECE_SIZE))), 1
-        while not assembly.in_crowd and (run := await assembly.claim(ticket.id, most)):
-            async with self.connection() as channel:
-                most = await self._stream(channel, run, buffer, most)
+    async def _lane(self, lane: Lane) -> None:
+        assembly, precedence = self._assembly, self._precedence
+        buffer = memoryview(bytearray(min(self.ticket.size, PIECE_SIZE)))
         if assembly.picker is None and not await wait_for_event(assembly.listed, PARTNER_PATIENCE):
             raise Denial(HTTPStatus.CONFLICT)
-        if (picker := assembly.picker) and not assembly.complete:
-            async with self.connection() as channel:
-                turns = Turns(assembly, ticket.id, partial(self._stock, channel), partner=self.partner)
-                while run := await turns.next_run(most):
-                    began = time.monotonic()
-                    await self.send_request(channel, "content", span(self._bytes_of(run)))
-                    most = await self._receive_run(channel, run, buffer, most)
-                    picker.note_pace((time.monotonic() - began) / len(run))
+        while not assembly.complete:
+            await precedence.give_way(lane)
+            async with precedence.breakable(lane):
+                if assembly.in_crowd:
+                    await self._take_turns(lane, buffer)
+                elif run := await assembly.claim(self.ticket.id, lane.most, self._focus):
+                    async with self.connection() as channel:
+                        await self._stream(channel, lane, run, buffer)
+                else:
+                    return
+
+    async def _take_turns(self, lane: Lane, buffer: memoryview) -> None:
+        """Fetch pieces in a crowd, until the file is complete or the lane must give way."""
+        assembly = self._assembly
+        if assembly.complete or assembly.picker is None:
+            return
+        async with self.connection() as channel:
+            turns = Turns(assembly, self.ticket.id, partial(self._stock, channel), partner=self.partner)
+            while run := await turns.next_run(lane.most, self._focus):
+                began = time.monotonic()
+                await self._request(channel, lane, run)
+                await self._receive_run(channel, lane, run, buffer)
+                assembly.picker.note_pace((time.monotonic() - began) / len(run))
+                if self._precedence.must_give_way:
+                    return
 
     async def _stock(self, channel: Channel, part: str) -> Stock:
         pieces = piece_count(self.ticket.size)
@@ -180,23 +211,33 @@ class Source(Exchange):
     def _bytes_of(self, run: range) -> range:
         return range(run.start * PIECE_SIZE, min(run.stop * PIECE_SIZE, self.ticket.size))
 
-    async def _stream(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
-        """Fetch a run of pieces, and return the most pieces to ask for next time.
+    async def _request(self, channel: Channel, lane: Lane, run: range) -> None:
+        if not lane.requested:
+            lane.since = time.monotonic()
+        lane.requested += run
+        await self.send_request(channel, "content", span(self._bytes_of(run)))
+
+    async def _stream(self, channel: Channel, lane: Lane, run: range, buffer: memoryview) -> None:
+        """Fetch a run of pieces.
 
         While the provider is fast, each further run is requested before the previous one has arrived.
         """
         assembly = self._assembly
-        await self.send_request(channel, "content", span(self._bytes_of(run)))
+        await self._request(channel, lane, run)
         while run:
-            is_quick = most >= _QUICK_PIECES and assembly.unclaimed and not assembly.in_crowd
-            if following := await assembly.claim(self.ticket.id, most) if is_quick else range(0):
-                await self.send_request(channel, "content", span(self._bytes_of(following)))
-            most, run = await self._receive_run(channel, run, buffer, most), following
-        return most
+            is_quick = lane.most >= _QUICK_PIECES and assembly.unclaimed and not assembly.in_crowd
+            following = range(0)
+            if is_quick and not self._precedence.must_give_way:
+                following = await assembly.claim(self.ticket.id, lane.most, self._focus)
+            if following:
+                await self._request(channel, lane, following)
+            await self._receive_run(channel, lane, run, buffer)
+            run = following
 
-    async def _receive_run(self, channel: Channel, run: range, buffer: memoryview, most: int) -> int:
-        """Receive and store a run of pieces, and return the most pieces to ask for next time."""
-        context, loop, began = self._context, asyncio.get_running_loop(), time.monotonic()
+    async def _receive_run(self, channel: Channel, lane: Lane, run: range, buffer: memoryview) -> None:
+        """Receive and store a run of pieces, and set the most pieces that the lane asks for next time."""
+        context, loop = self._context, asyncio.get_running_loop()
+        lane.since = time.monotonic()
         await self.expect(channel, len(self._bytes_of(run)), HTTPStatus.PARTIAL_CONTENT)
 
         def receive() -> None:
@@ -204,13 +245,17 @@ class Source(Exchange):
                 piece = buffer[: piece_length(self.ticket.size, index)]
                 channel.read_into(piece, context.pacer)
                 self._assembly.store(index, piece)
-                loop.call_soon_threadsafe(self._arrived, index)
+                loop.call_soon_threadsafe(self._arrived, lane, index)
 
         await channel.in_thread(context.worker, self._timeout, receive)
-        fitting = int(len(run) * _REQUEST_SECONDS / max(time.monotonic() - began, 1e-3))
-        return max(1, min(fitting, 4 * most, self._largest))
+        piece_time = max(time.monotonic() - lane.since, 1e-3) / len(run)
+        lane.most = max(1, min(int(_REQUEST_SECONDS / piece_time), 4 * lane.most, self._largest))
+        assert self._assembly.picker is not None
+        self._assembly.picker.note_piece_time(self.ticket.id, piece_time)
 
-    def _arrived(self, index: int) -> None:
+    def _arrived(self, lane: Lane, index: int) -> None:
+        if index in lane.requested:
+            lane.requested.remove(index)
         size = self._assembly.arrived(index)
         self.received += size
         self._context.trading.received(self.ticket.provider, size)

@@ -380,7 +380,7 @@ class Swarm:
         self.reported += 0 if ending is Ending.CORRUPT else source.received
         if source.partner:
             self.partners.judge(provider, ending, source.received)
-        if source.partner or ending is Ending.DONE:
+        if source.partner or ending in (Ending.DONE, Ending.SPENT):
             return
         self._trouble = f"{source.name} {outcome.detail}"
         self._release_if_doubtful(source.ticket.size)

@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 
 from p2pnode.transfer.assembly import Assembly
+from p2pnode.transfer.picker import Focus
 from protocol.files import piece_count
 from protocol.trading import Stock
 from protocol.transfers import Denial
@@ -33,7 +34,7 @@ class Turns:
         self._partner = partner
         self._has_map = self._has_all = not partner
 
-    async def next_run(self, most: int) -> range:
+    async def next_run(self, most: int, focus: Callable[[], Focus]) -> range:
         """Return pieces that the provider is ready to send now, or none once the file is complete.
 
         Raises Denial if the provider lacks the pieces that are needed.
@@ -43,7 +44,7 @@ class Turns:
         while not picker.complete:
             if self._has_map and picker.has_work_for(self._source, time.monotonic()):
                 stock = await self._stock("turn")
-                if run := picker.claim(self._source, most, time.monotonic(), stock.unsent):
+                if run := picker.claim(self._source, most, time.monotonic(), stock.unsent, focus()):
                     return run
                 began = time.monotonic()
                 await self._stock("map")  # asking for the map gives the turn back

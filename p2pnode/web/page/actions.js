@@ -6,22 +6,45 @@ import { h } from "../kit/dom.js";
 import { sentence } from "../kit/format.js";
 import { notify } from "../kit/notices.js";
 import { badge, iconButton } from "../kit/widgets.js";
+import { buttonFor, kindOf } from "./play.js";
+import { playJob } from "./player.js";
 
 /** Return what posting `body` to `route` would cost the member, in words. It is empty if that costs nothing. */
 export const costOf = async (route, body) => (await post(`${route}/cost`, body)).warning;
 
-export async function download(target, title) {
-  const job = await post("downloads", { target, title });
+/**
+ * Return the body of the request that downloads an entry, which is a file or a folder of another member. A file
+ * also says where it was found, so that it arrives in its new version if its owner saves it again.
+ */
+export function orderFor({ magnet, member, path, title, name }) {
+  return magnet
+    ? { target: magnet, follows: member ? `${member}:${path}` : "" }
+    : { target: `${member}:${path}`, title: title ?? name };
+}
+
+export async function download(target, title, more = {}) {
+  const job = await post("downloads", { target, title, ...more });
   const headline = job.problem.split("\n")[0];
   if (job.state === "failed") notify(`${job.title}: ${headline}`, "bad");
   else if (headline) notify(`${job.title} is queued, and waits: ${headline}`, "warn");
   else notify(job.state === "done" ? `Downloaded ${job.title}.` : `Downloading ${job.title}.`);
 }
 
-async function downloadFile({ name, magnet, warnings }) {
-  const risk = `${name}: ${warnings.join("; ")}.`;
-  if (!warnings.length || (await confirm("Download this file?", risk, "Download anyway")))
-    await download(magnet);
+/** Resolve to whether the user wants an entry despite its warnings. */
+async function isWanted({ name, magnet, warnings = [] }) {
+  const question = `Download this ${magnet ? "file" : "folder"}?`;
+  return !warnings.length || confirm(question, `${name}: ${warnings.join("; ")}.`, "Download anyway");
+}
+
+export async function downloadEntry(entry) {
+  const { target, title, ...more } = orderFor(entry);
+  if (await isWanted(entry)) await download(target, title, more);
+}
+
+export async function playEntry(entry) {
+  if (!(await isWanted(entry))) return;
+  const job = await post("downloads", orderFor(entry));
+  await playJob(job.id, null, job.title);
 }
 
 export const warningBadges = (file) =>
@@ -31,8 +54,9 @@ export const copyLinkButton = (file) =>
 export const fileActions = (file) =>
   h(
     ".actions",
+    buttonFor(kindOf(file.name), "", () => playEntry(file)),
     copyLinkButton(file),
-    iconButton("download", "Download", () => downloadFile(file), "lead"),
+    iconButton("download", "Download", () => downloadEntry(file), "lead"),
   );
 
 /** Return a button that copies a finished file to the browser's machine, for a node on another host. */

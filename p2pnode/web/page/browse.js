@@ -8,8 +8,9 @@ import { List } from "../kit/list.js";
 import { address } from "../kit/shell.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { badge, button, heading, iconButton, input, trust } from "../kit/widgets.js";
-import { download, fileActions, warningBadges } from "./actions.js";
+import { downloadEntry, fileActions, playEntry, warningBadges } from "./actions.js";
 import { learnNames, nameOf } from "./names.js";
+import { kindOf, symbolFor, verbFor } from "./play.js";
 
 const FOLDERS_KEPT = 20;
 const FRESH_FOR = 5 * 60 * 1000;
@@ -83,7 +84,13 @@ async function listing(peer, folder, afresh) {
   if (afresh || !(listings.get(key)?.until > Date.now())) {
     const answer = await post("browse", { peer, folder });
     listings.delete(key);
-    listings.set(key, { entries: [...answer.folders, ...answer.files], until: Date.now() + FRESH_FOR });
+    const entries = [...answer.folders, ...answer.files].map((each) => ({
+      name: baseName(each.path),
+      warnings: [],
+      ...each,
+      member: answer.member,
+    }));
+    listings.set(key, { entries, until: Date.now() + FRESH_FOR });
     if (listings.size > FOLDERS_KEPT) listings.delete(listings.keys().next().value);
   }
   return listings.get(key).entries;
@@ -100,10 +107,21 @@ function crumbs(peer, name, folder) {
   ];
 }
 
+function wholeFolderButtons(entries, whole) {
+  const kinds = new Set(entries.map((entry) => (entry.magnet ? kindOf(entry.name) : "folder")));
+  // A picture beside subfolders is most likely the cover of an album of several discs.
+  const kind = ["audio", "video", ...(kinds.has("folder") ? [] : ["picture"])].find((each) => kinds.has(each));
+  const title = "Download the whole folder, and play it while it arrives";
+  return [
+    kind && button(`${verbFor(kind)} all`, () => playEntry(whole()), { symbol: symbolFor(kind), title }),
+    button("Download all", () => downloadEntry(whole()), { symbol: "download" }),
+  ];
+}
+
 function folderView({ signal, parameters }) {
   const [peer, folder] = [parameters.get("peer"), parameters.get("folder") ?? ""];
   const name = () => nameOf(peer, () => update(trail, crumbs(peer, name(), folder)));
-  const downloadFolder = (path) => download(`${peer}:${path}`, baseName(path) || `Everything from ${name()}`);
+  const whole = () => ({ member: peer, path: folder, name: baseName(folder) || `Everything from ${name()}` });
 
   function row(entry) {
     const sizeCell = h(".right.size", size(entry.size));
@@ -125,7 +143,7 @@ function folderView({ signal, parameters }) {
       sizeCell,
       h(
         ".actions",
-        iconButton("download", "Download folder", () => downloadFolder(entry.path), "lead"),
+        iconButton("download", "Download folder", () => downloadEntry(entry), "lead"),
       ),
     ];
   }
@@ -139,13 +157,13 @@ function folderView({ signal, parameters }) {
   });
   const { box, show } = filtered(list, "Filter this folder", (entry) => baseName(entry.path));
   const trail = h("nav.crumbs", { "aria-label": "Folders" }, crumbs(peer, name(), folder));
-  const all = button("Download all", () => downloadFolder(folder), { symbol: "download", hidden: true });
+  const forAll = h(".actions");
 
   async function load(afresh) {
     show([], loading());
     try {
       const entries = await listing(peer, folder, afresh);
-      all.hidden = !entries.length;
+      update(forAll, entries.length > 0 && wholeFolderButtons(entries, whole));
       show(entries, empty("folder", "This member shares nothing"));
     } catch (error) {
       show(
@@ -157,7 +175,7 @@ function folderView({ signal, parameters }) {
   load(false);
   const refresh = iconButton("retry", "List again", () => load(true));
   return [
-    heading("Browse", all),
+    heading("Browse", forAll),
     h("section.card", h("header", trail, h(".inline", box, refresh)), list.element),
   ];
 }

@@ -8,6 +8,8 @@ import { serviceTone } from "../kit/standing.js";
 import { meter } from "../kit/widgets.js";
 import { browseView } from "./browse.js";
 import { offerPastedLinks } from "./links.js";
+import { learnAbilities } from "./play.js";
+import { mountPlayer } from "./player.js";
 import { searchView } from "./search.js";
 import { sharesView } from "./shares.js";
 import { speeds } from "./speeds.js";
@@ -66,12 +68,14 @@ function decorate({ live, signal, slots }) {
     );
   });
   offerPastedLinks(signal);
+  mountPlayer({ live, signal });
 }
 
 start({
   program: "p2pnode",
   caption: "Giving pays",
   statusRoute: "status",
+  prepare: learnAbilities,
   decorate,
   views: {
     search: { title: "Search", symbol: "search", show: searchView },

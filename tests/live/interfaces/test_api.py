@@ -1,6 +1,7 @@
 import asyncio
 import re
 import time
+from unittest import mock
 
 import pytest
 from openapi_spec_validator import validate
@@ -40,6 +41,7 @@ async def walk_the_peer(api, nodes, peer):
     link = (await api.post(f"{job}/files/0/link"))["url"]
     assert await api.call("GET", f"/{link}") == content(MIB)
     await api.call("GET", f"/{link}", status=409)
+    await walk_the_player(api, job)
     assert await api.post("/ratings/cost", target=found["id"]) == NO_COST
     await api.post("/ratings", target=found["id"], rating="fake")
     assert (await api.get("/transfers"))["downloads"][0]["file"]["rated_fake"]
@@ -58,6 +60,17 @@ async def walk_the_peer(api, nodes, peer):
     await api.post("/shares/remove", folder=folder)
     peer.drives.expect(folder, [0, 0])  # as if a drive had been mounted there
     await api.post("/drives/forget", folder=folder)
+
+
+async def walk_the_player(api, job):
+    assert (await api.get("/media"))["extensions"]["mkv"] == (await api.get(f"{job}/media"))["kind"]
+    (track,) = (await api.post(f"{job}/play"))["tracks"]
+    assert await api.call("GET", f"/{track['link']}") == content(MIB)
+    assert await api.call("HEAD", f"/{track['link']}") == b""
+    assert (await api.post("/desktop"))["local"]
+    with mock.patch("p2pnode.playing.desktop.show_in_folder") as show:
+        await api.post(f"{job}/show")
+    assert show.call_args.args[0].name == "film.mkv"
 
 
 async def walk_the_supernode(api, nodes):
@@ -107,7 +120,8 @@ async def test_every_operation_answers_as_the_document_says(nodes):
             async with api.session.request(method, re.sub("{.*?}", "1", path)) as response:
                 assert (response.status == 401) == ("security" not in each), path
         assert {path for (_, path), each in operations.items() if "security" in each} == {
-            *("/healthz", "/metrics", f"{API}/codes/redeem", f"{API}/saved/{{code}}")
+            *("/healthz", "/metrics", f"{API}/codes/redeem", f"{API}/saved/{{code}}"),
+            f"{API}/streams/{{code}}/{{name}}",
         }
         await api.post("/stop")
         await api.post("/supernode/stop")

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from p2pnode.transfer.picker import PATIENCE, Picker, any_one, rarest
+from p2pnode.transfer.picker import PATIENCE, Focus, Picker, any_one, rarest
 from protocol.files import PIECE_SIZE
 from protocol.piecemaps import map_of
 
@@ -53,3 +53,33 @@ def test_the_endgame_waits_longer_where_pieces_are_slow():
         picker.note_pace(seconds)
     picker.claim(b"usual", 1, now=0)
     assert [picker.has_work_for(b"idle", now) for now in (9.9, 10)] == [False, True]
+
+
+def test_the_awaited_piece_comes_first_and_then_those_ahead_of_the_reader():
+    picker = Picker(100 * PIECE_SIZE)
+    assert picker.claim(b"nas", 1, now=0, focus=Focus(awaited=[99], positions=[50, 99])) == range(99, 100)
+    assert picker.claim(b"nas", 4, now=0, focus=Focus(positions=[50])) == range(50, 54)
+    assert picker.claim(b"nas", 4, now=0) == range(54, 58)  # a player that has paused will go on from there
+
+
+def test_a_slow_source_is_kept_from_the_reader_and_is_overtaken_if_it_holds_the_reader_up():
+    picker, waiting = Picker(100 * PIECE_SIZE), Focus(awaited=[10], positions=[10])
+    picker.note_piece_time(b"slow", 20)
+    picker.note_piece_time(b"quick", 0.1)
+    assert picker.claim(b"slow", 1, now=0, focus=Focus(positions=[10])) == range(99, 100)
+    assert picker.claim(b"slow", 1, now=0, focus=waiting) == range(10, 11)
+    assert picker.claim(b"quick", 1, now=0.5, focus=waiting) == range(11, 12)
+    assert picker.claim(b"quick", 1, now=1, focus=waiting) == range(10, 11)
+
+
+@given(st.integers(1, 60), st.randoms())
+def test_the_file_is_completed_wherever_readers_go_and_whatever_is_given_back(pieces, rng):
+    picker, credited = Picker(pieces * PIECE_SIZE), 0
+    for now in range(2 * pieces):
+        at = [rng.randint(0, pieces) for _ in range(rng.randint(0, 3))]
+        run = picker.claim(b"nas", rng.randint(1, 8), now, focus=Focus(at[:1], at))
+        kept = rng.randint(now % 2, 8)
+        credited += sum(map(picker.arrived, run[:kept]))
+        picker.give_back(b"nas", run[kept:])
+    assert picker.complete
+    assert credited == pieces * PIECE_SIZE
