@@ -59,6 +59,13 @@ _MIGRATIONS = [
     CREATE TABLE placed (
         root BLOB, path TEXT, kind TEXT, local BLOB NOT NULL, content TEXT NOT NULL, stamp TEXT NOT NULL,
         PRIMARY KEY (root, path, kind)
+    );
+
+    ALTER TABLE shares ADD COLUMN hidden INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE shares ADD COLUMN is_file INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE share_names (given BLOB, label TEXT, PRIMARY KEY (given, label));
+    CREATE TABLE share_rules (
+        number INTEGER PRIMARY KEY, local BLOB NOT NULL, pattern BLOB NOT NULL, include INTEGER NOT NULL
     )
     """,
 ]

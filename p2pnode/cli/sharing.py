@@ -16,9 +16,20 @@ app = make_app("Choose the folders that you share.", epilog=None)
 
 
 @app.command()
-def add(folder: str, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Share a folder from now on, without its hidden files and links."""
-    share = daemon(home).post("/shares", folder=str(absolute(Path(folder))))
+def add(
+    folder: str,
+    hidden: Annotated[
+        bool | None,
+        typer.Option(
+            "--hidden/--no-hidden", help="Share hidden files too, such as .git. Default: as before, or no."
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Share a folder from now on."""
+    choice = {} if hidden is None else {"hidden": hidden}
+    share = daemon(home).post("/shares", folder=str(absolute(Path(folder))), **choice)
     note = f" It is offline for now: {share['problem']}" if share["offline"] else ""
     print_json(share) if as_json else say(f"Sharing {share['path']} as {share['name']}.{note}")
 

@@ -1,6 +1,7 @@
 """Reads the system's table of mounted drives, and says what each kind of file system can do."""
 
 import os
+import stat
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,13 @@ _WITH_LASTING_INODES = {
     *("ext2", "ext3", "ext4", "xfs", "btrfs", "bcachefs", "zfs", "f2fs", "tmpfs"),
     *("nfs", "nfs4", "apfs", "hfs", "ntfs", "ntfs3", "refs"),
 }
+# These file systems store no permissions, or are usually mounted so that every file shows the same ones.
+# Linux lists NTFS and exFAT drives as "fuseblk" when their drivers run outside the kernel.
+_WITHOUT_PERMISSIONS = {
+    *_FAT,
+    *("exfat", "fuse.exfat", "ntfs", "ntfs3", "fuse.ntfs-3g", "fuseblk", "refs", "udf"),
+    *("cifs", "smb3", "smbfs", "drvfs", "9p", "vboxsf", "prl_fs", "fuse.vmhgfs-fuse", "sdcardfs"),
+}
 
 
 class Mount(NamedTuple):
@@ -24,6 +32,11 @@ class Mount(NamedTuple):
     def keeps_inodes(self) -> bool:
         """Say whether files keep their inode numbers for life, and have change times that cannot be set."""
         return self.kind in _WITH_LASTING_INODES
+
+    @property
+    def executable_bit(self) -> int:
+        """Return the bit of a file's mode that marks it as executable, or 0 if this drive cannot tell."""
+        return 0 if os.name == "nt" or self.kind in _WITHOUT_PERMISSIONS else stat.S_IXUSR
 
     @property
     def largest_file(self) -> int | None:

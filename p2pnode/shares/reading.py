@@ -9,9 +9,11 @@ from concurrent.futures import wait
 from io import FileIO
 from typing import NamedTuple
 
+from p2pnode.drives.mounts import Mount
 from p2pnode.drives.threads import in_new_thread
 from protocol.files import HASH_SIZE, PIECE_SIZE, file_id, hash_piece, piece_count, piece_length
 
+_LATEST = (1 << 63) - 1
 _PIECES_BETWEEN_CHECKS = 64
 _HASHERS = min(os.cpu_count() or 1, 4)
 _PIECES_FOR_A_HASHER = 8  # a hashing thread is worth starting only for at least this many pieces
@@ -43,9 +45,18 @@ def inode(status: os.stat_result) -> int:
     return _int64(status.st_ino)
 
 
+def date_of(status: os.stat_result) -> int:
+    """Return the modification time, or the nearest that a message can hold: from the year 1677 to 2262."""
+    return max(-_LATEST, min(status.st_mtime_ns, _LATEST))
+
+
+def is_executable(status: os.stat_result, mount: Mount) -> bool:
+    return bool(status.st_mode & mount.executable_bit)
+
+
 def _int64(number: int) -> int:
     """Cut a number down to fit SQLite's signed integers, which some inode numbers and dates exceed."""
-    return number & (1 << 63) - 1
+    return number & _LATEST
 
 
 class Hashed(NamedTuple):

@@ -1,25 +1,25 @@
-"""Caches the hashes of shared files, and tracks which files have been published to the supernode.
+"""Caches the hashes and details of shared files, and lists the shared folders and links.
 
-The `files` table has a row for each shared path, and `published` holds what the supernode has acknowledged.
-Every change adds its path to `unpublished`, from which `changes` builds the next update. A row with `modified
-= -1` matches no file's stamp, so the next scan hashes that file again.
+The `files` table has a row for each shared file, and `extras` has one for each folder and link. Every change is
+queued for `published.py`. A row with `modified = -1` matches no file's stamp, so the next scan hashes that file
+again. The file's true date is kept apart from its stamp, in `date`.
 """
 
 import functools
 import json
 import os
-import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nodekit.storage.database import open_database, transaction
+from p2pnode.shares.places import Place
+from p2pnode.shares.published import MARK, Published
 from p2pnode.shares.reading import Stamp
 from protocol.files import PIECE_SIZE
 from protocol.limits import MAX_BATCH
-from protocol.messages import Entry, ShareUpdate
-from protocol.paths import EMPTY_DIGEST, paths_under, toggle_in_digest
+from protocol.paths import paths_under
 
 # A file that vanishes keeps its hashes for this long, in case it was moved or comes back.
 ABSENT_RETENTION = 7 * 86400.0
@@ -53,9 +53,36 @@ _MIGRATIONS = [
     WHERE (size, modified, inode) IN (SELECT size, modified, inode FROM files GROUP BY 1, 2, 3 HAVING count(*) > 1);
     REPLACE INTO unpublished (path) SELECT path FROM files WHERE modified = -1
     """,
+    # The next scan fills in `executable` and any date that the stamp does not tell, without reading the file.
+    # `tags` is NULL until the tags have been read.
+    """
+    ALTER TABLE files ADD COLUMN date INTEGER;
+    ALTER TABLE files ADD COLUMN executable INTEGER;
+    ALTER TABLE files ADD COLUMN tags TEXT;
+    UPDATE files SET date = modified WHERE modified BETWEEN 0 AND 1 << 62;
+    CREATE INDEX files_untagged ON files (path) WHERE tags IS NULL AND absent_since IS NULL;
+    CREATE TABLE extras (
+        path TEXT PRIMARY KEY, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER, folder TEXT
+    ) WITHOUT ROWID;
+    CREATE INDEX extras_by_folder ON extras (folder);
+    ALTER TABLE published ADD COLUMN modified INTEGER;
+    ALTER TABLE published ADD COLUMN executable INTEGER;
+    ALTER TABLE published ADD COLUMN tags TEXT;
+    CREATE TABLE published_extras (
+        path TEXT PRIMARY KEY, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER
+    ) WITHOUT ROWID;
+    ALTER TABLE digest ADD COLUMN detailed INTEGER NOT NULL DEFAULT 0
+    """,
 ]
-_MARK = "REPLACE INTO unpublished (path) "
-_PRESENT_UNDER = "absent_since IS NULL AND path > ? AND path < ?"
+_WITHIN = "path >= ? AND path < ? AND (path = ? OR path > ?)"  # takes the values of `_within`
+_PRESENT_WITHIN = f"absent_since IS NULL AND {_WITHIN}"
+_COLUMNS = "path, local, size, modified, changed, inode, file, confirmed, date, executable, tags"
+
+
+def _within(top: str) -> tuple[str, str, str, str]:
+    """Return the bounds of a path and all below it. The path itself counts, since a share may be one file."""
+    low, high = paths_under(top)
+    return top, high, top, low
 
 
 class SharedFile(NamedTuple):
@@ -66,30 +93,40 @@ class SharedFile(NamedTuple):
     file: str
     hashes: bytes
     confirmed: bool = True  # False until the file's content has been read under this path
+    date: int | None = None
+    executable: bool = False
+    tags: str | None = None  # None until they have been read
 
 
-# Holds the three fields of a file's stamp, whether the file is present, and its inode. It is a plain tuple
-# for speed, since a rescan makes one for every file.
-Cached = tuple[int, int, int, bool, int]
+def _shared_file(row: Sequence[Any], hashes: bytes) -> SharedFile:
+    path, local, *stamp, inode, file, confirmed, date, executable, tags = row
+    details = bool(confirmed), date, bool(executable), tags
+    return SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, hashes, *details)
 
 
-class Changes(NamedTuple):
-    """One update for the supernode, with the values to store once the supernode has acknowledged it."""
+class StoredExtra(NamedTuple):
+    """A folder or a link, with the fields of the message Extra."""
 
-    update: ShareUpdate
-    digest: bytes
-    last_number: int
+    path: str
+    modified: int
+    link: str | None = None
+    left_out: int = 0
+    unsettled: int = 0
 
 
-class ShareStore:
+# Holds the three fields of a file's stamp, whether the file is present, its inode, and whether it is
+# executable. It is a plain tuple for speed, since a rescan makes one for every file.
+Cached = tuple[int, int, int, bool, int, bool | None]
+
+
+class ShareStore(Published):
     """The database of shared files, which any thread may use.
 
     A damaged database is replaced by an empty one, and the files are then hashed again.
     """
 
     def __init__(self, home: Path) -> None:
-        self._db = open_database(home / "shares.db", _MIGRATIONS, cache=True)
-        self._lock = threading.Lock()
+        super().__init__(open_database(home / "shares.db", _MIGRATIONS, cache=True))
         # The number and size of files, by label. After the first count they are updated with each change,
         # because users ask for them repeatedly during a first scan.
         self._totals: dict[str, tuple[int, int]] = {}
@@ -104,24 +141,49 @@ class ShareStore:
     def in_folder(self, folder: str) -> dict[str, Cached]:
         with self._lock:
             rows = self._db.execute(
-                "SELECT path, size, modified, changed, absent_since IS NULL, inode FROM files WHERE folder = ?",
+                """SELECT path, size, modified, changed, absent_since IS NULL, inode, executable FROM files
+                   WHERE folder = ?""",
                 (folder,),
             )
             return {row[0]: row[1:] for row in rows}
 
+    def extras_in(self, folder: str) -> set[StoredExtra]:
+        """Return the folder's own extra, and those of the links directly in it."""
+        with self._lock:
+            sql = "SELECT path, modified, link, left_out, unsettled FROM extras WHERE folder = ?"
+            return set(map(StoredExtra._make, self._db.execute(sql, (folder,))))
+
     def folders_under(self, folder: str) -> set[str]:
-        """Return `folder` and every folder below it that has files in the store."""
+        """Return `folder` and every folder below it that is in the store, or has files there."""
         with self._lock:
             rows = self._db.execute(
-                "SELECT DISTINCT folder FROM files WHERE folder > ? AND folder < ?", paths_under(folder)
+                """SELECT DISTINCT folder FROM files WHERE folder > ?1 AND folder < ?2
+                   UNION ALL SELECT folder FROM extras WHERE folder > ?1 AND folder < ?2""",
+                paths_under(folder),
             )
             return {folder, *(name for (name,) in rows)}
+
+    def labels(self) -> set[str]:
+        """Return the labels of the shares that have anything in the store."""
+        return {path.partition("/")[0] for path in [*self.folders_under(""), *self.in_folder("")]} - {""}
+
+    def present(self, label: str) -> Iterator[tuple[Place, str]]:
+        """Yield the place and the file ID of each shared file of a share, a batch at a time."""
+        sql = f"SELECT path, local, file FROM files WHERE {_PRESENT_WITHIN} ORDER BY path LIMIT {MAX_BATCH}"
+        start, *bounds = _within(label)
+        while True:
+            with self._lock:
+                rows = self._db.execute(sql, (start, *bounds)).fetchall()
+            if not rows:
+                return
+            yield from ((Place(path, os.fsdecode(local)), file) for path, local, file in rows)
+            start = rows[-1][0] + "\x01"
 
     def knows(self, label: str) -> bool:
         """Say whether the store has the hashes of any file of this share."""
         with self._lock:
-            sql = "SELECT 1 FROM files WHERE path > ? AND path < ? LIMIT 1"
-            return bool(self._db.execute(sql, paths_under(label)).fetchall())
+            sql = f"SELECT 1 FROM files WHERE {_WITHIN} LIMIT 1"
+            return bool(self._db.execute(sql, _within(label)).fetchall())
 
     def at_path(self, path: str) -> list[SharedFile]:
         return self._select("path = ?", path)
@@ -133,16 +195,26 @@ class ShareStore:
 
     def unconfirmed(self, label: str, most: int) -> list[SharedFile]:
         """Return up to `most` files whose hashes have not been checked yet. Their `hashes` field is empty."""
+        return self._some("files_unconfirmed", "NOT confirmed", label, most)
+
+    def untagged(self, label: str, most: int) -> list[SharedFile]:
+        """Return up to `most` files whose tags have not been read yet. Their `hashes` field is empty."""
+        return self._some("files_untagged", "tags IS NULL", label, most)
+
+    def _some(self, index: str, condition: str, label: str, most: int) -> list[SharedFile]:
+        sql = (
+            f"SELECT {_COLUMNS} FROM files INDEXED BY {index} WHERE {condition} AND {_PRESENT_WITHIN} LIMIT ?"
+        )
         with self._lock:
-            rows = self._db.execute(
-                f"""SELECT path, local, size, modified, changed, inode, file FROM files INDEXED BY files_unconfirmed
-                    WHERE NOT confirmed AND {_PRESENT_UNDER} LIMIT ?""",
-                (*paths_under(label), most),
-            ).fetchall()
-        return [
-            SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, b"", confirmed=False)
-            for path, local, *stamp, inode, file in rows
-        ]
+            return [_shared_file(row, b"") for row in self._db.execute(sql, (*_within(label), most))]
+
+    def set_tags(self, copies: Sequence[SharedFile]) -> None:
+        with self._lock, transaction(self._db):
+            self._db.executemany(
+                "UPDATE files SET tags = ? WHERE path = ? AND file = ?",
+                [(copy.tags, copy.path, copy.file) for copy in copies],
+            )
+            self._db.executemany(MARK + "VALUES (?)", [(copy.path,) for copy in copies if copy.tags])
 
     def confirm(self, copy: SharedFile) -> None:
         with self._lock:
@@ -174,27 +246,17 @@ class ShareStore:
         """
         with self._lock:
             rows = self._db.execute(
-                """SELECT path, local, size, modified, changed, inode, file, hashes FROM files INDEXED BY files_by_id
+                f"""SELECT file, hashes, {_COLUMNS} FROM files INDEXED BY files_by_id
                    WHERE file IN (SELECT value FROM json_each(?)) AND absent_since IS NULL AND size <= ?""",
                 (json.dumps(list(files)), PIECE_SIZE),
             ).fetchall()
-        return {
-            file: SharedFile(path, os.fsdecode(local), Stamp(*stamp), inode, file, hashes)
-            for path, local, *stamp, inode, file, hashes in rows
-        }
+        return {file: _shared_file(row, hashes) for file, hashes, *row in rows}
 
     def _select(self, condition: str, *values: object) -> list[SharedFile]:
-        columns = "path, local, size, modified, changed, inode, file, confirmed"
+        sql = f"SELECT file, {_COLUMNS} FROM files WHERE {condition} LIMIT 3"
         with self._lock:
-            rows = self._db.execute(
-                f"SELECT {columns} FROM files WHERE {condition} LIMIT 3", values
-            ).fetchall()
-            return [
-                SharedFile(
-                    path, os.fsdecode(local), Stamp(*stamp), inode, file, self._hashes(file), bool(confirmed)
-                )
-                for path, local, *stamp, inode, file, confirmed in rows
-            ]
+            rows = self._db.execute(sql, values).fetchall()
+            return [_shared_file(row, self._hashes(file)) for file, *row in rows]
 
     def _read_hashes(self, file: str) -> bytes:
         sql = "SELECT hashes FROM files WHERE file = ? ORDER BY modified = -1 LIMIT 1"
@@ -211,30 +273,34 @@ class ShareStore:
                 self._totals[label] = self._count(label)
             count, size = self._totals[label]
             for file in without:
-                sql = f"SELECT size FROM files INDEXED BY files_by_id WHERE file = ? AND {_PRESENT_UNDER}"
-                for (left_out,) in self._db.execute(sql, (file, *paths_under(label))):
+                sql = f"SELECT size FROM files INDEXED BY files_by_id WHERE file = ? AND {_PRESENT_WITHIN}"
+                for (left_out,) in self._db.execute(sql, (file, *_within(label))):
                     count, size = count - 1, size - left_out
         return count, size
 
     def _count(self, label: str) -> tuple[int, int]:
-        sql = f"SELECT count(*), total(size) FROM files INDEXED BY files_present WHERE {_PRESENT_UNDER}"
-        count, size = self._db.execute(sql, paths_under(label)).fetchone()
+        sql = f"SELECT count(*), total(size) FROM files INDEXED BY files_present WHERE {_PRESENT_WITHIN}"
+        count, size = self._db.execute(sql, _within(label)).fetchone()
         return count, int(size)
 
     def apply(
-        self, found: Sequence[SharedFile], gone: Sequence[str], unless: Callable[[], bool] = bool
+        self,
+        found: Sequence[SharedFile],
+        gone: Sequence[str],
+        extras: Mapping[str, set[StoredExtra]] | None = None,
+        unless: Callable[[], bool] = bool,
     ) -> None:
         """Store the `found` files and mark the `gone` paths as absent, unless `unless` returns true.
 
-        `unless` is called under the lock, so that a scan cannot add files to a share that was just withdrawn.
+        `extras` replaces what `extras_in` returns for some folders. `unless` is called under the lock, so that
+        a scan cannot add files to a share that was just withdrawn.
         """
         db, now = self._db, time.time()
-        sizes, paths = {each.path: each.stamp.size for each in found}, [*gone, *(each.path for each in found)]
+        sizes = {each.path: each.stamp.size for each in found}
         rows = [
-            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, hashes, confirmed)
-            for path, local, stamp, inode, file, hashes, confirmed in found
+            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, *rest)
+            for path, local, stamp, *rest in found
         ]
-        listed = (json.dumps(paths, ensure_ascii=False),)
         with self._lock:
             if unless():
                 return
@@ -242,13 +308,38 @@ class ShareStore:
                 before = db.execute(
                     """SELECT path, size FROM files INDEXED BY files_present
                        WHERE absent_since IS NULL AND path IN (SELECT value FROM json_each(?))""",
-                    listed,
+                    (json.dumps([*gone, *sizes], ensure_ascii=False),),
                 ).fetchall()
                 db.executemany("UPDATE files SET absent_since = ? WHERE path = ?", [(now, p) for p in gone])
-                db.executemany("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)", rows)
-                db.execute(_MARK + "SELECT value FROM json_each(?)", listed)
+                db.executemany(
+                    "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?)", rows
+                )
+                # Removals are published last. A moved file is then always listed somewhere, and a file that is
+                # being written is counted in its folder before it disappears.
+                paths = [*sizes, *self._replace_extras(extras or {}), *gone]
+                db.execute(MARK + "SELECT value FROM json_each(?)", (json.dumps(paths, ensure_ascii=False),))
             self._recount(before, -1)
             self._recount(sizes.items(), 1)
+
+    def _replace_extras(self, extras: Mapping[str, set[StoredExtra]]) -> list[str]:
+        paths = []
+        for folder, new in extras.items():
+            old = self._db.execute("DELETE FROM extras WHERE folder = ? RETURNING path", (folder,))
+            paths += [*(path for (path,) in old), *(each.path for each in new)]
+            self._db.executemany(
+                "REPLACE INTO extras VALUES (?, ?, ?, ?, ?, ?)", [(*each, folder) for each in new]
+            )
+        return paths
+
+    def withdraw_unsettled(self, path: str) -> None:
+        """Withdraw a file, and count it as still being written until its folder is scanned again."""
+        folder = path.rpartition("/")[0]
+        extras = {
+            each if each.link else each._replace(left_out=each.left_out + 1, unsettled=each.unsettled + 1)
+            for each in self.extras_in(folder)
+        }
+        is_listed = bool(self._select("path = ? AND absent_since IS NULL", path))
+        self.apply([], [path], {folder: extras} if is_listed else None)
 
     def _recount(self, files: Iterable[tuple[str, int]], sign: int) -> None:
         for path, size in files:
@@ -276,95 +367,21 @@ class ShareStore:
             )
 
     def withdraw(self, folder: str) -> None:
-        """Stop sharing everything below a folder, but keep its hashes."""
+        """Stop sharing everything at and below a path, but keep its hashes."""
         with self._lock, transaction(self._db):
             self._totals.clear()
-            self._db.execute(_MARK + f"SELECT path FROM files WHERE {_PRESENT_UNDER}", paths_under(folder))
+            self._db.execute(MARK + f"SELECT path FROM files WHERE {_PRESENT_WITHIN}", _within(folder))
+            self._db.execute(MARK + f"SELECT path FROM extras WHERE {_WITHIN}", _within(folder))
+            self._db.execute(f"DELETE FROM extras WHERE {_WITHIN}", _within(folder))
             self._db.execute(
-                f"UPDATE files SET absent_since = ? WHERE {_PRESENT_UNDER}",
-                (time.time(), *paths_under(folder)),
+                f"UPDATE files SET absent_since = ? WHERE {_PRESENT_WITHIN}", (time.time(), *_within(folder))
             )
 
     def prune(self, offline: Iterable[str]) -> None:
         """Forget files that have been absent for long, except those of shares that are merely offline."""
-        bounds = [bound for folder in offline for bound in paths_under(folder)]
-        spared = " AND NOT (path > ? AND path < ?)" * (len(bounds) // 2)
+        bounds = [_within(label) for label in offline]
         with self._lock:
             self._db.execute(
-                f"DELETE FROM files WHERE absent_since < ?{spared}", (time.time() - ABSENT_RETENTION, *bounds)
+                "DELETE FROM files WHERE absent_since < ?" + f" AND NOT ({_WITHIN})" * len(bounds),
+                (time.time() - ABSENT_RETENTION, *(value for each in bounds for value in each)),
             )
-
-    def reconsider(self, file: str) -> None:
-        """Queue every path of a file ID, so that `changes` decides again whether to publish it."""
-        with self._lock:
-            self._db.execute(_MARK + "SELECT path FROM files WHERE file = ?", (file,))
-
-    def digest(self) -> bytes:
-        with self._lock:
-            row = self._db.execute("SELECT digest FROM digest").fetchone()
-        return row[0] if row else EMPTY_DIGEST
-
-    def forget_published(self) -> None:
-        with self._lock, transaction(self._db):
-            self._db.execute("DELETE FROM published")
-            self._db.execute("DELETE FROM digest")
-            self._db.execute(_MARK + "SELECT path FROM files WHERE absent_since IS NULL")
-
-    def changes(self, offers: Callable[[str], bool]) -> Changes | None:
-        """Return the next batch of differences between the shared and the published files, or None."""
-        with self._lock:
-            rows = self._db.execute(
-                """SELECT number, u.path, f.file, f.size, p.file, p.size FROM unpublished u
-                   LEFT JOIN files f ON f.path = u.path AND f.absent_since IS NULL
-                   LEFT JOIN published p ON p.path = u.path ORDER BY number LIMIT ?""",
-                (MAX_BATCH,),
-            ).fetchall()
-        added, removed, toggled = [], [], []
-        for _, path, shared, size, old, old_size in rows:
-            file = shared if shared and offers(shared) else None
-            if file == old:
-                continue
-            if old:
-                toggled.append((path, old, old_size))
-            if file:
-                toggled.append((path, file, size))
-                added.append(Entry(path=path, file=file, size=size))
-            else:
-                removed.append(path)
-        if not rows:
-            return None
-        return Changes(
-            ShareUpdate(removed=removed, added=added), toggle_in_digest(self.digest(), toggled), rows[-1][0]
-        )
-
-    def note_published(self, changes: Changes) -> None:
-        db, update = self._db, changes.update
-        with self._lock, transaction(db):
-            db.executemany("DELETE FROM published WHERE path = ?", [(path,) for path in update.removed])
-            db.executemany(
-                "REPLACE INTO published VALUES (?, ?, ?)", [(e.path, e.file, e.size) for e in update.added]
-            )
-            db.execute("DELETE FROM unpublished WHERE number <= ?", (changes.last_number,))
-            db.execute("REPLACE INTO digest VALUES (0, ?)", (changes.digest,))
-
-    def begin_mesh_copy(self) -> None:
-        """Start to queue changes for the mesh's catalogue too, beginning with every shared file."""
-        with self._lock:
-            self._db.executescript(
-                """CREATE TEMP TABLE IF NOT EXISTS mesh_pending (path TEXT PRIMARY KEY);
-                   CREATE TEMP TRIGGER IF NOT EXISTS queue_for_mesh AFTER INSERT ON unpublished
-                   BEGIN REPLACE INTO mesh_pending VALUES (new.path); END;
-                   REPLACE INTO mesh_pending SELECT path FROM files WHERE absent_since IS NULL"""
-            )
-
-    def take_mesh_changes(self, offers: Callable[[str], bool]) -> ShareUpdate | None:
-        """Remove and return the next batch of changes that are queued for the mesh's catalogue, or None."""
-        with self._lock, transaction(self._db):
-            rows = self._db.execute(
-                """SELECT u.path, file, size FROM mesh_pending u
-                   LEFT JOIN files f ON f.path = u.path AND absent_since IS NULL LIMIT ?""",
-                (MAX_BATCH,),
-            ).fetchall()
-            self._db.executemany("DELETE FROM mesh_pending WHERE path = ?", [row[:1] for row in rows])
-        added = [Entry(path=path, file=file, size=size) for path, file, size in rows if file and offers(file)]
-        return ShareUpdate(removed=[row[0] for row in rows], added=added) if rows else None

@@ -18,6 +18,10 @@ class ShareRequest(Request):
     name: str | None = None  # only for removal: the name of the share to remove, if no share has that folder
 
 
+class NewShare(ShareRequest):
+    hidden: bool | None = None  # whether to share hidden files; if it is not given, an earlier choice stays
+
+
 class MountPoint(Request):
     folder: Path
 
@@ -46,9 +50,9 @@ class SharesApi:
         return views.shares(self._peer)
 
     @route("POST", "/shares")
-    async def add(self, body: ShareRequest) -> views.ShareView:
+    async def add(self, body: NewShare) -> views.ShareView:
         """Share a folder on the machine that runs this node."""
-        share = await self._library.add(absolute(body.folder))
+        share = await self._library.add(absolute(body.folder), body.hidden)
         return next(view for view in views.shares(self._peer) if view.name == share.root.path)
 
     @route("POST", "/shares/remove")

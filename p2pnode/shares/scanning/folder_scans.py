@@ -38,7 +38,7 @@ class _DriveState(NamedTuple):
 
 class FolderScans(Scans):
     def __init__(self, context: ScanContext, folders: Folders, share: Share, watcher: Watcher | None) -> None:
-        super().__init__(context, share.root)
+        super().__init__(context, share.root, folders.selection(share))
         self._folders = folders
         self._share = share
         self._watch = watcher.watch(share.root, self._changed, self._lost) if watcher else None
@@ -136,6 +136,11 @@ class FolderScans(Scans):
     def _changed(self, change: Change) -> None:
         folder, name = change.folder, change.name
         local = os.path.join(folder.local, name)
+        # Only the coming and going of an entry that is left out matters, since its folder counts it.
+        if self._is_left_out(Place(f"{folder.path}/{name}", local), change):
+            if change.is_new or change.is_gone:
+                self.look_at(folder, Look(quiet=True))
+            return
         if (
             self._drive_state
             and not self._drive_state.mount.keeps_inodes
@@ -151,6 +156,10 @@ class FolderScans(Scans):
         quiet = self._settling.is_restless(local, closed=change.is_closed)
         if not change.is_write or not self._settling.is_waiting_for(folder, local):
             self.look_at(folder, Look(quiet=quiet))
+
+    def _is_left_out(self, entry: Place, change: Change) -> bool:
+        # Some watchers cannot tell that a new entry is a folder, but its parent is scanned in any case.
+        return entry.path not in self._visited and bool(self.selection.reason(entry, change.is_folder))
 
     # Scanning
 

@@ -1,21 +1,24 @@
 """Hashes the files of one share and stores the results, both for scans and for background checks.
 
-A background check reads a file that seems to have moved, or whose cached hashes are unconfirmed. It runs at
-low priority, and slows down while a scan uses the same drive.
+A background check reads a file that seems to have moved, or whose cached hashes are unconfirmed, or whose
+tags have not been read. It runs at low priority, and slows down while a scan uses the same drive.
 """
 
+import contextlib
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from nodekit.worker import lower_priority
 from p2pnode.drives.monitor import DriveWorker
+from p2pnode.drives.mounts import Mount
 from p2pnode.drives.threads import in_new_thread
 from p2pnode.shares.places import Place
-from p2pnode.shares.reading import ChangedError, Stamp, hash_file, inode, open_regular
-from p2pnode.shares.store import SharedFile, ShareStore
+from p2pnode.shares.reading import ChangedError, Stamp, date_of, hash_file, inode, is_executable, open_regular
+from p2pnode.shares.store import SharedFile, ShareStore, StoredExtra
+from p2pnode.shares.tags import is_audio, read_tags
 
 _CHECKED_AT_ONCE = 200
 _STANDING_BACK = 0.05  # seconds that a background check pauses after each piece, while a scan is running
@@ -28,6 +31,19 @@ class Interrupted(Exception):
 @dataclass
 class Progress:
     hashed_bytes: int = 0
+
+
+def as_found(copy: SharedFile, place: Place, status: os.stat_result, mount: Mount) -> SharedFile:
+    """Return the entry for a file whose hashes are known, with the place and details that it has now."""
+    return copy._replace(
+        path=place.path,
+        local=place.local,
+        stamp=Stamp.of(status),
+        inode=inode(status),
+        date=date_of(status),
+        executable=is_executable(status, mount),
+        tags=(copy.tags or None) if is_audio(place.path) else "",
+    )
 
 
 class Hasher:
@@ -49,12 +65,19 @@ class Hasher:
         if self.retired.is_set():
             raise Interrupted
 
-    def apply(self, found: Sequence[SharedFile], gone: Sequence[str]) -> None:
-        self.store.apply(found, gone, unless=self.retired.is_set)
+    def apply(
+        self,
+        found: Sequence[SharedFile],
+        gone: Sequence[str],
+        extras: Mapping[str, set[StoredExtra]] | None = None,
+    ) -> None:
+        self.store.apply(found, gone, extras, unless=self.retired.is_set)
         self.check_wanted()
         self._on_change()
 
-    def read(self, place: Place, listed: os.stat_result, after_piece: Callable[[], None]) -> SharedFile:
+    def read(
+        self, place: Place, listed: os.stat_result, mount: Mount, after_piece: Callable[[], None]
+    ) -> SharedFile:
         """Hash a file. Raises ChangedError if it is no longer the one that was `listed`."""
 
         def count(piece: memoryview) -> None:
@@ -66,13 +89,15 @@ class Hasher:
             if (opened.st_ino, Stamp.of(opened)) != (listed.st_ino, Stamp.of(listed)):
                 raise ChangedError("replaced since it was listed")
             hashed = hash_file(file, count)
-        return SharedFile(*place, Stamp.of(listed), inode(listed), hashed.file, hashed.hashes)
+            tags = read_tags(file, place.path)
+        copy = SharedFile(*place, Stamp.of(listed), inode(listed), hashed.file, hashed.hashes)
+        return as_found(copy, place, listed, mount)._replace(tags=tags)
 
-    def has_unconfirmed(self, label: str) -> bool:
-        return bool(self.moves or self.store.unconfirmed(label, 1))
+    def has_checks(self, label: str) -> bool:
+        return bool(self.moves or self.store.unconfirmed(label, 1) or self.store.untagged(label, 1))
 
     def check_some(self, label: str, worker: DriveWorker, is_scanning: Callable[[], bool]) -> list[Place]:
-        """Read one moved file, or a batch of unconfirmed files. Return the files that need a new scan."""
+        """Read one moved file, or a batch of tags or unconfirmed files. Return the files that need a new scan."""
 
         def stand_back() -> None:
             self.check_wanted()
@@ -81,9 +106,8 @@ class Hasher:
 
         def read(place: Place) -> SharedFile | None:
             try:
-                return (
-                    self.read(place, os.lstat(place.local), stand_back) if worker.enter(place.local) else None
-                )
+                mount = worker.enter(place.local)
+                return self.read(place, os.lstat(place.local), mount, stand_back) if mount else None
             except OSError:
                 return None
 
@@ -91,11 +115,27 @@ class Hasher:
             lower_priority()
             for old_path, place in list(self.moves.items())[:1]:
                 return self._finish_move(old_path, place, read(place))
+            if copies := self.store.untagged(label, _CHECKED_AT_ONCE):
+                self._read_tags(copies, worker)
+                return []
             copies = self.store.unconfirmed(label, _CHECKED_AT_ONCE)
             return [place for copy in copies for place in self._judge(copy, read(Place(*copy[:2])))]
 
         # The check gets its own thread, because a thread cannot raise its priority again after lowering it.
         return in_new_thread(check, "check").result()
+
+    def _read_tags(self, copies: list[SharedFile], worker: DriveWorker) -> None:
+        def tags_of(copy: SharedFile) -> str:
+            self.check_wanted()
+            if is_audio(copy.path) and worker.enter(copy.local):
+                with contextlib.suppress(OSError), open_regular(copy.local) as file:
+                    if Stamp.of(os.fstat(file.fileno()))[:2] == copy.stamp[:2]:
+                        return read_tags(file, copy.path)
+            return ""
+
+        self.store.set_tags([copy._replace(tags=tags_of(copy)) for copy in copies])
+        self.check_wanted()
+        self._on_change()
 
     def _finish_move(self, old_path: str, place: Place, copy: SharedFile | None) -> list[Place]:
         stand_ins = [each for each in self.store.at_path(old_path) if each.local == place.local]

@@ -64,6 +64,11 @@ class Rescans:
             self._start_scans()
         self.look_at([share.root, DOWNLOADS], Look(deep=True))
 
+    def select(self, share: Share) -> None:
+        """Apply the present choices to a share that is being scanned already."""
+        if scans := self.shares.get(share.root.path):
+            scans.select(self._folders.selection(share))
+
     def remove(self, share: Share) -> None:
         if task := self._running.pop(share.root.path, None):
             task.cancel()
@@ -116,9 +121,9 @@ class Rescans:
         The store may still list such a share if it went just before a crash, or while the disk was full.
         """
         context = self.context
-        folders = await context.drives.worker().start(context.store.folders_under, "")
+        labels = await context.drives.worker().start(context.store.labels)
         online = [label for label, share in self._folders.by_label.items() if not share.offline]
-        for label in {path.partition("/")[0] for path in folders} - {"", DOWNLOADS_LABEL, *online}:
+        for label in labels - {DOWNLOADS_LABEL, *online}:
             with context.storing():
                 context.store.withdraw(label)
             context.on_change()

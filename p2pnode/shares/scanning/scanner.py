@@ -15,18 +15,21 @@ from dataclasses import dataclass, field
 
 from nodekit.storage.home import PRIVATE_MARKER
 from p2pnode.drives.monitor import DriveWorker
-from p2pnode.shares.places import Place, is_within
-from p2pnode.shares.reading import ChangedError, Stamp, inode
-from p2pnode.shares.scanning.hashing import Hasher
-from p2pnode.shares.store import Cached, SharedFile
-from protocol.limits import MAX_BATCH, MAX_FILE_SIZE
-from protocol.paths import DOWNLOADS_LABEL, check_path, paths_under
+from p2pnode.drives.mounts import Mount
+from p2pnode.shares.choosing.selection import Selection
+from p2pnode.shares.places import Place, is_text, is_within
+from p2pnode.shares.reading import ChangedError, Stamp, date_of, inode, is_executable
+from p2pnode.shares.scanning.hashing import Hasher, as_found
+from p2pnode.shares.store import Cached, SharedFile, StoredExtra
+from protocol.limits import MAX_BATCH, MAX_FILE_SIZE, MAX_LINK_BYTES
+from protocol.paths import DOWNLOADS_LABEL, check_path, link_destination, paths_under
 
 # Only this many skipped entries of a folder are named. The rest are only counted, so that a scan's memory
 # stays bounded.
 NAMED_PER_FOLDER = 20
 QUICKLY_HASHED = 8 << 20  # a moved file of up to this size is simply hashed again
 _FLUSH_INTERVAL = 0.5
+_UNSETTLED, _HOME = "still being written", "a node's home"
 
 
 class Skips(Counter[str]):
@@ -51,6 +54,24 @@ class Survey:
     visited: dict[Place, Skips] = field(default_factory=dict)  # each folder with its skipped entries
     vanished: list[str] = field(default_factory=list)  # folders that are gone, and their subfolders
     unsettled: set[Place] = field(default_factory=set)  # files that are still being written
+    # Finished downloads that are not where they were saved. They stay listed, since they may have moved.
+    lost: dict[Place, Cached] = field(default_factory=dict)
+
+
+@dataclass
+class _Folder:
+    """The folder that is being scanned. `date` is None if the folder itself is not published."""
+
+    path: str
+    date: int | None = None
+    skipped: Skips = field(default_factory=Skips)
+    links: set[StoredExtra] = field(default_factory=set)
+
+    def extras(self) -> set[StoredExtra]:
+        if self.date is None:
+            return set()
+        counts = self.skipped.total(), self.skipped[_UNSETTLED]
+        return {StoredExtra(self.path, self.date, None, *counts), *self.links}
 
 
 class Known:
@@ -68,14 +89,16 @@ class Known:
 class Scanner:
     """Makes one scan, in a thread of `worker`. `is_hashing` becomes true once the scan has to read a file."""
 
-    def __init__(self, hasher: Hasher, worker: DriveWorker, settle: float) -> None:
+    def __init__(self, hasher: Hasher, worker: DriveWorker, settle: float, selection: Selection) -> None:
         self.is_hashing = False
         self._hasher = hasher
         self._store = hasher.store
         self._worker = worker
         self._settle = settle
+        self._selection = selection
         self._found: list[SharedFile] = []
         self._gone: list[str] = []
+        self._extras: dict[str, set[StoredExtra]] = {}
         self._flushed = time.monotonic()
         self._survey = Survey()
         self._spared: Container[str] = hasher.moves  # paths that stay listed although no file is found there
@@ -96,9 +119,23 @@ class Scanner:
             if not is_within(path, kept):
                 survey.vanished.append(path)
                 self._withdraw(self._store.in_folder(path))
+                self._note_extras(_Folder(path))
                 self._checkpoint()
         self._flush()
         return survey
+
+    def scan_file(self, file: Place) -> Survey:
+        """Scan a file that is shared alone."""
+        folder = _Folder("")
+        cache = {path: each for path, each in self._store.in_folder("").items() if path == file.path}
+        if mount := self._worker.enter(file.local):
+            self._compare([file], cache, folder, mount)
+            if not os.path.lexists(file.local):
+                folder.skipped.note(file, "missing")
+        self._withdraw(cache)
+        self._survey.visited[file] = folder.skipped
+        self._flush()
+        return self._survey
 
     def scan_downloads(
         self,
@@ -117,97 +154,143 @@ class Scanner:
         by_folder = defaultdict(list)
         for place in self._downloaded:
             by_folder[place.parent().path].append(place)
-        for folder in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
-            # Downloads that are listed in the same folder can lie on different drives.
-            places = (
-                place for place in by_folder[folder] if self._worker.enter(place.local) and is_shared(place)
-            )
-            self._compare(folder, places, Skips(), keeps_inodes=False)
+        for path in self._store.folders_under(DOWNLOADS_LABEL) | set(by_folder):
+            cache, folder = self._store.in_folder(path), _Folder(path)
+            self._checkpoint()
+            for place in by_folder[path]:
+                # Downloads that are listed in the same folder can lie on different drives.
+                if (mount := self._worker.enter(place.local)) and is_shared(place):
+                    self._compare([place], cache, folder, mount)
+            self._withdraw(cache)
         self._flush()
         return self._survey
 
-    def _scan_folder(self, folder: Place) -> list[Place]:
-        """Scan a folder's files, and return its subfolders."""
-        skipped = Skips()
+    def _scan_folder(self, place: Place) -> list[Place]:
+        """Scan a folder's files and links, and return its subfolders."""
+        folder, mount = _Folder(place.path), self._worker.enter(place.local)
         files: list[Place] = []
-        folders: list[Place] = []
+        subfolders: list[Place] = []
         try:
-            if (mount := self._worker.enter(folder.local)) is None:
-                skipped.note(folder, "on a drive that does not answer")
-            elif "/" in folder.path and not stat.S_ISDIR(os.lstat(folder.local).st_mode):
+            if self._selection.reason(place, True):
                 return []
+            if mount is None:
+                folder.date = 0
+                folder.skipped.note(place, "on a drive that does not answer")
             else:
-                skipped, files, folders = _list(folder)
+                status = os.lstat(place.local) if "/" in place.path else os.stat(place.local)
+                if not stat.S_ISDIR(status.st_mode):
+                    return []
+                folder.date = date_of(status)
+                files, subfolders = self._list(place, folder)
         except (FileNotFoundError, NotADirectoryError):
             return []
         except OSError:
-            skipped.note(folder, "unreadable")
-        self._survey.visited[folder] = skipped
-        self._compare(folder.path, files, skipped, keeps_inodes=bool(mount and mount.keeps_inodes))
-        return [place for place in folders if _fits(place, skipped)]
-
-    def _compare(self, folder: str, files: Iterable[Place], skipped: Skips, *, keeps_inodes: bool) -> None:
-        cache = self._store.in_folder(folder)
+            folder.skipped.note(place, "unreadable")
+        self._survey.visited[place] = folder.skipped
+        subfolders = [each for each in subfolders if self._can_enter(each, folder.skipped)]
+        cache = self._store.in_folder(place.path)
         self._checkpoint()
+        if mount and self._worker.enter(place.local):
+            self._compare(files, cache, folder, mount)
+        self._withdraw(cache)
+        self._note_extras(folder)
+        return subfolders
+
+    def _list(self, place: Place, folder: _Folder) -> tuple[list[Place], list[Place]]:
+        """Return those of a folder's files and subfolders that are selected, and count the others."""
+        files, subfolders, reason = list[Place](), list[Place](), self._selection.within(place)
+        with os.scandir(place.local) as entries:
+            for entry in entries:
+                if entry.name == PRIVATE_MARKER:
+                    folder.date, folder.skipped = None, Skips().note(place, _HOME)
+                    return [], []
+                child, is_folder = place.child(entry.name), entry.is_dir(follow_symlinks=False)
+                if why := reason(child, is_folder):
+                    folder.skipped.note(child, why)
+                else:
+                    (subfolders if is_folder else files).append(child)
+        return files, subfolders
+
+    def _can_enter(self, subfolder: Place, skipped: Skips) -> bool:
+        """Say whether a subfolder can be shared. If not, count it among the entries that its parent skips."""
+        if not _fits(subfolder, skipped):
+            return False
+        if self._worker.enter(subfolder.local) is None:
+            skipped.note(subfolder, "on a drive that does not answer")
+            return False
+        try:
+            os.lstat(os.path.join(subfolder.local, PRIVATE_MARKER))
+        except (FileNotFoundError, NotADirectoryError):
+            return True
+        except OSError:
+            skipped.note(subfolder, "unreadable")
+        else:
+            skipped.note(subfolder, _HOME)
+        return False
+
+    def _note_extras(self, folder: _Folder) -> None:
+        if (extras := folder.extras()) != self._store.extras_in(folder.path) or folder.path in self._extras:
+            self._extras[folder.path] = extras
+
+    def _compare(self, files: list[Place], cache: dict[str, Cached], folder: _Folder, mount: Mount) -> None:
+        """Share the files, and remove from `cache` those that are shared."""
+        keeps_inodes, executable_bit = self._keeps_inodes(mount), mount.executable_bit
         for place in files:
             try:
                 status, cached = os.lstat(place.local), cache.get(place.path)
-                number = cached[4] if cached and not keeps_inodes else status.st_ino
                 is_as_before = cached == (
                     status.st_size,
                     status.st_mtime_ns,
                     status.st_ctime_ns,
                     True,
-                    number,
+                    cached[4] if cached and not keeps_inodes else status.st_ino,
+                    status.st_mode & executable_bit != 0,
                 )
-                if is_as_before or self._take(place, status, cached, skipped, keeps_inodes=keeps_inodes):
+                if is_as_before or self._take(place, status, cached, folder, mount):
                     cache.pop(place.path, None)
             except ChangedError:
                 self._survey.unsettled.add(place)
-                skipped.note(place, "still being written")
+                folder.skipped.note(place, _UNSETTLED)
             except FileNotFoundError:
                 pass
             except OSError:
-                skipped.note(place, "unreadable")
-        self._withdraw(cache)
+                folder.skipped.note(place, "unreadable")
+
+    def _keeps_inodes(self, mount: Mount) -> bool:
+        return mount.keeps_inodes and not self._downloaded
 
     def _withdraw(self, missing: Mapping[str, Cached]) -> None:
-        self._gone += [
-            path for path, (*_, present, _) in missing.items() if present and path not in self._spared
-        ]
+        self._gone += [path for path, cached in missing.items() if cached[3] and path not in self._spared]
 
     def _take(
-        self,
-        place: Place,
-        status: os.stat_result,
-        cached: Cached | None,
-        skipped: Skips,
-        *,
-        keeps_inodes: bool,
+        self, place: Place, status: os.stat_result, cached: Cached | None, folder: _Folder, mount: Mount
     ) -> bool:
-        """Share one file, hashing it only if no cached hashes fit, and say whether it is shared."""
+        """Share one file, hashing it only if no cached hashes fit, and say whether it is shared as a file."""
         self._checkpoint()
-        stamp, number = Stamp.of(status), inode(status)
+        stamp, number, keeps_inodes = Stamp.of(status), inode(status), self._keeps_inodes(mount)
+        if not _fits(place, folder.skipped) or self._edited.get(place) == stamp:
+            return False
+        if stat.S_ISLNK(status.st_mode):
+            _take_link(place, status, folder)
+            return False
         if not stat.S_ISREG(status.st_mode):
-            skipped.note(place, "symbolic link" if stat.S_ISLNK(status.st_mode) else "not a regular file")
+            folder.skipped.note(place, "not a regular file")
             return False
         if stamp.size > MAX_FILE_SIZE:
-            skipped.note(place, "larger than 1 TiB")
-            return False
-        if not _fits(place, skipped) or self._edited.get(place) == stamp:
+            folder.skipped.note(place, "larger than 1 TiB")
             return False
         if cached and cached[:3] == stamp and (cached[4] == number or not keeps_inodes):
-            # The file is unchanged. `_compare` missed that because its date or inode is too large for SQLite,
-            # and was stored in shortened form.
-            if cached[3]:
+            # The content is unchanged. Either the file is back, or its details are not stored yet, or its date
+            # or inode is too large for SQLite and was stored in shortened form.
+            if cached[3] and cached[5] == is_executable(status, mount):
                 return True
-            copy = self._store.at_path(place.path)[0]._replace(local=place.local, inode=number)
+            copy = as_found(self._store.at_path(place.path)[0], place, status, mount)
         elif (earlier := self._before_move(place, stamp, number)) is None:
-            copy = self._hash(place, status)
+            copy = self._hash(place, status, folder, mount)
         elif keeps_inodes and earlier.stamp == stamp:
             # The file's folder was moved, since a new file would have a later change time. The hashes are
             # reused now, and a background check reads the file later to confirm them.
-            copy = earlier._replace(path=place.path, local=place.local, confirmed=False)
+            copy = as_found(earlier, place, status, mount)._replace(confirmed=False)
         else:
             # The file may have moved. Until it has been read, it stays listed under its old path, for which
             # the cached hashes are right.
@@ -234,40 +317,40 @@ class Scanner:
                 return copy
         return None
 
-    def _hash(self, place: Place, status: os.stat_result) -> SharedFile:
+    def _hash(self, place: Place, status: os.stat_result, folder: _Folder, mount: Mount) -> SharedFile:
         if 0 <= time.time() - status.st_mtime < self._settle:
             raise ChangedError("written a moment ago")
         self.is_hashing = True
-        return self._hasher.read(place, status, self._checkpoint)
+        if status.st_size > QUICKLY_HASHED and folder.date is not None:
+            # Reading may take long, and meanwhile a downloader must not take the folder for complete.
+            own = StoredExtra(folder.path, folder.date, None, folder.skipped.total() + 1, 1)
+            self._extras[folder.path] = {own, *(e for e in self._store.extras_in(folder.path) if e.link)}
+        return self._hasher.read(place, status, mount, self._checkpoint)
 
     def _checkpoint(self) -> None:
         """Stop if the scan was interrupted. Now and then, store its results to make them searchable."""
         self._hasher.check_wanted()
         if (
-            len(self._found) + len(self._gone) >= MAX_BATCH
+            len(self._found) + len(self._gone) + len(self._extras) >= MAX_BATCH
             or time.monotonic() - self._flushed > _FLUSH_INTERVAL
         ):
             self._flush()
 
     def _flush(self) -> None:
-        found, gone, self._found, self._gone = self._found, self._gone, [], []
-        self._flushed = time.monotonic()
-        if found or gone:
-            self._hasher.apply(found, gone)
+        changes = self._found, self._gone, self._extras
+        self._found, self._gone, self._extras, self._flushed = [], [], {}, time.monotonic()
+        if any(changes):
+            self._hasher.apply(*changes)
 
 
-def _list(folder: Place) -> tuple[Skips, list[Place], list[Place]]:
-    """Return a folder's skipped entries, its files and its subfolders."""
-    skipped, files, folders = Skips(), list[Place](), list[Place]()
-    with os.scandir(folder.local) as entries:
-        for entry in entries:
-            if entry.name == PRIVATE_MARKER:
-                return Skips().note(folder, "a node's home"), [], []
-            if entry.name.startswith("."):
-                skipped.note(folder.child(entry.name), "hidden")
-            else:
-                (folders if entry.is_dir(follow_symlinks=False) else files).append(folder.child(entry.name))
-    return skipped, files, folders
+def _take_link(place: Place, status: os.stat_result, folder: _Folder) -> None:
+    """Publish a link if it is relative and stays inside the share. The link is not followed."""
+    target = os.readlink(place.local).replace(os.sep, "/")
+    fits = is_text(target) and len(target.encode()) <= MAX_LINK_BYTES and not os.path.splitdrive(target)[0]
+    if fits and link_destination(place.path, target) is not None:
+        folder.links.add(StoredExtra(place.path, date_of(status), target))
+    else:
+        folder.skipped.note(place, "symbolic link")
 
 
 def _fits(place: Place, skipped: Skips) -> bool:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from nodekit.tasks import Tasks, wait_for_event
 from p2pnode.drives.monitor import DriveAway, Drives, DriveWorker
 from p2pnode.settings import ShareSettings
+from p2pnode.shares.choosing.selection import Selection
 from p2pnode.shares.places import Place
 from p2pnode.shares.reading import Stamp
 from p2pnode.shares.scanning.hashing import Hasher, Interrupted, Progress
@@ -67,8 +68,9 @@ class Look(NamedTuple):
 class Scans(ABC):
     """Works through the folders that are due, and then checks unconfirmed hashes in the background."""
 
-    def __init__(self, context: ScanContext, root: Place) -> None:
+    def __init__(self, context: ScanContext, root: Place, selection: Selection) -> None:
         self.root = root
+        self.selection = selection
         self.is_read = False  # whether a scan of the whole share has ended since it came online
         self._context = context
         self._loop = asyncio.get_running_loop()
@@ -97,6 +99,16 @@ class Scans(ABC):
         earlier = self._due.get(folder, look)
         self._due[folder] = Look(look.deep or earlier.deep, look.quiet and earlier.quiet)
         self._wake.set()
+
+    def select(self, selection: Selection) -> None:
+        """Scan again with other choices. A running scan is abandoned, so that it adds nothing by the old ones."""
+        self.selection = selection
+        self._interrupt()
+        self.look_at(self.root, Look(deep=True))
+
+    def check_soon(self) -> None:
+        """Start the background checks, for files that were stored without a scan."""
+        self._unconfirmed.set()
 
     def _look_again(self, folder: Place, quiet: bool) -> None:
         self.look_at(folder, Look(quiet=quiet))
@@ -129,7 +141,7 @@ class Scans(ABC):
 
     async def _survey(self, hasher: Hasher, work: Callable[[Scanner], Survey]) -> Survey:
         worker = self._context.drives.worker()
-        self._scanner = scanner = Scanner(hasher, worker, self._context.settings.settle)
+        self._scanner = scanner = Scanner(hasher, worker, self._context.settings.settle, self.selection)
         survey = await worker.start(work, scanner)
         hasher.check_wanted()
         return survey
@@ -154,7 +166,7 @@ class Scans(ABC):
         try:
             with self._context.storing():
                 await self._scan(looks)
-                if self._hasher.has_unconfirmed(self.root.path):
+                if self._hasher.has_checks(self.root.path):
                     self._unconfirmed.set()
         except (DriveAway, Interrupted):
             # The next scan will skip the drive that hangs, or find that the share is offline.
@@ -170,7 +182,7 @@ class Scans(ABC):
             try:
                 async with context.checking[self._drive]:
                     await self._check_some(hasher, worker)
-                if not self._hasher.has_unconfirmed(label):
+                if not self._hasher.has_checks(label):
                     self._unconfirmed.clear()
             except (DriveAway, Interrupted, sqlite3.OperationalError) as error:
                 if hasher is self._hasher:
@@ -201,7 +213,7 @@ class DownloadScans(Scans):
         `downloads` returns the place and file ID of each download. `is_shared` says whether to share one, and
         is called from a thread.
         """
-        super().__init__(context, DOWNLOADS)
+        super().__init__(context, DOWNLOADS, Selection())
         # The paths that were added after the running scan took its list. The scan must not withdraw them.
         self.just_added: set[str] = set()
         self._downloads = downloads

@@ -26,6 +26,8 @@ class Change(NamedTuple):
     is_rewritten: bool = False  # the entry may have different content now
     is_write: bool = False  # the only event was a write to the file
     is_closed: bool = False  # a program that wrote the file has closed it
+    is_new: bool = False  # the entry was created, or moved here
+    is_gone: bool = False  # the entry was deleted, or moved away
 
 
 class Watch(Protocol):

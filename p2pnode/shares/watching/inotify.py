@@ -19,8 +19,9 @@ log = logging.getLogger(__name__)
 # At most this many folders of a share are watched, the shallowest first. Changes in the others show at the
 # next periodic rescan.
 MAX_WATCHED = 20_000
-_REWRITTEN = flags.CREATE | flags.MODIFY | flags.MOVED_TO
-_EVENTS = _REWRITTEN | flags.ATTRIB | flags.CLOSE_WRITE | flags.DELETE | flags.MOVED_FROM | flags.MOVE_SELF
+_NEW, _GONE = flags.CREATE | flags.MOVED_TO, flags.DELETE | flags.MOVED_FROM
+_REWRITTEN = _NEW | flags.MODIFY
+_EVENTS = _REWRITTEN | _GONE | flags.ATTRIB | flags.CLOSE_WRITE | flags.MOVE_SELF
 _MASK = _EVENTS | flags.ONLYDIR | flags.DONT_FOLLOW | flags.EXCL_UNLINK
 
 
@@ -104,10 +105,18 @@ class FolderWatch:
             self._drop(folder)
         if mask & flags.UNMOUNT or (folder == self._root and not name):
             self.on_loss()
-        elif name and not name.startswith("."):
-            is_folder, is_closed = bool(mask & flags.ISDIR), bool(mask & flags.CLOSE_WRITE)
+        elif name:
             self._on_change(
-                Change(folder, name, is_folder, bool(mask & _REWRITTEN), mask == flags.MODIFY, is_closed)
+                Change(
+                    folder,
+                    name,
+                    is_folder=bool(mask & flags.ISDIR),
+                    is_rewritten=bool(mask & _REWRITTEN),
+                    is_write=mask == flags.MODIFY,
+                    is_closed=bool(mask & flags.CLOSE_WRITE),
+                    is_new=bool(mask & _NEW),
+                    is_gone=bool(mask & _GONE),
+                )
             )
 
     async def follow(

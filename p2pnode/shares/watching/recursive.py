@@ -71,7 +71,7 @@ class TreeWatch:
         try:
             for changes in watchfiles.watch(
                 self._root.local,
-                watch_filter=lambda _, path: not os.path.basename(path).startswith("."),
+                watch_filter=self._is_followed,
                 step=_STEP_MS,
                 rust_timeout=_STEP_MS,
                 yield_on_timeout=True,
@@ -90,6 +90,9 @@ class TreeWatch:
             ending.set()
             started.set()
 
+    def _is_followed(self, _kind: watchfiles.Change, path: str) -> bool:
+        return os.path.dirname(path) in self._folders
+
     def _hear(self, changes: set[tuple[watchfiles.Change, str]]) -> None:
         if len(changes) >= _FLOOD:
             self._on_loss()
@@ -98,5 +101,8 @@ class TreeWatch:
                 is_folder, is_write = path in self._folders, kind is watchfiles.Change.modified
                 # A write event on a folder means only that something inside the folder has changed.
                 if not (is_folder and is_write):
-                    is_rewritten = kind is not watchfiles.Change.deleted
-                    self._on_change(Change(folder, os.path.basename(path), is_folder, is_rewritten, is_write))
+                    is_new, is_gone = kind is watchfiles.Change.added, kind is watchfiles.Change.deleted
+                    name = os.path.basename(path)
+                    self._on_change(
+                        Change(folder, name, is_folder, not is_gone, is_write, False, is_new, is_gone)
+                    )

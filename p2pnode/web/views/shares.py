@@ -16,6 +16,7 @@ class ShareView(BaseModel):
     files: int
     size: int
     skipped: dict[str, int]
+    hidden: bool  # whether hidden files are shared
 
 
 def shares(peer: Peer) -> list[ShareView]:
@@ -34,6 +35,7 @@ def shares(peer: Peer) -> list[ShareView]:
                     files=files,
                     size=size,
                     skipped=scans.skipped() if scans else {},
+                    hidden=bool(share and share.hidden),
                 )
             )
     return views

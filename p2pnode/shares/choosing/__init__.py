@@ -1,0 +1,5 @@
+"""Decides which entries of a shared folder are shared.
+
+`selection.py` makes the decision. It leaves out hidden files, the clutter that `clutter.py` lists, and whatever
+the user has excluded with the rules of `rules.py`. `walking.py` counts the files that a selection would share.
+"""
