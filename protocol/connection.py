@@ -45,7 +45,16 @@ _REPORTS = (m.Release, m.Receipts, m.Feedback, m.Notify, m.Contended)
 _REPLIES = (m.Ack, m.Failure, m.Refusal, m.QueryHit, m.Listing, m.Peers, m.RecordUpdate, m.Tickets, m.Probe)
 _FLOODS = (m.Query, m.QueryHit, m.Notify, mesh.RollCall, mesh.Present, mesh.OpinionRequest, mesh.Opinion)
 _VISITS = (m.Browse, m.Listing, mesh.Petition, mesh.Consent, m.Failure)
-_BETWEEN_MEMBERS = (m.Ping, m.Pong, mesh.Proof, mesh.Retraction, *_FLOODS, *_VISITS)
+_BETWEEN_MEMBERS = (
+    m.Ping,
+    m.Pong,
+    mesh.Proof,
+    mesh.Retraction,
+    m.RecentRequest,
+    m.Recent,
+    *_FLOODS,
+    *_VISITS,
+)
 
 # What each side may send in each state, and the state that follows. Bye is always allowed, and closes.
 TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
@@ -54,10 +63,10 @@ TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
     (State.NEW, Side.MEMBER): {m.Hello: State.GREETED, m.BulletinRequest: State.GREETED},
     (State.GREETED, Side.SUPERNODE): {m.Welcome: State.OPEN, m.Bulletin: State.CLOSED},
     (State.OPEN, Side.MEMBER): dict.fromkeys(
-        (m.Ping, m.Pong, *_REQUESTS, *_REPORTS, *_CALLS, *_TRADE_REQUESTS), State.OPEN
+        (m.Ping, m.Pong, m.RecentRequest, *_REQUESTS, *_REPORTS, *_CALLS, *_TRADE_REQUESTS), State.OPEN
     ),
     (State.OPEN, Side.SUPERNODE): dict.fromkeys(
-        (m.Ping, m.Pong, *_REPLIES, *_ANNOUNCEMENTS, *_TRADE_REPLIES), State.OPEN
+        (m.Ping, m.Pong, m.Recent, *_REPLIES, *_ANNOUNCEMENTS, *_TRADE_REPLIES), State.OPEN
     ),
     (State.MEETING, Side.MEMBER): {f.Greeting: State.MET},
     (State.MET, Side.SUPERNODE): {f.Greeting: State.FEDERATED, m.Bulletin: State.CLOSED},

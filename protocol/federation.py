@@ -6,7 +6,7 @@ from pydantic import Field
 
 from protocol import limits
 from protocol.errors import ViolationError
-from protocol.fields import Count, Date, FileSize, MemberId, Seconds, SharePath, Struct, Word
+from protocol.fields import Count, Date, FileId, FileSize, MemberId, Seconds, SharePath, Struct, Word
 from protocol.messages import MESSAGE_TYPES, Message, Want
 from protocol.records import Fact
 
@@ -108,3 +108,10 @@ class Location(Struct):
 class Locations(Message):
     type_code = 0x76
     locations: Annotated[list[Location], Field(max_length=limits.MAX_WANTED_FILES)]
+
+
+class Fetched(Message):
+    """An errand that says which files its member was given tickets for, so that a supernode can tell what is new."""
+
+    type_code = 0x78
+    files: list[FileId]

@@ -6,7 +6,7 @@ MAX_PAYLOAD = 4 << 20
 MAX_HANDSHAKE_PAYLOAD = 128 << 10
 MAX_MAP_KEYS = 64  # the message with the most fields has about twenty
 MAX_BATCH = 1000  # entries in any list
-MAX_VALUES = 100_000  # in one payload, over all its lists and maps; the fullest QueryHit has 35,000
+MAX_VALUES = 100_000  # in one payload, over all its lists and maps; the fullest QueryHit has 52,000
 
 MAX_NAME_BYTES = 64  # the name of a member or network
 MAX_TEXT_CHARS = 1000  # a reason, or a line of explanation
@@ -27,6 +27,11 @@ MAX_TERM_CHARS = 64  # longer words are truncated, both in file names and in que
 MAX_EXTENSIONS = 32
 MAX_RESULTS = 500
 MAX_PROVIDERS = 16  # listed for one result
+MAX_FOLDER_RESULTS = 200  # so that they fit a frame beside the most files
+# A folder with a longer or deeper path is not a result of its own. Its files count towards the folders above it.
+MAX_RESULT_FOLDER_BYTES, MAX_RESULT_FOLDER_DEPTH = 1024, 24
+MAX_OFFSET = 10_000  # a search can be continued this far, since each page costs as much as all before it
+MAX_RECENT = 20  # folders in each list of what is new
 
 MAX_WANTED_FILES = 64  # in one ticket request
 MAX_SOURCES = 8  # tickets for one file in one grant

@@ -56,6 +56,11 @@ def link_destination(path: str, target: str) -> str | None:
     return "/".join(parts)
 
 
+def is_download(path: str) -> bool:
+    """Say whether a file or folder is among the finished downloads that a peer shares by itself."""
+    return path.partition("/")[0] == DOWNLOADS_LABEL
+
+
 def base_name(path: str) -> str:
     return path.rpartition("/")[2]
 

@@ -11,13 +11,14 @@ from protocol.errors import ViolationError
 from protocol.federation import Facts
 from protocol.fields import decode
 from protocol.labels import UNREADABLE_NAME
-from protocol.messages import Bulletin, Message, Peers, QueryHit, Tickets
+from protocol.messages import Bulletin, Message, Peers, QueryHit, Recent, Tickets
 from protocol.trading import PartnerGrant
 
 # For each message that can be salvaged, the lists that are still useful with an entry left out. Listing is
 # not included: it comes from one member, and a download would mistake a partial listing for the whole folder.
 _EXPENDABLE: dict[type[Message], tuple[str, ...]] = {
-    QueryHit: ("results", "providers"),
+    QueryHit: ("results", "folders", "providers"),
+    Recent: ("new", "popular"),
     Peers: ("peers",),
     Facts: ("facts",),
     PartnerGrant: ("sources",),

@@ -24,6 +24,8 @@ from supernode.federation.topology import Topology
 from supernode.handlers.mesh import MeshHandler
 from supernode.handlers.partners import PartnerHandler
 from supernode.handlers.push import PushHandler
+from supernode.handlers.ranking import HitRanker
+from supernode.handlers.recent import RecentHandler
 from supernode.handlers.reports import ReportHandler
 from supernode.handlers.search import SearchHandler
 from supernode.handlers.table import handler_table
@@ -104,18 +106,29 @@ class Supernode:
             credentials, listener.address, self._discovery, ledger, topology, self.bulletins, errands.deliver
         )
         self._push = PushHandler(credentials, listener.address, ledger, roster, errands)
+        mesh, ranker = MeshHandler(credentials.network, ledger, roster, errands), HitRanker(ledger, rng)
+        self._recent = recent = RecentHandler(ledger, catalogue, topology, roster, errands, ranker, mesh)
         tickets = TicketHandler(
-            credentials, ledger, catalogue, roster, standing_sender, borrowers, errands, rng
+            credentials,
+            ledger,
+            catalogue,
+            roster,
+            standing_sender,
+            borrowers,
+            errands,
+            rng,
+            recent.note_grant,
         )
         handlers = handler_table(
             SearchHandler(
-                credentials.id, ledger, catalogue, roster, standing_sender, borrowers, errands, rng
+                credentials.id, ledger, catalogue, roster, standing_sender, borrowers, errands, ranker, recent
             ),
+            recent,
             tickets,
             PartnerHandler(ledger, roster, errands, tickets, rng),
             ReportHandler(credentials.network, ledger, topology, roster, standing_sender, errands),
             self._push,
-            MeshHandler(credentials.network, ledger, roster, errands),
+            mesh,
             standing_sender,
         )
         book = handlers.from_members[m.Receipts]
@@ -156,6 +169,7 @@ class Supernode:
             tasks.spawn(self._sessions.set_aside_the_absent(), "absent members")
             tasks.spawn(self.standing_sender.run(), "standings")
             tasks.spawn(self.borrowers.run(), "borrowers")
+            tasks.spawn(self._recent.run(), "fetches")
             tasks.spawn(self.checks.run(), "spot checks")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")

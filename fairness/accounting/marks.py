@@ -66,6 +66,10 @@ class Marks:
                 lead -= min(opinion.genuine * left, 1.0) / household_size
         return accusers if lead > FORGOTTEN else 0
 
+    def fakes(self, now: float) -> dict[str, int]:
+        """Return the files that are marked, each with the number of its accusers."""
+        return {file: accusers for file in self._accused if (accusers := self.accusers(file, now))}
+
     def prune(self, now: float) -> None:
         """Drop the file opinions that have faded away."""
         tables = self._tables

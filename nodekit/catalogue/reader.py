@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 from blake3 import blake3
 
@@ -13,8 +14,13 @@ from protocol.paths import paths_under
 
 _BETWEEN = "owner = ? AND path > ? AND path < ?"
 
-# An entry's path, file ID and size, and the numbers of all the members that share the same file.
-Found = tuple[str, str, int, list[int]]
+_COPIES_READ = 200  # of one folder or one fake
+_PATHS_READ = 2000  # of one folder, to see which kinds of file it holds
+
+# An entry's path, file ID, size, tags and owner, and the numbers of all the members that share the same file.
+Found = tuple[str, str, int, str | None, int, list[int]]
+# A folder's content, number of files and size, and the owner, path and tags of each folder with that content.
+FoundFolder = tuple[int, int, int, list[tuple[int, str, str | None]]]
 
 
 def short_id(file: str) -> int:
@@ -53,18 +59,18 @@ class EntryReader:
     """Runs queries on one database connection. Only one thread may use it at a time."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+        self.db = db
 
     def close(self) -> None:
-        self._db.close()
+        self.db.close()
 
     def found(self, rows: list[int]) -> list[Found]:
         """Return the entries in `rows`, each with all the providers of its file.
 
         SQLite returns them as one JSON value, because Python would retake the interpreter lock for each row.
         """
-        (text,) = self._db.execute(
-            """SELECT json_group_array(json_array(e.path, file, size, json((
+        (text,) = self.db.execute(
+            """SELECT json_group_array(json_array(e.path, file, size, tags, owner, json((
                    SELECT json_group_array(owner) FROM entries INDEXED BY entries_by_file
                    WHERE short_id = e.short_id AND size = e.size))))
                FROM json_each(?) CROSS JOIN entries e ON row = value""",
@@ -73,14 +79,47 @@ class EntryReader:
         found: list[Found] = json.loads(text)
         return found
 
-    def texts(self, rows: list[int]) -> dict[int, tuple[str, str | None]]:
+    def found_folders(self, rows: list[int]) -> list[FoundFolder]:
+        """Return the folders in `rows`, each with its copies. The folder itself is always among them."""
+        (text,) = self.db.execute(
+            """SELECT json_group_array(json_array(content, files, size, json((
+                   SELECT json_group_array(json_array(owner, path, tags)) FROM (
+                       SELECT f.owner, f.path, f.tags UNION SELECT * FROM (
+                           SELECT owner, path, tags FROM folders INDEXED BY folders_by_content
+                           WHERE content = f.content AND size = f.size AND files = f.files LIMIT ?))))))
+               FROM json_each(?) CROSS JOIN folders f ON row = value""",
+            (_COPIES_READ, json.dumps(rows)),
+        ).fetchone()
+        found: list[FoundFolder] = json.loads(text)
+        return found
+
+    def texts(
+        self, rows: list[int], table: Literal["entries", "folders"] = "entries"
+    ) -> dict[int, tuple[str, str | None]]:
         """Return the path and tags of each of `rows` that exists."""
-        (text,) = self._db.execute(
-            """SELECT json_group_array(json_array(row, e.path, tags))
-               FROM json_each(?) CROSS JOIN entries e ON row = value""",
+        (text,) = self.db.execute(
+            f"""SELECT json_group_array(json_array(row, e.path, tags))
+                FROM json_each(?) CROSS JOIN {table} e ON row = value""",
             (json.dumps(rows),),
         ).fetchone()
         return {row: (path, tags) for row, path, tags in json.loads(text)}
+
+    def folder_tags(self, owner: int, path: str) -> str | None:
+        rows = self.db.execute("SELECT tags FROM folders WHERE owner = ? AND path = ?", (owner, path))
+        return next((tags for (tags,) in rows.fetchall()), None)
+
+    def first_paths(self, owner: int, folder: str) -> list[str]:
+        (text,) = self.db.execute(
+            f"SELECT json_group_array(path) FROM (SELECT path FROM entries WHERE {_BETWEEN} LIMIT ?)",
+            (owner, *paths_under(folder), _PATHS_READ),
+        ).fetchone()
+        paths: list[str] = json.loads(text)
+        return paths
+
+    def places(self, files: Iterable[str]) -> list[tuple[str, int, str]]:
+        """Return the file ID, owner and path of the entries that have one of `files`."""
+        sql = "SELECT file, owner, path FROM entries INDEXED BY entries_by_file WHERE short_id = ? AND file = ? LIMIT ?"
+        return [row for file in files for row in self.db.execute(sql, (short_id(file), file, _COPIES_READ))]
 
     def locate(self, want: Want, folder_owner: int) -> Located:
         """Return the members that have the wanted file, or every file of the wanted bundle.
@@ -92,7 +131,7 @@ class EntryReader:
             if (bundle.id, bundle.size) != (want.file, want.size):
                 return Located([], False)
             sizes = dict(bundle.sizes)
-        rows = self._db.execute(
+        rows = self.db.execute(
             """SELECT owner, coalesce(?5, size), min(e.path), modified, executable,
                       count(DISTINCT CASE WHEN e.path > ?2 AND e.path < ?3 THEN file END)
                FROM json_each(?1) CROSS JOIN entries e ON short_id = json_extract(value, '$[0]')
@@ -114,7 +153,7 @@ class EntryReader:
 
     def shared_by(self, owner: int, files: list[str]) -> set[str]:
         """Return those of `files` that one member lists."""
-        rows = self._db.execute(
+        rows = self.db.execute(
             """SELECT key FROM json_each(?) WHERE EXISTS (SELECT 1 FROM entries INDEXED BY entries_by_file
                WHERE short_id = value AND owner = ? AND file = key)""",
             (json.dumps({file: short_id(file) for file in files}), owner),
@@ -122,7 +161,7 @@ class EntryReader:
         return {file for (file,) in rows}
 
     def _select(self, condition: str, *values: object) -> list[Entry]:
-        rows = self._db.execute(
+        rows = self.db.execute(
             f"SELECT path, file, size, modified, executable FROM entries WHERE {condition}", values
         )
         return [
@@ -145,8 +184,8 @@ class EntryReader:
         start, end = paths_under(request.folder)
         select = "SELECT path, modified, link, left_out, unsettled FROM extras WHERE"
         own = f"{select} owner = ? AND path = ?", (owner, request.folder)
-        rows = [] if request.after else self._db.execute(*own).fetchall()
-        rows += self._db.execute(
+        rows = [] if request.after else self.db.execute(*own).fetchall()
+        rows += self.db.execute(
             f"{select} {_BETWEEN} ORDER BY path LIMIT ?",
             (owner, max(start, request.after or ""), end, MAX_EXTRAS - len(rows)),
         )
@@ -171,7 +210,7 @@ class EntryReader:
                 files += following
                 cursor = following[0].path
                 continue
-            count, size, cursor = self._db.execute(
+            count, size, cursor = self.db.execute(
                 f"SELECT count(*), sum(size), max(path) FROM entries WHERE {_BETWEEN}",
                 (owner, *paths_under(start + name)),
             ).fetchone()

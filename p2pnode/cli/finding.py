@@ -1,5 +1,6 @@
-"""Defines the commands that find members and files."""
+"""Defines the commands that find members, files and what is new."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -7,56 +8,121 @@ import typer
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import print_json, print_table, say, warn
 from nodekit.errors import UsageError
-from nodekit.text import counted, size_text
+from nodekit.text import counted, duration_text, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home
 
 _PROVIDERS_SHOWN = 3
+_FILE_KEYS = ("id", "name", "path", "size", "magnet", "warnings", "number", "providers")
+_FOLDER_KEYS = ("number", "name", "path", "files", "size", "providers")
+_FORGIVEN = "Little or nothing matches exactly, so a typing error was forgiven and similar names are listed."
+_CUT_OFF = "The list is cut off. 'p2pnode search --more' continues it, and these numbers stay valid."
 
 SizeOption = Annotated[str | None, typer.Option(metavar="SIZE", help="Such as 10MB or 2GiB.")]
 
 
 def search(
     words: Annotated[
-        list[str],
-        typer.Argument(metavar="WORD...", help="Words in the file's name or in its folders' names."),
-    ],
+        list[str] | None,
+        typer.Argument(metavar="WORD...", help="Words in a name, in its folders' names or in its tags."),
+    ] = None,
     ext: Annotated[list[str] | None, typer.Option(help="Only this extension. Repeatable.")] = None,
     min_size: SizeOption = None,
     max_size: SizeOption = None,
+    folders: Annotated[bool, typer.Option("--folders", help="List only folders.")] = False,
+    files: Annotated[
+        bool, typer.Option("--files", help="List every file that matches, and no folders.")
+    ] = False,
     limit: Annotated[int, typer.Option(help="How many results to show, up to 500.")] = 100,
+    more: Annotated[bool, typer.Option("--more", help="Continue the latest search.")] = False,
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
     """Search what the other members share.
 
-    All words must match, in any order. The last word may be incomplete. Write -word to exclude a word.
+    All words must match, in any order, and each may be only a beginning. Write -word to exclude a word, and
+    '"two words"' for a phrase. With --ext or a size, no word is needed. --json lists files, unless --folders is
+    given too.
     """
-    if unknown := [word for word in words if word.startswith("--")]:
+    if unknown := [word for word in words or () if word.startswith("--")]:
         raise UsageError(f"search has no option {unknown[0]}; one dash excludes a word")
-    extensions = [part.strip() for given in ext or () for part in given.split(",")]
-    answer = daemon(home).post(
-        "/search",
-        text=" ".join(words),
-        extensions=extensions,
-        min_size=min_size,
-        max_size=max_size,
-        limit=limit,
-    )
-    results = answer["results"]
+    if folders and files:
+        raise UsageError("give either --folders or --files; without them, a search lists both")
+    text = " ".join(words or ())
+    if more:
+        answer = daemon(home).post("/search/more", text=text or None, limit=limit)
+    else:
+        answer = daemon(home).post(
+            "/search",
+            text=text,
+            extensions=[part.strip() for given in ext or () for part in given.split(",")],
+            min_size=min_size,
+            max_size=max_size,
+            limit=limit,
+            kind="folders" if folders else None if files or as_json else "all",
+        )
     if answer["partial"]:
         warn("These results are partial: a supernode did not answer, so its members' files may be missing.")
+    for note in answer["notes"]:
+        warn(note)
     if as_json:
-        print_json([result | {"partial": answer["partial"]} for result in results])
-    elif not results:
-        say("Nothing found among the other members that are online.")
+        _print_json_results(answer, of_folders=folders)
     else:
+        _print_results(answer, is_continued=more)
+
+
+def _print_json_results(answer: dict[str, Any], *, of_folders: bool) -> None:
+    if answer["forgiven"]:
+        warn(_FORGIVEN)
+    if answer["more"]:
+        warn(_CUT_OFF)
+    listed = [{key: each[key] for key in _FOLDER_KEYS} for each in answer["folders"]]
+    if not of_folders:
+        listed += [
+            {key: each[key] for key in _FILE_KEYS}
+            | {"partial": answer["partial"]}
+            | {key: each[key] for key in ("tags", "forgiven") if each[key]}
+            for each in answer["results"]
+        ]
+    print_json(listed)
+
+
+def _print_results(answer: dict[str, Any], *, is_continued: bool) -> None:
+    found = sorted(answer["results"] + answer["folders"], key=lambda each: each["number"])
+    if answer["forgiven"]:
+        say(
+            _FORGIVEN + ("" if all(each["forgiven"] for each in found) else " They are marked [similar]."), ""
+        )
+    if found:
+        is_mixed = not all(each["forgiven"] for each in found)
         rows = [
-            (r["number"], size_text(r["size"]), _providers(r["providers"]), _flagged(r, "path"))
-            for r in results
+            (
+                each["number"],
+                size_text(each["size"]),
+                _providers(each["providers"]),
+                _described(each) + "  [similar]" * (is_mixed and each["forgiven"]) + _warnings(each),
+            )
+            for each in found
         ]
         print_table([">#", ">size", "from", "path"], rows)
-        say("", f"{counted(len(results), 'result')}. Download one with 'p2pnode get NUMBER'.")
+        say("", f"{counted(len(found), 'result')}. Download one with 'p2pnode get NUMBER'.")
+        if answer["folders"]:
+            say("A folder's number fetches all of it. To pick among the files, search with --files.")
+    else:
+        say(
+            "No further results."
+            if is_continued
+            else "Nothing found among the other members that are online."
+        )
+    if answer["more"]:
+        say(_CUT_OFF)
+
+
+def _described(row: dict[str, Any]) -> str:
+    """Return a file's or a folder's path, with its tags unless the path says the same."""
+    path = f"{row['path']}/  ({counted(row['files'], 'file')})" if "files" in row else row["path"]
+    words = re.findall(r"\w+", (row["tags"] or "").casefold())
+    return path if all(word in path.casefold() for word in words) else f"{path}  [{row['tags']}]"
 
 
 def _providers(providers: list[dict[str, Any]]) -> str:
@@ -68,8 +134,42 @@ def _providers(providers: list[dict[str, Any]]) -> str:
     )
 
 
-def _flagged(file: dict[str, Any], key: str) -> str:
-    return str(file[key]) + "".join(f"  [warning: {warning}]" for warning in file["warnings"])
+def _warnings(row: dict[str, Any]) -> str:
+    return "".join(f"  [warning: {warning}]" for warning in row["warnings"])
+
+
+def recent(as_json: JsonFlag = False, home: Home = None) -> None:
+    """List the folders that other members have shared lately, and those that are fetched most."""
+    view = daemon(home).get("/recent?numbered=true")
+    for note in view["notes"]:
+        warn(note)
+    if as_json:
+        print_json(view)
+        return
+    for title, key, header, cell in (
+        ("Shared lately:", "new", ">shared", _age_text),
+        ("Fetched most:", "popular", ">fetched by", _fetchers_text),
+    ):
+        if view[key]:
+            rows = [
+                (row["number"], cell(row), size_text(row["size"]), row["shared_by"], _described(row))
+                for row in view[key]
+            ]
+            say(title)
+            print_table([">#", header, ">size", "from", "folder"], rows)
+            say("")
+    if view["new"] or view["popular"]:
+        say("Download a folder with 'p2pnode get NUMBER'.")
+    elif not view["notes"]:
+        say("Nothing is new among the other members that are online.")
+
+
+def _age_text(folder: dict[str, Any]) -> str:
+    return "just now" if folder["age"] < 120 else f"{duration_text(folder['age'])} ago"
+
+
+def _fetchers_text(folder: dict[str, Any]) -> str:
+    return counted(folder["fetchers"], "member")
 
 
 def peers(as_json: JsonFlag = False, home: Home = None) -> None:
@@ -128,9 +228,9 @@ def browse(
         rows = [
             (size_text(each["size"]), f"{each['files']:,}", each["path"] + "/") for each in view["folders"]
         ]
-        rows += [(size_text(file["size"]), "", _flagged(file, "path")) for file in view["files"]]
+        rows += [(size_text(file["size"]), "", file["path"] + _warnings(file)) for file in view["files"]]
         print_table([">size", ">files", "path"], rows)
         say("", f"Download a folder or a file with 'p2pnode get {peer}:PATH'.")
 
 
-COMMANDS = (peers, browse)
+COMMANDS = (recent, peers, browse)

@@ -5,23 +5,27 @@ needed.
 """
 
 import asyncio
+import contextlib
 import logging
 import sqlite3
+import time
 from pathlib import Path
 
+from nodekit.catalogue.pages import Page
 from nodekit.catalogue.store import Catalogue
 from nodekit.errors import NotYetError, UserError
 from nodekit.storage.home import make_private_folder
 from nodekit.tasks import Tasks
 from nodekit.worker import Worker
 from p2pnode.shares.library import Library
-from protocol.messages import Browse, Entry, Listing, Query, ShareUpdate, Want
+from protocol.messages import Browse, Entry, Listing, Query, Recent, ShareUpdate, Want
 
 log = logging.getLogger(__name__)
 
 # Seconds that an answer waits for indexing to finish. A large catalogue is searched while it still fills.
 _CATCHING_UP = 0.5
 _OPENING = 5.0
+_MAX_TASKS = 256  # further fetches go uncounted while so many wait for the catalogue
 
 
 class MeshCatalogue:
@@ -45,15 +49,27 @@ class MeshCatalogue:
             self._catalogue.close()
 
     async def search(self, query: Query) -> list[Entry]:
-        """Return the shared files that match. Raises ValueError for a query with no words."""
-        catalogue = await self._current()
+        """Return the shared files that match a query without options. Raises ValueError for a bad query."""
         if query.file is None:
-            return [
-                Entry(path=path, file=file, size=size)
-                for path, file, size, _ in await catalogue.search(query, ())
-            ]
-        (located,) = await catalogue.locate([Want(file=query.file)])
+            return [Entry(**row.fields(self._id, detailed=False)) for row in (await self.page(query)).files]
+        (located,) = await (await self._current()).locate([Want(file=query.file)])
         return [Entry(path=each.path, file=query.file, size=each.size) for each in located.holdings]
+
+    async def page(self, query: Query) -> Page:
+        return await (await self._current()).search(query, ())
+
+    async def recent(self, own_name: str) -> Recent:
+        return await (await self._current()).recent(lambda _: own_name, {})
+
+    def note_fetched(self, member: str, file: str) -> None:
+        """Count a member that this peer has agreed to send a file to."""
+
+        async def note() -> None:
+            with contextlib.suppress(UserError, sqlite3.OperationalError):
+                await (await self._current()).note_fetched(member, [file])
+
+        if len(self._tasks) < _MAX_TASKS:
+            self._tasks.spawn(note(), "count a fetch")
 
     async def browse(self, request: Browse) -> Listing:
         catalogue, shares = await self._current(), self._library.folders.by_label.keys()
@@ -86,11 +102,14 @@ class MeshCatalogue:
         whole = library.folders.by_label.keys() - library.rescans.unread
         try:
             catalogue = self._catalogue or await self._worker.run(self._open)
+            # A catalogue that was not kept up cannot know when the files were shared that it has missed.
+            shared_before = time.time() if self._revision is None else None
             if self._revision is None:
                 await catalogue.update(self._id, ShareUpdate(reset=True))
                 await self._worker.run(library.store.begin_mesh_copy)
             while update := await self._worker.run(library.store.take_mesh_changes, library.offers):
-                await catalogue.update(self._id, update)
+                copies = library.finished.among([entry.file for entry in update.added])
+                await catalogue.update(self._id, update, shared_before=shared_before, copies=copies)
             self._revision, self._whole = revision, whole
         except (UserError, OSError, sqlite3.OperationalError) as error:
             log.warning("cannot index the shares for the mesh: %s", error)

@@ -40,7 +40,7 @@ from p2pnode.uplink.standing import OwnRecord
 from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import MESH_SERVICE
 from protocol.mesh import HostsRequest, OpinionRequest, Retraction, RollCall
-from protocol.messages import Contact, Pong, Query, Welcome
+from protocol.messages import Contact, Pong, Query, RecentRequest, Welcome
 from protocol.seals import Seals
 
 MEMBERS = "_p2pnode-mesh._tcp.local."
@@ -96,9 +96,12 @@ class Mesh:
         granting = Granting(
             credentials, seals, mode, handshake, library, tickets, reports, reciprocity, records
         )
-        self._serving = serving = Serving(own_id, mode, uplink, handshake, library, self._catalogue, granting)
+        self._serving = serving = Serving(
+            own_id, mode, uplink, handshake, floods, library, self._catalogue, granting
+        )
         floods.responders = {
             Query: serving.query,
+            RecentRequest: serving.recent,
             RollCall: serving.roll_call,
             OpinionRequest: reciprocity.opinion,
             Retraction: self._take_retraction,

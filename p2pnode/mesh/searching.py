@@ -1,12 +1,17 @@
 """Searches, lists members and browses folders on the mesh, and returns the same messages as a supernode."""
 
+import asyncio
 import time
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
 
+from nodekit.catalogue.pages import Row, merged, page_of
+from nodekit.catalogue.recent import NEW_PLACES, merged_recent
 from nodekit.errors import UserError, reason
 from nodekit.net.link import as_error
-from p2pnode.mesh.links.floods import Floods
+from p2pnode.mesh.links.floods import Answer, Floods
 from p2pnode.mesh.links.hosts import Hosts
 from p2pnode.mesh.links.visits import Visits, ask
 from p2pnode.uplink.link import Disconnected
@@ -17,21 +22,28 @@ from protocol.messages import (
     Browse,
     Entry,
     Failure,
+    FolderResult,
     Listing,
+    Outcome,
     Peers,
     PeersRequest,
     Presence,
     Provider,
     Query,
     QueryHit,
+    Recent,
+    RecentRequest,
     Result,
+    Sealed,
     Want,
 )
-from protocol.names import Terms
 
 MAX_FILES_KEPT = 10_000  # files whose providers are remembered
 _OFFERS_HOLD = 300.0  # seconds
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # before the mesh is asked for the same file again
+_RECENT_HOLDS = 1.0  # seconds, so that opening a page again and again does not flood the mesh
+
+Found = TypeVar("Found", Result, FolderResult)
 
 
 class Alone(Disconnected):
@@ -52,6 +64,19 @@ class _Known(NamedTuple):
     pause: float
 
 
+def _own_part(author: str, hit: QueryHit, limit: int) -> QueryHit:
+    """Return a hit as it counts: for its author alone, whichever providers it lists, and within the limit."""
+
+    def own(rows: list[Found]) -> list[Found]:
+        if not rows:
+            return []
+        provider = Provider(id=author, name=rows[0].providers[0].name, authenticity=0.0)
+        return [each.model_copy(update={"owner": author, "providers": [provider]}) for each in rows[:limit]]
+
+    outcome = hit.outcome and hit.outcome.model_copy(update={"folders": own(hit.outcome.folders)})
+    return hit.model_copy(update={"results": own(hit.results), "outcome": outcome})
+
+
 class Searching:
     def __init__(self, floods: Floods, visits: Visits, hosts: Hosts) -> None:
         self._floods = floods
@@ -59,43 +84,80 @@ class Searching:
         self._hosts = hosts
         self._present: dict[str, Present] = {}
         self._offers: dict[str, _Known] = {}  # by file
+        self._recent, self._recent_until = Recent(new=[], popular=[]), float("-inf")
 
-    async def _flood(self, query: Query) -> dict[tuple[str, int], list[Offer]]:
+    async def _gather(self, request: Sealed, kind: type[Answer]) -> tuple[bytes, dict[str, Answer]]:
         if not await self._floods.wait_for_link():
             raise Alone("no other member can be reached")
-        guid, hits = await self._floods.gather(query, QueryHit)
+        return await self._floods.gather(request, kind)
+
+    async def _flood(self, query: Query) -> tuple[dict[str, QueryHit], dict[tuple[str, int], list[Offer]]]:
+        """Return each member's hit, and the offers of each file and size."""
+        guid, answers = await self._gather(query, QueryHit)
+        hits = {provider: _own_part(provider, hit, query.limit) for provider, hit in answers.items()}
         found: defaultdict[tuple[str, int], dict[str, Offer]] = defaultdict(dict)
-        for provider, hit in hits.items():  # a hit counts only for its author, whichever providers it lists
-            for result in hit.results[: query.limit]:
+        for provider, hit in hits.items():
+            for result in hit.results:
                 offer = Offer(provider, result.providers[0].name, hit.addresses or [], result, guid)
                 found[result.file, result.size].setdefault(provider, offer)
-        return {key: list(offers.values()) for key, offers in found.items()}
+        return hits, {key: list(offers.values()) for key, offers in found.items()}
 
     async def query(self, query: Query) -> QueryHit:
-        """Search the mesh, and return one result for each file, by relevance and then by most providers."""
-        terms, ranked = Terms.parse(query.text), []
-        for offers in (await self._flood(query)).values():
-            relevance, path = max((terms.relevance(each.entry.path), each.entry.path) for each in offers)
-            ranked.append((-relevance, -len(offers), path, offers))
-        results, by_file = [], defaultdict[str, list[Offer]](list)
-        for _, _, path, offers in sorted(ranked, key=lambda row: row[:3])[: query.limit]:
-            entry = offers[0].entry
-            by_file[entry.file] += offers
-            providers = [Provider(id=each.provider, name=each.name, authenticity=0.0) for each in offers]
-            results.append(
-                Result(path=path, file=entry.file, size=entry.size, providers=providers[:MAX_PROVIDERS])
-            )
-        for file, offers in by_file.items():
+        """Search the mesh, and return one result for each content, by relevance and then by most providers.
+
+        The answer does not travel, so it can hold more results than a message may. The asker keeps them for
+        the next page.
+        """
+        hits, offers = await self._flood(query)
+        page = await asyncio.to_thread(lambda: merged([page_of(hit, query) for hit in hits.values()], query))
+        providers = {
+            member: found.providers[0]
+            for member, hit in hits.items()
+            for found in hit.results[:1] or (hit.outcome.folders[:1] if hit.outcome else ())
+        }
+
+        def ranked(rows: list[Row]) -> Iterator[dict[str, Any]]:
+            for row in sorted(rows, key=lambda row: (row.fit, -len(row.providers), min(row.paths.values()))):
+                fields = row.fields(min(row.paths, key=row.paths.__getitem__), detailed=True)
+                yield fields | {"providers": [providers[member] for member in row.providers[:MAX_PROVIDERS]]}
+
+        kept = query.limit if query.options is None else MAX_FILES_KEPT
+        results = [Result(**fields) for fields in islice(ranked(page.files), kept)]
+        folders = [FolderResult(**fields) for fields in islice(ranked(page.folders), kept)]
+        by_file = defaultdict[str, list[Offer]](list)
+        for result in results:
+            by_file[result.file] += offers[result.file, result.size]
+        for file, some in reversed(by_file.items()):  # the best are remembered longest
             # A search by words misses providers that have the file under another name, so a search by file ID
             # may follow without a pause.
-            self._remember(file, offers, pause=0.0)
-        return QueryHit(results=results)
+            self._remember(file, some, pause=0.0)
+        page = page._replace(outdated=page.outdated or self._floods.has_outdated_neighbour)
+        outcome = Outcome(**page.outcome(), folders=[]).model_copy(update={"folders": folders})
+        return QueryHit(results=[], outcome=outcome).model_copy(update={"results": results})
+
+    async def recent(self) -> Recent:
+        """Ask every member what it has shared lately, and which of its folders it was asked for most."""
+        if time.monotonic() > self._recent_until:
+            _, answers = await self._gather(RecentRequest(), Recent)
+            own = [
+                Recent(
+                    new=[each for each in answer.new if each.owner == member][:NEW_PLACES],
+                    popular=[each for each in answer.popular if each.owner == member],
+                )
+                for member, answer in answers.items()
+            ]
+            partial = self._floods.has_outdated_neighbour or any(each.partial for each in answers.values())
+            self._recent, self._recent_until = (
+                merged_recent(own, partial=partial),
+                time.monotonic() + _RECENT_HOLDS,
+            )
+        return self._recent
 
     async def offers(self, want: Want, *, afresh: bool = False) -> list[Offer]:
         """Return the providers of a file. The mesh is flooded only if no recent search has the answer."""
         offers, when, pause = self._offers.get(want.file) or _Known([], float("-inf"), _FIRST_PAUSE)
         if time.monotonic() - when > (_OFFERS_HOLD if offers and not afresh else pause):
-            found = await self._flood(Query(text="", file=want.file))
+            _, found = await self._flood(Query(text="", file=want.file))
             offers = [each for (file, _), some in found.items() if file == want.file for each in some]
             self._remember(want.file, offers, min(2 * (pause or _FIRST_PAUSE), _LONGEST_PAUSE))
         return [each for each in offers if want.size in (None, each.entry.size)]

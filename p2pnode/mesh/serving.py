@@ -8,14 +8,28 @@ from nodekit.errors import UserError
 from nodekit.net.link import as_failure
 from nodekit.pacing import Pacer
 from p2pnode.mesh.catalogue import MeshCatalogue
+from p2pnode.mesh.links.floods import Floods
 from p2pnode.mesh.links.handshake import Handshake, MemberLink
 from p2pnode.mesh.mode import Mode
 from p2pnode.mesh.permits.granting import Granting
 from p2pnode.shares.library import Library
 from p2pnode.uplink.link import Uplink
 from protocol.errors import ViolationError
-from protocol.mesh import Inquiry, Petition, Present, RollCall
-from protocol.messages import Ack, Browse, Message, Provider, Query, QueryHit, Result
+from protocol.mesh import Consent, Inquiry, Petition, Present, RollCall
+from protocol.messages import (
+    Ack,
+    Browse,
+    FolderResult,
+    Message,
+    Outcome,
+    Provider,
+    Query,
+    QueryHit,
+    Recent,
+    RecentRequest,
+    Result,
+)
+from protocol.permits import Permit
 
 MAX_VISITS = 256
 MAX_VISITS_PER_MEMBER = 4
@@ -29,6 +43,7 @@ class Serving:
         mode: Mode,
         uplink: Uplink,
         handshake: Handshake,
+        floods: Floods,
         library: Library,
         catalogue: MeshCatalogue,
         granting: Granting,
@@ -37,6 +52,7 @@ class Serving:
         self._mode = mode
         self._uplink = uplink
         self._handshake = handshake
+        self._floods = floods
         self._library = library
         self._catalogue = catalogue
         self._granting = granting
@@ -53,11 +69,32 @@ class Serving:
 
     async def query(self, asker: str, query: Query) -> QueryHit | None:
         with contextlib.suppress(ValueError, UserError, OSError, sqlite3.OperationalError):
-            if entries := await self._catalogue.search(query):
+            results, outcome = await self._find(query)
+            if results or (outcome and outcome.folders):
                 await self._require_approval(asker)
-                own = [Provider(id=self._id, name=self._handshake.name, authenticity=0.0)]
-                results = [Result(**dict(entry), providers=own) for entry in entries]
-                return QueryHit(results=results, addresses=self._handshake.addresses)
+                return QueryHit(results=results, outcome=outcome, addresses=self._handshake.addresses)
+        return None
+
+    async def _find(self, query: Query) -> tuple[list[Result], Outcome | None]:
+        own = [Provider(id=self._id, name=self._handshake.name, authenticity=0.0)]
+        if query.options is None or query.file:
+            # The way back may lead through the first release, for which a field that it lacks breaks the seal.
+            entries = await self._catalogue.search(query)
+            return [
+                Result(path=each.path, file=each.file, size=each.size, providers=own) for each in entries
+            ], None
+        page = await self._catalogue.page(query)
+        results = [Result(**row.fields(self._id, detailed=True), providers=own) for row in page.files]
+        folders = [FolderResult(**row.fields(self._id, detailed=True), providers=own) for row in page.folders]
+        page = page._replace(outdated=self._floods.has_outdated_neighbour)
+        return results, Outcome(**page.outcome(), folders=folders)
+
+    async def recent(self, asker: str, _request: RecentRequest) -> Recent | None:
+        with contextlib.suppress(UserError, OSError, sqlite3.OperationalError):
+            recent = await self._catalogue.recent(self._handshake.name)
+            if recent.new or recent.popular:
+                await self._require_approval(asker)
+                return recent.model_copy(update={"partial": self._floods.has_outdated_neighbour})
         return None
 
     async def roll_call(self, _asker: str, _request: RollCall) -> Present:
@@ -86,7 +123,10 @@ class Serving:
 
     async def _reply(self, member: str, request: Message) -> Message:
         if isinstance(request, Petition):
-            return await self._granting.petition(member, request)
+            reply = await self._granting.petition(member, request)
+            if isinstance(reply, Consent):
+                self._catalogue.note_fetched(member, Permit.unpack(request.permit.body).file)
+            return reply
         if not isinstance(request, Browse):
             raise ViolationError(f"a visitor sent {type(request).__name__}")
         try:

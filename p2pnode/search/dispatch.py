@@ -7,15 +7,32 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import TypeVar
 
+from nodekit.catalogue.pages import pattern_of
+from nodekit.errors import UserError
 from p2pnode.mesh.mesh import Mesh
 from p2pnode.mesh.permits.requesting import NeedsTicket
 from p2pnode.mesh.searching import Alone
 from p2pnode.uplink.grants import Grants
 from p2pnode.uplink.link import Disconnected, Uplink
-from protocol.messages import Browse, Grant, Listing, Peers, PeersRequest, Query, QueryHit, Want
+from protocol.messages import (
+    Browse,
+    Grant,
+    Listing,
+    Peers,
+    PeersRequest,
+    Query,
+    QueryHit,
+    Recent,
+    RecentRequest,
+    Want,
+    Welcome,
+)
+from protocol.messages.searching import FINDING
 from protocol.records import Ticket
 
 Reply = TypeVar("Reply")
+
+_OUTDATED = "your supernode runs an earlier release"
 
 
 class Dispatcher:
@@ -26,6 +43,11 @@ class Dispatcher:
         self._mode = mesh.mode
         self._uplink = uplink
         self._grants = grants
+        self._is_outdated = False  # whether the latest supernode lacks the capability `finding`
+        uplink.while_connected.append(self._note_capabilities)
+
+    async def _note_capabilities(self, welcome: Welcome) -> None:
+        self._is_outdated = FINDING not in welcome.capabilities
 
     @property
     def on_mesh(self) -> bool:
@@ -59,9 +81,20 @@ class Dispatcher:
             ) from error
 
     async def query(self, query: Query) -> QueryHit:
-        return await self._supernode_or_mesh(
-            partial(self._uplink.request, query, QueryHit), partial(self._mesh.searching.query, query)
-        )
+        async def by_supernode() -> QueryHit:
+            if self._is_outdated and pattern_of(query).is_empty:
+                raise UserError(f"{_OUTDATED}, which needs at least one word to look for")
+            return await self._uplink.request(query, QueryHit)
+
+        return await self._supernode_or_mesh(by_supernode, partial(self._mesh.searching.query, query))
+
+    async def recent(self) -> Recent:
+        async def by_supernode() -> Recent:
+            if self._is_outdated:  # it would not answer at all
+                raise UserError(f"{_OUTDATED}, which does not keep track of it")
+            return await self._uplink.request(RecentRequest(), Recent)
+
+        return await self._supernode_or_mesh(by_supernode, self._mesh.searching.recent)
 
     async def peers(self, request: PeersRequest) -> Peers:
         return await self._supernode_or_mesh(

@@ -1,8 +1,14 @@
-"""Asks the supernode, or the mesh, who is online and what they share."""
+"""Asks the supernode, or the mesh, who is online, what they share and what is new."""
 
+from collections.abc import Sequence
+from itertools import count
+
+from nodekit.catalogue.pages import pattern_of
 from nodekit.errors import UsageError, UserError
 from nodekit.lookup import find_member
 from p2pnode.search.dispatch import Dispatcher
+from p2pnode.search.results import Batch, Results
+from p2pnode.uplink.link import Disconnected
 from protocol.files import is_file_id
 from protocol.limits import MAX_SHARED_FILES
 from protocol.magnet import Magnet
@@ -13,13 +19,17 @@ from protocol.messages import (
     PeersRequest,
     Presence,
     Query,
+    Recent,
     Result,
     Subfolder,
 )
-from protocol.names import Terms
+from protocol.messages.searching import SharedFolder
 from protocol.paths import base_name, check_folder
 
 _MAX_PAGES = 2 * MAX_SHARED_FILES // 1000  # no honest listing has this many pages
+_SEARCHES_KEPT = 8  # that can be continued, so that a page and a command do not disturb each other
+_UNHEARD = "A supernode did not answer, or runs an earlier release, so its members' folders are missing."
+_UNHEARD_ON_THE_MESH = "Members that run an earlier release cannot say what is new, nor pass the question on."
 
 
 class NoSuchFolder(UserError):
@@ -27,19 +37,61 @@ class NoSuchFolder(UserError):
 
 
 class Finder:
+    """Remembers the latest searches. Numbers refer to the list that was shown last."""
+
     def __init__(self, dispatcher: Dispatcher) -> None:
         self.partial = False  # whether some supernode's members are missing from the latest search
         self._dispatcher = dispatcher
-        self._latest: list[Result] = []
+        self._latest: Sequence[Result | SharedFolder] = []
+        self._searches: dict[int, Results] = {}  # by number, the latest last
+        self._numbers = count(1)
 
     async def search(self, query: Query) -> list[Result]:
+        """Return the files on the first page of a search."""
+        return [each for each in (await self.begin(query)).rows.values() if isinstance(each, Result)]
+
+    async def begin(self, query: Query) -> Batch:
         try:
-            Terms.parse(query.text)
+            pattern_of(query)
         except ValueError as error:
             raise UsageError(str(error)) from error
-        hit = await self._dispatcher.query(query)
-        self._latest, self.partial = hit.results, hit.partial
-        return self._latest
+        results = Results(next(self._numbers), query, self._dispatcher)
+        return self._shown(results, await results.first())
+
+    async def more(self, search: int | None, limit: int, text: str | None = None) -> Batch:
+        """Continue the search with this number, or else the latest, whose words must then be `text` if it is given."""
+        results = self._searches.get(next(reversed(self._searches), 0) if search is None else search)
+        if results is None:
+            raise UsageError("there is no such search to continue, or it is too old; search again")
+        if text is not None and text != results.query.text:
+            raise UsageError(
+                f"only the latest search can be continued, and it was for {results.query.text!r}"
+            )
+        return self._shown(results, await results.further(limit))
+
+    def _shown(self, results: Results, batch: Batch) -> Batch:
+        self._searches.pop(results.number, None)
+        self._searches[results.number] = results
+        if len(self._searches) > _SEARCHES_KEPT:
+            del self._searches[next(iter(self._searches))]
+        self._latest, self.partial = results.shown, batch.partial
+        return batch
+
+    async def recent(self, *, numbered: bool) -> tuple[Recent, list[str]]:
+        """Return what is new, and notes on what is missing. With `numbered`, numbers then refer to its rows."""
+        try:
+            recent = await self._dispatcher.recent()
+            notes = [_UNHEARD_ON_THE_MESH if self._dispatcher.on_mesh else _UNHEARD] * recent.partial
+        except Disconnected:
+            raise
+        except UserError as error:
+            recent, notes = (
+                Recent(new=[], popular=[], partial=True),
+                [f"What is new cannot be shown: {error}."],
+            )
+        if numbered:
+            self._latest = [*recent.new, *recent.popular]
+        return recent, notes
 
     async def peers(self) -> list[Presence]:
         peers: list[Presence] = []
@@ -84,15 +136,30 @@ class Finder:
                 return Magnet.parse(text)
             except ValueError as error:
                 raise UsageError(str(error)) from error
-        if text.isascii() and text.isdigit():
-            if len(text) > 9 or not 1 <= int(text) <= len(self._latest):
-                raise UsageError(f"the latest search has no result {text}; run 'p2pnode search' first")
-            return _link(self._latest[int(text) - 1])
+        if numbered := self._numbered(text):
+            return _link(numbered) if isinstance(numbered, Result) else None
         if is_file_id(file := text.lower()):
-            return next((_link(result) for result in self._latest if result.file == file), Magnet(file))
+            results = (each for each in self._latest if isinstance(each, Result))
+            return next((_link(result) for result in results if result.file == file), Magnet(file))
         if file.startswith("b3:") and set(file[3:]) <= set("0123456789abcdef") and len(file) > 10:
             raise UsageError("a file's ID is b3: and 64 hex digits; this one is cut short or too long")
         return None
+
+    def folder_result(self, text: str) -> FolderRef | None:
+        """Return the folder that a number of the latest list names, or None for a file's number or other text."""
+        numbered = self._numbered(text)
+        return (
+            FolderRef(member=numbered.owner, path=numbered.path)
+            if isinstance(numbered, SharedFolder)
+            else None
+        )
+
+    def _numbered(self, text: str) -> Result | SharedFolder | None:
+        if not (text.isascii() and text.isdigit()):
+            return None
+        if len(text) > 9 or not 1 <= int(text) <= len(self._latest):
+            raise UsageError(f"the latest search has no result {text}; run 'p2pnode search' first")
+        return self._latest[int(text) - 1]
 
 
 def _link(result: Result) -> Magnet:

@@ -1,6 +1,7 @@
 """Defines the routes that describe the peer itself, and those that search and browse what others share."""
 
 import time
+from typing import Literal
 
 from pydantic import Field
 
@@ -14,15 +15,26 @@ from p2pnode.web.views import finding, mesh, node
 from p2pnode.web.views.standing import StandingView, own_standing
 from protocol import limits
 from protocol.fields import Word
-from protocol.messages import Query
+from protocol.messages import Position, Query, SearchOptions
 
 
 class SearchRequest(Request):
-    text: str = Field(max_length=limits.MAX_QUERY_CHARS)
+    text: str = Field(default="", max_length=limits.MAX_QUERY_CHARS)
     min_size: Size | None = None
     max_size: Size | None = None
     extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
     limit: int = Field(default=100, ge=1, le=limits.MAX_RESULTS)
+    kind: Literal["files", "folders", "all"] = "files"
+
+
+class MoreRequest(Request):
+    id: int | None = None
+    text: str | None = None
+    limit: int = Field(default=100, ge=1, le=limits.MAX_RESULTS)
+
+
+class RecentQuery(Request):
+    numbered: bool = False
 
 
 class BrowseRequest(Request):
@@ -88,20 +100,43 @@ class PeerApi:
 
     @route("POST", "/search")
     async def search(self, body: SearchRequest) -> finding.SearchView:
-        """Search what the other members share.
+        """Search what the other members share, by words, by filters or by both.
 
-        Each search counts as one request, which can be refused only in a network that does not lend.
+        With the kind `all`, the files that a folder among the results stands for are left out. Each search counts
+        as one request, which can be refused only in a network that does not lend.
         """
         sizes = [
             size if size is None else min(int(size), limits.MAX_FILE_SIZE)
             for size in (body.min_size, body.max_size)
         ]
+        has_words = any(word[0] != "-" for word in body.text.split())
+        kind = "files" if body.kind == "all" and not has_words else body.kind
+        start = Position(files=None if kind == "folders" else 0, folders=None if kind == "files" else 0)
         query = Query(
-            text=body.text, min_size=sizes[0], max_size=sizes[1], extensions=body.extensions, limit=body.limit
+            text=body.text,
+            min_size=sizes[0],
+            max_size=sizes[1],
+            extensions=body.extensions,
+            limit=body.limit,
+            options=SearchOptions(start=start, forgiving=True, grouped=kind == "all"),
         )
-        results = await self._peer.finder.search(query)
-        numbered = [finding.result(number, result) for number, result in enumerate(results, 1)]
-        return finding.SearchView(results=numbered, partial=self._peer.finder.partial)
+        return finding.search(await self._peer.finder.begin(query))
+
+    @route("POST", "/search/more")
+    async def more(self, body: MoreRequest) -> finding.SearchView:
+        """Return the next rows of a search that was cut off. Earlier rows keep their numbers.
+
+        Without `id`, the latest search is continued. If `text` is given, it must be that search's.
+        """
+        return finding.search(await self._peer.finder.more(body.id, body.limit, body.text))
+
+    @route("GET", "/recent")
+    async def recent(self, query: RecentQuery) -> finding.RecentView:
+        """List the folders that members have shared lately, and those that are fetched most.
+
+        This never counts as a request. With `numbered`, a download's number then refers to these rows.
+        """
+        return finding.recent(*await self._peer.finder.recent(numbered=query.numbered))
 
     @route("POST", "/browse")
     async def browse(self, body: BrowseRequest) -> finding.FolderView:

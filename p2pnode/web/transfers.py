@@ -236,7 +236,9 @@ class TransfersApi:
         """Say whether a download is what its name promised."""
         link = self._peer.finder.file(body.target.strip())
         if link is None:
-            raise UsageError(f"{body.target!r} is not a file ID, a result's number or a magnet link")
+            raise UsageError(
+                f"{body.target!r} is not a file ID, a file's number in a search or a magnet link"
+            )
         transfers = self._peer.rate(link.file, is_fake=body.rating == "fake")
         return views.Rated(id=link.file, transfers=transfers, delivered=await self._peer.reports.flush())
 

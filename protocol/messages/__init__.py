@@ -4,7 +4,7 @@ Each message is an immutable model with a `type_code`, and all of them can be im
 
 - `base` has the base classes, and `link` has the messages that any link carries.
 - `membership` covers joining a network and connecting to a supernode.
-- `shares` covers publishing and browsing, and `searching` covers queries.
+- `shares` covers publishing and browsing, and `searching` covers queries and what is new.
 - `tickets` covers the requests before a transfer, and `reports` covers what both ends report about it.
 - `standing` covers a member's scores, and refusals.
 """
@@ -23,7 +23,21 @@ from protocol.messages.membership import (
     Welcome,
 )
 from protocol.messages.reports import Contended, Delivery, Feedback, Rating, Receipts, Release
-from protocol.messages.searching import Notify, PackedHit, Provider, Query, QueryHit, Result
+from protocol.messages.searching import (
+    FolderResult,
+    Notify,
+    Outcome,
+    PackedHit,
+    Position,
+    Provider,
+    Query,
+    QueryHit,
+    Recent,
+    RecentFolder,
+    RecentRequest,
+    Result,
+    SearchOptions,
+)
 from protocol.messages.shares import (
     Browse,
     Entry,
@@ -65,17 +79,20 @@ __all__ = [
     "Failure",
     "Feedback",
     "FolderRef",
+    "FolderResult",
     "Grant",
     "Hello",
     "Join",
     "Listing",
     "Message",
     "Notify",
+    "Outcome",
     "PackedHit",
     "Peers",
     "PeersRequest",
     "Ping",
     "Pong",
+    "Position",
     "Presence",
     "Probe",
     "ProbeRequest",
@@ -86,6 +103,9 @@ __all__ = [
     "QueryHit",
     "Rating",
     "Receipts",
+    "Recent",
+    "RecentFolder",
+    "RecentRequest",
     "RecordRequest",
     "RecordUpdate",
     "Refusal",
@@ -94,6 +114,7 @@ __all__ = [
     "Root",
     "RootRequest",
     "Sealed",
+    "SearchOptions",
     "ShareUpdate",
     "Source",
     "Standing",

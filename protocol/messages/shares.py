@@ -22,6 +22,9 @@ from protocol.messages.base import Message
 # A supernode names this capability in Welcome to say that it stores dates, executable bits, tags and extras.
 DETAILS = "details"
 
+# The artist, album and title of an audio file, on one line.
+Tags = Annotated[str, Field(max_length=limits.MAX_TAG_CHARS, pattern=r"^[^\x00-\x1f]*$")]
+
 
 def _check_link(target: str) -> str:
     if not 0 < len(target.encode()) <= limits.MAX_LINK_BYTES:
@@ -39,8 +42,7 @@ class Entry(Struct):
     size: FileSize
     modified: Date | None = None
     executable: bool | None = None
-    # The artist, album and title of an audio file, on one line.
-    tags: Annotated[str, Field(max_length=limits.MAX_TAG_CHARS, pattern=r"^[^\x00-\x1f]*$")] | None = None
+    tags: Tags | None = None
 
 
 class Extra(Struct):

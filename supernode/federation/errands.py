@@ -71,6 +71,11 @@ class Errands:
             return reply
         raise UserError(reply.reason) if isinstance(reply, Failure) else NoAnswerError()
 
+    @property
+    def others(self) -> list[str]:
+        """Return the other supernodes that can be reached."""
+        return list(self._topology.next_hop)
+
     async def ask_all(self, member: str, request: Message, expected: type[Reply]) -> list[Reply | None]:
         """Ask this supernode and every reachable one. Return their replies, with None for each that failed."""
 

@@ -45,15 +45,20 @@ class MeshHandler:
         return Pong(hosts=hosts, now=self._ledger.now)
 
     async def inquiry(self, _member: str, inquiry: Inquiry) -> Ack:
-        """Tell a provider whether to serve a member, going by that member's chance of service and its cooldown.
+        """Tell a provider whether to serve a member."""
+        self.require_served(inquiry.member)
+        return Ack()
 
-        A refusal is raised as UserError. No record changes, because anybody can ask about anybody.
+    def require_served(self, member: str) -> None:
+        """Raise UserError unless a member may look at shares, going by its chance of service and its cooldown.
+
+        No record changes, because anybody can ask about anybody.
         """
-        ledger, member, now = self._ledger, inquiry.member, self._ledger.now
+        ledger, now = self._ledger, self._ledger.now
         if member not in ledger.members or ledger.is_banned(member):
             raise UserError("the supernode does not serve this member")
         if ledger.community.policy.lends:  # looking is free, and a download needs a ticket
-            return Ack()
+            return
         luck, until = self._luck.get(member, (0.0, 0.0))
         if now >= until:
             luck = self._rng.random()
@@ -63,7 +68,6 @@ class MeshHandler:
             self._luck[member] = luck, now + (_ANSWER_HOLDS if served else ledger.community.rules.cooldown)
         if not served:
             raise UserError("the supernode refuses this member for low contribution")
-        return Ack()
 
     async def pacts(self, member: str, pacts: Pacts) -> Ack:
         """Pass each pact to the supernode that books its downloader's transfers."""

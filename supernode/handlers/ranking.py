@@ -1,14 +1,14 @@
 """Puts a search's results in order, and the providers of each result too."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import itemgetter
 from random import Random
 from typing import Any, NamedTuple
 
+from nodekit.catalogue.pages import Row
 from protocol.labels import wire_name
 from protocol.limits import MAX_PROVIDERS
-from protocol.names import Terms
 from supernode.ledger.ledger import Ledger
 
 # In a network of at least _FEW_MEMBERS, a provider's score is cached for a millisecond for each member, up to
@@ -16,9 +16,11 @@ from supernode.ledger.ledger import Ledger
 _FEW_MEMBERS = 50
 _HOLDS_FOR_EACH, _LONGEST_HOLD = 0.001, 5.0
 
+_FAKES_TRACED = 1000  # the most fakes whose folders are looked up for one request
+
 _PLACE = itemgetter(0)
 
-Hit = dict[str, Any]  # the fields of a Result
+Hit = dict[str, Any]  # the fields of a Result or a FolderResult
 
 
 class ProviderScore(NamedTuple):
@@ -61,48 +63,36 @@ class HitRanker:
             place, distrusted, clock + holds, {"id": member, "name": name, "authenticity": authenticity}
         )
 
-    def ranked(self, terms: Terms, found: Iterable[tuple[str, str, int, list[ProviderScore]]]) -> list[Hit]:
+    def ranked(
+        self,
+        rows: Iterable[Row],
+        scores: Mapping[str, ProviderScore],
+        fake_folders: Mapping[tuple[str, str], int],
+        *,
+        detailed: bool,
+    ) -> list[Hit]:
         """Return the hits in order of relevance, and then of their best provider.
 
-        Files whose best provider is distrusted come after the others, and files that are rated fake come
-        last.
+        Those whose best provider is distrusted come after the others, and those that are rated fake come last.
+        Only the providers in `scores` are listed. `detailed` is as in `Row.fields`.
         """
         accusers_of, now, ranked = self._ledger.community.marks.accusers, self._ledger.now, []
-        for path, file, size, scores in found:
-            if scores:
-                scores.sort(key=_PLACE)
-                accusers, providers = (
-                    accusers_of(file, now),
-                    [score.fields for score in scores[:MAX_PROVIDERS]],
-                )
-                hit = {
-                    "path": path,
-                    "file": file,
-                    "size": size,
-                    "providers": providers,
-                    "rated_fake": accusers,
-                }
-                ranked.append(
-                    ((accusers > 0, scores[0].distrusted, -terms.relevance(path), scores[0].place, path), hit)
-                )
+        for row in rows:
+            best = sorted([scores[each] for each in set(row.providers) if each in scores], key=_PLACE)
+            owner = next((member for each in best if (member := each.fields["id"]) in row.paths), None)
+            if not best or (owner is None and row.files is not None):
+                continue
+            hit = row.fields(owner or best[0].fields["id"], detailed=detailed)
+            hit["providers"] = [each.fields for each in best[:MAX_PROVIDERS]]
+            hit["rated_fake"] = accusers = (
+                accusers_of(hit["file"], now)
+                if row.files is None
+                else fake_folders.get((hit["owner"], hit["path"]), 0)
+            )
+            ranked.append(((accusers > 0, best[0].distrusted, row.fit, best[0].place, hit["path"]), hit))
         return [hit for _, hit in sorted(ranked, key=_PLACE)]
 
-    def merged(self, asker: str, terms: Terms, hits: Iterable[Hit]) -> list[Hit]:
-        """Merge several supernodes' hits into one ranked hit for each file, under its most relevant path."""
-        files: dict[tuple[str, int], tuple[list[str], set[str]]] = {}
-        for hit in hits:
-            paths, providers = files.setdefault((hit["file"], hit["size"]), ([], set()))
-            paths.append(hit["path"])
-            providers.update(each["id"] for each in hit["providers"] if each["id"] in self._ledger.members)
-        scores = self.scores(
-            asker, sorted({member for _, providers in files.values() for member in providers})
-        )
-        found = (
-            (
-                max(paths, key=lambda path: (terms.relevance(path), path)),
-                *content,
-                [scores[each] for each in providers if each in scores],
-            )
-            for content, (paths, providers) in files.items()
-        )
-        return self.ranked(terms, found)
+    def fakes(self) -> dict[str, int]:
+        """Return the files that are rated fake, each with the number of its accusers."""
+        fakes = self._ledger.community.marks.fakes(self._ledger.now)
+        return dict(sorted(fakes.items(), key=lambda each: -each[1])[:_FAKES_TRACED])

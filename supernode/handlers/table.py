@@ -8,13 +8,14 @@ this supernode has, and pass nothing on.
 from typing import NamedTuple
 
 from protocol import messages as m
-from protocol.federation import Locate
+from protocol.federation import Fetched, Locate
 from protocol.mesh import HostsRequest, Inquiry, Pacts
 from protocol.trading import PartnerRequest, StandingsRequest
 from supernode.federation.errands import Handler
 from supernode.handlers.mesh import MeshHandler
 from supernode.handlers.partners import PartnerHandler
 from supernode.handlers.push import PushHandler
+from supernode.handlers.recent import RecentHandler
 from supernode.handlers.reports import ReportHandler
 from supernode.handlers.search import SearchHandler
 from supernode.handlers.tickets import TicketHandler
@@ -28,6 +29,7 @@ class HandlerTable(NamedTuple):
 
 def handler_table(
     search: SearchHandler,
+    recent: RecentHandler,
     tickets: TicketHandler,
     partners: PartnerHandler,
     reports: ReportHandler,
@@ -42,6 +44,8 @@ def handler_table(
         (m.Query,           search.query,          search.query_here),
         (m.Browse,          search.browse,         search.browse_here),
         (m.PeersRequest,    search.peers,          None),
+        (m.RecentRequest,   recent.request,        recent.list_here),
+        (Fetched,           None,                  recent.fetched_here),
         (m.TicketRequest,   tickets.request,       None),
         (Locate,            None,                  tickets.locate_here),
         (m.Release,         tickets.release,       None),

@@ -7,6 +7,7 @@ each chosen provider. If the listed size is in doubt, the member first gets a pr
 
 import asyncio
 import secrets
+from collections.abc import Callable
 from itertools import groupby
 from random import Random
 
@@ -68,6 +69,7 @@ class TicketHandler:
         borrowers: Borrowers,
         errands: Errands,
         rng: Random,
+        on_grant: Callable[[str, Want], None],
     ) -> None:
         self._credentials = credentials
         self._ledger = ledger
@@ -77,6 +79,7 @@ class TicketHandler:
         self._borrowers = borrowers
         self._errands = errands
         self._rng = rng
+        self._on_grant = on_grant
         self._in_hand: dict[asyncio.Event, str] = {}  # the undecided requests, and their members
 
     async def request(self, member: str, request: TicketRequest) -> Tickets:
@@ -208,6 +211,7 @@ class TicketHandler:
             return Grant(outcome="offline", after_loans=True)
         if not decision.served:
             return Grant(outcome="unknown") if want.bundle and ledger.community.policy.lends else decision
+        self._on_grant(member, want)
         most = 1 if want.bundle else min(want.sources, piece_count(size) or 1)
         chosen = [each for each in ranked if held[each].size == size][:most]
         for provider in () if already_listed else chosen:

@@ -76,6 +76,11 @@ class Roster:
     def last_seen(self, member: str) -> Attachment | None:
         return max(self._visits(member), key=_recency, default=None)
 
+    def last_seen_elsewhere(self, member: str) -> Attachment | None:
+        """Return the member's latest connection to another supernode, at which it listed files."""
+        visits = (each for each in self._visits(member) if each.supernode != self._topology.id)
+        return max((each for each in visits if each.presence.files), key=_recency, default=None)
+
     def booking_supernode(self, member: str) -> str:
         """Return the supernode that books a member's downloads.
 

@@ -24,7 +24,18 @@ from protocol.clones import DUPLICATE
 from protocol.connection import Connection, Envelope, Side
 from protocol.errors import ViolationError
 from protocol.identity import certified_key, issuer_id, key_id
-from protocol.messages import VERSIONS, Browse, Failure, Hello, Message, Query, ShareUpdate, Welcome
+from protocol.messages import (
+    VERSIONS,
+    Browse,
+    Failure,
+    Hello,
+    Message,
+    Query,
+    RecentRequest,
+    ShareUpdate,
+    Welcome,
+)
+from protocol.messages.searching import FINDING
 from protocol.messages.shares import DETAILS
 from protocol.messages.tickets import PREVIEWS
 from supernode.federation.errands import Handler
@@ -45,6 +56,7 @@ _AWAY_IN_INDEX = 60.0  # seconds for which a member's files stay in the search i
 # Limits on the most costly requests, as (requests a second, burst size). Further requests get a Failure.
 RATES: dict[type[Message], tuple[int, int]] = {
     Query: (100, 1000),
+    RecentRequest: (10, 100),
     Browse: (50, 4000),
     ShareUpdate: (50, 4000),
 }
@@ -143,7 +155,7 @@ class Sessions:
             session, summary = Session(member, link, hello), self._catalogue.summary(member)
             welcome = Welcome(
                 version=max(versions),
-                capabilities=[PREVIEWS, DETAILS],
+                capabilities=[PREVIEWS, DETAILS, FINDING],
                 shares_digest=summary.digest,
                 time=max(time.time(), 0.0),
                 retention=self._ledger.community.rules.retention,

@@ -32,6 +32,7 @@ MEMBER_CERTIFICATE = certify(MEMBER.public_key(), "member", SUPERNODE)
 WHO, FILE, TOKEN = key_id(MEMBER.public_key()), EMPTY_FILE_ID, bytes(range(16))
 SIGNED = Signed(body=b"body", signature=bytes(64), certificate=b"certificate")
 ENTRY = {"path": "music/é.flac", "file": FILE, "size": 300}
+FOLDER = {"owner": WHO, "path": "music", "content": 7, "files": 1, "size": 300, "tags": "Dave Brubeck"}
 CONTACT = m.Contact(id=WHO, addresses=["192.168.1.5:6346"])
 PROGRESS = f.Progress(origin="00ff", version=9)
 FACT = Fact(kind="ban", key=WHO, origin="00ff", version=9, at=1.5, value="{}")
@@ -160,6 +161,13 @@ MESSAGES = [
     m.Release(file=FILE, size=300),
     m.Receipts(deliveries=[m.Delivery(ticket=TOKEN, sent=300, receipt=SIGNED)]),
     m.Feedback(ratings=[m.Rating(ticket=TOKEN, verdict="good", received=300, revision=1)]),
+    m.RecentRequest(),
+    m.Recent(
+        new=[m.RecentFolder(**FOLDER, name="alice", age=1.5, latest="é.flac")],
+        popular=[m.RecentFolder(**FOLDER, name="alice", fetchers=2)],
+        partial=True,
+    ),
+    f.Fetched(files=[FILE]),
 ]
 
 BUNDLE = Bundle.of([(FILE, 300)])
@@ -222,6 +230,29 @@ DETAILED = [
     m.Tickets(grants=[m.Grant(outcome="granted", **_COPY)]),
     f.Locations(locations=[f.Location(holdings=[], in_folder=False, others_away=False, **_COPY)]),
     mesh.Consent(signature=bytes(64), **_COPY),
+]
+_FOUND = {"providers": [m.Provider(id=WHO, name="alice", authenticity=0.5)], "forgiven": True}
+_POSITION = m.Position(files=100, folders=0)
+FINDING = [
+    m.RecentRequest(seal=SEAL),
+    m.Recent(new=[], popular=[], seal=SEAL),
+    m.Query(
+        text="brubek",
+        options=m.SearchOptions(
+            start=_POSITION, continued=True, forgiving=True, grouped=True, signature=bytes(64)
+        ),
+        seal=SEAL,
+    ),
+    m.QueryHit(
+        results=[m.Result(**ENTRY, **_FOUND, tags="Dave Brubeck", owner=WHO)],
+        outcome=m.Outcome(
+            folders=[m.FolderResult(**FOLDER, **_FOUND, rated_fake=1)],
+            more=_POSITION,
+            plenty=True,
+            too_deep=True,
+            outdated=True,
+        ),
+    ),
 ]
 PREVIEW_TICKET = RECORDS[0].model_copy(update={"preview": True})
 

@@ -14,6 +14,7 @@ from tests.protocol.samples import (
     DETAILED,
     DRIVES_AWAY,
     FILE,
+    FINDING,
     FULLER,
     LENDING,
     MESSAGES,
@@ -61,7 +62,7 @@ def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
             key
-            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING + DETAILED
+            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING + DETAILED + FINDING
             if type(each) is kind
             for key in msgpack.unpackb(each.pack())
         }
@@ -86,6 +87,7 @@ def test_pinned_signed_bytes(record):
         *(("previews", each) for each in PREVIEWING),
         *(("drives", each) for each in DRIVES_AWAY),
         *(("details", each) for each in DETAILED),
+        *(("finding", each) for each in FINDING),
         *(("lending", each) for each in LENDING),
     ],
 )

@@ -10,6 +10,7 @@ import os
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 from nodekit.net.credentials import Credentials
@@ -107,6 +108,10 @@ class Floods:
             await asyncio.sleep(max(self._settings.patience - oldest, 0))
         return bool(self.neighbours)
 
+    @property
+    def has_outdated_neighbour(self) -> bool:
+        return any(each.is_outdated for each in self.neighbours.values())
+
     def tell_all(self, message: Message) -> None:
         for neighbour in self.neighbours.values():
             neighbour.link.send(message)
@@ -133,8 +138,20 @@ class Floods:
                 neighbour.link.pass_on(envelope)
 
     def _sealed(self, guid: bytes, message: Sealed) -> Envelope:
-        seal = self._seals.make(self._credentials.key, self._credentials.passport, message.content(guid))
-        return Envelope(guid, message.model_copy(update={"seal": seal}), MAX_TTL)
+        seal = partial(self._seals.make, self._credentials.key, self._credentials.passport)
+        added: dict[str, object] = {"seal": seal(message.content(guid))}
+        if isinstance(message, Query) and (options := message.options):
+            added["options"] = options.model_copy(update={"signature": seal(options.content(guid)).signature})
+        return Envelope(guid, message.model_copy(update=added), MAX_TTL)
+
+    def _author(self, guid: bytes, message: Sealed) -> str:
+        """Check a message's seal, and the signature of a Query's options. Raises ViolationError or RevokedError."""
+        if message.seal is None:
+            raise ViolationError(f"{type(message).__name__} has no seal")
+        if isinstance(message, Query) and (options := message.options):
+            signed = message.seal.model_copy(update={"signature": options.signature or b""})
+            self._seals.author(signed, options.content(guid))
+        return self._seals.author(message.seal, message.content(guid))
 
     def flood(self, request: Sealed) -> bytes:
         guid, now = os.urandom(GUID_SIZE), time.monotonic()
@@ -171,10 +188,8 @@ class Floods:
         is_request = type(message) in self.responders
         author = self._authors.way_back(guid) if is_request and self._router.has_seen(guid) else None
         if author is None:
-            if message.seal is None:
-                raise ViolationError(f"{type(message).__name__} has no seal")
             try:
-                author = self._seals.author(message.seal, message.content(guid))
+                author = self._author(guid, message)
             except RevokedError:  # the neighbour may not know of the revocation yet
                 return
         if author in self._blocklist:
@@ -183,7 +198,11 @@ class Floods:
             self._request(neighbour, envelope, author, now)
         elif isinstance(message, Notify):
             self._router.notify(neighbour, envelope, author, message.provider or "", now)
-        elif not isinstance(message, QueryHit) or message.results:
+        elif (
+            not isinstance(message, QueryHit)
+            or message.results
+            or (message.outcome and message.outcome.folders)
+        ):
             is_ours = self._router.answer(
                 neighbour, envelope, author, now, is_hit=isinstance(message, QueryHit)
             )

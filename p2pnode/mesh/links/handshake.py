@@ -24,6 +24,7 @@ from protocol.limits import MAX_ADDRESSES
 from protocol.mesh import Introduction
 from protocol.messages import VERSIONS
 from protocol.messages.base import TOLERANT
+from protocol.messages.searching import FINDING
 
 _DATE = TypeAdapter(float)
 
@@ -50,6 +51,11 @@ class MemberLink:
     @property
     def is_tolerant(self) -> bool:
         return TOLERANT in (self.introduction.capabilities or ())
+
+    @property
+    def is_outdated(self) -> bool:
+        """Say whether the member drops a Query's options, and knows nothing of what is new."""
+        return FINDING not in (self.introduction.capabilities or ())
 
 
 class Handshake:
@@ -102,7 +108,7 @@ class Handshake:
                 epoch=self._tickets.epoch,
                 uptime=self._tickets.uptime,
                 dated=self.dated,
-                capabilities=[TOLERANT],
+                capabilities=[TOLERANT, FINDING],
             )
         )
 

@@ -53,14 +53,14 @@ HEARD_AT = {
         "greeting": "Greeting",
         "federation": "Facts Errand Answer Bulletin",
         "introduction": "Introduction",
-        "neighbour": "Proof RollCall Present OpinionRequest Opinion Retraction",
+        "neighbour": "Proof RollCall Present OpinionRequest Opinion Retraction Recent",
         "visit": "Petition",
         "session visit": "Browse",
-        "session neighbour": "Notify",
+        "session neighbour": "Notify RecentRequest",
         "federation neighbour": "QueryHit",
         "session federation neighbour": "Ping Pong Query",
         "": """Ack Failure Welcome Root Admitted Listing Peers Refusal RecordUpdate Tickets Probe Promotion Progress
-               Locate Locations PartnerGrant PartnerList Standings Consent Bye""",
+               Locate Locations PartnerGrant PartnerList Standings Consent Fetched Bye""",
     }.items()
     for name in names.split()
 }
@@ -71,14 +71,14 @@ TOKEN_ROUTES = {
     for method, paths in {
         "get": """status standing standing/history doctor peers transfers downloads/{number} limits shares events
                   downloads/{number}/progress shares/skipped openapi.json supernode/status supernode/members
-                  supernode/requests supernode/flows supernode/invites""",
+                  supernode/requests supernode/flows supernode/invites recent""",
         "post": """search browse stop downloads downloads/clear downloads/{number}/pause downloads/{number}/resume
                    downloads/{number}/cancel downloads/{number}/files/{file}/link ratings limits shares codes
                    shares/remove/cost ratings/cost downloads/{number}/cancel/cost
                    shares/remove drives/forget shares/rescan supernode/ban supernode/unban supernode/exempt
                    supernode/unexempt supernode/evidence supernode/invites supernode/invites/{invite}/withdraw
                    supernode/promote supernode/revoke supernode/root/export supernode/root/import supernode/backup
-                   supernode/stop""",
+                   supernode/stop search/more""",
     }.items()
     for path in paths.split()
 }

@@ -22,6 +22,9 @@ async def walk_the_peer(api, nodes, peer):
         await api.get(route)
     await api.post("/codes/redeem", **await api.post("/codes"))
     assert (await api.post("/browse", peer="nas", folder="share"))["folders"]
+    assert (await api.get("/recent"))["new"]
+    assert (await api.post("/search", text="share", kind="all", limit=1))["folders"]
+    assert not (await api.post("/search/more"))["more"]
 
     await api.post("/limits", download_limit="10kB")
     (found,) = (await api.post("/search", text="film", min_size="1kB"))["results"]
