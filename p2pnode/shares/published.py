@@ -33,6 +33,7 @@ class Changes(NamedTuple):
     update: ShareUpdate
     digest: bytes
     last_number: int
+    entries: int  # the paths that come, go or get other content, as opposed to those that only get details
 
 
 class Published:
@@ -48,9 +49,19 @@ class Published:
             self._db.execute(MARK + "SELECT path FROM files WHERE file = ?", (file,))
 
     def is_in_step(self, digest: bytes, detailed: bool) -> bool:
-        """Say whether a supernode with this digest has all that was published, in the form that it stores."""
+        """Say whether a supernode with this digest has all that was published, and can store it."""
         with self._lock:
-            return self._digest() == (digest, detailed)
+            published, has_details = self._digest()
+        return digest == published and (detailed or not has_details)
+
+    def begin_details(self) -> None:
+        """Queue the details of everything, if none have been published yet. The files stay listed meanwhile."""
+        with self._lock:
+            digest, has_details = self._digest()
+            if not has_details:
+                with transaction(self._db):
+                    self._db.execute("REPLACE INTO digest VALUES (0, ?, 1)", (digest,))
+                    self._db.execute(MARK + _EVERY_PATH)
 
     def _digest(self) -> tuple[bytes, bool]:
         row = self._db.execute("SELECT digest, detailed FROM digest").fetchone()
@@ -93,7 +104,8 @@ class Published:
             ),
         ]
         update = _update(files, entries, others, extras)
-        return Changes(update, toggle_in_digest(digest, toggled), queued[paths[-1]])
+        count = sum(entries.get(path, ())[:3] != old_entries.get(path, ())[:3] for path in files)
+        return Changes(update, toggle_in_digest(digest, toggled), queued[paths[-1]], count)
 
     def _shared(self, listed: str, offers: Callable[[str], bool], detailed: bool) -> tuple[_Rows, _Rows]:
         """Return the entries and the extras that are now shared at the listed paths."""

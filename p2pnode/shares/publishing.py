@@ -81,12 +81,14 @@ class Publisher:
                     await self._send(ShareUpdate(reset=True), gaps)
                     await self._worker.run(store.forget_published, detailed)
                     in_step = True
+                if detailed:
+                    await self._worker.run(store.begin_details)
                 while changes := await self._worker.run(store.changes, self._offers):
                     update = changes.update
                     if update.added or update.removed or update.extras or update.removed_extras:
                         gaps = gaps.joined(self._gaps())
                         await self._send(update, gaps.joined(told or gaps))
-                        self.sent_entries += len(update.added) + len(update.removed)
+                        self.sent_entries += changes.entries
                     await self._worker.run(store.note_published, changes)
                 if told != gaps:
                     await self._send(ShareUpdate(complete=True), gaps)

@@ -26,7 +26,7 @@ class Status(BaseModel):
     shared_files: int
     shared_bytes: int
     hashed_bytes: int
-    published_entries: int
+    published_entries: int  # files announced or withdrawn since the start; a new date or tag is not counted
     downloads_folder: LocalText
     ui_url: str
     standing: OwnStanding | None
