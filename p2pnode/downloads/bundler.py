@@ -152,7 +152,9 @@ class Bundler:
             async with exchange.connection() as channel:
                 async with asyncio.timeout(patience):
                     await exchange.ask(channel, "content", ticket.size)
-                await channel.in_thread(context.worker, context.settings.stall_timeout, lambda: read(channel))
+                with exchange.holdups.receiving():
+                    stall_timeout = context.settings.stall_timeout
+                    await channel.in_thread(context.worker, stall_timeout, lambda: read(channel))
         except CorruptError as error:
             corrupt = error.size
             self._shunned.add(ticket.provider)

@@ -23,6 +23,7 @@ from p2pnode.drives.monitor import DriveAway
 from p2pnode.playing import desktop, media
 from p2pnode.playing.links import Links, item_of
 from p2pnode.playing.stream import Stream
+from p2pnode.web.views import transfers
 from p2pnode.web.views.text import LocalText
 
 MAX_STREAMS = 64
@@ -135,7 +136,7 @@ class PlayingApi:
             tracks=tracks,
             left_out=len(items) - len(tracks),
             ready=first.known_size is not None,
-            problem="" if items[0].saved else job.problem,
+            problem="" if items[0].saved else transfers.download(self._peer, job).problem,
         )
 
     @property

@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import AsyncIterator
 from http import HTTPStatus
 
 from p2pnode.downloads.context import Context
+from p2pnode.downloads.sources.holdups import Holdup, Holdups
 from p2pnode.transfer.channel import Channel
 from protocol import messages
 from protocol.addresses import Address
@@ -26,6 +28,7 @@ class Exchange:
         self.name = offer.name
         self.ticket = ticket
         self.received = 0
+        self.holdups = Holdups(offer.name)
         self._context = context
         self._bundle = bundle
         self._offer = offer
@@ -34,8 +37,13 @@ class Exchange:
         self._receipt: tuple[int, Signed | None] = 0, None
         self._closing: asyncio.Task[None] | None = None
 
-    def connection(self) -> contextlib.AbstractAsyncContextManager[Channel]:
-        return self._context.connections.to(self.ticket, self._addresses)
+    @contextlib.asynccontextmanager
+    async def connection(self) -> AsyncIterator[Channel]:
+        async with contextlib.AsyncExitStack() as stack:
+            with self.holdups.waiting(Holdup.ANSWER):
+                calling = self._context.connections.to(self.ticket, self._addresses)
+                channel = await stack.enter_async_context(calling)
+            yield channel
 
     def give_feedback(self, corrupt: int, *, complete: bool) -> None:
         """End the exchange, however it went: start closing the ticket, and rate the provider."""
@@ -74,10 +82,14 @@ class Exchange:
     async def _offered(self, channel: Channel, silence: float, status: int = HTTPStatus.OK) -> int:
         """Wait while the provider keeps the request queued, and return the length of its response."""
         deadline = time.monotonic() + TICKET_LIFETIME
-        while (response := Response.parse(await channel.read_head(silence))).status < HTTPStatus.OK:
-            if time.monotonic() > deadline:
-                raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
-            await asyncio.sleep(0.001)  # a stream of interim responses must not block the event loop
+        with self.holdups.waiting(Holdup.ANSWER):
+            response = Response.parse(await channel.read_head(silence))
+        with self.holdups.waiting(Holdup.SLOT):
+            while response.status < HTTPStatus.OK:
+                if time.monotonic() > deadline:
+                    raise Denial(HTTPStatus.SERVICE_UNAVAILABLE)
+                await asyncio.sleep(0.001)  # a stream of interim responses must not block the event loop
+                response = Response.parse(await channel.read_head(silence))
         if response.status != status:
             raise Denial(response.status)
         return response.length

@@ -17,6 +17,7 @@ from nodekit.errors import reason
 from nodekit.tasks import stop, wait_for_event
 from p2pnode.downloads.context import Context
 from p2pnode.downloads.sources.exchange import Exchange
+from p2pnode.downloads.sources.holdups import Holdup
 from p2pnode.downloads.sources.precedence import CHECK_INTERVAL, Lane, Precedence
 from p2pnode.downloads.sources.turns import PARTNER_PATIENCE, Turns
 from p2pnode.transfer.assembly import Assembly, CorruptError
@@ -173,7 +174,8 @@ class Source(Exchange):
         if assembly.picker is None and not await wait_for_event(assembly.listed, PARTNER_PATIENCE):
             raise Denial(HTTPStatus.CONFLICT)
         while not assembly.complete:
-            await precedence.give_way(lane)
+            with self.holdups.waiting(Holdup.PLAYER):
+                await precedence.give_way(lane)
             async with precedence.breakable(lane):
                 if assembly.in_crowd:
                     await self._take_turns(lane, buffer)
@@ -201,7 +203,9 @@ class Source(Exchange):
     async def _stock(self, channel: Channel, part: str) -> Stock:
         pieces = piece_count(self.ticket.size)
         await self.send_request(channel, part)
-        length = await self._offered(channel, self._timeout + MAP_WAIT)
+        # A partner answers a request for its map only when it has more pieces.
+        with self.holdups.waiting(Holdup.PIECES) if part == "map" else contextlib.nullcontext():
+            length = await self._offered(channel, self._timeout + MAP_WAIT)
         if length > Stock.longest(pieces):
             raise ViolationError(f"{length} bytes were offered for a piece map")
         stock = Stock.unpack(await channel.read(length, self._timeout), pieces)
@@ -247,7 +251,8 @@ class Source(Exchange):
                 self._assembly.store(index, piece)
                 loop.call_soon_threadsafe(self._arrived, lane, index)
 
-        await channel.in_thread(context.worker, self._timeout, receive)
+        with self.holdups.receiving():
+            await channel.in_thread(context.worker, self._timeout, receive)
         piece_time = max(time.monotonic() - lane.since, 1e-3) / len(run)
         lane.most = max(1, min(int(_REQUEST_SECONDS / piece_time), 4 * lane.most, self._largest))
         assert self._assembly.picker is not None

@@ -6,6 +6,7 @@ from p2pnode.daemon import Peer
 from p2pnode.downloads.download import Download
 from p2pnode.downloads.folders.placing import expected_path
 from p2pnode.downloads.jobs import Item, Job, State
+from p2pnode.downloads.sources.holdups import why_held_up
 from p2pnode.uploads.tickets import Upload
 from p2pnode.web.views.summary import Summary, summary
 from p2pnode.web.views.text import LocalText
@@ -114,7 +115,7 @@ def download(peer: Peer, job: Job) -> DownloadView:
         sources.setdefault(
             member, SourceView(id=member, name=source.name, received=0)
         ).received += source.received
-    problem = peer.queue.why_waiting(job)
+    problem = peer.queue.why_waiting(job) or why_held_up(each.holdups for each in exchanges)
     return DownloadView(
         id=job.id,
         title=job.title,
