@@ -119,6 +119,7 @@ class Peer:
             drives,
             drives.worker(),
             self.trading,
+            lambda: self.own_record.loans,
         )
         self.queue = Queue(self._context, self.finder, db)
         self._pusher = Pusher(credentials, listening, self._uploads)

@@ -34,4 +34,4 @@ class Context:
     drives: Drives
     worker: Threads  # each download replaces this with the threads of its own drive
     trading: Trading
-    loans: Callable[[], Loans | None] = lambda: None
+    loans: Callable[[], Loans | None]

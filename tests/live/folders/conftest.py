@@ -1,0 +1,26 @@
+import pytest
+
+from tests.harness.meshes import QUICK, is_connected
+from tests.harness.nodes import until
+
+
+class Network:
+    """Starts peers that all use their supernode, or all use the mesh."""
+
+    def __init__(self, nodes, mode):
+        self.nodes, self.on_mesh, self._mode, self._peers = nodes, mode == "mesh", mode, {}
+
+    async def peer(self, name, files=None, *settings):
+        self._peers[name] = await self.nodes.peer(name, files, QUICK, f"search.mode={self._mode}", *settings)
+        if self.on_mesh:
+            await until(lambda: is_connected(list(self._peers.values())), "a mesh")
+        return self._peers[name]
+
+    async def stop(self, name):
+        del self._peers[name]
+        await self.nodes.stop(name)
+
+
+@pytest.fixture(params=["supernode", "mesh"])
+def network(request, nodes):
+    return Network(nodes, request.param)
