@@ -31,7 +31,7 @@ def differences(original, copy):
 
 def pair(lan, folder, mode):
     settings = f"search.mode={mode}", "shares.watch=false"
-    lan.supernode("service.policy=all")
+    lan.supernode()
     alice, bob = lan.peer("alice", None, *settings, wait=False), lan.peer("bob", None, *settings)
     assert alice.ready().run("share", "add", "--hidden", folder).returncode == 0
     wait_until(lambda: bob.api.get("/peers"))
