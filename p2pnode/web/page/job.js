@@ -8,9 +8,11 @@ import { icon } from "../kit/icons.js";
 import { List } from "../kit/list.js";
 import { poll } from "../kit/live.js";
 import { failure, loading, refusal } from "../kit/states.js";
-import { badge, iconButton, meter, table } from "../kit/widgets.js";
+import { badge, fileName, iconButton, meter, table } from "../kit/widgets.js";
 import { copyLinkButton, costOf, rateButton, saveButton } from "./actions.js";
+import { playButton, playFolderButton, showInFolderButton } from "./play.js";
 import { speeds } from "./speeds.js";
+import { differs, fetchAgain, summaryOf } from "./summary.js";
 
 const STATES = {
   running: ["Downloading", "good"],
@@ -23,13 +25,17 @@ const STATES = {
 };
 
 const isRefusal = (job) => job.problem.startsWith("refused");
-const stateOf = (job) =>
-  STATES[job.state === "running" && job.problem ? (isRefusal(job) ? "refused" : "waiting") : job.state];
+
+function stateOf(job) {
+  if (job.state === "done" && differs(job)) return ["Done, with notes", "warn"];
+  return STATES[job.state === "running" && job.problem ? (isRefusal(job) ? "refused" : "waiting") : job.state];
+}
 
 function progressText(job) {
   if (job.problem) return sentence(job.problem.split("\n")[0]);
+  if (job.activity && !job.received) return sentence(job.activity);
   if (job.state === "done")
-    return job.file
+    return job.file && !job.folder
       ? `${size(job.size)}, verified`
       : `${counted(job.file_count, "file")} · ${size(job.size)}, verified`;
   if (job.state === "cancelled")
@@ -46,7 +52,12 @@ function progressText(job) {
     .join(" · ");
 }
 
-function controls(job) {
+/** Return a download's buttons. A phone has room for the lesser ones only in the details. */
+function controls(job, { inDetails = false } = {}) {
+  function lesser(element) {
+    if (element && !inDetails) element.classList.add("wide");
+    return element;
+  }
   const order = (verb) => post(`downloads/${job.id}/${verb}`);
   const loss = `The unfinished files of ${job.title} will be deleted.`;
   const cancel = iconButton("close", "Cancel", async () => {
@@ -55,25 +66,35 @@ function controls(job) {
     if (isHarmless || (await confirm("Cancel this download?", [loss, cost], "Cancel download")))
       await order("cancel");
   });
-  if (job.state === "running") return [iconButton("pause", "Pause", () => order("pause")), cancel];
-  if (job.state === "paused") return [iconButton("play", "Resume", () => order("resume")), cancel];
+  const play = playButton(job) ?? playFolderButton(job);
+  const front = !job.at_front && lesser(iconButton("front", "Move to the front", () => order("front")));
+  const show = lesser(showInFolderButton(job));
+  if (job.state === "running") return [play, front, iconButton("pause", "Pause", () => order("pause")), cancel];
+  if (job.state === "paused") return [play, front, iconButton("play", "Resume", () => order("resume")), cancel];
   if (job.state !== "done")
-    return [iconButton("retry", "Try again", () => order("resume")), job.state !== "cancelled" && cancel];
-  if (!job.file) return iconButton("folder", "Show the files", () => showDetails(job));
-  return [copyLinkButton(job.file), rateButton(job.file, job.title), saveButton(job, job.file)];
+    return [play, show, iconButton("retry", "Try again", () => order("resume")), job.state !== "cancelled" && cancel];
+  if (job.file && !job.folder) {
+    if (inDetails) return null; // the file's own row has them
+    const { file } = job;
+    return [play, show, lesser(copyLinkButton(file)), rateButton(file, job.title), saveButton(job, file)];
+  }
+  if (inDetails) return [play, show];
+  const update = job.folder && lesser(iconButton("retry", "Update", () => fetchAgain(job)));
+  return [play, show, update, iconButton("folder", "Show the files", () => showDetails(job))];
 }
 
 export function jobRow(job) {
   const [label, tone] = job.file?.rated_fake ? ["Rated fake", "bad"] : stateOf(job);
-  const text = progressText(job);
+  const text = [progressText(job), ...(job.summary?.lines ?? [])].join(" · ");
   return [
-    icon(job.file_count > 1 ? "folder" : "file"),
+    icon(job.folder || job.file_count > 1 ? "folder" : "file"),
     h(
       ".progress",
       h(
         ".beside",
-        h("button.link.name.cut", { title: job.title, onclick: () => showDetails(job) }, job.title),
+        fileName(job.title, "button.link", { onclick: () => showDetails(job) }),
         badge(label, tone),
+        job.at_front && badge("At the front"),
       ),
       ["running", "paused"].includes(job.state) &&
         meter(job.size ? job.received / job.size : 0, job.title, tone),
@@ -92,32 +113,42 @@ function fileRow(job, file) {
     icon(file.error ? "warning" : "file"),
     h(
       "div",
-      h(".beside", h(".name.cut", { title: file.path }, name), file.rated_fake && badge("Rated fake", "bad")),
+      h(".beside", fileName(name, "div", { title: file.path }), file.rated_fake && badge("Rated fake", "bad")),
       h("small.cut", { title: note }, note),
     ),
-    h(".actions", copyLinkButton(file), file.arrived && [rateButton(file, name), saveButton(job, file)]),
+    h(
+      ".actions",
+      playButton(job, file),
+      h(".actions.wide", showInFolderButton(job, file)),
+      copyLinkButton(file),
+      file.arrived && [rateButton(file, name), saveButton(job, file)],
+    ),
   ];
 }
 
 function showDetails({ id, title }) {
-  function content({ signal }) {
+  function content({ close, signal }) {
+    let job = null;
     const summary = h(".stack");
     const list = new List({
       label: "Files",
       signal,
-      row: (file) => fileRow({ id }, file),
+      row: (file) => fileRow(job, file),
       key: (file) => file.number,
     });
     list.show([], loading());
     poll(1, signal, async () => {
       try {
-        const job = await get(`downloads/${id}`);
+        job = await get(`downloads/${id}`);
+        const place = job.summary?.folders.length === 1 ? job.summary.folders[0] : job.destination;
         update(
           summary,
           isRefusal(job)
             ? refusal(job.problem)
             : h(".beside", badge(...stateOf(job)), h("span", progressText(job))),
-          h("p.quiet", job.state === "done" ? "Saved in " : "Will be saved in ", h("code", job.destination)),
+          h(".actions", controls(job, { inDetails: true })),
+          h("p.quiet", job.state === "done" ? "Saved in " : "Will be saved in ", h("code", place)),
+          summaryOf(job, close),
           job.sources.length > 0 &&
             table(
               ["From", ">Received"],
