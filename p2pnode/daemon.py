@@ -71,7 +71,9 @@ class Peer:
         self.discovery = Discovery(listening, settings.discovery)
         self.uplink = Uplink(credentials, supernodes, listening, self.discovery, self.hello)
         self.reports = Reports(db, self.uplink)
-        self.library = Library(resources.home, db, settings.shares, drives, self.uplink)
+        self.library = Library(
+            resources.home, db, settings.shares, drives, self.uplink, self.downloads_folder
+        )
         self.mesh = Mesh(
             resources,
             settings,

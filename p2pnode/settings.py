@@ -28,6 +28,7 @@ def _folder_name(value: object) -> object:
 
 class ShareSettings(Section):
     downloads: bool = True
+    clutter: bool = False
     watch: bool = True
     rescan: Duration = Field(default=600.0, gt=0)
     settle: Duration = 1.0

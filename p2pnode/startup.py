@@ -2,7 +2,10 @@
 
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Sequence
+import os
+from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import wait
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +23,14 @@ from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway, Drives
+from p2pnode.drives.threads import in_new_thread
 from p2pnode.embedded import Embedded
 from p2pnode.identity import KEY_NAME
 from p2pnode.settings import PeerSettings
+from p2pnode.shares.choosing.breadth import COUNTING_TIME, breadth_warning
+from p2pnode.shares.choosing.selection import Selection
 from p2pnode.shares.folders import check_shareable
-from p2pnode.state import STATE_FILE
+from p2pnode.state import STATE_FILE, shared_paths
 from p2pnode.uplink.supernodes import Supernodes
 from p2pnode.web.site import peer_site
 from protocol.invites import Invite
@@ -158,8 +164,30 @@ async def _membership(
     return credentials, supernodes
 
 
-def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[Path]) -> None:
-    """Run a peer as this process, until it is told to stop."""
+def _warnings_about(home: Path, shares: list[Path]) -> list[str]:
+    """Return a warning for each home folder or drive that is not shared yet. A drive that hangs gets none."""
+    known = shared_paths(home) if shares else set()
+
+    def look(folder: Path) -> str:
+        local = os.path.realpath(folder)
+        return "" if local in known else breadth_warning(Path(local), Selection(), bool)
+
+    looks = [in_new_thread(partial(look, each), "count") for each in shares if str(each) not in known]
+    done, _ = wait(looks, COUNTING_TIME + 1)
+    return [each.result() for each in looks if each in done and each.result()]
+
+
+def run(
+    home: Path,
+    overrides: list[str],
+    invite_text: str | None,
+    shares: list[Path],
+    confirm: Callable[[str], None] | None = None,
+) -> None:
+    """Run a peer as this process, until it is told to stop.
+
+    `confirm` is called with the warning about each new share that is a home folder or a drive, and may raise.
+    """
     settings = configure(PeerSettings, home, "P2PNODE_", overrides)
     invite: Invite | str | None = invite_text
     if invite_text is not None and (
@@ -170,6 +198,9 @@ def run(home: Path, overrides: list[str], invite_text: str | None, shares: list[
     # starts skip this check, because a missing folder may be a known share whose drive is unplugged.
     for folder in () if (home / STATE_FILE).exists() else shares:
         check_shareable(folder)
+    if confirm:
+        for warning in _warnings_about(home, shares):
+            confirm(warning)
 
     async def main() -> None:
         async with open_node(home, settings, invite=invite, shares=shares) as (peer, embedded, founded):

@@ -1,5 +1,7 @@
 """Defines the peer's database, which holds its shares, queued and finished downloads, and unsent reports."""
 
+import contextlib
+import os
 import sqlite3
 from pathlib import Path
 
@@ -73,3 +75,13 @@ _MIGRATIONS = [
 
 def open_state(home: Path) -> sqlite3.Connection:
     return open_database(home / STATE_FILE, _MIGRATIONS)
+
+
+def shared_paths(home: Path) -> set[str]:
+    """Return the paths that a peer shares, without starting it or changing its database."""
+    address = f"{(home / STATE_FILE).absolute().as_uri()}?mode=ro"
+    try:
+        with contextlib.closing(sqlite3.connect(address, uri=True)) as db:
+            return {os.fsdecode(folder) for (folder,) in db.execute("SELECT folder FROM shares")}
+    except sqlite3.Error:  # there is no database yet, or the start will report its damage
+        return set()

@@ -20,6 +20,11 @@ def confirm_cost(client: Client, route: str, *, yes: bool, **body: object) -> No
         warning = client.post(f"{route}/cost", **body)["warning"]
     except NotOfferedError:  # the running daemon is of an earlier release
         return
+    confirm(warning, yes=yes)
+
+
+def confirm(warning: str, *, yes: bool) -> None:
+    """Print the warning, if there is one. Raises UserError if the user is asked and declines."""
     if not warning:
         return
     warn(warning)

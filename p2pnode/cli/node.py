@@ -1,5 +1,6 @@
 """Defines the commands that start, stop and describe the node itself."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from nodekit.cli.output import absolute, home_folder, print_json, say
 from nodekit.errors import NotOfferedError, UserError
 from nodekit.text import duration_text, size_text
 from p2pnode.cli import PROGRAM, daemon
+from p2pnode.cli.costs import YesFlag, confirm
 from p2pnode.cli.options import Home
 from p2pnode.cli.status import show_status
 
@@ -20,7 +22,7 @@ def run(
     # Folders are taken as strings. The parser would check a Path on disk, and block if its drive hangs.
     share: Annotated[
         list[str] | None,
-        typer.Option(metavar="DIR", help="A folder to share from now on. Repeatable."),
+        typer.Option(metavar="DIR", help="A folder or file to share from now on. Repeatable."),
     ] = None,
     join: Annotated[
         str | None, typer.Option(metavar="INVITE", help="An invite, or the name of an open network.")
@@ -32,6 +34,7 @@ def run(
     listen: options.ListenOption = None,
     ui: options.UiOption = None,
     overrides: options.SetOption = None,
+    yes: YesFlag = False,
     home: Home = None,
 ) -> None:
     """Run the peer until Ctrl-C.
@@ -46,6 +49,7 @@ def run(
         settings,
         join,
         [absolute(Path(folder)) for folder in share or ()],
+        partial(confirm, yes=yes),
     )
 
 

@@ -82,6 +82,7 @@ class Queue:
         if link := self._finder.file(target):
             title, items = title or link.name or link.file, [Item(0, link.file, link.size, link.name)]
             items[0].executable = self._was_executable(link.file)
+            details.follows = details.follows or self._finder.sole_place(target)
         elif folder := self._finder.folder_result(target):
             title = title or folder.path
         elif ":" in target:

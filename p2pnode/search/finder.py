@@ -145,6 +145,13 @@ class Finder:
             raise UsageError("a file's ID is b3: and 64 hex digits; this one is cut short or too long")
         return None
 
+    def sole_place(self, text: str) -> str:
+        """Return MEMBERID:PATH for the number of a file that only one member provides, and otherwise nothing."""
+        found = self._numbered(text)
+        if isinstance(found, Result) and len(found.providers) == 1:
+            return f"{found.providers[0].id}:{found.path}"
+        return ""
+
     def folder_result(self, text: str) -> FolderRef | None:
         """Return the folder that a number of the latest list names, or None for a file's number or other text."""
         numbered = self._numbered(text)

@@ -5,4 +5,5 @@ that the user chose (`folders.py`) and from finished downloads (`finished.py`). 
 compares them with the database of hashes in `store.py`, and the `watching` package triggers a scan when a
 folder changes. `reading.py` opens and hashes files that may change at any moment. `places.py` pairs each path
 on disk with the path that other members see, which starts with the share's name, or label.
+The `choosing` package decides which entries of a folder are shared, and `exclusions.py` changes its rules.
 """

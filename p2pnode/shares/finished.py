@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from p2pnode.drives.monitor import Drives
 from p2pnode.drives.mounts import is_below
 from p2pnode.shares.places import Place, numbered
 from p2pnode.shares.reading import Hashed
-from p2pnode.shares.store import ABSENT_RETENTION
+from p2pnode.shares.store import ABSENT_RETENTION, SharedFile
 from protocol.paths import DOWNLOADS_LABEL
 
 
@@ -84,6 +84,20 @@ class Finished:
         paths = (f"{DOWNLOADS_LABEL}/{numbered(download.name, number)}" for number in count(1))
         rows = ((os.fsencode(download.local), path, download.content.file, download.job) for path in paths)
         return next((path, job) for row in rows for path, job in self._db.execute(sql, row).fetchall())
+
+    def move(self, moves: Mapping[Place, SharedFile]) -> list[Place]:
+        """Record where downloads lie now, and return the old places of those that nothing has replaced since."""
+        sql = "UPDATE OR IGNORE finished SET local = ?, missing_since = NULL WHERE local = ? AND file = ?"
+        if not moves:
+            return []
+        with transaction(self._db):
+            return [
+                old
+                for old, copy in moves.items()
+                if self._db.execute(
+                    sql, (os.fsencode(copy.local), os.fsencode(old.local), copy.file)
+                ).rowcount
+            ]
 
     async def forget_missing(self, drives: Drives) -> None:
         """Forget downloads that have been missing for `ABSENT_RETENTION` seconds.

@@ -11,11 +11,16 @@ from pathlib import Path
 from nodekit.errors import UserError
 from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.settings import ShareSettings
+from p2pnode.shares.choosing.breadth import breadth_warning
+from p2pnode.shares.choosing.rules import Rule
+from p2pnode.shares.choosing.selection import Selection
+from p2pnode.shares.exclusions import Exclusions, Outcome, Target
 from p2pnode.shares.finished import Finished, Saved
 from p2pnode.shares.folders import Folders, Share, check_shareable
 from p2pnode.shares.places import Place, readable_name
 from p2pnode.shares.publishing import Gaps, Publisher
 from p2pnode.shares.reading import Stamp
+from p2pnode.shares.scanning.download_scans import DownloadScans
 from p2pnode.shares.scanning.hashing import as_found
 from p2pnode.shares.scanning.rescans import Rescans
 from p2pnode.shares.scanning.scans import ScanContext
@@ -28,13 +33,22 @@ _RESOLVING_TIME = 1.0  # seconds that a removal waits for a drive to say where a
 
 class Library:
     def __init__(
-        self, home: Path, db: sqlite3.Connection, settings: ShareSettings, drives: Drives, uplink: Uplink
+        self,
+        home: Path,
+        db: sqlite3.Connection,
+        settings: ShareSettings,
+        drives: Drives,
+        uplink: Uplink,
+        download_folder: Path,
     ) -> None:
         self.store = ShareStore(home)
-        self.folders = Folders(db)
+        self.folders = Folders(db, clutter=settings.clutter)
         self.finished = Finished(db)
         context = ScanContext(self.store, drives, settings, self._changed)
-        self.rescans = Rescans(context, self.folders, self.finished, self._is_shared_alone)
+        selection = Selection.for_downloads(self.folders.rules)
+        downloads = DownloadScans(context, selection, self.finished, download_folder, self._is_shared_alone)
+        self.rescans = Rescans(context, self.folders, self.finished, downloads)
+        self.exclusions = Exclusions(self.folders, self.finished, self.rescans)
         self.revision = 0  # rises with every change to what is offered
         self._totals: dict[str, tuple[int, int]] = {}  # cached by label until the next change
         self._db = db
@@ -57,17 +71,18 @@ class Library:
         return self._publisher.sent_entries
 
     async def add(self, folder: Path, hidden: bool | None = None) -> Share:
-        """Share a folder, with or without its hidden files. If `hidden` is None, an earlier choice stays.
+        """Share a folder, with or without its hidden files, or one file. If `hidden` is None, an earlier choice stays.
 
         Adding a folder that is already shared succeeds even while its drive is away.
         """
         try:
             local = folder if self.folders.at(folder) else await self._drives.resolve(folder)
-            share = self.folders.at(local) or self.folders.add(
-                local, await self._drives.worker(local).start(self._name_for, folder, local)
-            )
+            if (share := self.folders.at(local)) is None:
+                name, is_file = await self._drives.worker(local).start(self._examine, folder, local)
+                share = self.folders.add(local, name, is_file=is_file)
         except DriveAway as away:
             raise UserError(f"cannot share {folder}: {away}") from away
+        self.folders.note_given_name(folder, share)
         if hidden is not None and hidden != share.hidden:
             self.folders.set_hidden(share, hidden)
             self.rescans.select(share)
@@ -75,17 +90,46 @@ class Library:
         self._changed()
         return share
 
-    def _name_for(self, folder: Path, local: Path) -> str:
+    def _examine(self, folder: Path, local: Path) -> tuple[str, bool]:
+        """Return the name for a new share, and whether it is a file."""
         self._drives.require(str(local))
-        check_shareable(folder)
-        return readable_name(str(folder.parent), folder.name) or "root"
+        is_file = check_shareable(folder)
+        return readable_name(str(folder.parent), folder.name) or "root", is_file
 
-    async def remove(self, label: str, folder: Path) -> str:
-        """Stop sharing this folder or, if it is not shared, the share with this label. Return the label."""
-        if not self.folders.at(folder):
+    async def warning_about(self, folder: Path, hidden: bool | None = None) -> str:
+        """Return what the user should know before adding this share, or "" if there is nothing to ask."""
+        with contextlib.suppress(DriveAway, ValueError):
+            local = folder if self.folders.at(folder) else await self._drives.resolve(folder)
+            share, worker = self.folders.at(local), self._drives.worker(local)
+            if share is None or (hidden and not share.hidden):
+                selection = self.folders.selection(Share(Place("", str(local)), hidden=bool(hidden)))
+                return await worker.start(breadth_warning, local, selection, worker.enter)
+        return ""
+
+    async def find(self, target: Target) -> Share | Rule | None:
+        """Return the share that the user means, or else the rule that excludes that part of a share."""
+        folders, paths = self.folders, [target.path]
+        if not folders.at(target.path):
+            given = [each for each in folders.by_given_name(target.path) if folders.at(each)]
             with contextlib.suppress(DriveAway, TimeoutError, ValueError):
-                folder = await asyncio.wait_for(self._drives.resolve(folder), _RESOLVING_TIME)
-        if share := self.folders.at(folder) or self.folders.by_label.get(label):
+                paths = [await asyncio.wait_for(self._drives.resolve(target.path), _RESOLVING_TIME)]
+            if given and paths[0] not in given:  # the link by which the share was added leads elsewhere now
+                paths = given
+        if share := folders.at(paths[0]) or folders.by_label.get(target.text.rstrip("/")):
+            return share
+        if target.text == DOWNLOADS_LABEL:
+            return None
+        return await self.exclusions.path_rule(target) or folders.named_after_link(target.path)
+
+    async def remove(self, label: str, folder: Path) -> str | Outcome:
+        """Stop sharing this folder or, if it is not shared, the share with this label. Return the label.
+
+        If it is only a part of a share, it is excluded, and the outcome of that is returned.
+        """
+        share = await self.find(Target(label, folder))
+        if isinstance(share, Rule):
+            return await self.exclusions.exclude(share)
+        if share:
             self.finished.unshare(share.root.local)
             self.folders.remove(share)
             self.rescans.remove(share)
@@ -150,7 +194,7 @@ class Library:
                 self._drives.mounts.holding(place.local),
             )
             for place, each in self.finished.add(downloads)
-            if self._settings.downloads and not each.in_share and _fits(place)
+            if self._settings.downloads and not each.in_share and self._may_share(place)
         ]
         if shared:
             self.rescans.downloads.just_added.update(each.path for each in shared)
@@ -160,8 +204,11 @@ class Library:
             self._changed()
 
     def _is_shared_alone(self, download: Place) -> bool:
-        """Say whether a download needs its own entry: its path is valid, and no shared folder holds it."""
-        return _fits(download) and not self.folders.holds(download.local)
+        """Say whether a download needs its own entry: it may be shared, and no shared folder holds it."""
+        return self._may_share(download) and not self.folders.holds(download.local)
+
+    def _may_share(self, download: Place) -> bool:
+        return _fits(download) and not self.rescans.downloads.selection.excludes_download(download)
 
     def _changed(self) -> None:
         self.revision += 1

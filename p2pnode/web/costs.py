@@ -1,12 +1,9 @@
-"""Defines the routes that say beforehand what it costs to stop sharing a download that was lent.
+"""Defines the routes that say beforehand what an action costs, such as unsharing a download that was lent.
 
 They change nothing. The supernode names only large loans, so the part of the others that is affected is estimated.
 """
 
-import asyncio
-import contextlib
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
@@ -15,16 +12,16 @@ from nodekit.cli.output import absolute
 from nodekit.text import duration_text, size_text
 from nodekit.web.routes import Request, route
 from p2pnode.daemon import Peer
-from p2pnode.drives.monitor import DriveAway
 from p2pnode.drives.mounts import is_below
-from p2pnode.shares.folders import Share
-from p2pnode.web.shares import ShareRequest
+from p2pnode.shares.choosing.rules import Rule
+from p2pnode.shares.exclusions import Target
+from p2pnode.web.shares import NewShare, RuleRequest, ShareRequest
 from p2pnode.web.views import transfers as transfer_views
+from p2pnode.web.views.text import LocalText
 from protocol.limits import MAX_BUNDLE_BYTES, MAX_PATH_BYTES
 from protocol.messages.standing import Loans, NamedLoan
 from protocol.paths import DOWNLOADS_LABEL
 
-_RESOLVING_TIME = 1.0  # seconds that a drive gets to say where a link leads
 _NO_LOANS = Loans(named=[], unnamed=0)
 
 
@@ -33,11 +30,11 @@ class FileRequest(Request):
 
 
 class Cost(BaseModel):
-    """The bytes that an action would take from the balance. `warning` is empty if there are none."""
+    """The bytes that an action would take from the balance. `warning` is empty if there is nothing to ask."""
 
     size: int = 0
     estimated: bool = False
-    warning: str = ""
+    warning: LocalText = ""
 
 
 class _Stake(NamedTuple):
@@ -54,11 +51,36 @@ class CostsApi:
         await self._peer.refresh_standing()
         return self._peer.own_record.loans or _NO_LOANS
 
+    @route("POST", "/shares/cost")
+    async def sharing(self, body: NewShare) -> Cost:
+        """Warn, with the number of files, if a folder is a home folder or a whole drive."""
+        return Cost(warning=await self._library.warning_about(absolute(body.folder), body.hidden))
+
+    @route("POST", "/shares/exclude/cost")
+    async def excluding(self, body: RuleRequest) -> Cost:
+        """Say what it would cost to exclude a path or a pattern."""
+        return await self._of_exclusion(await self._library.exclusions.rule_for(body.as_target))
+
+    async def _of_exclusion(self, rule: Rule) -> Cost:
+        if (loans := await self._loans()) == _NO_LOANS:
+            return Cost()
+        lost = [place for place, _ in await self._library.exclusions.withdrawn_by(rule)]
+        paths, on_disk = {place.path for place in lost}, {place.local for place in lost}
+
+        def is_lost(file: str) -> bool:
+            copies = self._library.store.copies(file)
+            return bool(copies) and all(copy.path in paths for copy in copies)
+
+        return self._of_unsharing(loans, is_lost, on_disk.__contains__)
+
     @route("POST", "/shares/remove/cost")
     async def unsharing(self, body: ShareRequest) -> Cost:
         """Say what it would cost to stop sharing a folder."""
-        loans, share = await self._loans(), await self._share(absolute(body.folder), body.name)
-        if loans == _NO_LOANS or not (share or (body.name or str(body.folder)) == DOWNLOADS_LABEL):
+        target = Target(body.name or str(body.folder), absolute(body.folder))
+        if isinstance(share := await self._library.find(target), Rule):
+            return await self._of_exclusion(share)
+        loans = await self._loans()
+        if loans == _NO_LOANS or not (share or target.text == DOWNLOADS_LABEL):
             return Cost()
         label = share.root.path if share else DOWNLOADS_LABEL
 
@@ -75,6 +97,12 @@ class CostsApi:
             labels = {copy.path.partition("/")[0] for copy in self._library.store.copies(file)}
             return labels == {label} or (not labels and file in arriving)
 
+        return self._of_unsharing(loans, is_lost, is_inside)
+
+    def _of_unsharing(
+        self, loans: Loans, is_lost: Callable[[str], bool], is_inside: Callable[[str], bool]
+    ) -> Cost:
+        """`is_lost` is asked about file IDs, and `is_inside` about the paths of finished downloads."""
         named = {loan.file for loan in loans.named}
         others = self._library.finished.places() if loans.unnamed else ()
         inside = [is_inside(place.local) for place, file in others if file not in named]
@@ -85,13 +113,6 @@ class CostsApi:
         left = max((loan.left for loan in stake.named), default=0.0)
         wait = f"for another {duration_text(left)} online" if left and not stake.estimate else "for longer"
         return self._cost(stake, "Unsharing", f"It costs nothing if you first keep it shared {wait}.")
-
-    async def _share(self, folder: Path, name: str | None) -> Share | None:
-        folders = self._library.folders
-        if not folders.at(folder):
-            with contextlib.suppress(DriveAway, TimeoutError, ValueError):
-                folder = await asyncio.wait_for(self._peer.drives.resolve(folder), _RESOLVING_TIME)
-        return folders.at(folder) or folders.by_label.get(name or "")
 
     def _arriving(self, is_inside: Callable[[str], bool]) -> set[str]:
         """Return the unfinished files that will be saved in a share, and so would not be shared either."""

@@ -15,7 +15,7 @@ from nodekit.errors import UserError
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.settings import PeerSettings, SearchSettings, ShareSettings, TransferSettings
-from p2pnode.shares.scanning.scans import DOWNLOADS
+from p2pnode.shares.scanning.download_scans import DOWNLOADS
 from p2pnode.startup import open_node
 from p2pnode.uplink.link import Disconnected
 from p2pnode.uplink.standing import Refused

@@ -75,6 +75,7 @@ function morph(old, wanted) {
       old.style.cssText = value; // the content security policy forbids the attribute
     else old.setAttribute(name, value);
   }
+  if (old.type === "checkbox") old.checked = wanted.checked;
   for (const name of HANDLERS) old[name] = wanted[name];
   update(old, ...wanted.childNodes);
 }

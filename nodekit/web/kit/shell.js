@@ -14,7 +14,8 @@ export const address = (view, parameters = {}) =>
 
 /**
  * Sign in and show the page. `views` is `{name: {title, symbol, show}}`, where
- * `show({live, signal, parameters})` returns the view's elements. `decorate` is called once, to fill the
+ * `show({live, signal, parameters})` returns the view's elements. The link to a view that also has
+ * `resumes: true` leads back to where the user left it. `decorate` is called once, to fill the
  * frame's slots and keep them up to date. `prepare`, which is optional, fetches what the views need first.
  */
 export async function start({ program, caption, statusRoute, views, prepare, decorate }) {
@@ -38,6 +39,7 @@ export async function start({ program, caption, statusRoute, views, prepare, dec
   const links = Object.entries(views).map(([name, { title, symbol }]) =>
     h("a", { href: address(name) }, icon(symbol), h("span", title), (slots.counts[name] = h("span.count"))),
   );
+  const lastSeen = {};
   let shown = new AbortController();
 
   function signOut(why = "") {
@@ -63,7 +65,11 @@ export async function start({ program, caption, statusRoute, views, prepare, dec
     const name = Object.hasOwn(views, asked) ? asked : Object.keys(views)[0];
     shown.abort();
     shown = new AbortController();
-    links.forEach((link) => (link.ariaCurrent = link.hash === address(name) ? "page" : null));
+    lastSeen[name] = asked === name ? location.hash : address(name);
+    Object.entries(views).forEach(([each, { resumes }], index) => {
+      links[index].ariaCurrent = each === name ? "page" : null;
+      links[index].hash = (resumes && each !== name && lastSeen[each]) || address(each);
+    });
     document.title = `${views[name].title} · p2pnode`;
     fill(main, views[name].show({ live, signal: shown.signal, parameters: new URLSearchParams(query) }));
     scrollTo(0, 0);

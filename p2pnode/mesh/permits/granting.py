@@ -76,7 +76,8 @@ class Granting:
         self._tickets.permit(permit, signed)
         consent = permit.sign(own.network, own.key).signature
         self._reports.pact(permit.id, Pact(permit=signed, consent=consent))
-        return Consent(signature=consent)
+        modified, executable = self._library.details(copies[0])
+        return Consent(signature=consent, modified=modified, executable=executable)
 
     def _is_current(self, permit: Permit) -> bool:
         """Say whether a permit was made just now, for this run of the peer.

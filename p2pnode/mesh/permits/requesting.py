@@ -32,6 +32,7 @@ class PermitSource(Source):
     """A provider that has agreed to a permit. Unlike a plain Source, this is never sent in a message."""
 
     permit: Permit
+    consent: Consent
 
 
 class NeedsTicket(Disconnected):
@@ -118,8 +119,15 @@ class PermitRequests:
             left = [each for each in left if each not in asked]
             replies = await asyncio.gather(*map(self._petition, asked))
             setbacks += [each for each in replies if isinstance(each, _Setback)]
-            if sources := [each for each in replies if isinstance(each, Source)]:
-                return Grant(outcome="granted", path=entry.path, sources=[*sources])
+            if sources := [each for each in replies if isinstance(each, PermitSource)]:
+                first = sources[0].consent
+                return Grant(
+                    outcome="granted",
+                    path=entry.path,
+                    sources=[*sources],
+                    modified=first.modified,
+                    executable=first.executable,
+                )
         return None
 
     def _preference(self, offer: Offer) -> tuple[float, float]:
@@ -170,7 +178,9 @@ class PermitRequests:
             pact = Pact(permit=signed, consent=reply.signature)
             pact.check_consent(certified_key(host.link.certificate), own.network)
         self._reports.pact(permit.id, pact)
-        return PermitSource(name=theirs.name, addresses=offer.addresses, ticket=signed, permit=permit)
+        return PermitSource(
+            name=theirs.name, addresses=offer.addresses, ticket=signed, permit=permit, consent=reply
+        )
 
     def _notify(self, offer: Offer | None) -> None:
         if offer and offer.query:

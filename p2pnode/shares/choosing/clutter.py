@@ -11,6 +11,7 @@ SYSTEM = "system file"
 THUMBNAILS = "thumbnail cache"
 LOCK = "lock file"
 UNFINISHED = "unfinished download"
+CLUTTER_KINDS = BIN, SYSTEM, THUMBNAILS, LOCK, UNFINISHED
 
 _NAMES_BY_REASON = {
     BIN: [

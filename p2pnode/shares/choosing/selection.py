@@ -40,6 +40,11 @@ class Selection:
         self._clutter = clutter
         self._of_folder = functools.lru_cache(_FOLDERS_REMEMBERED)(self._judge_folder)
 
+    @classmethod
+    def for_downloads(cls, rules: Sequence[Rule]) -> "Selection":
+        """Return the choices for finished downloads. Their owners chose to share them, so only rules apply."""
+        return cls(rules, hidden=True, clutter=True)
+
     def reason(self, entry: Place, is_folder: bool) -> str:
         """Return why an entry is left out, or "" if it is shared. The top of a share is always shared."""
         return self.within(entry.parent())(entry, is_folder) if "/" in entry.path else ""
@@ -98,6 +103,11 @@ class Selection:
 
     def _is_excluded(self, entry: Place, is_folder: bool, rules: list[Rule]) -> bool:
         return next((not rule.include for rule in reversed(rules) if rule.matches(entry, is_folder)), False)
+
+    def excludes_download(self, download: Place) -> bool:
+        return bool(self.rules) and (
+            self.reason(download, False) == EXCLUDED or self.excludes_folder_of(download.local)
+        )
 
     def excludes_folder_of(self, local: str) -> bool:
         """Say whether the last rule that names a folder above this file by its path excludes that folder.

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 CHECKUP_INTERVAL = 5.0  # seconds between two checks that the drive is present
 
 
-class _DriveState(NamedTuple):
+class DriveState(NamedTuple):
     """Identifies the drives and the root folder of a share.
 
     If any field changes, the same paths may lead to other files, and the watches no longer work.
@@ -42,7 +42,7 @@ class FolderScans(Scans):
         self._folders = folders
         self._share = share
         self._watch = watcher.watch(share.root, self._changed, self._lost) if watcher else None
-        self._drive_state: _DriveState | None = None
+        self._drive_state: DriveState | None = None
         self._is_fresh = True  # the drive may have been written to elsewhere since the last scan
         # The scanned folders by path, each with the entries that were skipped in it.
         self._visited: dict[str, tuple[Place, Skips]] = {}
@@ -60,7 +60,7 @@ class FolderScans(Scans):
 
     async def run(self) -> None:
         tasks = Tasks()
-        tasks.spawn(self._check_up(), "share checkup")
+        tasks.spawn(self._check_up_regularly(), "share checkup")
         try:
             await super().run()
         finally:
@@ -70,22 +70,25 @@ class FolderScans(Scans):
 
     # Checking that the drive is present
 
-    async def _check_up(self) -> None:
+    async def _check_up_regularly(self) -> None:
         while True:
             await asyncio.sleep(CHECKUP_INTERVAL)
-            with self._context.storing():
-                await self._is_online()
+            await self._checkup()
+
+    async def _checkup(self) -> None:
+        with self._context.storing():
+            await self._is_online()
 
     async def _is_online(self) -> bool:
-        share = self._share
+        share, kind = self._share, "file" if self._share.is_file else "folder"
         try:
             drive_state = await self._context.drives.worker(self.root.local).start(self._read_drive_state)
         except DriveAway as away:
             self._go_offline(str(away))
         except FileNotFoundError:
-            self._go_offline("the folder is missing")
+            self._go_offline(f"the {kind} is missing")
         except OSError as error:
-            self._go_offline(f"the folder cannot be read ({reason(error)})")
+            self._go_offline(f"the {kind} cannot be read ({reason(error)})")
         else:
             if share.offline:
                 log.info("%s is back", self.root.local)
@@ -98,7 +101,7 @@ class FolderScans(Scans):
                 self._folders.forget_device(share)
         return not share.offline
 
-    def _read_drive_state(self) -> _DriveState:
+    def _read_drive_state(self) -> DriveState:
         drives, local = self._context.drives, self.root.local
         mount = drives.require(local)
         with os.scandir(local) as entries:
@@ -116,7 +119,7 @@ class FolderScans(Scans):
             self._share.device = 0
             drives.require(local)
         inner = frozenset((each, drives.is_hung(each.point)) for each in drives.mounts.below(local))
-        return _DriveState(mount, (status.st_dev, inode(status) if mount.keeps_inodes else 0), inner)
+        return DriveState(mount, (status.st_dev, inode(status) if mount.keeps_inodes else 0), inner)
 
     def _go_offline(self, problem: str) -> None:
         was_online, self._share.problem = not self._share.offline, problem

@@ -2,15 +2,18 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from nodekit.tasks import Tasks
 from p2pnode.drives.monitor import DriveAway
+from p2pnode.shares.choosing.selection import Selection
 from p2pnode.shares.finished import Finished
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import Place
+from p2pnode.shares.scanning.download_scans import DOWNLOADS, DownloadScans
+from p2pnode.shares.scanning.file_scans import FileScans
 from p2pnode.shares.scanning.folder_scans import FolderScans
-from p2pnode.shares.scanning.scans import DOWNLOADS, DownloadScans, Look, ScanContext, Scans
+from p2pnode.shares.scanning.scans import Look, ScanContext, Scans
 from p2pnode.shares.watching import make_watcher
 from protocol.paths import DOWNLOADS_LABEL
 
@@ -18,18 +21,13 @@ _DOWNLOAD_SCAN_INTERVAL = 60.0  # seconds; finished downloads are not watched
 
 
 class Rescans:
-    """Runs one scanning task for each share, and one for the finished downloads.
-
-    `is_shared` says whether a finished download needs its own entry in the store. It is called from a thread.
-    """
+    """Runs one scanning task for each share, and one for the finished downloads."""
 
     def __init__(
-        self, context: ScanContext, folders: Folders, finished: Finished, is_shared: Callable[[Place], bool]
+        self, context: ScanContext, folders: Folders, finished: Finished, downloads: DownloadScans
     ) -> None:
         self.context = context
-        self.downloads = DownloadScans(
-            context, finished.places if context.settings.downloads else tuple, is_shared
-        )
+        self.downloads = downloads
         self.shares: dict[str, FolderScans] = {}  # by label
         self._folders = folders
         self._finished = finished
@@ -60,7 +58,11 @@ class Rescans:
     def add(self, share: Share) -> None:
         label = share.root.path
         if label not in self.shares:
-            self.shares[label] = FolderScans(self.context, self._folders, share, self._watcher)
+            self.shares[label] = (
+                FileScans(self.context, self._folders, share)
+                if share.is_file
+                else FolderScans(self.context, self._folders, share, self._watcher)
+            )
             self._start_scans()
         self.look_at([share.root, DOWNLOADS], Look(deep=True))
 
@@ -68,6 +70,11 @@ class Rescans:
         """Apply the present choices to a share that is being scanned already."""
         if scans := self.shares.get(share.root.path):
             scans.select(self._folders.selection(share))
+
+    def select_all(self) -> None:
+        for share in self._folders.by_label.values():
+            self.select(share)
+        self.downloads.select(Selection.for_downloads(self._folders.rules))
 
     def remove(self, share: Share) -> None:
         if task := self._running.pop(share.root.path, None):

@@ -54,8 +54,6 @@ class Survey:
     visited: dict[Place, Skips] = field(default_factory=dict)  # each folder with its skipped entries
     vanished: list[str] = field(default_factory=list)  # folders that are gone, and their subfolders
     unsettled: set[Place] = field(default_factory=set)  # files that are still being written
-    # Finished downloads that are not where they were saved. They stay listed, since they may have moved.
-    lost: dict[Place, Cached] = field(default_factory=dict)
 
 
 @dataclass
@@ -130,8 +128,6 @@ class Scanner:
         cache = {path: each for path, each in self._store.in_folder("").items() if path == file.path}
         if mount := self._worker.enter(file.local):
             self._compare([file], cache, folder, mount)
-            if not os.path.lexists(file.local):
-                folder.skipped.note(file, "missing")
         self._withdraw(cache)
         self._survey.visited[file] = folder.skipped
         self._flush()

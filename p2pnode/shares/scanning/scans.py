@@ -9,7 +9,7 @@ import logging
 import sqlite3
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,16 +18,13 @@ from p2pnode.drives.monitor import DriveAway, Drives, DriveWorker
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.choosing.selection import Selection
 from p2pnode.shares.places import Place
-from p2pnode.shares.reading import Stamp
 from p2pnode.shares.scanning.hashing import Hasher, Interrupted, Progress
 from p2pnode.shares.scanning.scanner import Scanner, Survey
 from p2pnode.shares.scanning.settling import Settling
 from p2pnode.shares.store import ShareStore
-from protocol.paths import DOWNLOADS_LABEL
 
 log = logging.getLogger(__name__)
 
-DOWNLOADS = Place(DOWNLOADS_LABEL, "")
 _AFTER_FAILURE = 5.0  # seconds
 
 
@@ -197,37 +194,3 @@ class Scans(ABC):
             self.look_at(self.folder_of(file), Look())
         if had_moves and not hasher.moves:
             self._context.on_change()
-
-
-class DownloadScans(Scans):
-    """Scans the finished downloads, which are shared file by file under one label, from any drive."""
-
-    def __init__(
-        self,
-        context: ScanContext,
-        downloads: Callable[[], Iterable[tuple[Place, str]]],
-        is_shared: Callable[[Place], bool],
-    ) -> None:
-        """Set up the scans.
-
-        `downloads` returns the place and file ID of each download. `is_shared` says whether to share one, and
-        is called from a thread.
-        """
-        super().__init__(context, DOWNLOADS, Selection())
-        # The paths that were added after the running scan took its list. The scan must not withdraw them.
-        self.just_added: set[str] = set()
-        self._downloads = downloads
-        self._is_shared = is_shared
-        self._edited: dict[Place, Stamp] = {}
-
-    def folder_of(self, file: Place) -> Place:
-        return DOWNLOADS
-
-    async def _scan(self, looks: dict[Place, Look]) -> None:
-        self.just_added.clear()
-        files = self._downloads()
-        survey = await self._survey(
-            self._hasher,
-            lambda scanner: scanner.scan_downloads(files, self._is_shared, self.just_added, self._edited),
-        )
-        self._settling.note(DOWNLOADS, survey.unsettled)

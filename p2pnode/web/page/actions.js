@@ -3,22 +3,24 @@
 import { post } from "../kit/api.js";
 import { confirm, copy } from "../kit/dialogs.js";
 import { h } from "../kit/dom.js";
-import { sentence } from "../kit/format.js";
+import { counted, number, sentence } from "../kit/format.js";
 import { notify } from "../kit/notices.js";
 import { badge, iconButton } from "../kit/widgets.js";
 import { buttonFor, kindOf } from "./play.js";
 import { playJob } from "./player.js";
+
+const NAMED = 8; // the most files that one question lists
 
 /** Return what posting `body` to `route` would cost the member, in words. It is empty if that costs nothing. */
 export const costOf = async (route, body) => (await post(`${route}/cost`, body)).warning;
 
 /**
  * Return the body of the request that downloads an entry, which is a file or a folder of another member. A file
- * also says where it was found, so that it arrives in its new version if its owner saves it again.
+ * that has one provider also says where it was found, so that it arrives in its new version if it is saved again.
  */
-export function orderFor({ magnet, member, path, title, name }) {
+export function orderFor({ magnet, member, path, title, name, providers = [] }) {
   return magnet
-    ? { target: magnet, follows: member ? `${member}:${path}` : "" }
+    ? { target: magnet, follows: member && providers.length <= 1 ? `${member}:${path}` : "" }
     : { target: `${member}:${path}`, title: title ?? name };
 }
 
@@ -41,6 +43,27 @@ export async function downloadEntry(entry) {
   if (await isWanted(entry)) await download(target, title, more);
 }
 
+/** Queue several entries in their order, and resolve to those that were queued. */
+export async function downloadEntries(entries) {
+  const suspects = entries.filter((entry) => entry.warnings.length);
+  const reasons = suspects.slice(0, NAMED).map(({ name, warnings }) => `${name}: ${warnings.join("; ")}.`);
+  const question = `Download ${counted(suspects.length, "item")} despite a warning?`;
+  if (suspects.length && !(await confirm(question, reasons, "Download anyway"))) return [];
+  const [queued, problems] = [[], []];
+  for (const entry of entries) {
+    try {
+      const job = await post("downloads", orderFor(entry));
+      if (job.state === "failed") throw new Error(job.problem.split("\n")[0]);
+      queued.push(entry);
+    } catch (error) {
+      problems.push(`${entry.name}: ${error.message}`);
+    }
+  }
+  if (queued.length) notify(`Queued ${counted(queued.length, "download")}.`);
+  if (problems.length) notify(`${number(problems.length)} could not be queued, such as ${problems[0]}`, "bad");
+  return queued;
+}
+
 export async function playEntry(entry) {
   if (!(await isWanted(entry))) return;
   const job = await post("downloads", orderFor(entry));
@@ -57,6 +80,13 @@ export const fileActions = (file) =>
     buttonFor(kindOf(file.name), "", () => playEntry(file)),
     copyLinkButton(file),
     iconButton("download", "Download", () => downloadEntry(file), "lead"),
+  );
+
+export const folderActions = (folder) =>
+  h(
+    ".actions",
+    buttonFor(folder.tags ? "audio" : null, " all", () => playEntry(folder)), // only audio has tags
+    iconButton("download", "Download folder", () => downloadEntry(folder), "lead"),
   );
 
 /** Return a button that copies a finished file to the browser's machine, for a node on another host. */

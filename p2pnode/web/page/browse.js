@@ -7,10 +7,11 @@ import { icon } from "../kit/icons.js";
 import { List } from "../kit/list.js";
 import { address } from "../kit/shell.js";
 import { empty, failure, loading } from "../kit/states.js";
-import { badge, button, heading, iconButton, input, trust } from "../kit/widgets.js";
-import { downloadEntry, fileActions, playEntry, warningBadges } from "./actions.js";
+import { badge, button, fileName, heading, iconButton, input, trust } from "../kit/widgets.js";
+import { downloadEntry, fileActions, folderActions, playEntry, warningBadges } from "./actions.js";
 import { learnNames, nameOf } from "./names.js";
 import { kindOf, symbolFor, verbFor } from "./play.js";
+import { Selection } from "./selection.js";
 
 const FOLDERS_KEPT = 20;
 const FRESH_FOR = 5 * 60 * 1000;
@@ -21,16 +22,15 @@ export const browseView = (context) =>
   context.parameters.has("peer") ? folderView(context) : membersView(context);
 
 /** Return a search box that filters a list by name, without sending any request. */
-function filtered(list, label, textOf) {
+function filtered(list, label, textOf, selection = null) {
   let all = [];
   let otherwise = loading();
   const box = input({ type: "search", placeholder: label, "aria-label": label, oninput: draw });
   function draw() {
     const wanted = box.value.trim().toLowerCase();
-    list.show(
-      all.filter((item) => textOf(item).toLowerCase().includes(wanted)),
-      all.length ? empty("search", "No name matches") : otherwise,
-    );
+    const matches = all.filter((item) => textOf(item).toLowerCase().includes(wanted));
+    selection?.show(matches);
+    list.show(matches, all.length ? empty("search", "No name matches") : otherwise);
   }
   function show(items, placeholder) {
     [all, otherwise] = [items, placeholder];
@@ -38,7 +38,7 @@ function filtered(list, label, textOf) {
     draw();
   }
   show([], otherwise);
-  return { box, show };
+  return { box, show, draw };
 }
 
 function neighbourBadge({ action, counters }) {
@@ -124,38 +124,26 @@ function folderView({ signal, parameters }) {
   const whole = () => ({ member: peer, path: folder, name: baseName(folder) || `Everything from ${name()}` });
 
   function row(entry) {
-    const sizeCell = h(".right.size", size(entry.size));
-    if (entry.magnet) {
-      const label = h(
-        "div",
-        h(".name.cut", { title: entry.name }, entry.name),
-        h(".beside", warningBadges(entry)),
-      );
-      return [icon(entry.warnings.length ? "warning" : "file"), label, sizeCell, fileActions(entry)];
-    }
+    const { name, path, magnet, warnings } = entry;
     return [
-      icon("folder"),
-      h(
-        "div",
-        h("a.name.cut", { href: address("browse", { peer, folder: entry.path }) }, baseName(entry.path)),
-        h("small.cut", counted(entry.files, "file")),
-      ),
-      sizeCell,
-      h(
-        ".actions",
-        iconButton("download", "Download folder", () => downloadEntry(entry), "lead"),
-      ),
+      selection.box(entry),
+      icon(warnings.length ? "warning" : magnet ? "file" : "folder"),
+      magnet
+        ? h(".named", fileName(name), h(".beside", warningBadges(entry)))
+        : h(
+            ".named",
+            fileName(name, "a", { href: address("browse", { peer, folder: path }) }),
+            h("small.cut", counted(entry.files, "file")),
+          ),
+      h(".right.size", size(entry.size)),
+      magnet ? fileActions(entry) : folderActions(entry),
     ];
   }
 
-  const list = new List({
-    label: "Files",
-    kind: "entries",
-    signal,
-    row,
-    key: (entry) => (entry.magnet ? entry.path : `${entry.path}/`),
-  });
-  const { box, show } = filtered(list, "Filter this folder", (entry) => baseName(entry.path));
+  const key = (entry) => (entry.magnet ? entry.path : `${entry.path}/`);
+  const selection = new Selection(key, () => draw());
+  const list = new List({ label: "Files", kind: "entries.ticked", signal, row, key });
+  const { box, show, draw } = filtered(list, "Filter this folder", (entry) => entry.name, selection);
   const trail = h("nav.crumbs", { "aria-label": "Folders" }, crumbs(peer, name(), folder));
   const forAll = h(".actions");
 
@@ -176,6 +164,7 @@ function folderView({ signal, parameters }) {
   const refresh = iconButton("retry", "List again", () => load(true));
   return [
     heading("Browse", forAll),
-    h("section.card", h("header", trail, h(".inline", box, refresh)), list.element),
+    h("section.card", h("header", h(".beside", selection.all, trail), h(".inline", box, refresh)), list.element),
+    selection.bar,
   ];
 }

@@ -78,7 +78,7 @@ start({
   prepare: learnAbilities,
   decorate,
   views: {
-    search: { title: "Search", symbol: "search", show: searchView },
+    search: { title: "Search", symbol: "search", show: searchView, resumes: true },
     browse: { title: "Browse", symbol: "members", show: browseView },
     transfers: { title: "Transfers", symbol: "transfers", show: transfersView },
     shares: { title: "Shares", symbol: "shares", show: sharesView },

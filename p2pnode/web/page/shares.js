@@ -8,15 +8,32 @@ import { icon } from "../kit/icons.js";
 import { List } from "../kit/list.js";
 import { notify } from "../kit/notices.js";
 import { empty, failure, loading } from "../kit/states.js";
-import { badge, button, field, form, heading, iconButton, input, section, submit } from "../kit/widgets.js";
+import {
+  badge,
+  button,
+  field,
+  fileName,
+  form,
+  heading,
+  iconButton,
+  input,
+  pathName,
+  section,
+  submit,
+} from "../kit/widgets.js";
 import { costOf } from "./actions.js";
+import { include, rulesSection } from "./rules.js";
 
 function showSkipped({ name, skipped }, total) {
-  function content({ signal }) {
-    const row = ({ path, reason }) => [
+  function content({ signal, close }) {
+    const row = ({ path, reason, includable }) => [
       icon("file"),
-      h(".cut", { title: path }, path.slice(name.length + 1) || path),
-      badge(reason),
+      pathName(path.slice(name.length + 1) || path, "div", { title: path }),
+      h(
+        ".beside",
+        badge(reason),
+        includable && iconButton("check", "Share this after all", () => include(path).then(close)),
+      ),
     ];
     const list = new List({ label: "Skipped", kind: "slim", signal, row, key: (entry) => entry.path });
     const note = h(
@@ -39,11 +56,23 @@ function showSkipped({ name, skipped }, total) {
 }
 
 async function remove({ name, path }) {
-  const share = { folder: path, name };
-  const cost = await costOf("shares/remove", share);
+  const target = { folder: path, name };
+  const cost = await costOf("shares/remove", target);
   if (await confirm(`Stop sharing ${name}?`, ["Its files stay where they are.", cost], "Stop sharing")) {
-    await post("shares/remove", share);
+    notify((await post("shares/remove", target)).message);
   }
+}
+
+/** Share a folder, after asking if it is a home folder or a whole drive. Resolves to the share, or to null. */
+async function shareFolder(choice) {
+  const warning = await costOf("shares", choice);
+  return !warning || (await confirm("Share all of this?", warning, "Share it")) ? post("shares", choice) : null;
+}
+
+async function switchHidden({ name, path, hidden }) {
+  const risk = "Hidden files include a project's .git folder, but often also passwords and private settings.";
+  if (hidden || (await confirm(`Share the hidden files of ${name}?`, risk, "Share hidden files")))
+    await shareFolder({ folder: path, hidden: !hidden });
 }
 
 function row(share) {
@@ -52,11 +81,11 @@ function row(share) {
     ? badge("Offline", "bad", `Not shared for now: ${share.problem}`)
     : share.scanning && badge("Scanning", "warn");
   return [
-    icon(share.path ? "folder" : "download"),
+    icon(share.is_file ? "file" : share.path ? "folder" : "download"),
     h(
       "div",
-      h(".beside", h(".name.cut", share.name), state),
-      h("small.cut", { title: share.path }, share.path ?? "Your finished downloads"),
+      h(".beside", fileName(share.name), state, share.hidden && badge("With hidden files")),
+      share.path ? pathName(share.path) : h("small.cut", "Your finished downloads"),
     ),
     h(
       ".beside.facts",
@@ -68,12 +97,19 @@ function row(share) {
         ),
       h("span.right", `${counted(share.files, "file")} · ${size(share.size)}`),
     ),
-    h(".actions", share.path && iconButton("close", "Stop sharing", () => remove(share))),
+    h(
+      ".actions",
+      share.path &&
+        !share.is_file &&
+        iconButton("hidden", `${share.hidden ? "Stop sharing" : "Share"} hidden files`, () => switchHidden(share)),
+      share.path && iconButton("close", "Stop sharing", () => remove(share)),
+    ),
   ];
 }
 
 async function add({ folder }, element) {
-  const share = await post("shares", { folder: folder.trim() });
+  const share = await shareFolder({ folder: folder.trim() });
+  if (!share) return;
   element.reset();
   notify(`Sharing ${share.path} as ${share.name}.`);
 }
@@ -114,7 +150,7 @@ export function sharesView({ live, signal }) {
       empty(
         "shares",
         "You share nothing yet",
-        "Members who give are served first. Hidden files and links are never shared.",
+        "Members who give are served first. Hidden files stay private unless you choose otherwise.",
       ),
     ),
   );
@@ -141,10 +177,11 @@ export function sharesView({ live, signal }) {
     form(
       "inline",
       add,
-      field("A folder on the node's host", input({ name: "folder", required: true, placeholder: "~/Music" })),
+      field("A folder or file on the node's host", input({ name: "folder", required: true, placeholder: "~/Music" })),
       submit("Share"),
     ),
     section("Shared folders", scan, list.element),
+    rulesSection({ live, signal }),
     section("Speed limits", null, limits),
   ];
 }

@@ -1,10 +1,15 @@
 """Defines and builds the responses about this peer's own shares."""
 
+import hashlib
+
 from pydantic import BaseModel
 
+from nodekit.text import counted
 from p2pnode.daemon import Peer
+from p2pnode.shares.choosing.rules import Rule
+from p2pnode.shares.exclusions import Outcome
 from p2pnode.web.views.text import LocalText
-from protocol.paths import DOWNLOADS_LABEL
+from protocol.paths import DOWNLOADS_LABEL, base_name, is_hidden
 
 
 class ShareView(BaseModel):
@@ -17,6 +22,47 @@ class ShareView(BaseModel):
     size: int
     skipped: dict[str, int]
     hidden: bool  # whether hidden files are shared
+    is_file: bool  # whether the share is a single file
+
+
+class RuleView(BaseModel):
+    id: str
+    include: bool
+    path: LocalText | None  # the path that the rule names, or the place to which its pattern is confined
+    pattern: LocalText | None
+    text: LocalText
+
+
+class RuleChange(BaseModel):
+    rule: RuleView
+    withdrawn: int  # the files that are no longer shared
+    message: LocalText
+
+
+def rule(rule: Rule) -> RuleView:
+    place = f"in {rule.local}" if rule.local else "in every share"
+    return RuleView(
+        id=hashlib.sha256(ascii(rule).encode()).hexdigest()[:16],
+        include=rule.include,
+        path=rule.local or None,
+        pattern=rule.pattern or None,
+        text=f"'{rule.pattern}' {place}" if rule.pattern else rule.local,
+    )
+
+
+def change(outcome: Outcome) -> RuleChange:
+    view = rule(outcome.rule)
+    if outcome.undone:
+        message = f"No longer excluding {view.text}."
+    elif view.include:
+        message = f"Including {view.text}."
+        if view.pattern and is_hidden(base_name(view.pattern.rstrip("/"))):
+            message += " Hidden files are shared only from a folder that was added with --hidden."
+    elif outcome.withdrawn:
+        message = f"Excluded {view.text}, which stops the sharing of {counted(outcome.withdrawn, 'file')}."
+    else:
+        message = f"Excluded {view.text}. That matches no file that is shared at present."
+    return RuleChange(rule=view, withdrawn=outcome.withdrawn, message=message)
 
 
 def shares(peer: Peer) -> list[ShareView]:
@@ -36,6 +82,7 @@ def shares(peer: Peer) -> list[ShareView]:
                     size=size,
                     skipped=scans.skipped() if scans else {},
                     hidden=bool(share and share.hidden),
+                    is_file=bool(share and share.is_file),
                 )
             )
     return views

@@ -50,7 +50,9 @@ def bring_up_to_date(alice, bob, folder):
 def install_python(prefix):
     """Copy the running Python, with its links, into a folder of its own. Leave out its tests and packages."""
     name, base = f"python{sysconfig.get_python_version()}", Path(sys.base_prefix)
-    bulky = shutil.ignore_patterns("test", "site-packages", "dist-packages", "__pycache__", "config-*", "sitecu*")
+    bulky = shutil.ignore_patterns(
+        "test", "site-packages", "dist-packages", "__pycache__", "config-*", "sitecu*"
+    )
     shutil.copytree(base / "lib" / name, prefix / "lib" / name, symlinks=True, ignore=bulky)
     (prefix / "lib" / name / "site-packages").mkdir()
     (prefix / "bin").mkdir()
@@ -84,7 +86,12 @@ def test_a_git_repository(lan, mode):
     def git(folder, *arguments):
         return output(*GIT, "--no-optional-locks", "-C", folder, *arguments)
 
-    files = {"run.sh": b"#!/bin/sh\necho one\n", ".gitignore": b"*.o\n", "src/a.c": b"a", "Cargo.lock": b"lock"}
+    files = {
+        "run.sh": b"#!/bin/sh\necho one\n",
+        ".gitignore": b"*.o\n",
+        "src/a.c": b"a",
+        "Cargo.lock": b"lock",
+    }
     project = write_tree(lan.folder / "project", files)
     (project / "run.sh").chmod(0o755)
     (project / "latest").symlink_to("src/a.c")
@@ -130,7 +137,13 @@ def test_an_update_that_is_killed_again_and_again_loses_nothing(lan):
 
 def test_names_that_exfat_refuses_make_one_copy_that_can_be_updated(machine, lan):
     stick = machine.drive("exfat")
-    album = {"01 Why?.mp3": b"why", "01 Why_.mp3": b"another", "README": b"upper", "readme": b"lower", "a./b": b"b"}
+    album = {
+        "01 Why?.mp3": b"why",
+        "01 Why_.mp3": b"another",
+        "README": b"upper",
+        "readme": b"lower",
+        "a./b": b"b",
+    }
     live = write_tree(lan.share("alice") / "Live: 1999", album)
     (live / "first").symlink_to("README")
     alice, bob = lan.peer("alice", {}), machine.peer(lan, "bob", f"downloads={stick.point}")

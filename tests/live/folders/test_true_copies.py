@@ -91,7 +91,10 @@ async def test_a_folder_of_the_users_own_is_not_filled_with_another_of_its_name(
     bob = await nodes.peer("bob")
     write_tree(bob.downloads_folder, {"Photos/garden.jpg": b"bob's"})
     assert (await get(bob, "alice:share/Photos")).folders == [str(bob.downloads_folder / "Photos (2)")]
-    assert read_tree(bob.downloads_folder) == {"Photos/garden.jpg": b"bob's", "Photos (2)/beach.jpg": b"alice's"}
+    assert read_tree(bob.downloads_folder) == {
+        "Photos/garden.jpg": b"bob's",
+        "Photos (2)/beach.jpg": b"alice's",
+    }
 
 
 async def test_no_link_that_a_member_lists_leads_out_of_the_folder(nodes):

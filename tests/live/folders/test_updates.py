@@ -70,7 +70,9 @@ async def test_files_folders_and_links_may_turn_into_one_another(nodes):
     for name in "acde":
         (game / name).unlink()
     shutil.rmtree(game / "b")
-    write_tree(game, {"a/inner": b"now in a folder", "b": b"now a file", "d/f": b"f", "one": b"2", "two": b"1"})
+    write_tree(
+        game, {"a/inner": b"now in a folder", "b": b"now a file", "d/f": b"f", "one": b"2", "two": b"1"}
+    )
     (game / "c").symlink_to("a")
     (game / "e").symlink_to("two")
     (game / "case").rename(game / "Case")
@@ -105,7 +107,10 @@ async def test_what_the_user_has_deleted_comes_back(nodes):
         await get(bob, "alice:share/Game")
         shutil.rmtree(deleted)
     await get(bob, "alice:share/Game")
-    assert ([each.name for each in bob.downloads_folder.iterdir()], snapshot(copy)) == (["Game"], snapshot(game))
+    assert ([each.name for each in bob.downloads_folder.iterdir()], snapshot(copy)) == (
+        ["Game"],
+        snapshot(game),
+    )
 
 
 async def test_an_updated_copy_is_shared_in_its_new_version_only(nodes):
