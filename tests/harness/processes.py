@@ -73,6 +73,23 @@ def under(*prefix):
     return prefix
 
 
+def on_a_terminal(daemon, typed, *arguments):
+    """Run a command of the peer's as if `typed` were typed at it. Return its exit code and what it shows."""
+    import pytest
+
+    pty = pytest.importorskip("pty")
+    ours, theirs = pty.openpty()
+    try:
+        os.write(ours, typed.encode())
+        line = [sys.executable, "-m", "p2pnode", *arguments, "--home", daemon.home]
+        streams = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
+        code = subprocess.run(line, timeout=PATIENCE, **streams, **CURRENT.options).returncode
+        return code, os.read(ours, 4096).decode()
+    finally:
+        os.close(ours)
+        os.close(theirs)
+
+
 class HostedClient(Client):
     def __init__(self, home, program, host):
         super().__init__(home, program)

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.harness.drives import Machine
+from tests.harness.networks import Network
 from tests.harness.nodes import Nodes
 from tests.harness.processes import Lan
 from tests.harness.released import unpack_release
@@ -30,3 +31,8 @@ async def nodes(tmp_path, strict_loop):
     nodes = Nodes(tmp_path)
     yield nodes
     await nodes.close()
+
+
+@pytest.fixture(params=["supernode", "mesh"])
+def network(request, nodes):
+    return Network(nodes, request.param)

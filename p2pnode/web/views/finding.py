@@ -91,7 +91,7 @@ def file(entry: Entry) -> FileView:
     )
 
 
-def _result(number: int, found: Result) -> ResultView:
+def result(number: int, found: Result) -> ResultView:
     view = ResultView(
         **dict(file(found)),
         number=number,
@@ -133,7 +133,7 @@ def search(batch: Batch) -> SearchView:
     rows = batch.rows.items()
     return SearchView(
         id=batch.search,
-        results=[_result(number, each) for number, each in rows if isinstance(each, Result)],
+        results=[result(number, each) for number, each in rows if isinstance(each, Result)],
         folders=[_folder_result(number, each) for number, each in rows if isinstance(each, FolderResult)],
         partial=batch.partial,
         more=batch.more,

@@ -1,5 +1,7 @@
 """A folder's owner changes it, or is away, while it is being fetched."""
 
+import re
+
 import pytest
 
 from nodekit.errors import UserError
@@ -64,7 +66,7 @@ async def test_a_folder_is_queued_while_its_owner_is_off_and_arrives_on_its_retu
     await network.stop("alice")
     bob = await network.peer("bob")
     job = await bob.queue.get("alice:share/Album", bob.downloads_folder, await_member=True)
-    await until(lambda: "online" in bob.queue.why_waiting(job))
+    await until(lambda: re.search("is online|are offline", bob.queue.why_waiting(job)))
     await network.stop("bob")
     bob = await network.peer("bob")
     await network.peer("alice", {"Album/03.flac": b"added meanwhile"})

@@ -101,9 +101,9 @@ async def test_no_link_that_a_member_lists_leads_out_of_the_folder(nodes):
     """An honest owner lists none of these, so the test writes them into the catalogue itself."""
     eve, bob = await nodes.peer("eve", {"Trap/sub/file": b"file"}), await nodes.peer("bob")
     outside = {"up": "..", "sub/upper": "../../secret", "through": "sub/top/..", "far": "sub/top/../secret"}
-    links = outside | {"sub/top": "..", "loop": "loop"}
+    links = outside | {"sub/top": "..", "both": "sub", "loop": "loop"}
     extras = [m.Extra(path=f"share/Trap/{path}", modified=0, link=link) for path, link in links.items()]
-    extras.append(m.Extra(path="share/Trap/sub/top/made", modified=0))
+    extras.append(m.Extra(path="share/Trap/both/made", modified=0))
     await eve.uplink.request(m.ShareUpdate(extras=extras), m.Ack)
     write_tree(bob.downloads_folder, {"secret": b"secret"})
 

@@ -124,4 +124,4 @@ async def test_an_updated_copy_is_shared_in_its_new_version_only(nodes):
     (result,) = await search(carol, "version")
     assert (result.size, {each.name for each in result.providers}) == (4, {"alice", "bob"})
     await nodes.stop("alice")
-    assert [each.path for each in await find(carol, "version")] == ["Downloads/Game/version.txt"]
+    assert [each.path for each in await find(carol, "version")] == ["Downloaded/Game/version.txt"]

@@ -65,14 +65,21 @@ HEARD_AT = {
     for name in names.split()
 }
 
-PUBLIC_ROUTES = {"get /healthz", "get /metrics", "post /api/v1/codes/redeem", "get /api/v1/saved/{code}"}
+PUBLIC_ROUTES = {
+    *("get /healthz", "get /metrics", "post /api/v1/codes/redeem", "get /api/v1/saved/{code}"),
+    *("get /api/v1/streams/{code}/{name}", "head /api/v1/streams/{code}/{name}"),
+}
 TOKEN_ROUTES = {
     f"{method} /api/v1/{path}"
     for method, paths in {
         "get": """status standing standing/history doctor peers transfers downloads/{number} limits shares events
                   downloads/{number}/progress shares/skipped openapi.json supernode/status supernode/members
-                  supernode/requests supernode/flows supernode/invites recent""",
-        "post": """search browse stop downloads downloads/clear downloads/{number}/pause downloads/{number}/resume
+                  supernode/requests supernode/flows supernode/invites recent shares/rules media
+                  downloads/{number}/media""",
+        "post": """desktop downloads/{number}/play downloads/{number}/show downloads/{number}/front
+                   downloads/{number}/executable downloads/pause downloads/resume old-versions old-versions/clear
+                   shares/cost shares/exclude shares/exclude/cost shares/include shares/rules/remove
+                   search browse stop downloads downloads/clear downloads/{number}/pause downloads/{number}/resume
                    downloads/{number}/cancel downloads/{number}/files/{file}/link ratings limits shares codes
                    shares/remove/cost ratings/cost downloads/{number}/cancel/cost
                    shares/remove drives/forget shares/rescan supernode/ban supernode/unban supernode/exempt

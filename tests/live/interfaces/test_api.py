@@ -54,11 +54,18 @@ async def walk_the_peer(api, nodes, peer):
     assert (await api.get("/standing/history?span=1h"))["points"][-1]["downloaded"] == MIB
 
     folder = str(write_tree(nodes.folder / "papers", {"a.pdf": b"a", ".draft": b"b"}))
+    assert await api.post("/shares/cost", folder=folder) == NO_COST
     await api.post("/shares", folder=folder)
     await api.post("/shares/rescan")
     await settled(peer)
-    assert await api.get("/shares/skipped?name=papers") == [{"path": "papers/.draft", "reason": "hidden"}]
+    skipped = await api.get("/shares/skipped?name=papers")
+    assert skipped == [{"path": "papers/.draft", "reason": "hidden", "includable": False}]
     assert (await api.get("/shares"))[0]["skipped"] == {"hidden": 1}
+    assert await api.post("/shares/exclude/cost", target="*.pdf") == NO_COST
+    assert (await api.post("/shares/exclude", target="*.pdf"))["withdrawn"] == 1
+    rule = (await api.post("/shares/include", target="a.pdf", folder=folder))["rule"]
+    assert (await api.get("/shares/rules"))[1] == rule
+    await api.post("/shares/rules/remove", id=rule["id"])
     assert await api.post("/shares/remove/cost", folder=folder) == NO_COST
     await api.post("/shares/remove", folder=folder)
     peer.drives.expect(folder, [0, 0])  # as if a drive had been mounted there

@@ -1,13 +1,10 @@
 """What the commands tell a member about its loans, and about what it would cost to stop sharing them."""
 
-import os
 import signal
-import subprocess
-import sys
 
 import pytest
 
-from tests.harness.processes import CURRENT, MIB, PATIENCE, content, wait_until
+from tests.harness.processes import MIB, content, on_a_terminal, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -22,20 +19,6 @@ def bob(lan):
     bob.fetch("alice:share/film.mkv")
     wait_until(lambda: bob.ready().standing()["owed"] == 6 * MIB)
     return bob
-
-
-def on_a_terminal(daemon, typed, *arguments):
-    pty = pytest.importorskip("pty")
-    ours, theirs = pty.openpty()
-    try:
-        os.write(ours, typed.encode())
-        line = [sys.executable, "-m", "p2pnode", *arguments, "--home", daemon.home]
-        streams = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
-        code = subprocess.run(line, timeout=PATIENCE, **streams, **CURRENT.options).returncode
-        return code, os.read(ours, 4096).decode()
-    finally:
-        os.close(ours)
-        os.close(theirs)
 
 
 def test_a_terminal_is_asked_and_a_script_is_only_told(bob):
@@ -104,3 +87,11 @@ def test_a_refusal_that_waiting_will_not_end_says_so(lan):
     assert headline.endswith("however long you wait")
     assert len(lines) == 3
     assert lines[2].startswith("  What would help: Share your downloads")
+
+
+def test_excluding_a_lent_file_says_what_it_costs(bob):
+    assert bob.run("share", "exclude", "*.txt").stderr == ""
+    for arguments in (("exclude", "*.mkv"), ("remove", "Downloaded/film.mkv")):
+        code, shown = on_a_terminal(bob, "n\n", "share", *arguments)
+        assert (code, bob.status()["shared_files"]) == (1, 1)
+        assert "6.0 MiB of this was lent" in shown

@@ -1,4 +1,4 @@
-import pytest
+"""Lets one test run both with a supernode and on the mesh."""
 
 from tests.harness.meshes import QUICK, is_connected
 from tests.harness.nodes import until
@@ -19,8 +19,3 @@ class Network:
     async def stop(self, name):
         del self._peers[name]
         await self.nodes.stop(name)
-
-
-@pytest.fixture(params=["supernode", "mesh"])
-def network(request, nodes):
-    return Network(nodes, request.param)
