@@ -8,14 +8,14 @@ class Network:
     """Starts peers that all use their supernode, or all use the mesh."""
 
     def __init__(self, nodes, mode):
-        self.nodes, self.on_mesh, self._mode, self._peers = nodes, mode == "mesh", mode, {}
+        self.nodes, self.on_mesh, self._mode, self.running = nodes, mode == "mesh", mode, {}
 
     async def peer(self, name, files=None, *settings):
-        self._peers[name] = await self.nodes.peer(name, files, QUICK, f"search.mode={self._mode}", *settings)
+        self.running[name] = await self.nodes.peer(name, files, QUICK, f"search.mode={self._mode}", *settings)
         if self.on_mesh:
-            await until(lambda: is_connected(list(self._peers.values())), "a mesh")
-        return self._peers[name]
+            await until(lambda: is_connected(list(self.running.values())), "a mesh")
+        return self.running[name]
 
     async def stop(self, name):
-        del self._peers[name]
+        del self.running[name]
         await self.nodes.stop(name)
