@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE  # or each daemon that a test starts would comp
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 .PHONY: run demo cheats compare test test-long test-web chaos soak fuzz lint format bench bench-federation bench-trust bench-crowd
-.PHONY: test-slow test-lowest wheels compose-test clean
+.PHONY: bench-spelling bench-play test-slow test-lowest wheels compose-test clean
 
 run: $(VENV)/.run  ## make run SHARE=folder ARGS="--join INVITE"
 	@exec $(BIN)/p2pnode run $(if $(SHARE),--share "$(SHARE)") $(ARGS)
@@ -66,6 +66,12 @@ bench: $(VENV)/.bench
 
 bench-trust: $(VENV)/.bench
 	$(BIN)/python -m bench.trust $(ARGS)
+
+bench-spelling: $(VENV)/.run  ## fetches Debian's Contents index through apt
+	$(BIN)/python -m bench.spelling $(ARGS)
+
+bench-play: $(VENV)/.run  ## needs ffmpeg
+	$(BIN)/python -m bench.play $(ARGS)
 
 bench-crowd: $(VENV)/.bench
 	$(BIN)/python -m bench.crowd $(ARGS)

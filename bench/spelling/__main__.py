@@ -7,6 +7,7 @@ The exit code is 1 if a target is missed.
 
 import argparse
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -23,6 +24,7 @@ RELEASE = "8aa85c08e89aa5a58f261bcb91af52219f049197"
 ROOT = Path(__file__).resolve().parents[2]
 LEAST_FOUND = dict.fromkeys(RESPELT, 0.95) | dict.fromkeys(MISTYPED, 0.90)
 MOST_MEMORY = 1.5
+_MORE_EXACT = 6  # times as many queries, since small differences from the release matter there
 
 
 def _unpack_release(folder: Path) -> Path:
@@ -46,35 +48,43 @@ def _run(builds: list[Path], job: Path, **work: list) -> list[dict]:
     return reports
 
 
+def _rank(rows: list[int], wanted: int) -> float:
+    return rows.index(wanted) + 1 if wanted in rows else math.inf
+
+
 def _quality(cases: list[Case], reports: list[dict]) -> Iterator[str]:
     """Print a row for each kind of query, and yield the targets that were missed."""
     print(
         "| Kind | Queries | In the first ten | Release | Mean reciprocal rank | Release | Median ms | Release |"
     )
     print("|---" * 8 + "|")
+    gains = {}
     for kind in (*EXACT, *RESPELT, *MISTYPED):
         places = [place for place, case in enumerate(cases) if case.kind == kind]
         if not places:
             yield f"no name allows the kind {kind}"
             continue
-        found, reciprocal, times = [], [], []
-        for report in reports:
-            answers = [(report["rows"][place], cases[place].row) for place in places]
-            found.append(statistics.mean(row in rows[:FIRST] for rows, row in answers))
-            reciprocal.append(
-                statistics.mean(row in rows and 1 / (rows.index(row) + 1) for rows, row in answers)
-            )
-            times.append(1000 * statistics.median(report["seconds"][place] for place in places))
+        ranks = [[_rank(report["rows"][place], cases[place].row) for place in places] for report in reports]
+        found = [statistics.mean(rank <= FIRST for rank in each) for each in ranks]
+        reciprocal = [statistics.mean(1 / rank for rank in each) for each in ranks]
+        times = [1000 * statistics.median(report["seconds"][place] for place in places) for report in reports]
         figures = [
             *map("{:.1%}".format, found),
             *map("{:.3f}".format, reciprocal),
             *map("{:.2f}".format, times),
         ]
         print(f"| {kind.replace('_', ' ')} | {len(places)} | {' | '.join(figures)} |")
-        if kind in EXACT and (found[0] < found[1] or reciprocal[0] < reciprocal[1]):
-            yield f"{kind} ranks worse than in the release"
+        if kind in EXACT:
+            gains[kind] = [1 / ours - 1 / released for ours, released in zip(*ranks, strict=True)]
         if found[0] < LEAST_FOUND.get(kind, 0):
             yield f"{kind} is found less than {LEAST_FOUND[kind]:.0%} of the time"
+    print()
+    for kind, each in gains.items():
+        # Files of equal names tie, and the two versions break ties differently, so a small difference is chance.
+        gain, margin = statistics.mean(each), 2 * statistics.stdev(each) / math.sqrt(len(each))
+        print(f"Reciprocal rank of {kind.replace('_', ' ')}, less the release's: {gain:+.3f} ± {margin:.3f}")
+        if gain + margin < 0:
+            yield f"{kind} ranks worse than in the release"
 
 
 def _costs(reports: list[dict]) -> Iterator[str]:
@@ -101,7 +111,9 @@ def _real_names(options: argparse.Namespace, builds: list[Path], scratch: Path) 
     paths = contents.sample(files or contents.fetch_with_apt(scratch / "apt"), options.paths, options.seed)
     generator = Generator(paths, options.seed)
     cases = [
-        case for kind in (*EXACT, *RESPELT, *MISTYPED) for case in generator.cases(kind, options.queries)
+        case
+        for kind in (*EXACT, *RESPELT, *MISTYPED)
+        for case in generator.cases(kind, options.queries * (_MORE_EXACT if kind in EXACT else 1))
     ]
     print(f"{len(paths):,} real paths, seed {options.seed}. Draws: {dict(generator.outcomes)}\n", flush=True)
     queries = [case.text for case in cases]

@@ -22,7 +22,7 @@ from protocol.matching.scores import MAX_ERRORS
 # Returns the path and tags of each of the given rows that still exists.
 Texts = Callable[[list[int]], Mapping[int, tuple[str, str | None]]]
 
-_FILE_BITS = 56
+_FILE_BITS = 53
 _FILE_MASK, _ROW_MASK = (1 << _FILE_BITS) - 1, (1 << 16) - 1
 
 _FEW_CANDIDATES = 64  # scoring this many is quicker than going through the levels
@@ -36,6 +36,10 @@ _COPY_WORK, _BATCH_WORK = 0.02, 100
 def sort_key(length: int, file: str, size: int) -> int:
     """Return the key by which entries of one level are ordered. Its low bits tell files apart."""
     return length << _FILE_BITS | short_id(f"{file} {size}") & _FILE_MASK
+
+
+def with_length(key: int, length: int) -> int:
+    return length << _FILE_BITS | key & _FILE_MASK
 
 
 def masked(row: int, key: int) -> int:
@@ -70,6 +74,7 @@ class Collector:
         self._found: dict[int, Hit] = {}
         self._scores: dict[tuple[str, str | None], Score | None] = {}
         self._errors, self._patience = 0, _PATIENCE
+        self._order = "exact_key"  # the field by which the present tier is sorted
         self.gave_up = False
 
     def collect(self, forgiving: bool) -> list[Hit]:
@@ -90,7 +95,7 @@ class Collector:
         return max(self._wanted - len(self._found), 0)
 
     def _collect_inexact(self, errors: int) -> None:
-        self._errors, self._patience, self._scores = errors, _PATIENCE, {}
+        self._errors, self._patience, self._scores, self._order = errors, _PATIENCE, {}, "key"
         entries = self._first(self._candidates.inexact(errors), _FEW_CANDIDATES + 1)
         if not entries:
             return
@@ -123,7 +128,7 @@ class Collector:
             # The next batch skips the other copies of the last file, of which there may be thousands.
             last = entries[-1][0]
             rest = all_of(
-                [clause, self._vocabulary.between("key", last + (last & _FILE_MASK in found), None)]
+                [clause, self._vocabulary.between(self._order, last + (last & _FILE_MASK in found), None)]
             )
             batch = max(batch, min(4 * batch, _LARGEST_BATCH))
 
@@ -158,7 +163,7 @@ class Collector:
         """Return the keys and rows of the first `count` allowed entries that `clause` selects."""
         if (match := all_of([clause, self._allowed])) is None:
             return []
-        hits = self._searcher.search(match, count, False, "key", order=tantivy.Order.Asc).hits
+        hits = self._searcher.search(match, count, False, self._order, order=tantivy.Order.Asc).hits
         if not hits:
             return []
         rows = cast(list[int], self._searcher.fast_field_values("masked", [address for _, address in hits]))

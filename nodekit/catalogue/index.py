@@ -12,7 +12,7 @@ from typing import NamedTuple
 import tantivy
 
 from nodekit.catalogue.clauses import Clause, Vocabulary, all_of, without
-from nodekit.catalogue.collecting import Collector, Texts, masked, sort_key
+from nodekit.catalogue.collecting import Collector, Texts, masked, sort_key, with_length
 from nodekit.catalogue.reader import Indexed
 from nodekit.catalogue.terms import AROUND, JOINTS, NAME, combined, terms_of
 from protocol.matching import Pattern
@@ -44,7 +44,7 @@ class SearchIndex:
         builder.add_text_field("extension", tokenizer_name="raw", index_option="basic")
         builder.add_text_field("owner", tokenizer_name="raw", index_option="basic")
         builder.add_integer_field("row", indexed=True)
-        for field in ("key", "masked", "size"):
+        for field in ("key", "exact_key", "masked", "size"):
             builder.add_integer_field(field, fast=True)
         self._schema = builder.build()
         self._index = tantivy.Index(self._schema)
@@ -57,7 +57,7 @@ class SearchIndex:
         of_folder = lru_cache(64)(lambda folder: combined(map(of_component, folder.split("/"))))
         for row, path, file, size, tags in entries:
             folder, _, name = path.rpartition("/")
-            (terms, joints, length), (around, joints_around) = terms_of(name), of_folder(folder)
+            (terms, joints, length, exact_length), (around, joints_around) = terms_of(name), of_folder(folder)
             if tags:
                 of_tags = terms_of(tags)
                 around, joints_around = f"{around} {of_tags.terms}", f"{joints_around} {of_tags.joints}"
@@ -66,7 +66,7 @@ class SearchIndex:
             self._writer.add_json(
                 f'{{"{NAME}":"{terms}","{AROUND}":"{around}","{JOINTS}":"{joints} {joints_around}",'
                 f'"extension":{json.dumps(extension(name))},"owner":"{owner}","row":{row},"key":{key},'
-                f'"masked":{masked(row, key)},"size":{size}}}'
+                f'"exact_key":{with_length(key, exact_length)},"masked":{masked(row, key)},"size":{size}}}'
             )
 
     def remove(self, rows: Collection[int]) -> None:

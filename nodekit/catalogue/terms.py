@@ -13,7 +13,7 @@ from operator import add, itemgetter
 from typing import NamedTuple
 
 from protocol.limits import MAX_TERM_CHARS
-from protocol.matching.words import name_length, spellings, unpadded, words
+from protocol.matching.words import exact_length, name_length, spellings, unpadded, words
 
 PART = "~"
 # The index's fields: the terms of the file's name, those of its folders and tags, and the joints of both.
@@ -27,7 +27,9 @@ class NameTerms(NamedTuple):
 
     terms: str
     joints: str
-    length: int  # as `Score.brevity` counts it
+    # The name's length as `Score.brevity` counts it, for other matches and for exact ones.
+    length: int
+    exact_length: int
 
 
 def terms_of(name: str) -> NameTerms:
@@ -52,10 +54,10 @@ def terms_of(name: str) -> NameTerms:
         parts.update(sign for sign in "+#" if sign in spaced)
     if parts:
         spaced = f"{spaced} {f'{PART} '.join(parts)}{PART}"
-    return NameTerms(spaced, " ".join(joints), length)
+    return NameTerms(spaced, " ".join(joints), length, exact_length(len(terms), length))
 
 
 def combined(names: Iterable[NameTerms]) -> tuple[str, str]:
     """Return the terms and the joints of several names."""
-    terms, joints, _ = zip(*names, strict=True)
+    terms, joints, *_ = zip(*names, strict=True)
     return " ".join(terms), " ".join(joints)

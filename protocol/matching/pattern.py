@@ -5,7 +5,7 @@ from functools import lru_cache
 from protocol.matching.scores import ALL_ELSEWHERE, MANY_ELSEWHERE, MAX_ERRORS, Score, Tier
 from protocol.matching.syntax import Span, read_query, spans
 from protocol.matching.text import NO_FIT, NUMBER_END, WHOLE, Text
-from protocol.matching.words import name_length, words
+from protocol.matching.words import exact_length, name_length, words
 from protocol.names import fold
 
 # An error is forgiven in a word of this many letters, if the whole query has one more.
@@ -82,7 +82,7 @@ class Pattern:
         folder, _, base = path.rpartition("/")
         name = _Place(self, [base])
         if not self.exclusions and not self.phrases and name.words.issuperset(self.exact_words):
-            return Score(Tier.EXACT, brevity=self._brevity(base, name))
+            return Score(Tier.EXACT, brevity=self._brevity(Tier.EXACT, base, name))
         around = self._around(folder, tags)
         if not self._obeys_syntax(name, around):
             return None
@@ -151,7 +151,12 @@ class Pattern:
     ) -> Score:
         if elsewhere and elsewhere == len(self.words):
             return Score(tier, -errors, signs, ALL_ELSEWHERE, whole)
-        return Score(tier, -errors, signs, max(-elsewhere, MANY_ELSEWHERE), whole, self._brevity(base, name))
+        return Score(
+            tier, -errors, signs, max(-elsewhere, MANY_ELSEWHERE), whole, self._brevity(tier, base, name)
+        )
 
-    def _brevity(self, base: str, name: _Place) -> int:
-        return -name_length(base, name.text.first_spelling) if self.words else 0
+    def _brevity(self, tier: Tier, base: str, name: _Place) -> int:
+        if not self.words:
+            return 0
+        length = name_length(base, name.text.first_spelling)
+        return -(exact_length(len(name.words), length) if tier is Tier.EXACT else length)

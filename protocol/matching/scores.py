@@ -25,7 +25,7 @@ class Score(NamedTuple):
     signs: bool = True  # the file has the query's signs, such as the `++` of `C++`
     in_name: int = 0  # minus the words that only the folders or tags have
     whole: bool = True  # no word is only a beginning
-    brevity: int = 0  # minus the parts of the name, unless the name has none of the words
+    brevity: int = 0  # minus the length of the name, unless the name has none of the words
 
     @property
     def forgiven(self) -> bool:

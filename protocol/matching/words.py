@@ -14,6 +14,7 @@ from protocol.names import character_kind, fold, name_terms
 from protocol.unicode14 import is_newer
 
 MAX_LENGTH = 127  # names with more parts than this count as equally long
+_MOST_WORDS, _MOST_SPLITS = 63, 15  # these bound `exact_length` to ten bits
 
 _ASCII_PARTS = re.compile("[a-z]+|[0-9]+|[A-Z](?:[a-z]+|[A-Z]*(?![a-z]))")
 # These two read a text's shape, in which each character is replaced by a letter for its class.
@@ -96,6 +97,13 @@ def name_length(name: str, name_parts: list[str]) -> int:
     """Return how many of a file name's parts come before its extension."""
     stem, _, suffix = name.rpartition(".")
     return min(len(name_parts) - (_count_parts(suffix) if stem else 0), MAX_LENGTH)
+
+
+def exact_length(word_count: int, length: int) -> int:
+    """Return a name's length for an exact match, in which its words count first and then its parts."""
+    return min(word_count, _MOST_WORDS) * (_MOST_SPLITS + 1) + min(
+        max(length - word_count + 1, 0), _MOST_SPLITS
+    )
 
 
 @lru_cache(256)

@@ -73,6 +73,7 @@ def test_nothing_found_and_wrong_filters(page, study):
 def test_rating_and_warnings(page, nas, study):
     visit(page, study)
     search(page, "fakes")
+    page.get_by_label("Show").select_option("Only files")
     expect(row(page, "Results", "film.mp4.exe")).to_contain_text("program disguised")
     press(row(page, "Results", "film.mp4.exe"), "Download")
     agree(page, "Go back")
@@ -98,6 +99,9 @@ def test_names_are_only_text(page, nas, study):
 
     visit(page, study)
     search(page, "odd")
+    expect(row(page, "Results", "<u>odd")).to_contain_text("2 files")
+    nothing_was_parsed()
+    page.get_by_label("Show").select_option("Only files")
     expect(row(page, "Results", MARKUP)).to_contain_text(MARKED_MEMBER)
     expect(row(page, "Results", r"photo\u202egpj.exe")).to_contain_text("program disguised")
     nothing_was_parsed()
@@ -169,10 +173,10 @@ def test_limit_pause_resume_and_cancel(page, study):
 def test_shares(page, study, tmp_path):
     folder = write_tree(tmp_path / "papers", {"a.pdf": b"a", "b.pdf": b"bb", ".draft": b"c"})
     visit(page, study, "Shares")
-    page.get_by_label("A folder on the node's host").fill(str(folder / "missing"))
+    page.get_by_label("A folder or file on the node's host").fill(str(folder / "missing"))
     press(page, "Share")
     expect(page.get_by_text("there is no such folder")).to_be_visible()
-    page.get_by_label("A folder on the node's host").fill(str(folder))
+    page.get_by_label("A folder or file on the node's host").fill(str(folder))
     press(page, "Share")
     expect(row(page, "Shares", "papers")).to_contain_text("2 files · 3 B")
     press(page, "1 skipped")
