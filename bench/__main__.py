@@ -18,6 +18,7 @@ ROWS = {
     "folder": (transfer.folder, ["syncthing"]),
     "folder-on-disk": (transfer.folder_on_disk, ["syncthing"]),
     "distant": (transfer.distant, ["ip"]),
+    "queue": (transfer.queue, []),
     "scan": (shares.scan, []),
     "rescan": (shares.rescan, ["find"]),
     "search": (search.search, []),

@@ -1,7 +1,8 @@
-"""Measures downloads: one large file, one large file over a delayed link, and a folder of small files."""
+"""Measures downloads: one large file, one large file over a delayed link, a folder of small files, and the queue."""
 
 import contextlib
 import os
+import time
 from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,8 +18,11 @@ from bench.support.harness import (
     peer,
     random_file,
     random_tree,
+    report,
     scratch_in,
     timed,
+    usage,
+    wait_until,
     warm_memory,
 )
 
@@ -118,3 +122,36 @@ def folder(options: Options) -> None:
 
 def folder_on_disk(options: Options) -> None:
     _many_files("on disk", options.disk, int(10_000 * options.scale), options.runs)
+
+
+def queue(options: Options) -> None:
+    """Time 5 bytes from an idle member behind a slow one's folders, and measure what 300 waiting files cost."""
+    with scratch_in(options.tmpfs) as scratch, contextlib.ExitStack() as stack:
+        for name in ("first", "second"):
+            random_tree(scratch / "slow-files/share" / name, 8, 4 * MIB)
+        many = random_tree(scratch / "idle-files/share/many", 300, 2 * MIB).parent
+        for number in range(options.runs):
+            (many / f"{number}.txt").write_text(f"{number:5}")
+        slow = peer(scratch / "slow", "--share", str(scratch / "slow-files/share"), *GENEROUS)
+        slow = stack.enter_context(slow)
+        slow.api.post("/limits", upload_limit="200KiB")
+        taker = stack.enter_context(peer(scratch / "taker", "--join", slow.invite()))
+        with peer(scratch / "idle", "--join", slow.invite(), "--share", str(many)):
+            jobs = [taker.api.post("/downloads", target=f"slow:share/{name}") for name in ("first", "second")]
+            waits = [
+                timed(lambda number=number: taker.fetch(f"idle:share/{number}.txt", scratch / "saved"))
+                for number in range(options.runs)
+            ]
+        report("5 bytes behind two slow folders", "s", {"p2pnode": waits})
+        for job in jobs:
+            taker.api.post(f"/downloads/{job['id']}/cancel")
+
+        def load(seconds: float = 30) -> float:
+            before = usage(taker.pid).seconds + usage(slow.pid).seconds
+            time.sleep(seconds)
+            return 100 * (usage(taker.pid).seconds + usage(slow.pid).seconds - before) / seconds
+
+        idle, job = load(), taker.api.post("/downloads", target="idle:share/many")
+        wait_until(lambda: "offline" in taker.api.get(f"/downloads/{job['id']}")["problem"])
+        time.sleep(15)  # the first tries follow each other more closely
+        report("Peer and supernode", "% of a core", {"300 files wait": [load()], "nothing waits": [idle]})

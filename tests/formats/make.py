@@ -1,6 +1,6 @@
 """Stores what real daemons leave on disk, for `test_released.py` to open in every later release.
 
-python -m tests.formats.make tests/formats/version2.tar.gz
+python -m tests.formats.make tests/formats/version3.tar.gz
 
 Run it once when a stored format gets a new version. A released archive is never made again. Its keys are throwaways.
 """

@@ -78,9 +78,9 @@ function controls(job, { inDetails = false } = {}) {
     const { file } = job;
     return [play, show, lesser(copyLinkButton(file)), rateButton(file, job.title), saveButton(job, file)];
   }
-  if (inDetails) return [play, show];
+  if (inDetails) return null;
   const update = job.folder && lesser(iconButton("retry", "Update", () => fetchAgain(job)));
-  return [play, show, update, iconButton("folder", "Show the files", () => showDetails(job))];
+  return [play, show, update, iconButton("list", "Show the files", () => showDetails(job))];
 }
 
 export function jobRow(job) {
@@ -147,7 +147,11 @@ function showDetails({ id, title }) {
             ? refusal(job.problem)
             : h(".beside", badge(...stateOf(job)), h("span", progressText(job))),
           h(".actions", controls(job, { inDetails: true })),
-          h("p.quiet", job.state === "done" ? "Saved in " : "Will be saved in ", h("code", place)),
+          h(
+            ".beside",
+            h("p.quiet", job.state === "done" ? "Saved in " : "Will be saved in ", h("code", place)),
+            job.state === "done" && job.folder && [playFolderButton(job), showInFolderButton(job)],
+          ),
           summaryOf(job, close),
           job.sources.length > 0 &&
             table(

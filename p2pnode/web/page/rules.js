@@ -37,7 +37,7 @@ export function rulesSection({ live, signal }) {
     "A path may start with a share's name, and patterns are written as in a .gitignore file. The last rule that " +
     "matches decides. Recycle bins, thumbnails, lock files and unfinished downloads need no rule.";
   const fields = form(
-    "fields",
+    "fields.ruling",
     () => apply(exclude),
     field("A path or a pattern", box),
     submit("Exclude", ""),
