@@ -13,7 +13,7 @@ from operator import add, itemgetter
 from typing import NamedTuple
 
 from protocol.limits import MAX_TERM_CHARS
-from protocol.matching.words import exact_length, name_length, spellings, unpadded, words
+from protocol.matching.words import name_lengths, spellings, unpadded, words
 
 PART = "~"
 # The index's fields: the terms of the file's name, those of its folders and tags, and the joints of both.
@@ -34,7 +34,7 @@ class NameTerms(NamedTuple):
 
 def terms_of(name: str) -> NameTerms:
     terms, spelt = words(name), spellings(name)
-    length = name_length(name, spelt[0])
+    exact_length, length = name_lengths(name, spelt[0], len(terms))
     parts: set[str] = set()
     joints: list[str] = []
     for spelling in spelt:
@@ -54,7 +54,7 @@ def terms_of(name: str) -> NameTerms:
         parts.update(sign for sign in "+#" if sign in spaced)
     if parts:
         spaced = f"{spaced} {f'{PART} '.join(parts)}{PART}"
-    return NameTerms(spaced, " ".join(joints), length, exact_length(len(terms), length))
+    return NameTerms(spaced, " ".join(joints), length, exact_length)
 
 
 def combined(names: Iterable[NameTerms]) -> tuple[str, str]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from protocol.matching.scores import ALL_ELSEWHERE, MANY_ELSEWHERE, MAX_ERRORS, Score, Tier
 from protocol.matching.syntax import Span, read_query, spans
 from protocol.matching.text import NO_FIT, NUMBER_END, WHOLE, Text
-from protocol.matching.words import exact_length, name_length, words
+from protocol.matching.words import name_lengths, words
 from protocol.names import fold
 
 # An error is forgiven in a word of this many letters, if the whole query has one more.
@@ -158,5 +158,5 @@ class Pattern:
     def _brevity(self, tier: Tier, base: str, name: _Place) -> int:
         if not self.words:
             return 0
-        length = name_length(base, name.text.first_spelling)
-        return -(exact_length(len(name.words), length) if tier is Tier.EXACT else length)
+        exact, other = name_lengths(base, name.text.first_spelling, len(name.words))
+        return -(exact if tier is Tier.EXACT else other)

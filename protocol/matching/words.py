@@ -13,8 +13,8 @@ from protocol.limits import MAX_TERM_CHARS
 from protocol.names import character_kind, fold, name_terms
 from protocol.unicode14 import is_newer
 
-MAX_LENGTH = 127  # names with more parts than this count as equally long
-_MOST_WORDS, _MOST_SPLITS = 63, 15  # these bound `exact_length` to ten bits
+# These bound a name's length to ten bits. Longer names count as equally long.
+_MOST_LETTERS, _MOST_WORDS, _MOST_SPLITS = 1023, 63, 15
 
 _ASCII_PARTS = re.compile("[a-z]+|[0-9]+|[A-Z](?:[a-z]+|[A-Z]*(?![a-z]))")
 # These two read a text's shape, in which each character is replaced by a letter for its class.
@@ -93,17 +93,16 @@ def _signed_words(piece: str, sign: str) -> list[str]:
     return [*name_terms(piece[:start]), piece[start:][:MAX_TERM_CHARS] + sign]
 
 
-def name_length(name: str, name_parts: list[str]) -> int:
-    """Return how many of a file name's parts come before its extension."""
+def name_lengths(name: str, name_parts: list[str], word_count: int) -> tuple[int, int]:
+    """Return the length of a file's name for an exact match, and for any other. The extension does not count.
+
+    An exact match is the better the fewer other words the name has, and then the fewer parts. In any other
+    match, words may be split or unfinished, so letters count.
+    """
     stem, _, suffix = name.rpartition(".")
-    return min(len(name_parts) - (_count_parts(suffix) if stem else 0), MAX_LENGTH)
-
-
-def exact_length(word_count: int, length: int) -> int:
-    """Return a name's length for an exact match, in which its words count first and then its parts."""
-    return min(word_count, _MOST_WORDS) * (_MOST_SPLITS + 1) + min(
-        max(length - word_count + 1, 0), _MOST_SPLITS
-    )
+    kept = name_parts[: len(name_parts) - (_count_parts(suffix) if stem else 0)]
+    splits = min(max(len(kept) - word_count + 1, 0), _MOST_SPLITS)
+    return min(word_count, _MOST_WORDS) * (_MOST_SPLITS + 1) + splits, min(sum(map(len, kept)), _MOST_LETTERS)
 
 
 @lru_cache(256)
