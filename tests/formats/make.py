@@ -35,6 +35,7 @@ def play(lan):
     song = bob.search("song")[0]["id"]
     bob.fetch(song)
     bob.fetch("alice:share/album")
+    alice.json("share", "exclude", "*.private")
     alice.json("limit", "--upload", "2MiB")
     job = bob.queue(bob.search("big")[0]["id"])
     wait_until(lambda: bob.progress(job)["received"] >= 2 * MIB)

@@ -17,7 +17,7 @@ from protocol.invites import Invite
 from tests.formats.make import FILES, MADE_IN, PASSPHRASE
 from tests.harness.processes import MIB, Daemon, Lan, read_tree, wait_until
 
-ARCHIVES = [Path(__file__).with_name(f"version{number}.tar.gz") for number in [1, 2]]
+ARCHIVES = [Path(__file__).with_name(f"version{number}.tar.gz") for number in [1, 2, 3]]
 
 
 def relocate(database, folder):

@@ -254,7 +254,8 @@ class Tree:
         if earlier and is_replacing:
             self.retire(earlier.local)
         local = self.create((path, "file"), lambda to: saving.move_without_replacing(partial, to), check)
-        if saving.is_numbered(local, path.rpartition("/")[2]):
+        keeps_its_place = is_replacing and earlier is not None and earlier.local == local
+        if saving.is_numbered(local, path.rpartition("/")[2]) and not keeps_its_place:
             return local, "beside"
         return local, "replaced" if is_replacing else "added"
 

@@ -9,7 +9,6 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from pathlib import PurePath
 
 from p2pnode.drives.monitor import DriveWorker
 from p2pnode.drives.mounts import is_below
@@ -19,7 +18,7 @@ from p2pnode.shares.places import Place
 from p2pnode.shares.reading import Stamp
 from p2pnode.shares.scanning.hashing import Hasher
 from p2pnode.shares.store import SharedFile
-from protocol.paths import is_hidden
+from protocol.paths import base_name, is_hidden
 
 MOST_SEARCHED = 500_000  # files in one folder and its subfolders
 
@@ -82,11 +81,18 @@ class MovedDownloads:
 
     def _folders(self, missing: _Missing) -> list[str]:
         folders = {os.path.realpath(self._download_folder)}
-        for place in (place for each in missing.values() for place in each):
-            folders.update(map(str, PurePath(place.local).parents[: place.path.count("/")][-1:]))
+        folders.update(_saved_in(place) for each in missing.values() for place in each)
         return [
             each for each in sorted(folders) if not any(is_below(each, other) for other in folders - {each})
         ]
+
+
+def _saved_in(download: Place) -> str:
+    """Return the folder above the folders that were downloaded around a file."""
+    folder = download.parent()
+    while "/" in folder.path and base_name(folder.path) == os.path.basename(folder.local):
+        folder = folder.parent()
+    return folder.local
 
 
 def _moved_from(wanted: Mapping[Place, str], copy: SharedFile) -> Place | None:

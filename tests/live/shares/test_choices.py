@@ -199,6 +199,12 @@ async def test_a_moved_download_stays_shared_and_nothing_else_is_taken_for_it(ne
     assert await seen_by(carol, bob) == {"Downloaded/film.mkv", "Downloaded/Album/1.mp3"}
     assert bob.library.rescans.hashed_bytes < MIB
 
+    (folder / "Films/Soundtrack/1.mp3").rename(folder / "1.mp3")
+    await republish(bob)
+    (folder / "1.mp3").rename(folder.parent.parent / "outside.mp3")
+    await republish(bob)
+    assert await seen_by(carol, bob) == {"Downloaded/film.mkv"}
+
 
 async def test_a_share_is_removed_by_the_link_that_it_was_added_through(nodes):
     first, second = (
