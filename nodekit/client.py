@@ -56,7 +56,10 @@ class Client:
         if response.status == 401:  # our daemon has died, and another node now has its port
             raise self._no_daemon
         if response.status == 404:
-            raise NotOfferedError(f"the daemon in {self._file.parent} does not offer this command")
+            raise NotOfferedError(
+                f"the daemon in {self._file.parent} does not offer this command; "
+                "if it was started before an upgrade, start it again"
+            )
         if response.getheader("Content-Type") != "application/json":
             raise UserError(f"the daemon failed with status {response.status}; its log has the cause")
         raise _ERRORS.get(response.status, UserError)(json.loads(data)["error"])

@@ -13,7 +13,7 @@ from protocol.limits import MAX_PATH_BYTES, MAX_PATH_DEPTH
 EMPTY_DIGEST = bytes(16)
 # Finished downloads are shared one by one under this label, wherever they were saved.
 DOWNLOADS_LABEL = "Downloaded"
-_TITLE = re.compile(r"\.{3,}[^.]|\.\d+ \w")
+_TITLE = re.compile(r"\.{3,}[^.]|\.\. ?[A-Z][a-z]* |\.\d+[:,]? (?:- )?\w")
 
 
 def check_path(path: str) -> str:

@@ -50,13 +50,22 @@ class Candidates:
     def exact(self) -> Clause:
         return all_of(self._vocabulary.word(_ANYWHERE, word) for word in self._pattern.exact_words)
 
-    def exact_levels(self) -> Iterator[tuple[Score, Clause]]:
-        """Yield each exact level, best first, with exactly those entries whose words reach it."""
+    def _versions(self) -> Clause:
+        """Select the entries that may have the query's dotted numbers as they were typed."""
+        numbers = (each.replace(".", "")[:MAX_TERM_CHARS] for each in self._pattern.versions)
+        return all_of(self._vocabulary.run(_ANYWHERE, each, whole=False) or EVERYTHING for each in numbers)
+
+    def exact_levels(self, signed: bool = True) -> Iterator[tuple[Score, Clause]]:
+        """Yield each exact level, best first, with exactly those entries whose words reach it.
+
+        If the query has dotted numbers, the index cannot tell which of those entries are `signed`.
+        """
         in_name = [self._vocabulary.term(NAME, word) for word in self._pattern.exact_words]
-        yield Score(Tier.EXACT), all_of(in_name)
+        versions = self._versions() if signed else EVERYTHING
+        yield Score(Tier.EXACT, signs=signed), all_of([*in_name, versions])
         anywhere = self.exact()
         for value, needed in self._name_counts()[1:]:
-            yield Score(Tier.EXACT, in_name=value), all_of([anywhere, at_least(needed, in_name)])
+            yield Score(Tier.EXACT, 0, signed, value), all_of([anywhere, at_least(needed, in_name), versions])
 
     def inexact(self, errors: int) -> Clause:
         """Select every entry that may match with `errors` typing errors."""
@@ -66,11 +75,12 @@ class Candidates:
         """Yield each level that has this many errors, best first, with the entries that may reach it."""
         tier, signs = Tier.FORGIVEN if errors else Tier.RESPELT, self._pattern.signs
         has_signs = all_of(self._vocabulary.word(_ANYWHERE, sign[-1] + PART) for sign in signs)
+        has_signs = all_of([has_signs, self._versions()])
         in_name = self._words(_IN_NAME, False, errors)
         anywhere = {whole: all_of(self._words(_ANYWHERE, whole, errors)) for whole in (True, False)}
         unchecked = len(self._pattern.words) - len(self._selecting)
         for signed, (value, needed), whole in product(
-            (True, False) if signs else (True,), self._name_counts(), (True, False)
+            (True, False) if signs or self._pattern.versions else (True,), self._name_counts(), (True, False)
         ):
             clauses = [has_signs if signed else EVERYTHING, at_least(needed - unchecked, in_name)]
             if whole or value:  # otherwise, having every word in the name says it all

@@ -79,7 +79,11 @@ class Collector:
 
     def collect(self, forgiving: bool) -> list[Hit]:
         candidates, pattern = self._candidates, self._pattern
-        self._go_through(candidates.exact_levels(), certain=not pattern.phrases and not pattern.exclusions)
+        is_plain = not pattern.phrases and not pattern.exclusions
+        self._go_through(candidates.exact_levels(), certain=is_plain and not pattern.versions)
+        if pattern.versions and self._missing:
+            self._patience = _PATIENCE
+            self._go_through(candidates.exact_levels(signed=False), certain=is_plain)
         if not pattern.is_empty and self._missing:
             self._allowed = without(self._allowed, candidates.exact())
             self._collect_inexact(0)

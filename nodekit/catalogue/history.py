@@ -16,11 +16,16 @@ from protocol.limits import MAX_SHARED_FILES
 from protocol.paths import is_download
 
 # Each table forgets its oldest rows beyond this many.
-_KEPT = {"unlisted": 2 * MAX_SHARED_FILES, "fetches": 200_000}
+_KEPT = {"unlisted": 4 * MAX_SHARED_FILES, "fetches": 200_000}
 _LISTINGS_READ = 8  # of one fetched file
 
 _SINCE = """coalesce((SELECT coalesce(since, 0) FROM entries WHERE short_id = {0} LIMIT 1),
                      (SELECT max(since) FROM unlisted WHERE short_id = {0}))"""
+
+
+def _path_id(owner: int, path: str) -> int:
+    """Return the ID under which a path is remembered, since an edited file is unlisted while it is being saved."""
+    return short_id(f"{owner} {path}")
 
 
 class History:
@@ -31,6 +36,7 @@ class History:
 
     def remember(self, owner: int, gone: list[Stored]) -> None:
         rows = [(entry.short_id, owner, entry.since or 0, entry.is_copy) for entry in gone]
+        rows += [(_path_id(owner, entry.path), owner, entry.since or 0, entry.is_copy) for entry in gone]
         fields = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(4))
         self._db.execute(f"REPLACE INTO unlisted SELECT {fields} FROM json_each(?)", (json.dumps(rows),))
         self._forget_oldest("unlisted")
@@ -46,7 +52,6 @@ class History:
         self,
         owner: int,
         new: list[Stored],
-        gone: list[Stored],
         now: float,
         shared_before: float | None,
         copies: Collection[str],
@@ -70,12 +75,16 @@ class History:
             (json.dumps([(entry.short_id, entry.size) for entry in new]), owner),
         ).fetchone()
         seen = {place: (since, bool(is_copy)) for place, since, is_copy in json.loads(text)}
-        replaced, dated = {entry.path: entry for entry in gone}, []
+        (text,) = self._db.execute(
+            """SELECT json_group_array(json_array(key, since, is_copy)) FROM json_each(?) CROSS JOIN unlisted
+               ON short_id = value AND owner = ?""",
+            (json.dumps([_path_id(owner, entry.path) for entry in new]), owner),
+        ).fetchone()
+        seen = {place: (since, bool(is_copy)) for place, since, is_copy in json.loads(text)} | seen
+        dated = []
         for place, entry in enumerate(new):
             if place in seen:
                 since, is_copy = seen[place]
-            elif earlier := replaced.get(entry.path):
-                since, is_copy = earlier.since, bool(earlier.is_copy)
             elif shared_before is None:
                 since, is_copy = now, False
             else:

@@ -9,7 +9,8 @@ from blake3 import blake3
 
 from protocol.bundles import Bundle
 from protocol.limits import MAX_BATCH, MAX_EXTRAS
-from protocol.messages import Browse, Entry, Extra, Listing, Subfolder, Want
+from protocol.messages import Browse, Entry, Listing, Subfolder, Want
+from protocol.messages.shares import EXTRA_FIELDS, extra_of_row
 from protocol.paths import paths_under
 
 _BETWEEN = "owner = ? AND path > ? AND path < ?"
@@ -182,17 +183,14 @@ class EntryReader:
     def extras(self, owner: int, request: Browse) -> Listing:
         """List a folder's own extra, and those below it."""
         start, end = paths_under(request.folder)
-        select = "SELECT path, modified, link, left_out, unsettled FROM extras WHERE"
+        select = f"SELECT {', '.join(EXTRA_FIELDS)} FROM extras WHERE"
         own = f"{select} owner = ? AND path = ?", (owner, request.folder)
         rows = [] if request.after else self.db.execute(*own).fetchall()
         rows += self.db.execute(
             f"{select} {_BETWEEN} ORDER BY path LIMIT ?",
             (owner, max(start, request.after or ""), end, MAX_EXTRAS - len(rows)),
         )
-        extras = [
-            Extra(path=path, modified=modified, link=link, left_out=left_out, unsettled=unsettled)
-            for path, modified, link, left_out, unsettled in rows
-        ]
+        extras = list(map(extra_of_row, rows))
         more = extras[-1].path if len(extras) == MAX_EXTRAS else None
         return Listing(folders=[], files=[], extras=extras, more=more)
 

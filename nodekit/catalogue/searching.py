@@ -47,6 +47,7 @@ class Search:
     def __init__(self, query: Query, reader: EntryReader, indexes: Indexes, scope: Scope) -> None:
         self._query, self._options, self._pattern = query, query.options or PLAIN, pattern_of(query)
         self._reader, self._indexes, self._scope = reader, indexes, scope
+        self._is_clean = cache(self._holds_nothing_excluded)
         self._plenty = False
         self._too_deep = False
 
@@ -111,21 +112,18 @@ class Search:
 
     def _without_tracks(self, rows: list[Row], places: list[tuple[int, str]]) -> Sifted:
         @cache
-        def standing_for(owner: int, folder: str, errors: int, by_name: bool) -> str | None:
-            """Return the folder result that stands for a file in `folder`.
-
-            Only its own album can stand for a file that matches by its name.
-            """
-            if (own := album(folder)) and self._folder_score(
-                own, self._reader.folder_tags(owner, own), errors
-            ):
-                return own
-            if by_name or not folder_score(self._pattern, listed_folder(folder), None, errors):
+        def standing_for(owner: int, folder: str, errors: int) -> str | None:
+            """Return the folder result that stands for a file in `folder`."""
+            own = album(folder)
+            if own and self._folder_score(own, self._reader.folder_tags(owner, own), errors):
+                return own if self._is_clean(owner, own) else None
+            if not folder_score(self._pattern, listed_folder(folder), None, errors):
                 return None
-            return next((each for each in upwards(folder) if self._folder_score(each, None, errors)), None)
+            above = next((each for each in upwards(folder) if self._folder_score(each, None, errors)), None)
+            return above if above and self._is_clean(owner, above) else None
 
         groups = [
-            (owner, standing_for(owner, parent(path), row.errors, by_name), by_name)
+            (owner, standing_for(owner, parent(path), row.errors), by_name)
             for row, (owner, path) in zip(rows, places, strict=True)
             for by_name in [row.score is not None and row.score.in_name == 0]
         ]
@@ -165,7 +163,7 @@ class Search:
             named = [
                 (owner, Row(score, content, size, tags, {member: path}, [member], files))
                 for owner, member, path, tags in shown
-                if (score := score_of(path, tags, errors))
+                if (score := score_of(path, tags, errors)) and self._is_clean(owner, path)
             ]
             if named and self._has_extension(named[0][0], *named[0][1].paths.values()):
                 providers = list(dict.fromkeys(member for _, member, _, _ in shown))
@@ -173,6 +171,13 @@ class Search:
             else:
                 sifted.append(None)
         return sifted, matches.more
+
+    def _holds_nothing_excluded(self, owner: int, folder: str) -> bool:
+        """Say whether getting a folder would bring no file whose path has an excluded word."""
+        pattern = self._pattern
+        return not (
+            pattern.exclusions and any(map(pattern.excludes, self._reader.first_paths(owner, folder)))
+        )
 
     def _has_extension(self, owner: int, folder: str) -> bool:
         """Say whether a folder holds a file of a wanted kind. Without words, it must be the file's own album."""

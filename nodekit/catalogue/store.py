@@ -40,7 +40,7 @@ _MIGRATIONS = [
     ALTER TABLE summaries ADD COLUMN extras INTEGER NOT NULL DEFAULT 0;
     CREATE TABLE extras (
         owner INTEGER, path TEXT, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER,
-        PRIMARY KEY (owner, path)
+        unreadable INTEGER, share INTEGER, PRIMARY KEY (owner, path)
     ) WITHOUT ROWID;
     ALTER TABLE entries ADD COLUMN since REAL;
     ALTER TABLE entries ADD COLUMN is_copy INTEGER;

@@ -18,7 +18,7 @@ from nodekit.storage.tables import Table
 from nodekit.worker import RightOfWay
 from protocol.limits import MAX_BATCH, MAX_SHARED_FILES
 from protocol.messages import ShareUpdate
-from protocol.messages.shares import digested_entry, digested_extra
+from protocol.messages.shares import EXTRA_FIELDS, digested_entry, digested_extra, extra_as_row
 from protocol.paths import EMPTY_DIGEST, is_download, toggle_in_digest
 
 
@@ -150,7 +150,7 @@ class Writer:
             )
             gone = list(map(Stored._make, deleted))
             self._history.remember(owner, gone)
-            new = self._history.dated(owner, new, gone, time.time(), shared_before, copies)
+            new = self._history.dated(owner, new, time.time(), shared_before, copies)
             # One statement inserts all the rows, because Python retakes the interpreter lock after each
             # statement.
             fields = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(len(Stored._fields)))
@@ -190,18 +190,15 @@ class Writer:
 
     def _update_extras(self, owner: int, update: ShareUpdate) -> tuple[list[_Digested], list[_Digested]]:
         """Store an update's extras, and return what stands in the digest for the old ones and for the new."""
-        new = {
-            each.path: (each.path, each.modified, each.link, each.left_out, each.unsettled)
-            for each in update.extras or ()
-        }
+        new = {each.path: extra_as_row(each) for each in update.extras or ()}
         if not (paths := [*(update.removed_extras or ()), *new]):
             return [], []
         gone = self._db.execute(
-            """DELETE FROM extras WHERE owner = ? AND path IN (SELECT value FROM json_each(?))
-               RETURNING path, modified, link, left_out, unsettled""",
+            f"""DELETE FROM extras WHERE owner = ? AND path IN (SELECT value FROM json_each(?))
+               RETURNING {", ".join(EXTRA_FIELDS)}""",
             (owner, json.dumps(paths, ensure_ascii=False)),
         ).fetchall()
         self._db.executemany(
-            "INSERT INTO extras VALUES (?, ?, ?, ?, ?, ?)", [(owner, *row) for row in new.values()]
+            "INSERT INTO extras VALUES (?, ?, ?, ?, ?, ?, ?, ?)", [(owner, *row) for row in new.values()]
         )
         return [digested_extra(*row) for row in gone], [digested_extra(*row) for row in new.values()]

@@ -7,7 +7,8 @@ import typer
 
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import print_json, print_table, say, warn
-from nodekit.errors import UsageError
+from nodekit.client import Client
+from nodekit.errors import UsageError, UserError
 from nodekit.text import counted, duration_text, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home
@@ -15,7 +16,10 @@ from p2pnode.cli.options import Home
 _PROVIDERS_SHOWN = 3
 _FILE_KEYS = ("id", "name", "path", "size", "magnet", "warnings", "number", "providers")
 _FOLDER_KEYS = ("number", "name", "path", "files", "size", "providers")
-_FORGIVEN = "Little or nothing matches exactly, so a typing error was forgiven and similar names are listed."
+_FORGIVEN = (
+    "There are few exact matches or none, so a typing error was forgiven and similar names are listed."
+)
+_FROM_AN_EARLIER_RELEASE = {"folders": [], "notes": [], "more": False, "forgiven": False}
 _CUT_OFF = "The list is cut off. 'p2pnode search --more' continues it, and these numbers stay valid."
 
 SizeOption = Annotated[str | None, typer.Option(metavar="SIZE", help="Such as 10MB or 2GiB.")]
@@ -33,7 +37,7 @@ def search(
     files: Annotated[
         bool, typer.Option("--files", help="List every file that matches, and no folders.")
     ] = False,
-    limit: Annotated[int, typer.Option(help="How many results to show, up to 500.")] = 100,
+    limit: Annotated[int, typer.Option(min=1, max=500, help="How many results to show, up to 500.")] = 100,
     more: Annotated[bool, typer.Option("--more", help="Continue the latest search.")] = False,
     as_json: JsonFlag = False,
     home: Home = None,
@@ -49,18 +53,22 @@ def search(
     if folders and files:
         raise UsageError("give either --folders or --files; without them, a search lists both")
     text = " ".join(words or ())
+    if more and (ext or min_size or max_size):
+        raise UsageError(
+            "--more continues the latest search with its own filters; to change them, search again"
+        )
     if more:
         answer = daemon(home).post("/search/more", text=text or None, limit=limit)
     else:
-        answer = daemon(home).post(
-            "/search",
-            text=text,
-            extensions=[part.strip() for given in ext or () for part in given.split(",")],
-            min_size=min_size,
-            max_size=max_size,
-            limit=limit,
-            kind="folders" if folders else None if files or as_json else "all",
-        )
+        extensions = [part.strip() for given in ext or () for part in given.split(",")]
+        query = {
+            "text": text,
+            "extensions": extensions,
+            "min_size": min_size,
+            "max_size": max_size,
+            "limit": limit,
+        }
+        answer = _search(daemon(home), query, "folders" if folders else None if files or as_json else "all")
     if answer["partial"]:
         warn("These results are partial: a supernode did not answer, so its members' files may be missing.")
     for note in answer["notes"]:
@@ -69,6 +77,22 @@ def search(
         _print_json_results(answer, of_folders=folders)
     else:
         _print_results(answer, is_continued=more)
+
+
+def _search(client: Client, query: dict[str, Any], kind: str | None) -> dict[str, Any]:
+    """Search, also through a daemon of an earlier release that is still running, and knows only files."""
+    try:
+        answer: dict[str, Any] = client.post("/search", **query, kind=kind)
+    except UsageError as error:
+        if "option kind" not in str(error):
+            raise
+        if kind == "folders":
+            raise UserError(
+                "the running daemon is of an earlier release, which finds no folders; start it again"
+            ) from error
+        answer = client.post("/search", **query)
+    answer["results"] = [{"tags": None, "forgiven": False} | each for each in answer["results"]]
+    return _FROM_AN_EARLIER_RELEASE | answer
 
 
 def _print_json_results(answer: dict[str, Any], *, of_folders: bool) -> None:
@@ -112,7 +136,7 @@ def _print_results(answer: dict[str, Any], *, is_continued: bool) -> None:
         say(
             "No further results."
             if is_continued
-            else "Nothing found among the other members that are online."
+            else "Nothing found among the other members that are online. Try fewer words."
         )
     if answer["more"]:
         say(_CUT_OFF)
@@ -152,7 +176,13 @@ def recent(as_json: JsonFlag = False, home: Home = None) -> None:
     ):
         if view[key]:
             rows = [
-                (row["number"], cell(row), size_text(row["size"]), row["shared_by"], _described(row))
+                (
+                    row["number"],
+                    cell(row),
+                    size_text(row["size"]),
+                    row["shared_by"],
+                    _described(row) + _newest(row) * (key == "new"),
+                )
                 for row in view[key]
             ]
             say(title)
@@ -162,6 +192,10 @@ def recent(as_json: JsonFlag = False, home: Home = None) -> None:
         say("Download a folder with 'p2pnode get NUMBER'.")
     elif not view["notes"]:
         say("Nothing is new among the other members that are online.")
+
+
+def _newest(folder: dict[str, Any]) -> str:
+    return f"  [newest: {folder['latest']}]" if folder["latest"] and not folder["tags"] else ""
 
 
 def _age_text(folder: dict[str, Any]) -> str:

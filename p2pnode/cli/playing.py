@@ -55,6 +55,7 @@ def play(
 
     chosen = None if player is None else players.chosen_player(player)
     client, only_print = daemon(home), only_print or as_json
+    client.get("/media")  # a daemon of an earlier release fails here, before it has queued anything
     job = client.post(
         "/downloads",
         target=target,

@@ -37,8 +37,11 @@ def add(
     body = {"folder": str(absolute(Path(folder))), **choice}
     confirm_cost(client, "/shares", yes=yes, **body)
     share = client.post("/shares", **body)
+    with_hidden = (
+        ", with its hidden files" if share.get("hidden") else ", without hidden files" * (hidden is False)
+    )
     note = f" It is offline for now: {share['problem']}" if share["offline"] else ""
-    print_json(share) if as_json else say(f"Sharing {share['path']} as {share['name']}.{note}")
+    print_json(share) if as_json else say(f"Sharing {share['path']} as {share['name']}{with_hidden}.{note}")
 
 
 @app.command()
@@ -105,13 +108,21 @@ def rules(as_json: JsonFlag = False, home: Home = None) -> None:
 
 @app.command()
 def skipped(
-    name: Annotated[str, typer.Argument(help="The share's name, as 'share list' shows it.")],
+    name: Annotated[str, typer.Argument(help="The share's name or folder.")],
     as_json: JsonFlag = False,
     home: Home = None,
 ) -> None:
     """List what a share leaves out and why, up to 20 entries for each folder."""
     client = daemon(home)
-    if name not in [share["name"] for share in client.get("/shares")]:
+    shares, path = client.get("/shares"), os.path.realpath(absolute(Path(name)))
+    known = {share["path"]: share["name"] for share in shares} | {
+        share["name"]: share["name"] for share in shares
+    }
+    if (name := known.get(name) or known.get(path) or name) == "Downloaded":
+        raise UserError(
+            "downloads are left out only if you edit or exclude them; 'p2pnode share rules' lists the rules"
+        )
+    if name not in known:
         raise UserError(f"there is no share named {name}; 'p2pnode share list' shows the names")
     entries = client.get(f"/shares/skipped?{urlencode({'name': name})}")
     if as_json:

@@ -183,7 +183,9 @@ class Download:
             self._placing.sync()
             return found
         except OSError as error:
-            raise DiskError(error, self._job.destination) from error
+            raise DiskError(
+                error, Path(error.filename2 or error.filename or self.partial.path).parent
+            ) from error
 
     async def _blocking(self, work: Callable[[], Result], worker: Threads | None = None) -> Result:
         running = (worker or self._context.worker).start(work)

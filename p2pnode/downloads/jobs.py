@@ -26,6 +26,8 @@ Finding = Literal[
     "own",  # the user has added these
     "removed",  # the owner has removed these, and they are still here
     "pruned",  # the owner has removed these, and they were moved to the old versions
+    "unmoved",  # the owner has removed these, and they could not be moved to the old versions
+    "unreadable",  # the owner no longer lists these, perhaps only because it cannot read them
     "held_back",  # these are executable at the owner's, and not here
     "outside_links",  # these links were not made, because they lead out of the folder
     "unmade",  # these links or folders were not made, because the drive or a file of the user's prevents it

@@ -29,14 +29,16 @@ Result = TypeVar("Result")
 
 _POLL = 0.05  # seconds between looks at the download, and at whether the player is still there
 _IDLE_POLL = 0.25  # the same, while the download is paused or cannot progress
+_ASSEMBLIES_KEPT = 16
 _UNREADABLE_FOR = 30.0  # seconds after which a verified piece that cannot be read ends the stream
 
 
 class Stream:
     """One request's view of a file. Call `size` before `chunks`, and `close` at the end.
 
-    `has_left` says whether the player has hung up. The methods then raise ConnectionError. They raise
-    UserError if the file will not arrive or cannot be read.
+    All streams share `assemblies`, in which they keep the latest of each file. `has_left` says whether the
+    player has hung up. The methods then raise ConnectionError. They raise UserError if the file will not arrive or
+    cannot be read.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Stream:
         drives: Drives,
         job: Job,
         item: Item,
+        assemblies: dict[Item, Assembly],
         has_left: Callable[[], bool] = bool,
     ) -> None:
         self._queue = queue
@@ -54,7 +57,8 @@ class Stream:
         self._job = job
         self._item = item
         self._has_left = has_left
-        self._assembly: Assembly | None = None
+        self._assemblies = assemblies
+        self._assembly = assemblies.get(item)
         self._saved: FileIO | None = None
         self._was_hurried = False
 
@@ -142,7 +146,10 @@ class Stream:
         """Return the download's assembly. A paused download has none, so the last one seen is kept."""
         swarm = self._swarm()
         if swarm and swarm.assembly and swarm.assembly.pieces:
-            self._assembly = swarm.assembly
+            self._assemblies.pop(self._item, None)
+            self._assembly = self._assemblies[self._item] = swarm.assembly
+            if len(self._assemblies) > _ASSEMBLIES_KEPT:
+                del self._assemblies[next(iter(self._assemblies))]
         return self._assembly if self._assembly and self._assembly.file == self._item.file else None
 
     async def _wait(self) -> None:

@@ -7,6 +7,7 @@ from nodekit.catalogue.pages import pattern_of
 from nodekit.errors import UsageError, UserError
 from nodekit.lookup import find_member
 from p2pnode.search.dispatch import Dispatcher
+from p2pnode.search.numbers import no_such_result
 from p2pnode.search.results import Batch, Results
 from p2pnode.uplink.link import Disconnected
 from protocol.files import is_file_id
@@ -50,31 +51,37 @@ class Finder:
         """Return the files on the first page of a search."""
         return [each for each in (await self.begin(query)).rows.values() if isinstance(each, Result)]
 
-    async def begin(self, query: Query) -> Batch:
+    async def begin(self, query: Query, *, numbered: bool = True) -> Batch:
+        """Search. With `numbered`, a download's number then refers to this search."""
         try:
             pattern_of(query)
         except ValueError as error:
             raise UsageError(str(error)) from error
-        results = Results(next(self._numbers), query, self._dispatcher)
+        results = Results(next(self._numbers), query, self._dispatcher, numbered=numbered)
         return self._shown(results, await results.first())
+
+    @property
+    def numbered_rows(self) -> int:
+        return len(self._latest)
 
     async def more(self, search: int | None, limit: int, text: str | None = None) -> Batch:
         """Continue the search with this number, or else the latest, whose words must then be `text` if it is given."""
-        results = self._searches.get(next(reversed(self._searches), 0) if search is None else search)
+        latest = next((key for key, each in reversed(self._searches.items()) if each.numbered), 0)
+        results = self._searches.get(latest if search is None else search)
         if results is None:
             raise UsageError("there is no such search to continue, or it is too old; search again")
-        if text is not None and text != results.query.text:
-            raise UsageError(
-                f"only the latest search can be continued, and it was for {results.query.text!r}"
-            )
+        if text is not None and text != results.text:
+            raise UsageError(f"only the latest search can be continued, and it was for {results.text!r}")
         return self._shown(results, await results.further(limit))
 
     def _shown(self, results: Results, batch: Batch) -> Batch:
         self._searches.pop(results.number, None)
         self._searches[results.number] = results
         if len(self._searches) > _SEARCHES_KEPT:
-            del self._searches[next(iter(self._searches))]
-        self._latest, self.partial = results.shown, batch.partial
+            del self._searches[
+                next(key for key, each in self._searches.items() if each.shown is not self._latest)
+            ]
+        self._latest, self.partial = results.shown if results.numbered else self._latest, batch.partial
         return batch
 
     async def recent(self, *, numbered: bool) -> tuple[Recent, list[str]]:
@@ -165,7 +172,7 @@ class Finder:
         if not (text.isascii() and text.isdigit()):
             return None
         if len(text) > 9 or not 1 <= int(text) <= len(self._latest):
-            raise UsageError(f"the latest search has no result {text}; run 'p2pnode search' first")
+            raise UsageError(no_such_result(text, len(self._latest)))
         return self._latest[int(text) - 1]
 
 

@@ -67,7 +67,8 @@ class Lister:
             if listing.is_away:  # it may have shared the folder since
                 raise UserError("that member is not online, and did not share this folder when it left")
             raise NoSuchFolder(
-                f"that member shares no folder {folder.path!r}; 'p2pnode browse PEER' lists its folders"
+                f"that member shares no folder {folder.path!r}, nor such a file; "
+                "'p2pnode browse PEER' lists its folders"
             )
         return listing
 

@@ -5,12 +5,14 @@ they are shown, and each gets its number then. A number never changes.
 """
 
 import asyncio
+import contextlib
 from collections import deque
 from heapq import merge
 from typing import NamedTuple
 
 from nodekit.catalogue.pages import NO_MORE, PLAIN, Page, page_of, pattern_of
 from p2pnode.search.dispatch import Dispatcher
+from p2pnode.uplink.standing import Refused
 from protocol.limits import MAX_RESULTS
 from protocol.messages import FolderResult, Query, QueryHit, Result
 
@@ -18,6 +20,8 @@ Found = Result | FolderResult
 
 _REQUESTS_FOR_A_PAGE = 4  # the most, when answers hold little that is new
 _LEAST_ASKED = 100  # rows, in a request that continues a search
+
+_SMALL_WORDS = ("the", "a", "an", "and")  # which people add to a name that lacks them
 
 _OUTDATED = (
     "{} an earlier release, which finds no folders, tags, respelt words or typing errors, "
@@ -38,8 +42,10 @@ class Batch(NamedTuple):
 
 
 class Results:
-    def __init__(self, number: int, query: Query, dispatcher: Dispatcher) -> None:
+    def __init__(self, number: int, query: Query, dispatcher: Dispatcher, *, numbered: bool = True) -> None:
+        self.numbered = numbered
         self.number = number
+        self.text = query.text  # as the user typed it
         self.query = query
         self.shown: list[Found] = []
         self.partial = False
@@ -53,8 +59,20 @@ class Results:
         self._notes: dict[str, None] = {}
 
     async def first(self) -> Batch:
-        """Return the first page, which takes exactly one request."""
+        """Return the first page, which takes one request, or two if small words are in the way."""
         await self._ask(self.query)
+        words = self.query.text.split()
+        kept = [word for word in words if word.lower() not in _SMALL_WORDS]
+        is_worth_a_try = (
+            kept != words and any(word[0].isalnum() for word in kept) and '"' not in self.query.text
+        )
+        options = self.query.options
+        if not self._waiting and self._more == NO_MORE and is_worth_a_try and options and options.forgiving:
+            self.query = self.query.model_copy(update={"text": " ".join(kept)})
+            with contextlib.suppress(Refused):
+                await self._ask(self.query)
+            if self._waiting:
+                self._notes[f"Nothing has every word, so this is the answer for: {self.query.text}"] = None
         return self._show(self.query.limit)
 
     async def further(self, limit: int) -> Batch:

@@ -14,7 +14,7 @@ from nodekit.errors import UserError
 from p2pnode.drives.monitor import DriveAway
 from p2pnode.drives.mounts import is_below
 from p2pnode.shares.choosing.rules import Rule, compiled
-from p2pnode.shares.choosing.selection import EXCLUDED, HIDDEN, OWN, Selection
+from p2pnode.shares.choosing.selection import EXCLUDED, HIDDEN, OWN, DownloadSelection
 from p2pnode.shares.finished import Finished
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import Place
@@ -36,6 +36,15 @@ class Outcome(NamedTuple):
     rule: Rule
     undone: bool = False  # an exclusion was dropped, and nothing was added
     withdrawn: int = 0  # the files that are no longer shared
+    still_shared: Sequence[str] = ()  # the labels of whole shares that the exclusion would have covered
+
+
+def _covers(rule: Rule, share: Share) -> bool:
+    """Say whether an exclusion would have left out a share's top, which only removing the share does."""
+    local = share.root.local
+    if not rule.pattern:
+        return local == rule.local or is_below(local, rule.local)
+    return rule.matches(Place(f"/{os.path.basename(local)}", local), not share.is_file)
 
 
 class Exclusions:
@@ -46,6 +55,10 @@ class Exclusions:
         self._store = rescans.context.store
         self._drives = rescans.context.drives
 
+    @property
+    def _for_downloads(self) -> DownloadSelection:
+        return self._rescans.downloads.selection
+
     # Understanding a target
 
     async def path_rule(self, target: Target) -> Rule | None:
@@ -54,7 +67,9 @@ class Exclusions:
         downloads = [place.local for place, _ in self._finished.places()]
         for path in places:
             local, exists = await self._locate(path)
-            holds_downloads = any(each == local or is_below(each, local) for each in downloads)
+            holds_downloads = is_below(local, self._for_downloads.folder) or any(
+                each == local or is_below(each, local) for each in downloads
+            )
             is_excluded = Rule(local) in self._folders.rules
             if is_excluded or (exists and (holds_downloads or self._folders.around(local))):
                 return Rule(local)
@@ -70,6 +85,10 @@ class Exclusions:
             raise UserError("name a file, a folder or a pattern such as '*.iso'")
         if rule := await self.path_rule(target):
             return rule
+        if text.startswith("!"):
+            raise UserError(
+                "use 'p2pnode share include' in place of a leading !, or write \\! for a name that has one"
+            )
         (local, exists), (label, _, inside) = await self._locate(target.path), text.partition("/")
         if self._folders.at(Path(local)) or (self._is_label(label) and not inside):
             raise UserError(f"{text} is a whole share; 'p2pnode share remove' stops sharing it")
@@ -122,7 +141,9 @@ class Exclusions:
             for start in range(0, len(paths), MAX_BATCH):
                 await worker.start(self._store.apply, [], paths[start : start + MAX_BATCH])
         self._rescans.context.on_change()
-        return Outcome(rule, withdrawn=len(lost))
+        shares = self._folders.by_label.values()
+        covered = [each.root.path for each in shares if _covers(rule, each)]
+        return Outcome(rule, withdrawn=len(lost), still_shared=covered)
 
     async def include(self, exclusion: Rule) -> Outcome:
         """Drop the exclusion if there is one. Add the opposite rule if that is not enough."""
@@ -163,7 +184,7 @@ class Exclusions:
             (reasons - {""})
             if shares
             else {EXCLUDED}
-            if Selection(rules).excludes_folder_of(local)
+            if self._for_downloads.with_rules(rules).excludes_path(local)
             else set()
         )
 
@@ -194,7 +215,7 @@ class Exclusions:
             )
             for each in shares
         ]
-        for_downloads = Selection.for_downloads(rules)
+        for_downloads = self._for_downloads.with_rules(rules)
 
         def look() -> list[tuple[Place, str]]:
             lost = [
@@ -204,6 +225,6 @@ class Exclusions:
                 if selection.reason(place, False)
             ]
             downloads = self._store.present(DOWNLOADS_LABEL)
-            return lost + [each for each in downloads if for_downloads.excludes_download(each[0])]
+            return lost + [each for each in downloads if for_downloads.excludes(each[0])]
 
         return await self._drives.worker().start(look)

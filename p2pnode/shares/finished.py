@@ -87,17 +87,23 @@ class Finished:
 
     def move(self, moves: Mapping[Place, SharedFile]) -> list[Place]:
         """Record where downloads lie now, and return the old places of those that nothing has replaced since."""
-        sql = "UPDATE OR IGNORE finished SET local = ?, missing_since = NULL WHERE local = ? AND file = ?"
+        db, moved = self._db, []
         if not moves:
             return []
-        with transaction(self._db):
-            return [
-                old
+        with transaction(db):
+            # The rows are taken out first, since two downloads may have swapped their names.
+            sql = "DELETE FROM finished WHERE local = ? AND file = ? RETURNING path, file, job"
+            rows = {
+                old: db.execute(sql, (os.fsencode(old.local), copy.file)).fetchall()
                 for old, copy in moves.items()
-                if self._db.execute(
-                    sql, (os.fsencode(copy.local), os.fsencode(old.local), copy.file)
-                ).rowcount
-            ]
+            }
+            for old, copy in moves.items():
+                for row in rows[old]:  # it replaces any download that it was moved over
+                    db.execute(
+                        "REPLACE INTO finished VALUES (?, ?, ?, NULL, ?)", (os.fsencode(copy.local), *row)
+                    )
+                    moved.append(old)
+        return moved
 
     async def forget_missing(self, drives: Drives) -> None:
         """Forget downloads that have been missing for `ABSENT_RETENTION` seconds.

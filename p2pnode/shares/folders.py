@@ -58,7 +58,7 @@ def check_shareable(path: Path) -> bool:
     holder = folder.parent if folder.name == "keys" else folder
     if any(os.path.lexists(each / PRIVATE_MARKER) for each in (folder, holder)):
         raise UserError(f"cannot share {path}: {'its folder' if is_file else 'it'} holds a node's keys")
-    if is_file and local.name.startswith(OWN_PREFIX):
+    if local.name.startswith(OWN_PREFIX):
         raise UserError(f"cannot share {path}: it belongs to p2pnode itself")
     return is_file
 

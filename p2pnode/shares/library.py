@@ -13,7 +13,7 @@ from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.settings import ShareSettings
 from p2pnode.shares.choosing.breadth import breadth_warning
 from p2pnode.shares.choosing.rules import Rule
-from p2pnode.shares.choosing.selection import Selection
+from p2pnode.shares.choosing.selection import DownloadSelection
 from p2pnode.shares.exclusions import Exclusions, Outcome, Target
 from p2pnode.shares.finished import Finished, Saved
 from p2pnode.shares.folders import Folders, Share, check_shareable
@@ -45,8 +45,8 @@ class Library:
         self.folders = Folders(db, clutter=settings.clutter)
         self.finished = Finished(db)
         context = ScanContext(self.store, drives, settings, self._changed)
-        selection = Selection.for_downloads(self.folders.rules)
-        downloads = DownloadScans(context, selection, self.finished, download_folder, self._is_shared_alone)
+        selection = DownloadSelection(self.folders.rules, str(download_folder))
+        downloads = DownloadScans(context, selection, self.finished, self._is_shared_alone)
         self.rescans = Rescans(context, self.folders, self.finished, downloads)
         self.exclusions = Exclusions(self.folders, self.finished, self.rescans)
         self.revision = 0  # rises with every change to what is offered
@@ -208,7 +208,7 @@ class Library:
         return self._may_share(download) and not self.folders.holds(download.local)
 
     def _may_share(self, download: Place) -> bool:
-        return _fits(download) and not self.rescans.downloads.selection.excludes_download(download)
+        return _fits(download) and not self.rescans.downloads.selection.excludes(download)
 
     def _changed(self) -> None:
         self.revision += 1

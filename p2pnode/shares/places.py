@@ -1,11 +1,13 @@
 """Pairs paths on disk with the paths that they are shared under, and decodes names that are not UTF-8."""
 
 import os
+import zlib
 from typing import NamedTuple
 
 # A name that is not UTF-8 is read as Windows-1252, the likeliest legacy code page. The five bytes which that
 # code page leaves undefined are read as Latin-1, so that different names stay different.
 _WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_MARK_BITS = (1 << 20) - 1  # few enough that the checksum does not give the path away
 
 
 class Place(NamedTuple):
@@ -24,6 +26,12 @@ class Place(NamedTuple):
     @property
     def label(self) -> str:
         return self.path.partition("/")[0]
+
+    @property
+    def share_mark(self) -> int:
+        """A checksum of where the share's top folder lies. It tells apart folders that had one label in turn."""
+        top = self.local.rsplit(os.sep, self.path.count("/"))[0]
+        return zlib.crc32(os.fsencode(top)) & _MARK_BITS
 
 
 def is_within(path: str, folders: set[str]) -> bool:

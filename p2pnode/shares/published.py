@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from nodekit.storage.database import transaction
 from protocol.limits import MAX_BATCH, MAX_EXTRAS, MAX_PAYLOAD
-from protocol.messages import Entry, Extra, ShareUpdate
-from protocol.messages.shares import digested_entry, digested_extra
+from protocol.messages import Entry, ShareUpdate
+from protocol.messages.shares import EXTRA_FIELDS, digested_entry, digested_extra, extra_as_row, extra_of_row
 from protocol.paths import EMPTY_DIGEST, toggle_in_digest
 
 MARK = "REPLACE INTO unpublished (path) "
@@ -115,7 +115,7 @@ class Published:
             (listed,),
         )
         entries = {row[0]: row for row in files if offers(row[1])}
-        extras = "SELECT path, modified, link, left_out, unsettled FROM extras"
+        extras = f"SELECT {', '.join(EXTRA_FIELDS)} FROM extras"
         return entries, self._rows(extras, listed) if detailed else {}
 
     def _rows(self, select: str, listed: str) -> _Rows:
@@ -124,12 +124,12 @@ class Published:
     def note_published(self, changes: Changes) -> None:
         db, update = self._db, changes.update
         entries = [(e.path, e.file, e.size, e.modified, e.executable, e.tags) for e in update.added]
-        extras = [(e.path, e.modified, e.link, e.left_out, e.unsettled) for e in update.extras or ()]
+        extras = list(map(extra_as_row, update.extras or ()))
         with self._lock, transaction(db):
             for table, paths in ("published", update.removed), ("published_extras", update.removed_extras):
                 db.executemany(f"DELETE FROM {table} WHERE path = ?", [(path,) for path in paths or ()])
             db.executemany("REPLACE INTO published VALUES (?, ?, ?, ?, ?, ?)", entries)
-            db.executemany("REPLACE INTO published_extras VALUES (?, ?, ?, ?, ?)", extras)
+            db.executemany("REPLACE INTO published_extras VALUES (?, ?, ?, ?, ?, ?, ?)", extras)
             db.execute("DELETE FROM unpublished WHERE number <= ?", (changes.last_number,))
             db.execute("REPLACE INTO digest VALUES (0, ?, ?)", (changes.digest, self._digest()[1]))
 
@@ -174,10 +174,7 @@ def _update(files: list[str], entries: _Rows, others: list[str], extras: _Rows) 
         Entry(path=path, file=file, size=size, modified=date, executable=bool(executable) or None, tags=tags)
         for path, file, size, date, executable, tags in (entries[path] for path in files if path in entries)
     ]
-    changed = [
-        Extra(path=path, modified=date, link=link, left_out=left_out, unsettled=unsettled)
-        for path, date, link, left_out, unsettled in (extras[path] for path in others if path in extras)
-    ]
+    changed = [extra_of_row(extras[path]) for path in others if path in extras]
     return ShareUpdate(
         added=added,
         removed=[path for path in files if path not in entries],

@@ -62,14 +62,16 @@ _MIGRATIONS = [
     UPDATE files SET date = modified WHERE modified BETWEEN 0 AND 1 << 62;
     CREATE INDEX files_untagged ON files (path) WHERE tags IS NULL AND absent_since IS NULL;
     CREATE TABLE extras (
-        path TEXT PRIMARY KEY, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER, folder TEXT
+        path TEXT PRIMARY KEY, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER,
+        unreadable INTEGER, share INTEGER, folder TEXT
     ) WITHOUT ROWID;
     CREATE INDEX extras_by_folder ON extras (folder);
     ALTER TABLE published ADD COLUMN modified INTEGER;
     ALTER TABLE published ADD COLUMN executable INTEGER;
     ALTER TABLE published ADD COLUMN tags TEXT;
     CREATE TABLE published_extras (
-        path TEXT PRIMARY KEY, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER
+        path TEXT PRIMARY KEY, modified INTEGER, link TEXT, left_out INTEGER, unsettled INTEGER,
+        unreadable INTEGER, share INTEGER
     ) WITHOUT ROWID;
     ALTER TABLE digest ADD COLUMN detailed INTEGER NOT NULL DEFAULT 0
     """,
@@ -112,6 +114,8 @@ class StoredExtra(NamedTuple):
     link: str | None = None
     left_out: int = 0
     unsettled: int = 0
+    unreadable: int | None = None
+    share: int | None = None
 
 
 # Holds the three fields of a file's stamp, whether the file is present, its inode, and whether it is
@@ -150,7 +154,7 @@ class ShareStore(Published):
     def extras_in(self, folder: str) -> set[StoredExtra]:
         """Return the folder's own extra, and those of the links directly in it."""
         with self._lock:
-            sql = "SELECT path, modified, link, left_out, unsettled FROM extras WHERE folder = ?"
+            sql = f"SELECT {', '.join(StoredExtra._fields)} FROM extras WHERE folder = ?"
             return set(map(StoredExtra._make, self._db.execute(sql, (folder,))))
 
     def folders_under(self, folder: str) -> set[str]:
@@ -178,6 +182,12 @@ class ShareStore(Published):
                 return
             yield from ((Place(path, os.fsdecode(local)), file) for path, local, file in rows)
             start = rows[-1][0] + "\x01"
+
+    def stamps(self, label: str) -> dict[str, tuple[int, int | None]]:
+        """Return the size and date of each file that a share has or had lately, by path."""
+        with self._lock:
+            rows = self._db.execute(f"SELECT path, size, date FROM files WHERE {_WITHIN}", _within(label))
+            return {path: (size, date) for path, size, date in rows}
 
     def knows(self, label: str) -> bool:
         """Say whether the store has the hashes of any file of this share."""
@@ -327,7 +337,7 @@ class ShareStore(Published):
             old = self._db.execute("DELETE FROM extras WHERE folder = ? RETURNING path", (folder,))
             paths += [*(path for (path,) in old), *(each.path for each in new)]
             self._db.executemany(
-                "REPLACE INTO extras VALUES (?, ?, ?, ?, ?, ?)", [(*each, folder) for each in new]
+                "REPLACE INTO extras VALUES (?, ?, ?, ?, ?, ?, ?, ?)", [(*each, folder) for each in new]
             )
         return paths
 

@@ -215,7 +215,7 @@ class Channel:
             raise ConnectionError("the transfer was stopped")
         return delay
 
-    def send(self, data: memoryview, pacer: Pacer) -> None:
+    def send(self, data: memoryview, pacer: Pacer, on_chunk: Callable[[int], object] = int) -> None:
         step = _chunk_at(pacer.rate)
         for start in range(0, len(data), step):
             chunk = data[start : start + step]
@@ -224,6 +224,7 @@ class Channel:
             self._blocked_since = time.monotonic()
             self._sock.sendall(self._outgoing.read())
             self._blocked, self._blocked_since = self.blocked, math.inf
+            on_chunk(len(chunk))
 
 
 def _chunk_at(rate: float) -> int:

@@ -40,6 +40,7 @@ class Sending:
         self._reading_since = math.inf
         self._channel = channel
         self._ticket = upload.ticket
+        self._note_written = upload.note_written
         self._wanted = wanted
         self._head = head
         self._pacer = pacer
@@ -104,7 +105,7 @@ class Sending:
         # Count the bytes before sending them. Otherwise a downloader could get almost a whole piece for free
         # by hanging up just before its end.
         self.sent += len(part)
-        self._channel.send(part, self._pacer)
+        self._channel.send(part, self._pacer, self._note_written)
 
     def _send_head(self) -> None:
         head, self._head = self._head, b""

@@ -5,6 +5,7 @@ before a restart therefore cannot be used again, although their counts are kept 
 """
 
 import secrets
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from protocol.limits import MAX_UNRECEIPTED, TICKET_LIFETIME
 from protocol.permits import Permit
 from protocol.records import Receipt, Signed, Ticket
 from protocol.transfers import Denial, Request
+
+_COUNTING = threading.Lock()
 
 
 @dataclass(eq=False)
@@ -38,12 +41,17 @@ class Upload:
     # the same file.
     ended: bool = False
     path: str = ""
-    sent: int = 0
+    sent: int = 0  # as it is charged: at the end of each request, and counting each piece that was begun
+    written: int = 0  # as it is shown: the bytes that have left so far
     reserved: int = 0  # bytes set aside for the requests in progress
     sending: int = 0  # how many of the requests in progress hold a slot
     received: int = 0
     receipt: Signed | None = None
     is_check: bool = False  # a supernode signed the ticket for itself, to see that a borrowed file is shared
+
+    def note_written(self, size: int) -> None:
+        with _COUNTING:  # several threads may send under one ticket
+            self.written += size
 
     def reserve(self, size: int) -> None:
         """Set bytes aside for a request. Raises Denial if the ticket is used up or a receipt is overdue."""

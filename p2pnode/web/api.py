@@ -3,10 +3,10 @@
 import time
 from typing import Literal
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from nodekit.config.units import Duration, Size
-from nodekit.errors import UserError
+from nodekit.errors import UsageError, UserError
 from nodekit.storage.history import KEPT
 from nodekit.web.routes import Done, Request, route
 from p2pnode.daemon import Peer
@@ -25,6 +25,11 @@ class SearchRequest(Request):
     extensions: list[Word] = Field(default_factory=list, max_length=limits.MAX_EXTENSIONS)
     limit: int = Field(default=100, ge=1, le=limits.MAX_RESULTS)
     kind: Literal["files", "folders", "all"] = "files"
+    numbered: bool = True  # whether a download's number then refers to this search
+
+
+class LatestList(BaseModel):
+    rows: int
 
 
 class MoreRequest(Request):
@@ -109,18 +114,28 @@ class PeerApi:
             size if size is None else min(int(size), limits.MAX_FILE_SIZE)
             for size in (body.min_size, body.max_size)
         ]
+        if sizes[0] is not None and sizes[1] is not None and sizes[0] > sizes[1]:
+            raise UsageError("the least size is above the greatest, so nothing can match")
         has_words = any(word[0] != "-" for word in body.text.split())
+        # The index knows only the last extension, so `tar.gz` needs the phrase too, where it is the only one.
+        whole = [each.strip("*.") for each in body.extensions]
+        phrase = f' "{whole[0]}"' if len(whole) == 1 and "." in whole[0] else ""
         kind = "files" if body.kind == "all" and not has_words else body.kind
         start = Position(files=None if kind == "folders" else 0, folders=None if kind == "files" else 0)
         query = Query(
-            text=body.text,
+            text=(body.text + phrase)[: limits.MAX_QUERY_CHARS],
             min_size=sizes[0],
             max_size=sizes[1],
-            extensions=body.extensions,
+            extensions=[each.rpartition(".")[2] or each for each in body.extensions],
             limit=body.limit,
             options=SearchOptions(start=start, forgiving=True, grouped=kind == "all"),
         )
-        return finding.search(await self._peer.finder.begin(query))
+        return finding.search(await self._peer.finder.begin(query, numbered=body.numbered))
+
+    @route("GET", "/search/latest")
+    async def latest(self) -> LatestList:
+        """Say how many rows the list has to which a download's number refers."""
+        return LatestList(rows=self._peer.finder.numbered_rows)
 
     @route("POST", "/search/more")
     async def more(self, body: MoreRequest) -> finding.SearchView:

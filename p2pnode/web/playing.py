@@ -23,6 +23,7 @@ from p2pnode.drives.monitor import DriveAway
 from p2pnode.playing import desktop, media
 from p2pnode.playing.links import Links, item_of
 from p2pnode.playing.stream import Stream
+from p2pnode.transfer.assembly import Assembly
 from p2pnode.web.views import transfers
 from p2pnode.web.views.text import LocalText
 
@@ -90,6 +91,7 @@ class PlayingApi:
         self._control = peer.resources.control
         self._links = Links(self._control.key_for("playing"), peer.queue.jobs)
         self._streams = 0
+        self._assemblies: dict[Item, Assembly] = {}
 
     @route("GET", "/media")
     async def kinds(self) -> MediaKinds:
@@ -144,7 +146,9 @@ class PlayingApi:
         return f"http://{self._control.loopback}"
 
     def _stream(self, job: Job, item: Item, has_left: Callable[[], bool] = bool) -> Stream:
-        return Stream(self._queue, self._peer.trading.readers, self._peer.drives, job, item, has_left)
+        return Stream(
+            self._queue, self._peer.trading.readers, self._peer.drives, job, item, self._assemblies, has_left
+        )
 
     def _track(self, job: Job, item: Item) -> Track:
         name = self._stream(job, item).name

@@ -1,5 +1,6 @@
 """Scores a file's path and tags against a query."""
 
+import re
 from functools import lru_cache
 
 from protocol.matching.scores import ALL_ELSEWHERE, MANY_ELSEWHERE, MAX_ERRORS, Score, Tier
@@ -13,6 +14,7 @@ _SHORTEST_FORGIVEN = 3
 _MAX_FORGIVEN_SPAN = 3  # words
 # If the name also splits the mistyped word, it must have one of these lengths.
 FORGIVEN_SPLIT_LENGTHS = range(5, 33)
+_VERSION = re.compile(r"[0-9]+(?:\.[0-9]+)+")
 
 
 class _Place:
@@ -44,6 +46,10 @@ class _Place:
         return self._fits
 
 
+def _has(spellings: tuple[str, ...], *places: _Place) -> bool:
+    return any(place.text.fit(each) == WHOLE for place in places for each in spellings)
+
+
 class Pattern:
     """A parsed query. One without words matches every file that it does not exclude."""
 
@@ -53,6 +59,8 @@ class Pattern:
         self.spans = spans(self.words)
         self.has_numbers = any(NUMBER_END in span.letters for span in self.spans)
         self.signs = {word.letters[-1] + word.sign for word in self.words if word.sign}
+        wanted = (word for word in fold(text).split() if not word.startswith("-"))
+        self.versions = {each for word in wanted for each in _VERSION.findall(word)}
         self.forgivable = [span for span in self.spans if self._is_forgivable(span)]
         self._last_around: tuple[str, str | None, _Place] | None = None
 
@@ -80,15 +88,15 @@ class Pattern:
     def score(self, path: str, tags: str | None = None, *, errors: int = MAX_ERRORS) -> Score | None:
         """Return how well a file matches, or None if it does not match with at most `errors` typing errors."""
         folder, _, base = path.rpartition("/")
-        name = _Place(self, [base])
+        name, signs = _Place(self, [base]), self._has_signs(path, tags)
         if not self.exclusions and not self.phrases and name.words.issuperset(self.exact_words):
-            return Score(Tier.EXACT, brevity=self._brevity(Tier.EXACT, base, name))
+            return Score(Tier.EXACT, signs=signs, brevity=self._brevity(Tier.EXACT, base, name))
         around = self._around(folder, tags)
         if not self._obeys_syntax(name, around):
             return None
         elsewhere = [word for word in self.exact_words if word not in name.words]
         if around.words.issuperset(elsewhere):
-            return self._placed(Tier.EXACT, 0, True, len(elsewhere), True, base, name)
+            return self._placed(Tier.EXACT, 0, signs, len(elsewhere), True, base, name)
         in_name, anywhere, made = list(name.fits), list(map(max, name.fits, around.fits)), 0
         while NO_FIT in anywhere:
             # The last word goes first. If it is the end of a split word, mending it mends those before it.
@@ -99,7 +107,6 @@ class Pattern:
             _, fit, is_in_name, covered = mended
             for word in covered:
                 anywhere[word], in_name[word] = max(anywhere[word], fit), in_name[word] or is_in_name
-        signs = not self.signs or self._has_signs(f"{path} {tags or ''}")
         tier, whole = Tier.FORGIVEN if made else Tier.RESPELT, min(anywhere) == WHOLE
         return self._placed(tier, made, signs, in_name.count(NO_FIT), whole, base, name)
 
@@ -116,20 +123,29 @@ class Pattern:
             last = self._last_around = folder, tags, _Place(self, names)
         return last[2]
 
+    def excludes(self, path: str) -> bool:
+        folder, _, base = path.rpartition("/")
+        return self._is_excluded(_Place(self, [base]), self._around(folder, None))
+
+    def _is_excluded(self, name: _Place, around: _Place) -> bool:
+        return any(
+            (exact and all(word in name.words or word in around.words for word in exact))
+            or _has(spellings, name, around)
+            for exact, spellings in self.exclusions
+        )
+
     def _obeys_syntax(self, name: _Place, around: _Place) -> bool:
-        def has(spellings: tuple[str, ...]) -> bool:
-            return any(place.text.fit(each) == WHOLE for place in (name, around) for each in spellings)
+        return not self._is_excluded(name, around) and all(_has(each, name, around) for each in self.phrases)
 
-        for exact, spellings in self.exclusions:
-            if (exact and all(word in name.words or word in around.words for word in exact)) or has(
-                spellings
-            ):
-                return False
-        return all(map(has, self.phrases))
-
-    def _has_signs(self, text: str) -> bool:
-        folded = fold(text)
-        return all(sign in folded for sign in self.signs)
+    def _has_signs(self, path: str, tags: str | None) -> bool:
+        """Say whether a file has the query's signs, and its dotted numbers with their parts in the same order."""
+        if not (self.signs or self.versions):
+            return True
+        folded = fold(f"{path} {tags or ''}")
+        return all(sign in folded for sign in self.signs) and all(
+            re.search(rf"(?<![0-9])(?<![0-9]\.){each.replace('.', '[._ -]')}(?![0-9])", folded)
+            for each in self.versions
+        )
 
     def _forgive(self, word: int, name: _Place, around: _Place) -> tuple[int, int, bool, range] | None:
         """Find the best way to match a word with a typing error.

@@ -22,7 +22,7 @@ class Score(NamedTuple):
 
     tier: Tier
     accuracy: int = 0  # minus the typing errors; one in a word that is also joined or split counts twice
-    signs: bool = True  # the file has the query's signs, such as the `++` of `C++`
+    signs: bool = True  # the file has the query's signs, such as the `++` of `C++` or the dot of `6.12`
     in_name: int = 0  # minus the words that only the folders or tags have
     whole: bool = True  # no word is only a beginning
     brevity: int = 0  # minus the length of the name, unless the name has none of the words

@@ -1,6 +1,7 @@
 """Defines the messages for publishing shares, browsing those of others, and listing who is online."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
@@ -53,6 +54,19 @@ class Extra(Struct):
     link: Annotated[str, AfterValidator(_check_link)] | None = None
     left_out: Count = 0  # entries directly in this folder that are not shared
     unsettled: Count = 0  # those of them that are still being written, and will be shared afterwards
+    unreadable: Count | None = None  # those of them that could not be read, and so may still exist
+    share: Count | None = None  # differs if the owner has given the share's name to another folder
+
+
+EXTRA_FIELDS = tuple(Extra.model_fields)  # as columns of a table, and as the arguments of `digested_extra`
+
+
+def extra_as_row(extra: Extra) -> tuple[Any, ...]:
+    return tuple(getattr(extra, field) for field in EXTRA_FIELDS)
+
+
+def extra_of_row(row: Sequence[Any]) -> Extra:
+    return Extra(**dict(zip(EXTRA_FIELDS, row, strict=True)))
 
 
 def digested_entry(
@@ -65,10 +79,16 @@ def digested_entry(
 
 
 def digested_extra(
-    path: str, modified: int, link: str | None, left_out: int, unsettled: int
+    path: str,
+    modified: int,
+    link: str | None,
+    left_out: int,
+    unsettled: int,
+    unreadable: int | None,
+    share: int | None,
 ) -> tuple[str, str, int]:
     """Return what stands for an extra in `toggle_in_digest`."""
-    return f"{path}/", f"{modified} {unsettled} {link or ''}", left_out
+    return f"{path}/", f"{modified} {unsettled} {unreadable or 0} {share or 0} {link or ''}", left_out
 
 
 class ShareUpdate(Message):

@@ -9,7 +9,9 @@ from tests.harness.processes import content, read_tree, wait_until, write_tree
 
 ALBUM = {f"Miles Davis/Kind of Blue/{n} Track.flac": content(900, n) for n in range(1, 6)}
 PHOTOS = {f"Holiday/beach {n:03}.jpg": content(60, n) for n in range(230)}
-LONG = "An Uncommonly Long Series Title That Goes On And On And On For Ever And A Day - S01E07.mkv"
+LONG = (
+    "An Uncommonly Long Series Title That Goes On And On And On For Ever - S01E07.1080p.WEB-DL.x264-GROUP.mkv"
+)
 
 
 @pytest.fixture(scope="module")
@@ -67,11 +69,11 @@ def test_many_rows_are_selected_and_a_long_list_is_continued(page, study):
     wait_until(lambda: {path for path in saved(study) if "beach" in path} == wanted)
 
 
-def test_the_end_of_a_long_name_shows_on_a_phone(page, study):
+def test_the_episode_in_a_long_name_shows_on_a_phone(page, study):
     visit(page, study)
     assert fits_a_phone(page)
     search(page, "uncommonly")
-    expect(row(page, "Results", "Uncommonly").get_by_text("S01E07.mkv")).to_be_in_viewport(ratio=1)
+    expect(row(page, "Results", "Uncommonly").get_by_text("S01E07", exact=True)).to_be_in_viewport(ratio=1)
     assert fits_a_phone(page)
 
 

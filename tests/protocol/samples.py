@@ -213,6 +213,9 @@ PREVIEWING = [
         ]
     ),
 ]
+SHARES_TOLD_APART = [
+    m.ShareUpdate(extras=[m.Extra(path="music", modified=0, left_out=1, unreadable=1, share=7)])
+]
 DRIVES_AWAY = [
     m.ShareUpdate(offline=["stick"]),
     m.Tickets(grants=[m.Grant(outcome="unknown", drives_away=True)]),

@@ -23,6 +23,7 @@ from tests.protocol.samples import (
     PREVIEWING,
     RECORD_WITH_STANDING,
     RECORDS,
+    SHARES_TOLD_APART,
     SUPERNODE,
     TOKEN,
 )
@@ -85,6 +86,7 @@ def test_pinned_signed_bytes(record):
     ("feature", "message"),
     [
         *(("previews", each) for each in PREVIEWING),
+        *(("shares", each) for each in SHARES_TOLD_APART),
         *(("drives", each) for each in DRIVES_AWAY),
         *(("details", each) for each in DETAILED),
         *(("finding", each) for each in FINDING),

@@ -6,6 +6,8 @@ import { icon } from "./icons.js";
 import { attempt } from "./notices.js";
 
 const KEPT_END = 12; // letters at the end of a name that are never cut
+// The parts of a name around an episode's number, as in S01E02, 1x02 or Ep 2.
+const EPISODE = /^(.*?)(?<![a-z\d])(s\d\d?[ ._-]?e\d+|\d\d?x\d\d|ep(?:isode)?[ ._]?\d+)(?!\d)(.*?)(\.\w{1,5})?$/is;
 const LETTERS = new Intl.Segmenter();
 
 /**
@@ -58,17 +60,18 @@ export const tile = (label, value, note) =>
 
 /**
  * Show a file's name on one line. A long name is cut in the middle, because its end tells one episode or type
- * from another. `selector` and `attributes` are as for `h`.
+ * from another. An episode's number is never cut either. `selector` and `attributes` are as for `h`.
  */
 export function fileName(name, selector = "div", attributes = {}) {
   const letters = name.length > 2 * KEPT_END ? [...LETTERS.segment(name)].map((each) => each.segment) : [];
   if (letters.length <= 2 * KEPT_END) return h(`${selector}.name.cut`, { title: name, ...attributes }, name);
+  const halves = [letters.slice(0, -KEPT_END).join(""), letters.slice(-KEPT_END).join("")];
+  const parts = name.match(EPISODE)?.slice(1) ?? halves;
   const label = selector === "div" ? null : name; // a link's name would be read out with a gap at the cut
   return h(
     `${selector}.name.split`,
     { title: name, dir: "auto", "aria-label": label, ...attributes },
-    h("span", letters.slice(0, -KEPT_END).join("")),
-    h("span", letters.slice(-KEPT_END).join("")),
+    parts.map((part, index) => h(index % 2 ? "span.kept" : "span", part)),
   );
 }
 

@@ -13,11 +13,12 @@ import typer
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import absolute, print_json, say, warn
 from nodekit.client import Client
-from nodekit.errors import NoDaemonError, RefusedError, UsageError, UserError
+from nodekit.errors import NoDaemonError, NotOfferedError, RefusedError, UsageError, UserError
 from nodekit.text import counted, printable, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.costs import YesFlag
 from p2pnode.cli.options import Home
+from p2pnode.search.numbers import no_such_result
 
 _FAILURES_SHOWN = 20
 _TITLE_WIDTH = 30
@@ -63,6 +64,8 @@ def get(
     Getting a folder again brings it up to date. Your own files and edits in it are never touched.
     """
     client, groups = daemon(home), list(map(_expand, targets))
+    if len(targets) > 1 or isinstance(groups[0], range):
+        groups = _checked(client, groups)
     is_one = len(targets) == 1 and not _RANGE.fullmatch(targets[0].strip())
     options = {
         "output": _folder(output),
@@ -110,6 +113,24 @@ def _expand(target: str) -> range | list[str]:
     if not (numbers := range(int(found[1]), int(found[2]) + 1)):
         raise UsageError(f"the range {found[0]} runs backwards; write {found[2]}-{found[1]}")
     return numbers
+
+
+def _checked(client: Client, groups: list[range | list[str]]) -> list[range | list[str]]:
+    """Return each target once. Raises UsageError before anything is queued, if one of them can mean nothing."""
+    try:
+        listed: int = client.get("/search/latest")["rows"]
+    except NotOfferedError:  # the running daemon is of an earlier release
+        return groups
+    for group in groups:
+        last = str(group[-1]).strip()
+        if not (last.isascii() and last.isdigit()) and ":" not in last:
+            raise UsageError(
+                f"{last!r} is not a number, a range such as 4-7, a file ID, a magnet link or PEER:FOLDER"
+            )
+        for number in (str(group[0]).strip(), last) if ":" not in last else ():
+            if len(number) > 9 or not 1 <= int(number) <= listed:
+                raise UsageError(no_such_result(number, listed))
+    return [[target] for target in dict.fromkeys(str(each) for group in groups for each in group)]
 
 
 def _folder(output: str | None) -> str | None:
@@ -176,19 +197,22 @@ def _progress(title: str) -> Iterator[Callable[[Job], None]]:
 def _tell(job: Job) -> None:
     summary, size = job.get("summary") or {}, size_text(job["received"])
     folders, files = summary.get("folders", []), counted(len(job["files"]), "file")
-    where = folders[0] if len(folders) == 1 else job["destination"]
+    is_one_folder = len(folders) == 1 and all(
+        Path(each["path"]).is_relative_to(folders[0]) for each in job["files"]
+    )
+    where, findings = folders[0] if is_one_folder else job["destination"], summary.get("findings", {})
+    was_there = summary.get("replaced") or summary.get("unchanged") or findings.get("edited")
     if job["state"] == "running":
         say(f"Queued as download {job['id']}. 'p2pnode transfers' shows how it goes.")
     elif job["state"] == "paused":
         return
     elif len(job["files"]) == 1 and not folders:
         say(f"Saved {job['files'][0]['path']} ({size}).")
-    elif job["state"] == "done" and (summary.get("replaced") or summary.get("unchanged")):
+    elif job["state"] == "done" and is_one_folder and was_there:
         say(f"Updated {where}, which has {files} ({size}).")
     elif job["files"] or job["state"] == "done":
         say(f"Saved {files} ({size}) in {where}.")
     say(*summary.get("lines", ()))
-    findings = summary.get("findings", {})
     if findings.get("held_back"):
         say("If you trust them, repeat this command with --executable. It fetches nothing again.")
     if findings.get("removed"):

@@ -63,7 +63,9 @@ class Finishing:
             self._check()
             try:
                 if extra.link is None:
-                    folders[tree.folder(path, self._check)] = extra.modified
+                    folders[local := tree.folder(path, self._check)] = extra.modified
+                    if path and saving.is_numbered(local, path.rpartition("/")[2]):
+                        self._details.note("beside", local)
                 elif path:
                     self._link(path, extra.link, extra.modified)
             except OSError:
@@ -106,6 +108,9 @@ class Finishing:
                 tree.note(key, None)
             elif (parent := self._extras.get(path.rpartition("/")[0])) and parent.unsettled:
                 continue  # it may be one of the files that the owner is saving just now
+            elif self._may_be_unreadable(path):
+                if kind != "folder":
+                    details.note("unreadable", placed.local)
             elif kind == "folder":
                 self._leftover_folder(key, placed.local)
             elif not details.prune:
@@ -117,7 +122,14 @@ class Finishing:
                     tree.retire(placed.local)
                     details.note("pruned", placed.local)
                 except OSError:
-                    details.note("removed", placed.local)
+                    details.note("unmoved", placed.local)
+
+    def _may_be_unreadable(self, path: str) -> bool:
+        """Say whether the owner could not read some entry of the nearest folder that it lists above `path`."""
+        while path:
+            if above := self._extras.get(path := path.rpartition("/")[0]):
+                return bool(above.unreadable)
+        return False
 
     def _leftover_folder(self, key: Key, local: str) -> None:
         with contextlib.suppress(OSError):

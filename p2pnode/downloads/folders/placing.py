@@ -143,6 +143,8 @@ class Placing:
         job, records, worker = self._job, self._records, self._destination.worker
         assert job.folder is not None
         origin = FolderRef(member=job.folder.member, path=job.folder.path or top)
+        extras = self._extras.get(top, {})
+        share = extras[""].share if "" in extras else None
         async with self._choosing:
             if (tree := self._trees.get(top)) is None:
                 root = job.details.roots.get(top)
@@ -150,12 +152,13 @@ class Placing:
                     tree = Tree(job, root, records.placed(root))
                 if tree is None or ("", "label") not in tree.placed:
                     try:
-                        tree = await roots.choose(job, origin, files, records, worker, self._check)
+                        tree = await roots.choose(job, origin, share, files, records, worker, self._check)
                     except asyncio.CancelledError:
                         self._stopping.set()
                         raise
                 self._trees[top], job.details.roots[top] = tree, tree.root
-            extras = self._extras.get(top, {})
+            if share is not None:
+                tree.note(("", "share"), Placed(tree.root, str(share)))
             if await self._blocking(lambda: _take_listing(tree, files, extras)):
                 records.claim(tree.root, origin, alone=True, afresh=False)
             self.store()

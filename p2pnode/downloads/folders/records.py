@@ -9,8 +9,9 @@ from nodekit.storage.database import transaction
 from protocol.messages import FolderRef
 
 # A root has one record of the kind `root`, whose content is a digest of the latest listing and whose stamp is
-# the folder's inode. It has one of the kind `label`, whose content is the name that it is shared under.
-Kind = Literal["file", "link", "folder", "root", "label"]
+# the folder's inode. It has one of the kind `label`, whose content is the name that it is shared under. It
+# may have one of the kind `share`, whose content is the number that the owner gave for the folder's share.
+Kind = Literal["file", "link", "folder", "root", "label", "share"]
 Key = tuple[str, Kind]  # the owner's path below the root, and what is there
 
 

@@ -3,9 +3,9 @@
 Two different folders of one name are never merged. An existing folder is used only if it is a copy of the
 same folder, and otherwise the new one gets a number. A folder counts as the same in these cases:
 
-- The peer fetched it from the same member and path.
+- The peer fetched it from the same member and path, and the owner has not given that name to another folder since.
 - The peer fetched it from elsewhere, with exactly the files that are listed now.
-- Its origin is not known, and most of its bytes are files that are listed now.
+- Its origin is not known, or is now another folder, and most of its bytes are files that are listed now.
 """
 
 import contextlib
@@ -35,6 +35,13 @@ class _Known(NamedTuple):
     placed: dict[Key, Placed]
     downloaded: dict[str, str]
 
+    def given(self, origin: FolderRef, share: int | None) -> "_Known":
+        """Return what still holds, if the owner now has another folder at the origin's path."""
+        earlier = self.placed.get(("", "share"))
+        if origin in self.origins and earlier and share is not None and earlier.content != str(share):
+            return self._replace(origins=set(), placed={})
+        return self
+
 
 def listing_digest(files: Files) -> str:
     """Return a digest of a folder's paths and contents. It is empty if there is too little to tell folders apart."""
@@ -47,7 +54,13 @@ def listing_digest(files: Files) -> str:
 
 
 async def choose(
-    job: Job, origin: FolderRef, files: Files, records: Records, worker: DriveWorker, check: Check
+    job: Job,
+    origin: FolderRef,
+    share: int | None,
+    files: Files,
+    records: Records,
+    worker: DriveWorker,
+    check: Check,
 ) -> Tree:
     """Return the tree in which to save a folder. Only one call may run at a time. Raises OSError or DriveAway."""
     name, destination = saving.unhidden(origin.path.rpartition("/")[2]), str(job.destination)
@@ -63,7 +76,7 @@ async def choose(
         )
         if root in roots and not await worker.start(_is_still_the_copy, root, known.placed):
             known = known._replace(origins=set(), placed={})
-        if await worker.start(_is_same, root, known, origin, files, digest, check):
+        if await worker.start(_is_same, root, known.given(origin, share), origin, files, digest, check):
             break
     else:
         root = await worker.run(saving.first_accepted, destination, name, os.mkdir)
@@ -148,3 +161,5 @@ def _take_over(tree: Tree, downloaded: Mapping[str, str], files: Files) -> None:
         below = os.path.relpath(local, tree.root).replace(os.sep, "/")
         path = paths.get(local) or os.fsencode(below).decode(errors="replace")
         tree.note((path, "file"), Placed(local, file))
+        while path := path.rpartition("/")[0]:
+            tree.note((path, "folder"), Placed(local := os.path.dirname(local)))

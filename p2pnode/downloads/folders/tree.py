@@ -227,8 +227,14 @@ class Tree:
         placed, folder = self.located((path, "file")), self.existing_folder(above)
         if placed and (placed.content == file or placed.stamp != stamp_of(os.lstat(placed.local))):
             yield placed.local
+        # A numbered file may be ours from before a crash, but only if this version had a reason to get a number.
+        # Otherwise it is the user's own copy.
+        recorded = self.placed.get((path, "file"))
+        is_untouched = placed is not None and placed.stamp == stamp_of(os.lstat(placed.local))
+        may_be_numbered = not (is_untouched or (recorded and recorded.content == file))
         for local in saving.taken(folder, name) if folder else ():
-            if not (placed and placed.local == local) and not self.is_claimed(local, (path, "file")):
+            is_other = not (placed and placed.local == local) and not self.is_claimed(local, (path, "file"))
+            if is_other and (may_be_numbered or not saving.is_numbered(local, name)):
                 yield local
 
     def adopt(self, path: str, local: str, check: Check) -> str:

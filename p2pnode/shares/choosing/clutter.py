@@ -15,7 +15,7 @@ CLUTTER_KINDS = BIN, SYSTEM, THUMBNAILS, LOCK, UNFINISHED
 
 _NAMES_BY_REASON = {
     BIN: [
-        *("$recycle.bin", "recycler", ".trash", ".trashes", ".recycle", ".recycle.bin", ".recyclebin"),
+        *("$recycle.bin", ".trash", ".trashes", ".recycle", ".recycle.bin", ".recyclebin"),
         *("#recycle", "@recycle", ".@recycle", "@recycle.bin", "network trash folder", ".stversions"),
     ],
     SYSTEM: [
@@ -25,7 +25,13 @@ _NAMES_BY_REASON = {
         # macOS
         *(".ds_store", ".spotlight-v100", ".fseventsd", ".temporaryitems", ".documentrevisions-v100"),
         *(".appledouble", ".appledb", ".appledesktop", ".apdisk", ".volumeicon.icns", ".localized"),
-        *("__macosx", "icon\r", "thevolumesettingsfolder", ".com.apple.timemachine.donotpresent"),
+        *(
+            "__macosx",
+            "temporary items",
+            "icon\r",
+            "thevolumesettingsfolder",
+            ".com.apple.timemachine.donotpresent",
+        ),
         # Linux, Android and programs that synchronise folders
         *("lost+found", "lost.dir", ".directory", ".stfolder", ".dropbox.cache"),
         # Synology, QNAP, and the snapshots of other file servers
@@ -44,6 +50,7 @@ _NAMES = {name: reason for reason, names in _NAMES_BY_REASON.items() for name in
 _EXTENSIONS = {
     **dict.fromkeys(("crdownload", "crswap", "part", "partial", "opdownload", "fdmdownload"), UNFINISHED),
     **dict.fromkeys(("!qb", "!ut", "!bt", "bc!", "!sync", "aria2", "ytdl", "dctmp", "filepart"), UNFINISHED),
+    **dict.fromkeys(("xltd", "az!", "jc!", "ob!", "downloading"), UNFINISHED),
     **dict.fromkeys(("laccdb", "idlk", "dwl", "dwl2"), LOCK),
 }
 
@@ -51,7 +58,10 @@ _EXTENSIONS = {
 # web pages.
 _SAFARI = "download"
 
-_SHAPE_STARTS = (".", "~", "found.")
+# Older versions of Windows write these in capitals. `Recycler` is an album.
+_BINS_IN_CAPITALS = ("RECYCLER", "RECYCLED")
+
+_SHAPE_STARTS = (".", "~", "#", "found.", "incomplete")
 _SHAPES = [
     (re.compile(shape, re.DOTALL), reason)
     for shape, reason in [
@@ -61,12 +71,19 @@ _SHAPES = [
         (r"~\$.+\.(?:do[ct]|xl[satm]|p[op][ts]|vsd|rtf|od[tsp]|csv|txt)[xmb]?", LOCK),
         (r"\.~lock\..+#|\.#.+|\..+\.sw[nop]", LOCK),
         (r"[.~]syncthing[.~].+\.tmp|\.[0-9a-f]{40}\.parts|\.goutputstream-\w+", UNFINISHED),
+        # Soulseek clients, yt-dlp, eMule and uTorrent
+        (r"incomplete(?:~|[0-9a-f]{32}).+|.+\.part-frag\d+|.+\.part\.met(?:\.bak|\.backup)?", UNFINISHED),
+        (r"~(?:utorrent|bittorrent)partfile_\w+\.dat", UNFINISHED),
+        (r"~(?:wr[a-z]|df)[0-9a-f]+\.tmp|#.+\.\w+#", LOCK),
+        (r".+[:\uf03a]zone\.identifier", SYSTEM),
     ]
 ]
 
 
 def clutter_kind(name: str, is_folder: bool) -> str:
     """Return the kind of clutter that an entry with this name is, or "" if it is none."""
+    if is_folder and name in _BINS_IN_CAPITALS:
+        return BIN
     name = name.lower()
     if name in _NAMES:
         return _NAMES[name]
@@ -75,6 +92,6 @@ def clutter_kind(name: str, is_folder: bool) -> str:
         return UNFINISHED
     if stem and not is_folder and extension in _EXTENSIONS:
         return _EXTENSIONS[extension]
-    if name.startswith(_SHAPE_STARTS):
+    if name.startswith(_SHAPE_STARTS) or ".part" in name or name.endswith("zone.identifier"):
         return next((reason for shape, reason in _SHAPES if shape.fullmatch(name)), "")
     return ""

@@ -40,11 +40,6 @@ class Selection:
         self._clutter = clutter
         self._of_folder = functools.lru_cache(_FOLDERS_REMEMBERED)(self._judge_folder)
 
-    @classmethod
-    def for_downloads(cls, rules: Sequence[Rule]) -> "Selection":
-        """Return the choices for finished downloads. Their owners chose to share them, so only rules apply."""
-        return cls(rules, hidden=True, clutter=True)
-
     def reason(self, entry: Place, is_folder: bool) -> str:
         """Return why an entry is left out, or "" if it is shared. The top of a share is always shared."""
         return self.within(entry.parent())(entry, is_folder) if "/" in entry.path else ""
@@ -104,16 +99,31 @@ class Selection:
     def _is_excluded(self, entry: Place, is_folder: bool, rules: list[Rule]) -> bool:
         return next((not rule.include for rule in reversed(rules) if rule.matches(entry, is_folder)), False)
 
-    def excludes_download(self, download: Place) -> bool:
-        return bool(self.rules) and (
-            self.reason(download, False) == EXCLUDED or self.excludes_folder_of(download.local)
+
+class DownloadSelection(Selection):
+    """The choices for finished downloads. Their owners chose to share them, so only rules apply."""
+
+    def __init__(self, rules: Sequence[Rule], download_folder: str) -> None:
+        super().__init__(rules, hidden=True, clutter=True)
+        self.folder = download_folder
+
+    def with_rules(self, rules: Sequence[Rule]) -> "DownloadSelection":
+        return DownloadSelection(rules, self.folder)
+
+    def excludes(self, download: Place) -> bool:
+        """Judge a download by the path that it is shared under, and by where the user has put it."""
+        if not self.rules:
+            return False
+        places = [download]
+        if is_below(download.local, self.folder):
+            inside = os.path.relpath(download.local, self.folder).replace(os.sep, "/")
+            places.append(Place(f"{download.label}/{inside}", download.local))
+        return any(self.reason(each, False) == EXCLUDED for each in places) or self.excludes_path(
+            download.local
         )
 
-    def excludes_folder_of(self, local: str) -> bool:
-        """Say whether the last rule that names a folder above this file by its path excludes that folder.
-
-        `reason` asks only about the folders that are part of a shared path. A download may lie in others.
-        """
+    def excludes_path(self, local: str) -> bool:
+        """Say whether the last rule that names this path, or a folder above it, excludes it."""
         for rule in reversed(self.rules):
             if not rule.pattern and (local == rule.local or is_below(local, rule.local)):
                 return not rule.include

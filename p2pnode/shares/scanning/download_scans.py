@@ -1,10 +1,12 @@
 """Keeps the finished downloads scanned. They are shared file by file under one label, from any drive."""
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from p2pnode.shares.choosing.selection import Selection
+from p2pnode.drives.monitor import DriveAway
+from p2pnode.shares.choosing.selection import DownloadSelection
 from p2pnode.shares.finished import Finished
 from p2pnode.shares.places import Place
 from p2pnode.shares.reading import Stamp
@@ -18,12 +20,13 @@ DOWNLOADS = Place(DOWNLOADS_LABEL, "")
 class DownloadScans(Scans):
     """`is_shared` says whether a download needs its own entry in the store. It is called from a thread."""
 
+    selection: DownloadSelection
+
     def __init__(
         self,
         context: ScanContext,
-        selection: Selection,
+        selection: DownloadSelection,
         finished: Finished,
-        folder: Path,
         is_shared: Callable[[Place], bool],
     ) -> None:
         super().__init__(context, DOWNLOADS, selection)
@@ -31,7 +34,7 @@ class DownloadScans(Scans):
         self.just_added: set[str] = set()
         self._finished = finished
         self._is_shared = is_shared
-        self._moved = MovedDownloads(str(folder))
+        self._moved = MovedDownloads()
         self._edited: dict[Place, Stamp] = {}
 
     def folder_of(self, file: Place) -> Place:
@@ -52,7 +55,11 @@ class DownloadScans(Scans):
 
     async def _follow_moves(self, *, again: bool) -> None:
         hasher, worker = self._hasher, self._context.drives.worker()
-        moved = await worker.start(partial(self._moved.find, self._downloads(), hasher, worker, again=again))
+        if again:  # the download folder may be reached through a link
+            with contextlib.suppress(DriveAway):
+                self.selection.folder = str(await self._context.drives.resolve(Path(self.selection.folder)))
+        downloads, folder = self._downloads(), self.selection.folder
+        moved = await worker.start(partial(self._moved.find, downloads, folder, hasher, worker, again=again))
         hasher.check_wanted()
         moved = {old: moved[old] for old in self._finished.move(moved)}
         places = {place for place, _ in self._downloads()} if moved else set()

@@ -15,10 +15,10 @@ from p2pnode.drives.mounts import is_below
 from p2pnode.shares.choosing.selection import Selection
 from p2pnode.shares.choosing.walking import files_under
 from p2pnode.shares.places import Place
-from p2pnode.shares.reading import Stamp
+from p2pnode.shares.reading import Stamp, date_of
 from p2pnode.shares.scanning.hashing import Hasher
 from p2pnode.shares.store import SharedFile
-from protocol.paths import base_name, is_hidden
+from protocol.paths import DOWNLOADS_LABEL, base_name, is_hidden
 
 MOST_SEARCHED = 500_000  # files in one folder and its subfolders
 
@@ -31,35 +31,45 @@ class MovedDownloads:
     Its methods run in a scan's thread.
     """
 
-    def __init__(self, download_folder: str) -> None:
-        self._download_folder = download_folder
+    def __init__(self) -> None:
         self._sought: set[Place] = set()  # missing downloads that the latest search did not find
         self._others: dict[tuple[str, Stamp], str] = {}  # the IDs of the files that it read in vain
 
     def find(
-        self, downloads: Sequence[tuple[Place, str]], hasher: Hasher, worker: DriveWorker, *, again: bool
+        self,
+        downloads: Sequence[tuple[Place, str]],
+        folder: str,
+        hasher: Hasher,
+        worker: DriveWorker,
+        *,
+        again: bool,
     ) -> dict[Place, SharedFile]:
         """Return the entry that each moved download now has, by its old place.
 
         A download that was not found is searched for once more only with `again`.
         """
         missing: _Missing = defaultdict(dict)
+        stored = hasher.store.stamps(DOWNLOADS_LABEL) if downloads else {}
         for place, file in downloads:
-            if worker.enter(place.local) and not os.path.lexists(place.local):
-                for stored in hasher.store.at_path(place.path):
-                    missing[stored.stamp.size][place] = file
+            if (
+                (known := stored.get(place.path))
+                and worker.enter(place.local)
+                and not _is_there(place, *known)
+            ):
+                missing[known[0]][place] = file
         places = {place for each in missing.values() for place in each}
         found: dict[Place, SharedFile] = {}
         if places and (again or places - self._sought):
-            found = dict(self._search(missing, {place.local for place, _ in downloads}, hasher, worker))
+            taken = {place.local for place, _ in downloads if place not in places}
+            found = dict(self._search(missing, _folders(folder, places), taken, hasher, worker))
         self._sought = places - found.keys()
         return found
 
     def _search(
-        self, missing: _Missing, taken: set[str], hasher: Hasher, worker: DriveWorker
+        self, missing: _Missing, folders: list[str], taken: set[str], hasher: Hasher, worker: DriveWorker
     ) -> Iterator[tuple[Place, SharedFile]]:
         others, self._others = self._others, {}
-        for top in self._folders(missing):
+        for top in folders:
             files = files_under(Place("top", top), Selection(hidden=True), worker.enter)
             for candidate, status in islice(files, MOST_SEARCHED):
                 hasher.check_wanted()
@@ -75,16 +85,24 @@ class MovedDownloads:
                         self._others[key] = copy.file
                         continue
                     del wanted[old]
-                    yield old, copy._replace(path=old.path, tags=copy.tags or None)
+                    if old.local != copy.local:  # otherwise it has only been given another date
+                        yield old, copy._replace(path=old.path, tags=copy.tags or None)
                 if not any(missing.values()):
                     return
 
-    def _folders(self, missing: _Missing) -> list[str]:
-        folders = {os.path.realpath(self._download_folder)}
-        folders.update(_saved_in(place) for each in missing.values() for place in each)
-        return [
-            each for each in sorted(folders) if not any(is_below(each, other) for other in folders - {each})
-        ]
+
+def _is_there(download: Place, size: int, date: int | None) -> bool:
+    """Say whether a download seems to be in its place. Another file may have been given its name."""
+    try:
+        status = os.lstat(download.local)
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError | NotADirectoryError)
+    return status.st_size == size and date in (None, date_of(status))
+
+
+def _folders(download_folder: str, missing: set[Place]) -> list[str]:
+    folders = {download_folder, *map(_saved_in, missing)}
+    return [each for each in sorted(folders) if not any(is_below(each, other) for other in folders - {each})]
 
 
 def _saved_in(download: Place) -> str:
@@ -101,6 +119,7 @@ def _moved_from(wanted: Mapping[Place, str], copy: SharedFile) -> Place | None:
     equal = [place for place, file in wanted.items() if file == copy.file]
     # A download that the user has hidden stays private.
     equal = [place for place in equal if _is_hidden(place.path) or not _is_hidden(copy.path)]
+    equal.sort(key=lambda place: place.local != copy.local)
     named = [place for place in equal if os.path.basename(place.local) == name]
     # All empty files are equal, so nothing but its name shows that one is ours.
     return next(iter(named or (equal if copy.stamp.size else ())), None)

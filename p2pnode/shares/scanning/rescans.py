@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 from nodekit.tasks import Tasks
 from p2pnode.drives.monitor import DriveAway
-from p2pnode.shares.choosing.selection import Selection
 from p2pnode.shares.finished import Finished
 from p2pnode.shares.folders import Folders, Share
 from p2pnode.shares.places import Place
@@ -74,7 +73,7 @@ class Rescans:
     def select_all(self) -> None:
         for share in self._folders.by_label.values():
             self.select(share)
-        self.downloads.select(Selection.for_downloads(self._folders.rules))
+        self.downloads.select(self.downloads.selection.with_rules(self._folders.rules))
 
     def remove(self, share: Share) -> None:
         if task := self._running.pop(share.root.path, None):

@@ -30,6 +30,7 @@ NAMED_PER_FOLDER = 20
 QUICKLY_HASHED = 8 << 20  # a moved file of up to this size is simply hashed again
 _FLUSH_INTERVAL = 0.5
 _UNSETTLED, _HOME = "still being written", "a node's home"
+_UNREADABLE, _HUNG = "unreadable", "on a drive that does not answer"
 
 
 class Skips(Counter[str]):
@@ -62,6 +63,7 @@ class _Folder:
 
     path: str
     date: int | None = None
+    share: int | None = None
     skipped: Skips = field(default_factory=Skips)
     links: set[StoredExtra] = field(default_factory=set)
 
@@ -69,7 +71,8 @@ class _Folder:
         if self.date is None:
             return set()
         counts = self.skipped.total(), self.skipped[_UNSETTLED]
-        return {StoredExtra(self.path, self.date, None, *counts), *self.links}
+        unreadable = self.skipped[_UNREADABLE] + self.skipped[_HUNG] or None
+        return {StoredExtra(self.path, self.date, None, *counts, unreadable, self.share), *self.links}
 
 
 class Known:
@@ -163,7 +166,7 @@ class Scanner:
 
     def _scan_folder(self, place: Place) -> list[Place]:
         """Scan a folder's files and links, and return its subfolders."""
-        folder, mount = _Folder(place.path), self._worker.enter(place.local)
+        folder, mount = _Folder(place.path, share=place.share_mark), self._worker.enter(place.local)
         files: list[Place] = []
         subfolders: list[Place] = []
         try:
@@ -171,7 +174,7 @@ class Scanner:
                 return []
             if mount is None:
                 folder.date = 0
-                folder.skipped.note(place, "on a drive that does not answer")
+                folder.skipped.note(place, _HUNG)
             else:
                 status = os.lstat(place.local) if "/" in place.path else os.stat(place.local)
                 if not stat.S_ISDIR(status.st_mode):
@@ -181,7 +184,7 @@ class Scanner:
         except (FileNotFoundError, NotADirectoryError):
             return []
         except OSError:
-            folder.skipped.note(place, "unreadable")
+            folder.skipped.note(place, _UNREADABLE)
         self._survey.visited[place] = folder.skipped
         subfolders = [each for each in subfolders if self._can_enter(each, folder.skipped)]
         cache = self._store.in_folder(place.path)
@@ -212,14 +215,14 @@ class Scanner:
         if not _fits(subfolder, skipped):
             return False
         if self._worker.enter(subfolder.local) is None:
-            skipped.note(subfolder, "on a drive that does not answer")
+            skipped.note(subfolder, _HUNG)
             return False
         try:
             os.lstat(os.path.join(subfolder.local, PRIVATE_MARKER))
         except (FileNotFoundError, NotADirectoryError):
             return True
         except OSError:
-            skipped.note(subfolder, "unreadable")
+            skipped.note(subfolder, _UNREADABLE)
         else:
             skipped.note(subfolder, _HOME)
         return False
@@ -250,7 +253,7 @@ class Scanner:
             except FileNotFoundError:
                 pass
             except OSError:
-                folder.skipped.note(place, "unreadable")
+                folder.skipped.note(place, _UNREADABLE)
 
     def _keeps_inodes(self, mount: Mount) -> bool:
         return mount.keeps_inodes and not self._downloaded
@@ -319,7 +322,9 @@ class Scanner:
         self.is_hashing = True
         if status.st_size > QUICKLY_HASHED and folder.date is not None:
             # Reading may take long, and meanwhile a downloader must not take the folder for complete.
-            own = StoredExtra(folder.path, folder.date, None, folder.skipped.total() + 1, 1)
+            own = StoredExtra(
+                folder.path, folder.date, None, folder.skipped.total() + 1, 1, None, folder.share
+            )
             self._extras[folder.path] = {own, *(e for e in self._store.extras_in(folder.path) if e.link)}
         return self._hasher.read(place, status, mount, self._checkpoint)
 

@@ -14,12 +14,13 @@ const JUST_NOW = 120; // seconds
 const FIRST_SHOWN = 6; // rows of each list, so that both lists are in sight
 
 const when = ({ age }) => (age < JUST_NOW ? "just now" : `${duration(age)} ago`);
+const newest = ({ latest }) => latest && h("small.cut", { title: latest }, `Newest: ${latest}`);
 const demand = ({ fetchers }) => `fetched by ${counted(fetchers, "member")}`;
 
 function folderList(title, folders, describe, signal, action) {
   const row = (folder) => [
     icon("folder"),
-    nameCell(folder),
+    nameCell(folder, describe === when && !folder.tags && newest(folder)),
     h("small.cut.origin", h("bdi", folder.shared_by), ` · ${describe(folder)}`),
     h(".right.size", size(folder.size)),
     folderActions(folder),

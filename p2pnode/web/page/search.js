@@ -24,7 +24,7 @@ const ORDERS = {
   name: (a, b) => a.name.localeCompare(b.name, undefined, { numeric: true }),
 };
 const PARTIAL = "Part of the network did not answer, so some files may be missing.";
-const FORGIVEN = "Little or nothing matches exactly, so a typing error was forgiven and similar names are listed.";
+const FORGIVEN = "There are few exact matches or none, so a typing error was forgiven and similar names are listed.";
 
 const searches = new Map(); // by address, the latest last
 
@@ -34,6 +34,8 @@ class Search {
   answer = null;
   error = null;
   order = "best";
+  scrolled = 0;
+  ticked = new Map();
   redraw = () => {};
 
   constructor(fields) {
@@ -43,7 +45,8 @@ class Search {
   async begin() {
     const { q = "", ext = "", min, max, kind } = this.fields;
     const extensions = ext.split(/[\s,]+/).filter(Boolean).map((each) => each.replace(/^\*?\./, ""));
-    const body = { text: q, extensions, min_size: min, max_size: max, limit: PAGE, kind: kind || "all" };
+    const filters = { extensions, min_size: min, max_size: max, kind: kind || "all" };
+    const body = { text: q, ...filters, limit: PAGE, numbered: false }; // a terminal's numbers keep their meaning
     Object.assign(this, { rows: [], answer: null, error: null }).redraw();
     try {
       this.#add(await post("search", body));
@@ -106,7 +109,7 @@ function submitted(values) {
 
 function resultsCard(search, signal) {
   const key = (result) => result.number;
-  const selection = new Selection(key, () => search.redraw());
+  const selection = new Selection(key, () => search.redraw(), search.ticked);
   const row = (result) => [selection.box(result), resultCells(result)];
   const list = new List({ label: "Results", kind: "results.ticked", signal, row, key });
   const [summary, notes, footer] = [h("h2", { role: "status" }), h("div"), h(".more")];
@@ -124,6 +127,9 @@ function resultsCard(search, signal) {
     list.show(rows, search.placeholder);
   };
   search.redraw();
+  const left = search.scrolled;
+  requestAnimationFrame(() => signal.aborted || scrollTo(0, left));
+  addEventListener("scroll", () => (search.scrolled = scrollY), { signal, passive: true });
   return [h("section.card.found", header, notes, list.element, footer), selection.bar];
 }
 

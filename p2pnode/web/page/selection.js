@@ -5,15 +5,18 @@ import { number, size } from "../kit/format.js";
 import { button } from "../kit/widgets.js";
 import { downloadEntries } from "./actions.js";
 
+const holds = (folder, entry) => folder.member === entry.member && entry.path.startsWith(`${folder.path}/`);
+
 export class Selection {
-  #ticked = new Map(); // by key, including entries that a filter hides at present
+  #ticked; // by key, including entries that a filter hides at present
   #shown = [];
   #anchor = null;
   #key;
   #redraw;
 
   /** `key(entry)` returns an entry's unique key. `redraw()` must draw the list's rows again. */
-  constructor(key, redraw) {
+  constructor(key, redraw, ticked = new Map()) {
+    this.#ticked = ticked;
     this.#key = key;
     this.#redraw = redraw;
     this.all = h("label.tick");
@@ -28,12 +31,12 @@ export class Selection {
     update(this.all, h("input", { type: "checkbox", "aria-label": "Select all", checked: isAll, onclick }));
     this.all.hidden = !entries.length;
     this.bar.hidden = !this.#ticked.size;
-    const bytes = [...this.#ticked.values()].reduce((sum, entry) => sum + entry.size, 0);
+    const bytes = this.#outermost().reduce((sum, entry) => sum + entry.size, 0);
     update(
       this.bar,
       h("span", { role: "status" }, `${number(this.#ticked.size)} selected · ${size(bytes)}`),
       button("Clear", () => this.#set([...this.#ticked.values()], false), { kind: "plain" }),
-      button("Download selected", () => this.#download(), { kind: "primary", symbol: "download" }),
+      button("Download", () => this.#download(), { kind: "primary", "aria-label": "Download selected" }),
     );
   }
 
@@ -59,7 +62,16 @@ export class Selection {
     this.#redraw();
   }
 
+  /** Return the ticked entries, without those that come along with a ticked folder. */
+  #outermost() {
+    const entries = [...this.#ticked.values()];
+    const folders = entries.filter((entry) => !entry.magnet);
+    return entries.filter((entry) => !folders.some((folder) => holds(folder, entry)));
+  }
+
   async #download() {
-    this.#set(await downloadEntries([...this.#ticked.values()]), false);
+    const queued = await downloadEntries(this.#outermost());
+    const isQueued = (entry) => queued.some((each) => each === entry || (!each.magnet && holds(each, entry)));
+    this.#set([...this.#ticked.values()].filter(isQueued), false);
   }
 }

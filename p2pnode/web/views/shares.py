@@ -11,6 +11,8 @@ from p2pnode.shares.exclusions import Outcome
 from p2pnode.web.views.text import LocalText
 from protocol.paths import DOWNLOADS_LABEL, base_name, is_hidden
 
+_SHARES_NAMED = 10
+
 
 class ShareView(BaseModel):
     name: str
@@ -62,6 +64,10 @@ def change(outcome: Outcome) -> RuleChange:
         message = f"Excluded {view.text}, which stops the sharing of {counted(outcome.withdrawn, 'file')}."
     else:
         message = f"Excluded {view.text}. That matches no file that is shared at present."
+    if view.include and view.pattern and not outcome.undone:
+        message += " A pattern does not reach into a folder that is left out."
+    for label in outcome.still_shared[:_SHARES_NAMED]:
+        message += f" The share {label} stays, until you stop it with 'p2pnode share remove'."
     return RuleChange(rule=view, withdrawn=outcome.withdrawn, message=message)
 
 

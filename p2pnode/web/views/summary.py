@@ -16,8 +16,10 @@ _MEANINGS: dict[Finding, str] = {
     "edited": "Your own versions were left alone",
     "beside": "Saved under a numbered name, because the name was taken",
     "own": "Added by you, and left alone",
-    "removed": "Removed by the owner, and still here",
-    "pruned": "Removed by the owner, and moved to the old versions",
+    "removed": "Removed or no longer shared by the owner, and still here",
+    "pruned": "Removed or no longer shared by the owner, and moved to the old versions",
+    "unmoved": "Not pruned, because the drive did not let them be moved",
+    "unreadable": "Kept as they were, because the owner's side cannot read all of their folder",
     "held_back": "Executable at the owner's, and held back here",
     "outside_links": "Links that were not made, because they lead out of the folder",
     "unmade": "Links or folders that could not be made, because the drive refused or the name was taken",
@@ -82,8 +84,9 @@ def _lines(job: Job, kept: str) -> Iterator[str]:
         entries = "1 entry" if details.left_out == 1 else f"{details.left_out:,} entries"
         writing = f" {details.unsettled:,} of them were still being written." if details.unsettled else ""
         yield f"The owner's side left out {entries}, such as hidden or excluded files.{writing}"
-    if details.old_size:
-        yield f"Old versions are kept in {kept} ({size_text(details.old_size)})."
+    if details.old_size and details.old_versions:
+        latest = os.path.basename(details.old_versions)
+        yield f'Old versions are kept in {kept} ({size_text(details.old_size)}), these under "{latest}".'
     if details.owner_away:
         yield "The owner is offline, so this is the folder as it was when the owner left."
     if details.lacks_details:

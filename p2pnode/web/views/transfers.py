@@ -182,7 +182,7 @@ def transfers(peer: Peer) -> Transfers:
             ticket=upload.ticket.id.hex(),
             state=_upload_state(upload),
             size=upload.ticket.size,
-            sent=upload.sent,
+            sent=upload.written,
         )
         for upload in shown_uploads(peer)
     ]

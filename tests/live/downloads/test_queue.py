@@ -74,6 +74,7 @@ def test_the_commands_control_the_whole_queue_and_uploads_show_a_name_and_a_true
 
     wait_until(lambda: uploads() == [("bob", "sending")] * 3)
     assert alice.run("transfers").stdout.splitlines()[-1].split()[:2] == ["bob", "sending"]
+    wait_until(lambda: all(each["sent"] % MIB for each in alice.api.get("/transfers")["uploads"]))
     assert bob.run("pause", "--all").stdout == "Paused 3 downloads.\n"
     assert states() == ["paused"] * 3
     wait_until(lambda: ("bob", "sending") not in uploads())

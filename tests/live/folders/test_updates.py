@@ -1,6 +1,8 @@
 """Getting a folder again brings it up to date, and never touches what the user has made."""
 
+import os
 import shutil
+from pathlib import Path
 
 from tests.harness.folders import get, old_versions, republish, set_date, snapshot, uploaded
 from tests.harness.meshes import find
@@ -125,3 +127,56 @@ async def test_an_updated_copy_is_shared_in_its_new_version_only(nodes):
     assert (result.size, {each.name for each in result.providers}) == (4, {"alice", "bob"})
     await nodes.stop("alice")
     assert [each.path for each in await find(carol, "version")] == ["Downloaded/Game/version.txt"]
+
+
+async def test_a_backup_that_has_a_numbered_name_stays_the_users_own(nodes):
+    alice, bob = await nodes.peer("alice", {"Game/opt.ini": b"one"}), await nodes.peer("bob")
+    await get(bob, "alice:share/Game")
+    copy = write_tree(bob.downloads_folder / "Game", {"opt (2).ini": b"one", "opt.ini": b"tweaked"})
+    assert (await get(bob, "alice:share/Game")).findings == {"edited": 1, "own": 1}
+    write_tree(nodes.share("alice"), {"Game/opt.ini": b"second"})
+    await republish(alice)
+    await get(bob, "alice:share/Game")
+    assert read_tree(copy) == {"opt.ini": b"tweaked", "opt (2).ini": b"one", "opt (3).ini": b"second"}
+
+
+async def test_another_folder_under_an_old_shares_name_is_not_merged_but_a_moved_one_is_updated(
+    network, nodes
+):
+    alder = write_tree(nodes.folder / "Alder/Season 1", {"01.mkv": b"alder 1", "02.mkv": b"alder 2"})
+    birch = write_tree(nodes.folder / "Birch/Season 1", {"01.mkv": b"birch 1", "03.mkv": b"birch 3"})
+    alice, bob = await network.peer("alice"), await network.peer("bob")
+
+    async def fetch_while_shared(folder):
+        await alice.library.add(folder)
+        await republish(alice)
+        (root,) = (await get(bob, "alice:Season 1")).folders
+        await alice.library.remove("", folder)
+        assert read_tree(Path(root)) == read_tree(folder)
+        return Path(root).name
+
+    assert [await fetch_while_shared(each) for each in (alder, birch, alder)] == [
+        "Season 1",
+        "Season 1 (2)",
+        "Season 1",
+    ]
+    moved = write_tree(birch.parent.rename(nodes.folder / "Moved") / "Season 1", {"04.mkv": b"birch 4"})
+    assert await fetch_while_shared(moved) == "Season 1 (2)"
+
+
+async def test_what_the_owner_cannot_read_is_not_pruned(nodes, monkeypatch):
+    files = {"Game/saves/deep/a": b"a", "Game/maps/gone": b"g", "Game/maps/kept": b"k"}
+    alice, bob = await nodes.peer("alice", files), await nodes.peer("bob")
+    await get(bob, "alice:share/Game")
+    (nodes.share("alice") / "Game/maps/gone").unlink()
+    locked, scandir = str(nodes.share("alice") / "Game/saves"), os.scandir
+
+    def refusing(path):  # as chmod would have it, if the tests were not run as root
+        if path == locked:
+            raise PermissionError
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", refusing)
+    await republish(alice)
+    assert (await get(bob, "alice:share/Game", prune=True)).findings == {"pruned": 1, "unreadable": 1}
+    assert read_tree(bob.downloads_folder / "Game") == {"saves/deep/a": b"a", "maps/kept": b"k"}

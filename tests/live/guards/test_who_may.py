@@ -74,7 +74,7 @@ TOKEN_ROUTES = {
     for method, paths in {
         "get": """status standing standing/history doctor peers transfers downloads/{number} limits shares events
                   downloads/{number}/progress shares/skipped openapi.json supernode/status supernode/members
-                  supernode/requests supernode/flows supernode/invites recent shares/rules media
+                  supernode/requests supernode/flows supernode/invites recent search/latest shares/rules media
                   downloads/{number}/media""",
         "post": """desktop downloads/{number}/play downloads/{number}/show downloads/{number}/front
                    downloads/{number}/executable downloads/pause downloads/resume old-versions old-versions/clear

@@ -25,6 +25,7 @@ async def walk_the_peer(api, nodes, peer):
     assert (await api.get("/recent"))["new"]
     assert (await api.post("/search", text="share", kind="all", limit=1))["folders"]
     assert not (await api.post("/search/more"))["more"]
+    assert await api.get("/search/latest") == {"rows": 2}
 
     await api.post("/limits", download_limit="10kB")
     (found,) = (await api.post("/search", text="film", min_size="1kB"))["results"]

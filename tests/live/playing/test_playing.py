@@ -123,6 +123,9 @@ async def test_a_reader_waits_through_a_pause_and_ends_with_a_cancel(nas, user):
     assert job.state == "paused"
     user.peer.queue.resume(job)
     assert await reading == FILM[-5:]
+    await user.peer.queue.pause(job)
+    assert await user.read(url, "-5") == FILM[-5:]  # what has arrived plays in a new request too
+    user.peer.queue.resume(job)
 
     nas.limits.change(upload_limit=CRAWL)
     async with user.player.get(url, headers={"Range": f"bytes={30 * MIB}-"}) as leaving:

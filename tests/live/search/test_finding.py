@@ -116,3 +116,22 @@ async def test_exact_matches_come_first_and_no_error_is_forgiven_needlessly(netw
         answer = await api.post("/search", text="marble")
         assert (set(names(answer)[:3]), names(answer)[3:]) == (set(exact), ["marbles.txt"])
         assert not answer["forgiven"]
+
+
+async def test_series_exclusions_versions_and_small_words(network):
+    paths = [f"Harbour Lights/Season {s}/Harbour.Lights.S0{s}E0{e}.mkv" for s in (1, 2) for e in (1, 2, 3)]
+    paths += [f"Nirvana/{album}/{n}.mp3" for album in ("Nevermind", "Live at Reading") for n in (1, 2)]
+    paths += ["linux-6.1.12.tar.gz", "linux-6.12.1.tar.xz", "linux-12.6.gz", "Toy Story.mkv"]
+    async with searcher(network, {path: path.encode() for path in paths}) as api:
+
+        async def found(text, **more):
+            answer = await api.post("/search", text=text, kind="all", **more)
+            return [each["path"].removeprefix("share/") for each in answer["folders"] + answer["results"]]
+
+        assert await found("harbour lights") == ["Harbour Lights"]
+        assert sorted(await found("nirvana -live")) == ["Nirvana/Nevermind/1.mp3", "Nirvana/Nevermind/2.mp3"]
+        assert (await found("linux 6.12"))[0] == "linux-6.12.1.tar.xz"
+        assert await found("", extensions=["tar.gz"]) == ["linux-6.1.12.tar.gz"]
+        assert await found("the toy story") == ["Toy Story.mkv"]
+        await found("linux", numbered=False)
+        assert network.running["bob"].finder.file("1").name == "Toy Story.mkv"

@@ -65,3 +65,20 @@ async def test_what_is_fetched_most_is_counted_by_member_and_names_no_fetcher(ne
     text = json.dumps(lists.model_dump(), default=str)
     assert not [fan for fan in fans if fan.name in text or fan.credentials.id in text]
     assert (await get(bob, str(len(lists.new) + 1))).added == 9
+
+
+async def test_a_file_that_is_unlisted_while_it_is_saved_does_not_come_back_as_new(network, nodes):
+    alice, bob = await network.peer("alice", album("Notes")), await network.peer("bob")
+    await newest(bob, "share/Notes")
+    write_tree(nodes.share("alice"), album("Fresh"))
+    (nodes.share("alice") / "Notes/0.flac").unlink()
+    await republish(alice)
+    await newest(bob, "share/Fresh")
+    write_tree(nodes.share("alice"), {"Notes/0.flac": b"edited"})
+    await republish(alice)
+
+    async def with_the_edit():
+        new = (await recent(bob)).new
+        return all(each.files == 2 for each in new) and [each.path for each in new]
+
+    assert await eventually(with_the_edit, "the edit") == ["share/Fresh", "share/Notes"]

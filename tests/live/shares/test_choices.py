@@ -14,10 +14,18 @@ from tests.harness.nodes import download, search, settled
 from tests.harness.processes import CURRENT, MIB, content, on_a_terminal, read_tree, wait_until, write_tree
 
 CLUTTER = [
+    *("RECYCLER/f", "INCOMPLETE~song.mp3", "a.mkv.part-Frag1", "001.part.met", "a.jpg:Zone.Identifier"),
     *("$RECYCLE.BIN/S-1-5/a.txt", "System Volume Information/b", "#recycle/c.txt", "Photos/@eaDir/d.jpg"),
     *("Photos/Thumbs.db", "film.mkv.crdownload", "game.iso.part", "~$report.docx", "lost+found/e"),
 ]
 LOOKALIKES = [
+    *(
+        "ZZ Top/Recycler/1.mp3",
+        "Incomplete Works.txt",
+        ".5: The Gray Chapter/1.mp3",
+        "#1 Hit.mp3",
+        "a.part1.rar",
+    ),
     *("recycle/a.txt", "Thumbs.db.txt", "Cargo.lock", "part", "crdownload.txt", "~notes.txt", "Trash/b.mp3"),
     *("...And Then Rain/01 Drizzle.flac", "Chapter 1.part/text.txt"),
 ]
@@ -262,3 +270,33 @@ def test_a_home_folder_is_asked_about_on_a_terminal_only(lan, monkeypatch):
     ]
     wait_until(lambda: alice.ready().json("share", "skipped", "ann"))
     assert "excluded  ann/.ssh" in alice.run("share", "skipped", "ann").stdout
+
+
+async def test_downloads_are_followed_when_names_are_reused_and_obey_rules_where_they_lie(nodes):
+    await nodes.peer("alice", {name: content(50 + len(name), name) for name in ("a", "bb", "ccc", "dddd")})
+    bob, carol = await nodes.peer("bob"), await nodes.peer("carol")
+    await get(bob, "alice:share")
+    await nodes.stop("alice")
+    folder = bob.downloads_folder / "share"
+    for name in ("Secret", "Empty"):
+        (folder / name).mkdir()
+    await change(bob, "exclude", "Secret")
+    assert not (await change(bob, "exclude", "./Empty", folder)).rule.pattern
+    for old, new in (("a", "x"), ("bb", "a"), ("x", "bb"), ("ccc", "ccc-old"), ("dddd", "Secret/dddd")):
+        (folder / old).rename(folder / new)
+    (folder / "ccc").write_bytes(b"the user's own")
+    await republish(bob)
+    await get(carol, "bob:Downloaded/share")
+    assert read_tree(carol.downloads_folder / "share") == {
+        name: content(50 + len(name), name) for name in ("a", "bb", "ccc")
+    }
+
+
+async def test_an_exclusion_names_the_whole_shares_that_it_cannot_stop(nodes):
+    alice = await nodes.peer("alice", files_named("Tax/a", "talk.pdf"))
+    for name in ("Tax", "talk.pdf"):
+        await alice.library.add(nodes.share("alice") / name)
+    assert (await change(alice, "exclude", "*.pdf")).still_shared == ["talk.pdf"]
+    assert (await change(alice, "exclude", "share/Tax")).still_shared == ["Tax"]
+    with pytest.raises(UserError, match="in place of a leading"):
+        await change(alice, "exclude", "!keep.iso")
