@@ -108,15 +108,14 @@ class History:
 
         A file that lies in several folders counts for those that hold most of the other files too.
         """
-        sql = """SELECT owner, path FROM entries INDEXED BY entries_by_file
-                 WHERE short_id = ? AND owner != ? AND size > 0 AND is_copy IS NULL LIMIT ?"""
-        places = [
-            {
-                (sharer, album(parent(path)))
-                for sharer, path in self._db.execute(sql, (short_id(file), owner, _LISTINGS_READ))
-            }
-            for file in files
-        ]
+        (text,) = self._db.execute(
+            """SELECT json_group_array(json((SELECT json_group_array(json_array(owner, path)) FROM (
+                   SELECT owner, path FROM entries INDEXED BY entries_by_file
+                   WHERE short_id = wanted.value AND owner != ? AND size > 0 AND is_copy IS NULL LIMIT ?))))
+               FROM json_each(?) AS wanted""",
+            (owner, _LISTINGS_READ, json.dumps(list(map(short_id, files)))),
+        ).fetchone()
+        places = [{(sharer, album(parent(path))) for sharer, path in some} for some in json.loads(text)]
         held, folders = Counter(folder for some in places for folder in some), set[tuple[int, str]]()
         for some in filter(None, places):
             most = max(held[folder] for folder in some)

@@ -11,6 +11,7 @@ from nodekit.storage.home import write_private
 
 log = logging.getLogger(__name__)
 
+_ROWS_AT_ONCE = 64
 _OLDEST_SQLITE = (3, 36)  # the first version that has `serialize` by default
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 # Without this limit, the write-ahead log would stay as large as the largest transaction made it.
@@ -135,3 +136,14 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
     finally:
         if db.in_transaction:
             db.execute("ROLLBACK")
+
+
+def replace_rows(db: sqlite3.Connection, table: str, rows: Sequence[Sequence[object]]) -> None:
+    """Write many rows in few statements.
+
+    Python gives up the interpreter lock for each row of `executemany`, and may wait long to get it back.
+    """
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[start : start + _ROWS_AT_ONCE]
+        marks = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+        db.execute(f"REPLACE INTO {table} VALUES {marks}", [value for row in some for value in row])

@@ -109,7 +109,8 @@ class Bundler:
         try:
             if self._destination.lacking(2 * MAX_BUNDLE_BYTES):
                 return []
-            free = [item for item in items if not any(self._placing.candidates(item))]
+            with self._placing.in_one_go():
+                free = [item for item in items if not any(self._placing.candidates(item))]
         except (DiskError, UserError, OSError):
             return []
         return list({item.file: item for item in free}.values())
@@ -191,9 +192,10 @@ class Bundler:
             partials = write_whole(
                 self._destination, {item.file: data for item, (_, data) in arrived.items()}
             )
-            for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
-                # If this fails, the file is downloaded on its own later. That attempt finds the partial file
-                # and reports the error.
-                with contextlib.suppress(OSError):
-                    saved[item] = self._placing.save(item, partial, content, lambda: None)
+            with self._placing.in_one_go():
+                for (item, (content, _)), partial in zip(arrived.items(), partials, strict=True):
+                    # If this fails, the file is downloaded on its own later. That attempt finds the partial
+                    # file and reports the error.
+                    with contextlib.suppress(OSError):
+                        saved[item] = self._placing.save(item, partial, content, lambda: None)
             self._placing.sync()

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from nodekit.storage.database import transaction
+from nodekit.storage.database import replace_rows, transaction
 from protocol.messages import Extra, FolderRef
 
 ENDED_JOBS_KEPT = 100
@@ -232,7 +232,7 @@ class JobStore:
             )
             for i in items
         ]
-        self._db.executemany("REPLACE INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        replace_rows(self._db, "items", rows)
 
     def delete(self, job: Job) -> None:
         with transaction(self._db):

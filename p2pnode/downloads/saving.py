@@ -70,7 +70,8 @@ def taken(folder: str, name: str) -> Iterator[str]:
 
 def is_numbered(local: str, name: str) -> bool:
     """Say whether something that is called `name` had to be saved under a name with a number."""
-    return os.path.basename(local) not in (local_name(name), local_name(name, portable=True))
+    saved = os.path.basename(local)
+    return saved != name and saved != local_name(name) and saved != local_name(name, portable=True)
 
 
 def first_accepted(folder: str, name: str, create: Callable[[str], None], *, numbering: bool = True) -> str:

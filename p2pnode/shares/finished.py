@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import NamedTuple
 
-from nodekit.storage.database import transaction
+from nodekit.storage.database import replace_rows, transaction
 from p2pnode.drives.monitor import Drives
 from p2pnode.drives.mounts import is_below
 from p2pnode.shares.places import Place, numbered
 from p2pnode.shares.reading import Hashed
 from p2pnode.shares.store import ABSENT_RETENTION, SharedFile
+from protocol.limits import MAX_BUNDLE_FILES
 from protocol.paths import DOWNLOADS_LABEL
 
 
@@ -65,12 +66,29 @@ class Finished:
     def add(self, downloads: list[Saved]) -> list[tuple[Place, Saved]]:
         """Record finished downloads, and return those that the user has not unshared, each with its place."""
         with transaction(self._db):
-            added = [(*self._add(each), each) for each in downloads]
+            added = self._add_new(downloads) or [(*self._add(each), each) for each in downloads]
         return [
             (Place(path, each.local), each)
             for path, job, each in added
             if not self._is_unshared(each.local, job)
         ]
+
+    def _add_new(self, downloads: list[Saved]) -> list[tuple[str, int, Saved]]:
+        """Record a bundle's downloads at once. Record and return nothing if any place or path is taken."""
+        rows = [(os.fsencode(each.local), f"{DOWNLOADS_LABEL}/{each.name}") for each in downloads]
+        if not 1 < len(rows) <= MAX_BUNDLE_FILES or any(
+            len(set(column)) < len(rows) for column in zip(*rows, strict=True)
+        ):
+            return []
+        marks = ", ".join("?" * len(rows))
+        sql = f"SELECT 1 FROM finished WHERE local IN ({marks}) OR path IN ({marks}) LIMIT 1"
+        if self._db.execute(
+            sql, [value for column in zip(*rows, strict=True) for value in column]
+        ).fetchall():
+            return []
+        pairs = list(zip(rows, downloads, strict=True))
+        replace_rows(self._db, "finished", [(*row, each.content.file, None, each.job) for row, each in pairs])
+        return [(path, each.job, each) for (_, path), each in pairs]
 
     def _add(self, download: Saved) -> tuple[str, int]:
         """Record one download, and return its shared path and its job number.

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from nodekit.storage.database import transaction
+from nodekit.storage.database import replace_rows, transaction
 from protocol.limits import MAX_BATCH, MAX_EXTRAS, MAX_PAYLOAD
 from protocol.messages import Entry, ShareUpdate
 from protocol.messages.shares import EXTRA_FIELDS, digested_entry, digested_extra, extra_as_row, extra_of_row
@@ -128,8 +128,8 @@ class Published:
         with self._lock, transaction(db):
             for table, paths in ("published", update.removed), ("published_extras", update.removed_extras):
                 db.executemany(f"DELETE FROM {table} WHERE path = ?", [(path,) for path in paths or ()])
-            db.executemany("REPLACE INTO published VALUES (?, ?, ?, ?, ?, ?)", entries)
-            db.executemany("REPLACE INTO published_extras VALUES (?, ?, ?, ?, ?, ?, ?)", extras)
+            replace_rows(db, "published", entries)
+            replace_rows(db, "published_extras", extras)
             db.execute("DELETE FROM unpublished WHERE number <= ?", (changes.last_number,))
             db.execute("REPLACE INTO digest VALUES (0, ?, ?)", (changes.digest, self._digest()[1]))
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nodekit.storage.database import open_database, transaction
+from nodekit.storage.database import open_database, replace_rows, transaction
 from p2pnode.shares.places import Place
 from p2pnode.shares.published import MARK, Published
 from p2pnode.shares.reading import Stamp
@@ -308,8 +308,8 @@ class ShareStore(Published):
         db, now = self._db, time.time()
         sizes = {each.path: each.stamp.size for each in found}
         rows = [
-            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, *rest)
-            for path, local, stamp, *rest in found
+            (path, path.rpartition("/")[0], os.fsencode(local), *stamp, inode, file, None, *rest)
+            for path, local, stamp, inode, file, *rest in found
         ]
         with self._lock:
             if unless():
@@ -321,9 +321,7 @@ class ShareStore(Published):
                     (json.dumps([*gone, *sizes], ensure_ascii=False),),
                 ).fetchall()
                 db.executemany("UPDATE files SET absent_since = ? WHERE path = ?", [(now, p) for p in gone])
-                db.executemany(
-                    "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?)", rows
-                )
+                replace_rows(db, "files", rows)
                 # Removals are published last. A moved file is then always listed somewhere, and a file that is
                 # being written is counted in its folder before it disappears.
                 paths = [*sizes, *self._replace_extras(extras or {}), *gone]

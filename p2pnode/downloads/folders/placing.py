@@ -77,6 +77,7 @@ class Placing:
         self._extras: dict[str, dict[str, Extra]] = {}  # likewise, and then by path below that folder
         self._retired: list[tuple[str, OldVersion]] = []
         self._stopping = threading.Event()
+        self._batch = threading.Lock()
 
     @property
     def _destination(self) -> Destination:
@@ -177,6 +178,14 @@ class Placing:
 
     # Each file
 
+    @contextlib.contextmanager
+    def in_one_go(self) -> Iterator[None]:
+        """Handle many small files. Threads take turns, since many short system calls at once only slow each other."""
+        with self._batch, contextlib.ExitStack() as stack:
+            for tree in list(self._trees.values()):
+                stack.enter_context(tree.in_one_go())
+            yield
+
     def candidates(self, item: Item) -> Iterator[str]:
         """Yield the existing paths at which a file may have been saved."""
         tree, path = self._tree_of(item)
@@ -207,6 +216,9 @@ class Placing:
                 item, str(saving.save(Path(partial), self._job.destination, path)), "added", content
             )
         local, outcome = tree.save(path, partial, check)
+        status = os.lstat(local)
+        if item.modified in (None, status.st_mtime_ns):
+            return self._placed(item, local, outcome, content, status)
         self._mark(item, local)  # some drives give a file a new date when it is renamed
         return self._placed(item, local, outcome, content)
 
@@ -221,12 +233,14 @@ class Placing:
         if self._job.details.executable and item.modified is not None:
             marks.set_executable(local, item.executable)
 
-    def _placed(self, item: Item, local: str, outcome: Outcome, content: Hashed) -> Found:
-        tree, path = self._tree_of(item)
+    def _placed(
+        self, item: Item, local: str, outcome: Outcome, content: Hashed, status: os.stat_result | None = None
+    ) -> Found:
+        (tree, path), status = self._tree_of(item), status or os.lstat(local)
         if tree:
-            tree.note_file(path, local, item.file)
+            tree.note_file(path, local, item.file, status)
         name, in_share = f"{tree.label}/{path}" if tree else path, self._context.library.folders.holds(local)
-        return Found(local, outcome, Saved(local, os.stat(local), name, content, self._job.id, in_share))
+        return Found(local, outcome, Saved(local, status, name, content, self._job.id, in_share))
 
     def store(self) -> None:
         """Write the changed records to the database. This runs on the event loop."""

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from nodekit.storage.database import transaction
+from nodekit.storage.database import replace_rows, transaction
 from protocol.messages import FolderRef
 
 # A root has one record of the kind `root`, whose content is a digest of the latest listing and whose stamp is
@@ -98,8 +98,9 @@ class Records:
                 "DELETE FROM placed WHERE root = ? AND path = ? AND kind = ?",
                 [(name, *key) for key, each in changes.items() if each is None],
             )
-            self._db.executemany(
-                "REPLACE INTO placed VALUES (?, ?, ?, ?, ?, ?)",
+            replace_rows(
+                self._db,
+                "placed",
                 [
                     (name, *key, os.fsencode(each.local), each.content, each.stamp)
                     for key, each in changes.items()

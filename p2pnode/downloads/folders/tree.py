@@ -40,6 +40,7 @@ class Tree:
         self._changes: dict[Key, Placed | None] = {}
         self._retired: list[OldVersion] = []
         self._touched: set[str] = set()  # folders whose entries have changed since they were last synced
+        self._batch = threading.local()
         self._at: dict[str, set[Key]] = {}  # by local path, in lower case
         for key, each in placed.items():
             self._at.setdefault(each.local.casefold(), set()).add(key)
@@ -62,8 +63,8 @@ class Tree:
                 self._at.setdefault(placed.local.casefold(), set()).add(key)
             self._changes[key] = placed
 
-    def note_file(self, path: str, local: str, file: str) -> None:
-        self.note((path, "file"), Placed(local, file, stamp_of(os.lstat(local))))
+    def note_file(self, path: str, local: str, file: str, status: os.stat_result | None = None) -> None:
+        self.note((path, "file"), Placed(local, file, stamp_of(status or os.lstat(local))))
 
     def take_changes(self) -> tuple[dict[Key, Placed | None], list[OldVersion]]:
         """Return the records that must be stored, and the files that have become old versions.
@@ -85,6 +86,8 @@ class Tree:
 
     def keys_at(self, local: str) -> list[Key]:
         """Return the records of whatever is at `local`, by the drive's own rule on upper and lower case."""
+        if local.casefold() not in self._at:
+            return []
         with self._lock:
             keys = [(key, self.placed[key].local) for key in self._at.get(local.casefold(), ())]
         return [key for key, spelt in keys if spelt == local or self._ignores_case]
@@ -101,10 +104,10 @@ class Tree:
 
     def located(self, key: Key) -> Placed | None:
         """Return a record, if something is still at its place and no link has come to lie on the way there."""
-        placed, folder = self.placed.get(key), self.existing_folder(key[0].rpartition("/")[0])
-        if placed and os.path.dirname(placed.local) == folder and os.path.lexists(placed.local):
-            return placed
-        return None
+        if (placed := self.placed.get(key)) is None:
+            return None
+        is_in_place = os.path.dirname(placed.local) == self.existing_folder(key[0].rpartition("/")[0])
+        return placed if is_in_place and os.path.lexists(placed.local) else None
 
     def is_untouched(self, kind: Kind, placed: Placed, check: Check) -> bool:
         """Say whether a file or link still holds what the peer put there. A file is read to be sure."""
@@ -114,8 +117,23 @@ class Tree:
 
     # Folders
 
+    @contextlib.contextmanager
+    def in_one_go(self) -> Iterator[None]:
+        """Let this thread check each folder only once during the block, which handles many small files."""
+        self._batch.folders = {}
+        try:
+            yield
+        finally:
+            del self._batch.folders
+
     def existing_folder(self, path: str) -> str | None:
         """Return the local folder that stands for the owner's folder at `path`, if there is one yet."""
+        checked: dict[str, str | None] = getattr(self._batch, "folders", {})
+        if checked.get(path) is None:
+            checked[path] = self._look_for_folder(path)
+        return checked[path]
+
+    def _look_for_folder(self, path: str) -> str | None:
         if not path:
             return self.root if saving.is_real_folder(self.root) else None
         above, _, name = path.rpartition("/")
