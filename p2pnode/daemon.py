@@ -36,6 +36,7 @@ from p2pnode.uploads.server import UploadServer
 from p2pnode.uploads.tickets import TicketChecker
 from protocol.identity import FILES_SERVICE, PUSH_SERVICE
 from protocol.messages import VERSIONS, Bulletin, Hello, Push, RecordRequest, RecordUpdate
+from protocol.messages.membership import DECLINES_PROMOTION
 from protocol.messages.tickets import PREVIEWS, WITHHOLDS_DOWNLOADS
 
 _REFRESH_WAIT = 1.0
@@ -139,7 +140,11 @@ class Peer:
     def hello(self) -> Hello:
         return Hello(
             versions=list(VERSIONS),
-            capabilities=[PREVIEWS, *([] if self._shares_downloads else [WITHHOLDS_DOWNLOADS])],
+            capabilities=[
+                PREVIEWS,
+                *([] if self._shares_downloads else [WITHHOLDS_DOWNLOADS]),
+                *([] if self.settings.promotion else [DECLINES_PROMOTION]),
+            ],
             name=self.name,
             port=self.resources.listener.address.port,
             advertise=list(map(str, self.settings.advertised(self.resources.listener.address))),

@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable
+from typing import NamedTuple
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
@@ -39,7 +40,17 @@ class HostSettings(NetworkSettings):
     @property
     def meant_for_supernode(self) -> list[str]:
         """Return the names of the settings that the user has given and that only a supernode uses."""
-        return sorted(self.model_fields_set & {"fairness", "admission", "network_name"})
+        return sorted(self.model_fields_set & {"fairness", "admission", "join_requests", "network_name"})
+
+
+class Role(NamedTuple):
+    """What the network would miss without this peer's supernode, and the shared settings that its page shows."""
+
+    other_members: int
+    other_supernodes: int
+    has_root_key: bool
+    network_name: str
+    join_requests: bool
 
 
 class Embedded:
@@ -119,6 +130,14 @@ class Embedded:
     async def invite(self) -> str:
         assert self.supernode is not None
         return str(await self.supernode.invite())
+
+    def role(self) -> Role | None:
+        if (node := self.supernode) is None:
+            return None
+        members, charter = len(node.ledger.members) - 1, node.charters.current
+        return Role(
+            members, len(node.topology.others), node.root_key.is_here, charter.name, charter.join_requests
+        )
 
     def site(self) -> Site:
         return operator_site(lambda: self.supernode, self._resources)

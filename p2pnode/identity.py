@@ -16,7 +16,7 @@ from nodekit.errors import UserError, reason
 from nodekit.net.credentials import Credentials
 from nodekit.storage.home import Remembered, locked, make_private_folder, write_private
 from nodekit.storage.privacy import keep_private
-from p2pnode.state import STATE_FILE
+from p2pnode.state import NO_NETWORK, STATE_FILE
 from protocol.fields import Endpoints, MemberId, Name
 
 KEY_NAME = "member"
@@ -48,7 +48,7 @@ class Identity(BaseModel):
 def export_identity(home: Path, file: Path, passphrase: str | None) -> tuple[str, str]:
     """Write the member's key, certificates and contacts to a file, and return the member's name and ID."""
     if not Credentials.exist(home, KEY_NAME):
-        raise UserError(f"{home} holds no member; 'p2pnode run' founds or joins a network")
+        raise UserError(f"{home} holds no member; 'p2pnode open' lets you join or found a network")
     if file.exists():
         raise UserError(f"{file} exists already; choose another name")
     credentials, remembered = Credentials(home, KEY_NAME), Remembered(home)
@@ -90,7 +90,7 @@ def import_identity(home: Path, file: Path, ask_passphrase: Callable[[], str]) -
             raise UserError(f"{file} is damaged: its key and certificates do not belong together") from error
     with locked(home):
         taken = [Credentials.exist(home, name) for name in (KEY_NAME, "supernode")]
-        if any(taken) or (home / STATE_FILE).exists():
+        if any(taken) or ((home / STATE_FILE).exists() and not Remembered(home).get(NO_NETWORK)):
             raise UserError(f"{home} belongs to a node already; import into another --home")
         Remembered(home).set(**identity.bearings.model_dump(exclude_none=True))
         return identity.bearings.name, _install(home, key, chain).id

@@ -1,8 +1,6 @@
 """Gives a peer a new identity in its network, and keeps its shares and downloads."""
 
 import contextlib
-import sqlite3
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,19 +9,15 @@ from nodekit.config.settings import host_name
 from nodekit.errors import UserError
 from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Discovery
-from nodekit.net.joining import Joined, join, parse_invite
+from nodekit.net.joining import join, parse_invite
 from nodekit.net.sockets import any_address
-from nodekit.storage.database import transaction
-from nodekit.storage.home import Remembered, locked, make_private_folder, sync_folder
+from nodekit.storage.home import Remembered, locked, sync_folder
 from p2pnode.identity import KEY_NAME
-from p2pnode.settings import PeerSettings
-from p2pnode.state import STATE_FILE, open_state
+from p2pnode.membership import SUPERNODE_FOLDER, remember_supernodes, set_aside
+from p2pnode.settings import ENVIRONMENT_PREFIX, PeerSettings
 from protocol.addresses import Address
 
 _DRAFT = "new-identity"  # this folder holds the new keys until the old ones have been set aside
-_SUPERNODE = "supernode"
-# These tables hold the old member's standing, and reports that only the old member can hand in.
-_OLD_MEMBERS_TABLES = ("standing", "history", "ratings", "deliveries", "releases", "pacts", "outbox")
 
 
 class Renewed(NamedTuple):
@@ -40,12 +34,12 @@ async def renew_identity(home: Path, invite_text: str, overrides: list[str]) -> 
     be run again.
     """
     invite, draft = parse_invite(invite_text, for_supernode=False), home / _DRAFT
-    settings = validate(PeerSettings, gather(PeerSettings, home, "P2PNODE_", overrides))
+    settings = validate(PeerSettings, gather(PeerSettings, home, ENVIRONMENT_PREFIX, overrides))
     key_home = next((each for each in (home, draft) if Credentials.exist(each, KEY_NAME)), None)
     if key_home is None:
         raise UserError(f"{home} holds no member; 'p2pnode run --join INVITE' makes a new one")
     if invite.network != Credentials(key_home, KEY_NAME).network.id:
-        raise UserError(f"{home} belongs to another network; join this one with another --home")
+        raise UserError(f"{home} belongs to another network; to change networks, use 'p2pnode join INVITE'")
     with locked(home):
         remembered = Remembered(home)
         name: str = settings.name or remembered.get("name") or host_name()
@@ -55,44 +49,12 @@ async def renew_identity(home: Path, invite_text: str, overrides: list[str]) -> 
         key = Credentials.key_for(draft, KEY_NAME)
         joined = await join(invite, key, name, listening, Discovery(listening, settings.discovery))
         member = Credentials.save(draft, KEY_NAME, joined.chain).id
-        aside = _set_aside(home)
-        _remember(remembered, name, joined)
+        aside = set_aside(home)
+        remembered.set(name=name)
+        # The old addresses may be useless, because a clone of a founder knows only that of its own supernode.
+        remember_supernodes(remembered, joined)
         (draft / "keys").rename(home / "keys")
         sync_folder(home)
         with contextlib.suppress(OSError):
             draft.rmdir()
-    return Renewed(member, name, aside, (aside / _SUPERNODE).exists())
-
-
-def _set_aside(home: Path) -> Path:
-    """Move the old keys and any embedded supernode to a new folder, and return that folder.
-
-    The folder also gets a copy of the peer's database. The old member's rows are then deleted from the
-    original.
-    """
-    folders = (home / f"old-identity-{number}" for number in count(1))
-    aside = next(folder for folder in folders if not folder.exists())
-    make_private_folder(aside)
-    with contextlib.closing(open_state(home)) as db:
-        with contextlib.closing(sqlite3.connect(aside / STATE_FILE)) as copy:
-            db.backup(copy)
-        with transaction(db):
-            for table in _OLD_MEMBERS_TABLES:
-                db.execute(f"DELETE FROM {table}")
-    for name in (_SUPERNODE, "keys"):
-        if (home / name).exists():
-            (home / name).rename(aside / name)
-    return aside
-
-
-def _remember(remembered: Remembered, name: str, joined: Joined) -> None:
-    """Store the new member's name, and replace the stored addresses of supernodes.
-
-    The old addresses may be useless, because a clone of a founder knows only the address of its own
-    supernode.
-    """
-    remembered.set(
-        name=name,
-        supernodes={contact.id: contact.addresses for contact in joined.supernodes},
-        reached={joined.supernodes[0].id: str(joined.address)},
-    )
+    return Renewed(member, name, aside, (aside / SUPERNODE_FOLDER).exists())

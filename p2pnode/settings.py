@@ -17,6 +17,7 @@ from protocol.fields import Name
 from protocol.limits import MAX_PARTNERS, MAX_SOURCES
 from protocol.router import MAX_NEIGHBOURS
 
+ENVIRONMENT_PREFIX = "P2PNODE_"
 SearchMode = Literal["auto", "supernode", "mesh"]
 
 

@@ -2,39 +2,31 @@
 
 import contextlib
 import logging
-import os
-from collections.abc import AsyncIterator, Callable, Sequence
-from concurrent.futures import wait
-from functools import partial
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import platformdirs
 
-from nodekit.cli.output import home_folder, say
+from nodekit.cli.output import home_folder
 from nodekit.config.settings import host_name
-from nodekit.daemon.process import configure, run_until_signalled
 from nodekit.daemon.resources import Resources, acquire_resources
 from nodekit.errors import UserError, reason
 from nodekit.net.credentials import Credentials
 from nodekit.net.discovery import Discovery
-from nodekit.net.joining import invite_by_name, join, parse_invite
+from nodekit.net.joining import invite_by_name, join
+from nodekit.web.routes import Route
 from p2pnode.conduct import Conduct
 from p2pnode.daemon import Peer
 from p2pnode.drives.destination import Destination, DiskError
 from p2pnode.drives.monitor import DriveAway, Drives
-from p2pnode.drives.threads import in_new_thread
 from p2pnode.embedded import Embedded
 from p2pnode.identity import KEY_NAME
 from p2pnode.settings import PeerSettings
-from p2pnode.shares.choosing.breadth import COUNTING_TIME, breadth_warning
-from p2pnode.shares.choosing.selection import Selection
-from p2pnode.shares.folders import check_shareable
-from p2pnode.state import STATE_FILE, shared_paths
+from p2pnode.state import NO_NETWORK, STATE_FILE
 from p2pnode.uplink.supernodes import Supernodes
 from p2pnode.web.site import peer_site
 from protocol.invites import Invite
-from protocol.limits import MAX_NAME_BYTES
 from protocol.messages import Promotion
 from protocol.names import fold
 
@@ -61,19 +53,42 @@ async def open_node(
     `invite` is an invite or the name of an open network. If there is no invite and the home is empty, the
     peer founds a new network.
     """
-    async with acquire_resources(home, settings) as resources, contextlib.AsyncExitStack() as stack:
-        if Credentials.exist(home, "supernode"):
-            raise UserError(
-                f"{home} is a supernode's home; start it with 'supernode run', or choose another --home"
-            )
-        drives = Drives(home, resources.remembered)
-        if settings.downloads:
-            await _make_downloads_folder(drives, settings.downloads)
-        name, is_member = _remember_choices(resources, settings), Credentials.exist(home, KEY_NAME)
-        if not is_member and (home / STATE_FILE).exists():
-            raise UserError(
-                f"the certificate in {home / 'keys'} is missing; restore that folder from a backup"
-            )
+    async with (
+        acquire_resources(home, settings) as resources,
+        run_node(resources, settings, invite=invite, shares=shares, conduct=conduct) as node,
+    ):
+        yield node
+
+
+async def prepare_home(resources: Resources, settings: PeerSettings, drives: Drives) -> str:
+    """Check that a home is a peer's and is whole, remember the user's choices, and return the member's name."""
+    home = resources.home
+    if Credentials.exist(home, "supernode"):
+        raise UserError(
+            f"{home} is a supernode's home; start it with 'supernode run --home {home}', or choose another --home"
+        )
+    if settings.downloads:
+        await make_downloads_folder(drives, settings.downloads)
+    name, is_member = _remember_choices(resources, settings), Credentials.exist(home, KEY_NAME)
+    if not is_member and (home / STATE_FILE).exists() and not resources.remembered.get(NO_NETWORK):
+        raise UserError(f"the certificate in {home / 'keys'} is missing; restore that folder from a backup")
+    return name
+
+
+@contextlib.asynccontextmanager
+async def run_node(
+    resources: Resources,
+    settings: PeerSettings,
+    *,
+    invite: Invite | str | None = None,
+    shares: Sequence[Path] = (),
+    conduct: Conduct | None = None,
+    routes: Sequence[Route] = (),
+) -> AsyncIterator[Node]:
+    """Do what `open_node` does, in a home and on ports that the caller holds. `routes` are served too."""
+    home, drives = resources.home, Drives(resources.home, resources.remembered)
+    async with contextlib.AsyncExitStack() as stack:
+        name, is_member = await prepare_home(resources, settings, drives), Credentials.exist(home, KEY_NAME)
         founding, embedded = not is_member and invite is None, Embedded(resources, settings, name)
         stack.push_async_callback(embedded.close)
         if founding or (is_member and embedded.has_home):
@@ -86,6 +101,8 @@ async def open_node(
             )
 
         credentials, supernodes = await _membership(resources, settings, name, invite)
+        if resources.remembered.get(NO_NETWORK):
+            resources.remembered.set(**{NO_NETWORK: None})
         supernodes.own = embedded.address
         if not supernodes.candidates(()):
             raise UserError("this member knows no address of a supernode; give it an invite with --join")
@@ -102,11 +119,11 @@ async def open_node(
         for folder in shares:
             await peer.library.add(folder)
         resources.listener.start()
-        await stack.enter_async_context(resources.control.serving(peer_site(peer, embedded.site())))
+        await stack.enter_async_context(resources.control.serving(peer_site(peer, embedded.site(), routes)))
         yield Node(peer, embedded, founding)
 
 
-async def _make_downloads_folder(drives: Drives, folder: Path) -> None:
+async def make_downloads_folder(drives: Drives, folder: Path) -> None:
     try:
         destination = Destination(drives, await drives.resolve(folder))
         await destination.worker.start(destination.prepare)
@@ -160,58 +177,7 @@ async def _membership(
     elif invite is not None:
         ours = (credentials.network.id, fold(supernodes.network_name or ""))
         if isinstance(invite, Invite) or (supernodes.network_name and fold(invite) not in ours):
-            raise UserError(f"{home} belongs to another network; join this one with another --home")
+            raise UserError(
+                f"{home} belongs to another network; to change networks, use 'p2pnode join INVITE', or join this one with another --home"
+            )
     return credentials, supernodes
-
-
-def _warnings_about(home: Path, shares: list[Path]) -> list[str]:
-    """Return a warning for each home folder or drive that is not shared yet. A drive that hangs gets none."""
-    known = shared_paths(home) if shares else set()
-
-    def look(folder: Path) -> str:
-        local = os.path.realpath(folder)
-        return "" if local in known else breadth_warning(Path(local), Selection(), bool)
-
-    looks = [in_new_thread(partial(look, each), "count") for each in shares if str(each) not in known]
-    done, _ = wait(looks, COUNTING_TIME + 1)
-    return [each.result() for each in looks if each in done and each.result()]
-
-
-def run(
-    home: Path,
-    overrides: list[str],
-    invite_text: str | None,
-    shares: list[Path],
-    confirm: Callable[[str], None] | None = None,
-) -> None:
-    """Run a peer as this process, until it is told to stop.
-
-    `confirm` is called with the warning about each new share that is a home folder or a drive, and may raise.
-    """
-    settings = configure(PeerSettings, home, "P2PNODE_", overrides)
-    invite: Invite | str | None = invite_text
-    if invite_text is not None and (
-        Invite.looks_like_one(invite_text) or not 0 < len(invite_text) <= MAX_NAME_BYTES
-    ):
-        invite = parse_invite(invite_text, for_supernode=False)
-    # Check the folders before the first start, so that a mistyped command does not found a network. Later
-    # starts skip this check, because a missing folder may be a known share whose drive is unplugged.
-    for folder in () if (home / STATE_FILE).exists() else shares:
-        check_shareable(folder)
-    if confirm:
-        for warning in _warnings_about(home, shares):
-            confirm(warning)
-
-    async def main() -> None:
-        async with open_node(home, settings, invite=invite, shares=shares) as (peer, embedded, founded):
-            say(f"{peer.name} listens on {peer.resources.listener.address}.")
-            say(f"Its page is on {peer.resources.control.address}; 'p2pnode open' signs a browser in.")
-            say(f"Downloads go to {peer.downloads_folder}.")
-            for share in peer.library.folders.by_label.values():
-                say(f"Sharing {share.root.local} as {share.root.path}.")
-            if founded:
-                say("Founded a new network. Others join it with:", "")
-                say(f"  p2pnode run --join {await embedded.invite()}", "")
-            await peer.resources.stopping.wait()
-
-    run_until_signalled(main)

@@ -9,6 +9,9 @@ from nodekit.storage.database import open_database
 from nodekit.storage.history import SCHEMA as HISTORY
 
 STATE_FILE = "state.db"
+# The remembered key that tells a home without a network from one that has lost its certificate. Its value is
+# "new" or "left", and None for a member.
+NO_NETWORK = "no_network"
 
 # Never change a migration that has been released; add a new one instead. Local paths are stored as BLOBs,
 # because they need not be valid UTF-8.

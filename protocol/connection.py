@@ -34,6 +34,9 @@ class State(Enum):
     INTRODUCED = auto()
     MESHED = auto()
     CLOSED = auto()
+    ASKED = auto()  # a joining link, on which the two sides exchange their nonces
+    CHALLENGED = auto()
+    REVEALED = auto()
 
 
 _TRADE_REQUESTS, _TRADE_REPLIES = (t.PartnerRequest, t.StandingsRequest), (t.PartnerGrant, t.Standings)
@@ -58,8 +61,15 @@ _BETWEEN_MEMBERS = (
 
 # What each side may send in each state, and the state that follows. Bye is always allowed, and closes.
 TRANSITIONS: dict[tuple[State, Side], dict[type[m.Message], State]] = {
-    (State.JOINING, Side.MEMBER): {m.RootRequest: State.JOINING, m.Join: State.JOINING},
+    (State.JOINING, Side.MEMBER): {
+        m.RootRequest: State.JOINING,
+        m.Join: State.JOINING,
+        m.JoinRequest: State.ASKED,
+    },
     (State.JOINING, Side.SUPERNODE): {m.Root: State.CLOSED, m.Admitted: State.CLOSED},
+    (State.ASKED, Side.SUPERNODE): {m.JoinChallenge: State.CHALLENGED},
+    (State.CHALLENGED, Side.MEMBER): {m.JoinNonce: State.REVEALED},
+    (State.REVEALED, Side.SUPERNODE): {m.JoinWaiting: State.CLOSED},
     (State.NEW, Side.MEMBER): {m.Hello: State.GREETED, m.BulletinRequest: State.GREETED},
     (State.GREETED, Side.SUPERNODE): {m.Welcome: State.OPEN, m.Bulletin: State.CLOSED},
     (State.OPEN, Side.MEMBER): dict.fromkeys(

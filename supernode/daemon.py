@@ -32,15 +32,17 @@ from supernode.handlers.table import handler_table
 from supernode.handlers.tickets import TicketHandler
 from supernode.joining.enrolment import Enrolment
 from supernode.joining.invites import Invites
+from supernode.joining.requests import JoinRequests
 from supernode.joining.root_key import RootKey
 from supernode.ledger.charter import Charters
 from supernode.ledger.ledger import Ledger
 from supernode.ledger.traffic import Traffic
 from supernode.maintenance import maintain_ledger, maintain_scores
+from supernode.members.attendance import Attendance
 from supernode.members.borrowers import Borrowers
 from supernode.members.bulletins import Bulletins
 from supernode.members.checks import Checks
-from supernode.members.roster import Roster
+from supernode.members.roster import Roster, Session
 from supernode.members.sessions import Sessions
 from supernode.members.standing import StandingSender
 from supernode.settings import NetworkSettings
@@ -94,7 +96,11 @@ class Supernode:
             topology.note_address(contact.id, contact.addresses)
         self.roster = roster = Roster(ledger, topology, overrides.sees)
         self.root_key = RootKey(home, credentials.network)
-        self.invites = Invites(credentials, ledger, self.charters, topology, self.root_key)
+        self.join_requests = JoinRequests(credentials, ledger, self.charters)
+        self.invites = Invites(
+            credentials, ledger, self.charters, topology, self.root_key, self.join_requests
+        )
+        self.attendance = Attendance(home, roster)
         self.standing_sender = standing_sender = StandingSender(credentials, ledger, roster)
         self.borrowers = borrowers = Borrowers(ledger, catalogue, roster, standing_sender)
         # No member may predict a check. In a study, the checks follow its seed and leave its other draws unchanged.
@@ -173,6 +179,7 @@ class Supernode:
             tasks.spawn(self.checks.run(), "spot checks")
             tasks.spawn(self.bulletins.run(), "bulletins")
             tasks.spawn(self.traffic.run(), "history")
+            tasks.spawn(self.attendance.run(), "attendance")
             tasks.spawn(self._links.run(), "federation")
             tasks.spawn(self._discovery.announce(self._announcement), "mDNS")
             yield
@@ -181,10 +188,20 @@ class Supernode:
     def addresses(self) -> list[Address]:
         return self.settings.advertised(self._listener.address) or reachable_addresses(self._listener.address)
 
+    def runs_inside(self, session: Session) -> bool:
+        """Say whether a member is the peer in which this supernode runs, and so shares its port."""
+        link = session.link
+        is_local = link.remote.is_loopback or link.remote.host == link.local.host
+        return is_local and session.hello.port == self._listener.address.port
+
     def _announcement(self) -> Announcement:
         charter = self.charters.current
         return Announcement(
-            self.credentials.id, self.credentials.network.id, charter.name, charter.admission == "open"
+            self.credentials.id,
+            self.credentials.network.id,
+            charter.name,
+            charter.admission == "open",
+            charter.join_requests,
         )
 
     async def invite(self, lifetime: float = INVITE_LIFETIME, uses: int | None = None) -> Invite:

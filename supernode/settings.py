@@ -45,4 +45,5 @@ class NetworkSettings(DaemonSettings):
 
     fairness: FairnessSettings = FairnessSettings()
     admission: Annotated[Literal["invite", "open"], BeforeValidator(lowered)] = "invite"
+    join_requests: bool = True
     network_name: Name | None = None

@@ -29,7 +29,9 @@ async def open_supernode(
     """Run a supernode and its control port. With an empty home and no invite, found a new network."""
     async with acquire_resources(home, settings) as resources:
         if Credentials.exist(home, "member"):
-            raise UserError(f"{home} is a peer's home; start it with 'p2pnode run', or choose another --home")
+            raise UserError(
+                f"{home} is a peer's home; start it with 'p2pnode run --home {home}', or choose another --home"
+            )
         listener = resources.listener
         enrolment = await enrol(
             home, invite, listener.address, Discovery(listener.address, settings.discovery)

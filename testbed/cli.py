@@ -22,7 +22,9 @@ from testbed.report import leagues
 from testbed.report.cheats import LEGEND, markdown
 from testbed.report.presenting import Out, present, report_folder
 
-app = make_app("Study p2pnode's incentives.", epilog="Exit codes: 0 done, 1 failed, 2 usage.")
+app = make_app(
+    "Study p2pnode's incentives.", epilog="Exit codes: 0 done, 1 failed, 2 usage.", program="p2ptestbed"
+)
 app.add_typer(commands.app, name="container")
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A shipped scenario's name, or a TOML file.")]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nodekit.cli.output import as_program, warn
+from nodekit.cli.output import as_program, say, warn
 from nodekit.config.lookalikes import retyping_advice, suspects_in
 from nodekit.errors import UsageError
 
@@ -32,8 +32,9 @@ UsesOption = Annotated[
 EXIT_CODES = "Exit codes: 0 done, 1 failed, 2 usage, 3 refused for low contribution, 4 no daemon running."
 
 
-def make_app(description: str, epilog: str | None = EXIT_CODES) -> typer.Typer:
-    return typer.Typer(
+def make_app(description: str, epilog: str | None = EXIT_CODES, program: str | None = None) -> typer.Typer:
+    """Make a group of commands. A whole `program` also gets the option --version."""
+    app = typer.Typer(
         help=description,
         epilog=epilog,
         no_args_is_help=True,
@@ -41,6 +42,27 @@ def make_app(description: str, epilog: str | None = EXIT_CODES) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+
+    def show_version(is_wanted: bool) -> None:
+        if is_wanted:
+            from importlib.metadata import PackageNotFoundError, version
+
+            try:
+                say(f"{program} {version('p2pnode')}")
+            except PackageNotFoundError:
+                say(f"{program}, from a source tree that is not installed")
+            raise typer.Exit
+
+    def options(
+        _version: bool = typer.Option(
+            False, "--version", callback=show_version, is_eager=True, help="Show the version."
+        ),
+    ) -> None:
+        pass
+
+    if program:
+        app.callback()(options)
+    return app
 
 
 def run_app(app: typer.Typer, program: str) -> None:

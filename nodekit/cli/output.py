@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from nodekit.cli.spelling import note_home, spelt_out
 from nodekit.cli.streams import OutputError, output_failure, secure_streams
 from nodekit.errors import UserError, reason
 from nodekit.text import printable
@@ -45,6 +46,7 @@ def as_program(program: str) -> Iterator[None]:
 
 def home_folder(given: Path | None, program: str) -> Path:
     if given:
+        note_home(program, given)
         return absolute(given)
     import platformdirs
 
@@ -57,12 +59,12 @@ def absolute(path: Path) -> Path:
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(printable(line), flush=True)
+        print(printable(spelt_out(line)), flush=True)
 
 
 def warn(text: str) -> None:
     for line in text.split("\n"):
-        print(printable(line), file=sys.stderr, flush=True)
+        print(printable(spelt_out(line)), file=sys.stderr, flush=True)
 
 
 def print_json(value: object) -> None:

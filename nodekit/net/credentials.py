@@ -27,17 +27,21 @@ def read_key(pem: bytes) -> Ed25519PrivateKey | None:
     return key if isinstance(key, Ed25519PrivateKey) else None
 
 
+def _write_key(path: Path, key: Ed25519PrivateKey) -> None:
+    make_private_folder(path.parent)
+    pem = key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    write_private(path, pem)
+
+
 def load_or_make_key(path: Path) -> Ed25519PrivateKey:
     """Return the key at `path`, and create one first if the file does not exist.
 
     A damaged key is never replaced, because it is the member's identity and may yet be recovered.
     """
     if not path.exists():
-        make_private_folder(path.parent)
-        pem = Ed25519PrivateKey.generate().private_bytes(
-            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        )
-        write_private(path, pem)
+        _write_key(path, Ed25519PrivateKey.generate())
     keep_private(path)
     if (key := read_key(path.read_bytes())) is None:
         raise UserError(f"the key {path} is damaged; {_ADVICE}")
@@ -97,6 +101,12 @@ class Credentials:
     @classmethod
     def key_for(cls, home: Path, name: str) -> Ed25519PrivateKey:
         return load_or_make_key(cls._paths(home, name)[0])
+
+    @classmethod
+    def save_key(cls, home: Path, name: str, key: Ed25519PrivateKey) -> None:
+        """Store the key of a node that has no certificate yet."""
+        assert not cls.exist(home, name)
+        _write_key(cls._paths(home, name)[0], key)
 
     @classmethod
     def save(cls, home: Path, name: str, chain: list[bytes]) -> "Credentials":

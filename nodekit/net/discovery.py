@@ -34,10 +34,18 @@ class Announcement(NamedTuple):
     network: str
     network_name: str
     is_open: bool
+    takes_requests: bool = False
 
 
 class Sighting(NamedTuple):
     announcement: Announcement
+    addresses: list[Address]
+
+
+class HeardNetwork(NamedTuple):
+    id: str
+    name: str
+    admission: str  # "open", "request" or "invite"
     addresses: list[Address]
 
 
@@ -120,6 +128,16 @@ class Discovery:
             await tasks.close()
         return found
 
+    async def networks(self) -> list[HeardNetwork]:
+        """Return the networks whose supernodes answer, by name."""
+        heard: dict[str, HeardNetwork] = {}
+        for (_, network, name, is_open, takes_requests), addresses in await self.find():
+            admission = "open" if is_open else "request" if takes_requests else "invite"
+            heard.setdefault(network, HeardNetwork(network, name, admission, [])).addresses.extend(addresses)
+        return sorted(
+            (each for each in heard.values() if each.addresses), key=lambda each: (each.name, each.id)
+        )
+
     async def addresses_in(self, network: str, other_than: str = "") -> list[Address]:
         """Return the addresses that a network's supernodes announce, leaving out the node `other_than`."""
 
@@ -137,12 +155,18 @@ class Discovery:
 def _info(service: str, announcement: Announcement, addresses: list[Address]) -> AsyncServiceInfo:
     from zeroconf.asyncio import AsyncServiceInfo
 
-    node, network, name, is_open = announcement
+    node, network, name, is_open, takes_requests = announcement
     return AsyncServiceInfo(
         service,
         f"{node}.{service}",
         port=addresses[0].port,
-        properties={"v": "1", "network": network, "name": name, "open": str(int(is_open))},
+        properties={
+            "v": "1",
+            "network": network,
+            "name": name,
+            "open": str(int(is_open)),
+            "ask": str(int(takes_requests)),
+        },
         server=f"p2pnode-{node}.local.",
         parsed_addresses=[address.host for address in addresses],
     )
@@ -154,7 +178,11 @@ def _sighting(info: AsyncServiceInfo) -> Sighting:
     usable = [ip for ip in ips if not ip.is_loopback and (ip.version == 4 or not ip.is_link_local)]
     return Sighting(
         Announcement(
-            info.name.partition(".")[0], text["network"] or "", text["name"] or "", text["open"] == "1"
+            info.name.partition(".")[0],
+            text["network"] or "",
+            text["name"] or "",
+            text["open"] == "1",
+            text.get("ask") == "1",
         ),
         [Address(str(ip), info.port or 0) for ip in usable[:MAX_ADDRESSES]],
     )

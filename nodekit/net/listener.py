@@ -44,6 +44,7 @@ class Listener:
         self.address = local_address(sock)
         self._services: dict[str, tuple[Service, set[asyncio.Task[None]]]] = {}
         self._sock = sock
+        self._is_started = False
         self._tasks = Tasks()
         self._open: Counter[str] = Counter()
         self._strangers: dict[asyncio.Task[None], float] = {}  # with their arrival times, oldest first
@@ -57,7 +58,9 @@ class Listener:
         self._name = ""
 
     def start(self) -> None:
-        self._tasks.spawn(self._accept(), "accept")
+        if not self._is_started:
+            self._is_started = True
+            self._tasks.spawn(self._accept(), "accept")
 
     @contextlib.asynccontextmanager
     async def offering(self, services: Mapping[str, Service]) -> AsyncIterator[None]:

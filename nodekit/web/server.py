@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from nodekit.client import CONTROL_FILE
+from nodekit.client import API, CONTROL_FILE
 from nodekit.config.settings import WebSettings
 from nodekit.errors import NotOfferedError, RefusedError, UsageError, UserError
 from nodekit.net.sockets import bind_remembered, local_address
@@ -41,6 +41,7 @@ class ControlServer:
         bound = local_address(self._sock)
         self.address = Address("127.0.0.1", bound.port) if bound.is_wildcard else bound
         self.loopback = self.address  # while a site that needs it is served, this is a loopback address
+        self._otherwise = ""
         self._url = settings.url or f"http://{self.address}/"
         self._guard = Guard(self._token, [*settings.hosts, urlsplit(settings.url or "").hostname or ""])
 
@@ -73,7 +74,9 @@ class ControlServer:
         )
         await runner.setup()
         try:
-            await web.SockSite(runner, self._sock).start()
+            # The port stays open between two sites, so that callers only wait.
+            self._otherwise = site.otherwise
+            await web.SockSite(runner, self._sock.dup()).start()
             if site.needs_loopback and not self.address.is_loopback:
                 await web.SockSite(runner, self._bind_loopback()).start()
             contact = {
@@ -127,6 +130,8 @@ class ControlServer:
         try:
             return await handler(request)
         except web.HTTPClientError as error:
+            if self._otherwise and error.status == 404 and request.path.startswith(API):
+                return problem(self._otherwise, 409)
             return problem(error.reason.lower(), error.status)
         except sqlite3.OperationalError as error:
             return problem(f"the node cannot write to its home: {error}", 409)

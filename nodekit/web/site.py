@@ -28,6 +28,7 @@ class Site(NamedTuple):
     pages: Mapping[str, Page]
     readings: Callable[[], Iterable[Reading]]
     needs_loopback: bool = False  # whether to serve on loopback too, if the port is on another address
+    otherwise: str = ""  # why the daemon's other routes are missing for now
 
     async def page(self, request: web.Request) -> web.Response:
         return _file(self.pages[request.path].folder, "index.html")

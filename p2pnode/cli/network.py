@@ -27,23 +27,25 @@ def networks(
 
     if interface and not is_own(interface):
         raise UsageError(f"{interface} is not an address of this host")
-    found: dict[str, dict[str, object]] = {}
-    addresses: dict[str, list[str]] = {}
-    for announcement, where in asyncio.run(Discovery(Address(interface or any_address(), 0)).find()):
-        _, network, name, is_open = announcement
-        addresses.setdefault(network, []).extend(map(str, where))
-        found[network] = {"id": network, "name": name, "open": is_open, "addresses": addresses[network]}
+    heard = asyncio.run(Discovery(Address(interface or any_address(), 0)).networks())
+    found = [
+        {
+            "id": network,
+            "name": name,
+            "open": admission == "open",
+            "addresses": list(map(str, where)),
+            "admission": admission,
+        }
+        for network, name, admission, where in heard
+    ]
     if as_json:
-        print_json(list(found.values()))
+        print_json(found)
     elif not found:
         say("No network answered. You can still join one with an invite.")
     else:
-        rows = [
-            (n["name"], key, "open" if n["open"] else "invite", ", ".join(addresses[key]))
-            for key, n in found.items()
-        ]
+        rows = [(each.name, each.id, each.admission, ", ".join(map(str, each.addresses))) for each in heard]
         print_table(["name", "id", "joining", "addresses"], rows)
-        say("", "Join an open one with 'p2pnode run --join NAME'.")
+        say("", "Join an open one, or ask to join one that takes requests, with 'p2pnode join NAME'.")
 
 
 def doctor(as_json: JsonFlag = False, home: Home = None) -> None:

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,12 +10,19 @@ from nodekit.cli import options
 from nodekit.cli.browser import PrintFlag, open_page
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import absolute, home_folder, print_json, say
+from nodekit.cli.questions import YesFlag, agrees, confirm, is_terminal
+from nodekit.cli.spelling import quoted
 from nodekit.errors import NotOfferedError, UserError
 from nodekit.text import duration_text, size_text
 from p2pnode.cli import PROGRAM, daemon
-from p2pnode.cli.costs import YesFlag, confirm
 from p2pnode.cli.options import Home
+from p2pnode.cli.starting.background import answers, running_daemon
 from p2pnode.cli.status import show_status
+
+if TYPE_CHECKING:
+    from nodekit.net.discovery import HeardNetwork
+
+_NETWORKS_SHOWN = 10
 
 
 def run(
@@ -34,23 +41,48 @@ def run(
     listen: options.ListenOption = None,
     ui: options.UiOption = None,
     overrides: options.SetOption = None,
+    no_found: Annotated[
+        bool,
+        typer.Option("--no-found", help="Without a network, wait for you to choose one, and found none."),
+    ] = False,
     yes: YesFlag = False,
     home: Home = None,
 ) -> None:
     """Run the peer until Ctrl-C.
 
-    If the peer has no network yet and --join is not given, it creates a network and prints an invite to it.
+    If the peer has no network yet and --join is not given, it founds a network and prints an invite to it. On a
+    terminal it asks first, if it hears another network.
     """
-    from p2pnode import startup
+    from p2pnode.lifecycle import running
 
-    settings = options.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui)
-    startup.run(
-        home_folder(home, PROGRAM),
-        settings,
+    folder = home_folder(home, PROGRAM)
+    if join is not None and answers(daemon(home)):
+        raise UserError(f"a daemon already runs in {folder}; give it the invite with 'p2pnode join INVITE'")
+    running.run(
+        folder,
+        options.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui),
         join,
-        [absolute(Path(folder)) for folder in share or ()],
-        partial(confirm, yes=yes),
+        [absolute(Path(each)) for each in share or ()],
+        running.Questions(
+            partial(confirm, yes=yes), _ask_before_founding if is_terminal() and not yes else None
+        ),
+        may_found=not no_found,
     )
+
+
+def _ask_before_founding(heard: "list[HeardNetwork]") -> None:
+    names = [each.name for each in heard]
+    say(f"This LAN already has {'a network' if len(heard) == 1 else 'networks'}:")
+    for each in heard[:_NETWORKS_SHOWN]:
+        target = quoted(each.name) if names.count(each.name) == 1 and each.name.isalnum() else quoted(each.id)
+        way = (
+            "needs an invite from its operator"
+            if each.admission == "invite"
+            else f"join it with 'p2pnode join {target}'"
+        )
+        say(f"  {each.name}: {way}")
+    if not agrees("Members of different networks cannot see each other. Found another all the same?"):
+        raise UserError("no network was founded")
 
 
 def invite(
@@ -94,9 +126,19 @@ def standing(as_json: JsonFlag = False, home: Home = None) -> None:
     )
 
 
-def open_(only_print: PrintFlag = False, as_json: JsonFlag = False, home: Home = None) -> None:
-    """Open the node's page in a browser."""
-    open_page(daemon(home), "/status", only_print=only_print, as_json=as_json)
+def open_(
+    only_print: PrintFlag = False,
+    listen: options.ListenOption = None,
+    as_json: JsonFlag = False,
+    home: Home = None,
+) -> None:
+    """Open the node's page in a browser, and start the daemon in the background if none is running.
+
+    A script that only asks for the address, with --print or --json, starts nothing.
+    """
+    may_start = is_terminal() or not (only_print or as_json)
+    client = running_daemon(home, ["--listen", listen] if listen else []) if may_start else daemon(home)
+    open_page(client, "/status", only_print=only_print, as_json=as_json)
 
 
 def stop(as_json: JsonFlag = False, home: Home = None) -> None:

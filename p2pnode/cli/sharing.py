@@ -9,11 +9,12 @@ import typer
 
 from nodekit.cli.options import JsonFlag, make_app
 from nodekit.cli.output import absolute, print_json, print_table, say
+from nodekit.cli.questions import YesFlag
 from nodekit.client import Client
 from nodekit.errors import UserError
 from nodekit.text import size_text
 from p2pnode.cli import daemon
-from p2pnode.cli.costs import YesFlag, confirm_cost
+from p2pnode.cli.costs import confirm_cost
 from p2pnode.cli.options import Home
 
 app = make_app("Choose the folders and files that you share.", epilog=None)

@@ -14,6 +14,9 @@ def show_status(client: Client, *, as_json: bool) -> None:
     if as_json:
         print_json(state)
         return
+    if state["network"] is None:
+        say(f"Peer       {state['name']} on {state['listen']}", f"Network    none: {state['problem']}")
+        return
     link = (
         f"connected to {state['supernode']}" if state["connected"] else f"not connected ({state['problem']})"
     )

@@ -6,4 +6,5 @@ compares them with the database of hashes in `store.py`, and the `watching` pack
 folder changes. `reading.py` opens and hashes files that may change at any moment. `places.py` pairs each path
 on disk with the path that other members see, which starts with the share's name, or label.
 The `choosing` package decides which entries of a folder are shared, and `exclusions.py` changes its rules.
+`adding.py` checks a new share.
 """

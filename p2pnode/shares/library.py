@@ -11,13 +11,13 @@ from pathlib import Path
 from nodekit.errors import UserError
 from p2pnode.drives.monitor import DriveAway, Drives
 from p2pnode.settings import ShareSettings
-from p2pnode.shares.choosing.breadth import breadth_warning
+from p2pnode.shares.adding import Adding
 from p2pnode.shares.choosing.rules import Rule
 from p2pnode.shares.choosing.selection import DownloadSelection
 from p2pnode.shares.exclusions import Exclusions, Outcome, Target
 from p2pnode.shares.finished import Finished, Saved
-from p2pnode.shares.folders import Folders, Share, check_shareable
-from p2pnode.shares.places import Place, readable_name
+from p2pnode.shares.folders import Folders, Share
+from p2pnode.shares.places import Place
 from p2pnode.shares.publishing import Gaps, Publisher
 from p2pnode.shares.reading import Stamp
 from p2pnode.shares.scanning.download_scans import DownloadScans
@@ -44,6 +44,7 @@ class Library:
         self.store = ShareStore(home)
         self.folders = Folders(db, clutter=settings.clutter)
         self.finished = Finished(db)
+        self.adding = Adding(self.folders, self.finished, drives)
         context = ScanContext(self.store, drives, settings, self._changed)
         selection = DownloadSelection(self.folders.rules, str(download_folder))
         downloads = DownloadScans(context, selection, self.finished, self._is_shared_alone)
@@ -71,40 +72,13 @@ class Library:
         return self._publisher.sent_entries
 
     async def add(self, folder: Path, hidden: bool | None = None) -> Share:
-        """Share a folder, with or without its hidden files, or one file. If `hidden` is None, an earlier choice stays.
-
-        Adding a folder that is already shared succeeds even while its drive is away.
-        """
-        try:
-            local = folder if self.folders.at(folder) else await self._drives.resolve(folder)
-            if (share := self.folders.at(local)) is None:
-                name, is_file = await self._drives.worker(local).start(self._examine, folder, local)
-                share = self.folders.add(local, name, is_file=is_file)
-        except DriveAway as away:
-            raise UserError(f"cannot share {folder}: {away}") from away
-        self.folders.note_given_name(folder, share)
-        if hidden is not None and hidden != share.hidden:
-            self.folders.set_hidden(share, hidden)
+        """Share a folder, with or without its hidden files, or one file."""
+        share, has_changed = await self.adding.add(folder, hidden)
+        if has_changed:
             self.rescans.select(share)
         self.rescans.add(share)
         self._changed()
         return share
-
-    def _examine(self, folder: Path, local: Path) -> tuple[str, bool]:
-        """Return the name for a new share, and whether it is a file."""
-        self._drives.require(str(local))
-        is_file = check_shareable(folder)
-        return readable_name(str(folder.parent), folder.name) or "root", is_file
-
-    async def warning_about(self, folder: Path, hidden: bool | None = None) -> str:
-        """Return what the user should know before adding this share, or "" if there is nothing to ask."""
-        with contextlib.suppress(DriveAway, ValueError):
-            local = folder if self.folders.at(folder) else await self._drives.resolve(folder)
-            share, worker = self.folders.at(local), self._drives.worker(local)
-            if share is None or (hidden and not share.hidden):
-                selection = self.folders.selection(Share(Place("", str(local)), hidden=bool(hidden)))
-                return await worker.start(breadth_warning, local, selection, worker.enter)
-        return ""
 
     async def find(self, target: Target) -> Share | Rule | None:
         """Return the share that the user means, or else the rule that excludes that part of a share."""
@@ -130,8 +104,7 @@ class Library:
         if isinstance(share, Rule):
             return await self.exclusions.exclude(share)
         if share:
-            self.finished.unshare(share.root.local)
-            self.folders.remove(share)
+            self.adding.remove(share)
             self.rescans.remove(share)
             return share.root.path
         if label != DOWNLOADS_LABEL:

@@ -54,7 +54,7 @@ class CostsApi:
     @route("POST", "/shares/cost")
     async def sharing(self, body: NewShare) -> Cost:
         """Warn, with the number of files, if a folder is a home folder or a whole drive."""
-        return Cost(warning=await self._library.warning_about(absolute(body.folder), body.hidden))
+        return Cost(warning=await self._library.adding.warning_about(absolute(body.folder), body.hidden))
 
     @route("POST", "/shares/exclude/cost")
     async def excluding(self, body: RuleRequest) -> Cost:

@@ -1,9 +1,10 @@
 """Assembles what the peer's control port serves, including the operator's page if it runs a supernode."""
 
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
-from nodekit.web.routes import routes_of
+from nodekit.web.routes import Route, routes_of
 from nodekit.web.site import Page, Site
 from p2pnode.daemon import Peer
 from p2pnode.web.api import PeerApi
@@ -16,11 +17,11 @@ from p2pnode.web.transfers import TransfersApi
 PAGE = Page("peer", Path(__file__).with_name("page"))
 
 
-def peer_site(peer: Peer, operator: Site) -> Site:
+def peer_site(peer: Peer, operator: Site, routes: Sequence[Route] = ()) -> Site:
     apis = PeerApi(peer), TransfersApi(peer), PlayingApi(peer), SharesApi(peer), CostsApi(peer)
     return Site(
         "p2pnode",
-        [*routes_of(*apis), *operator.routes],
+        [*routes_of(*apis), *operator.routes, *routes],
         {**operator.pages, "/": PAGE},
         lambda: chain(readings(peer), operator.readings()),
         needs_loopback=True,

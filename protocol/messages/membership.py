@@ -19,6 +19,9 @@ from protocol.fields import (
 from protocol.messages.base import Contact, Message
 from protocol.records import Signed
 
+# A peer names this capability in Hello to say that it would not run a supernode if it were asked to.
+DECLINES_PROMOTION = "declines-promotion"
+
 
 class Hello(Message):
     type_code = 0x10
@@ -48,8 +51,13 @@ class RootRequest(Message):
 
 
 class Root(Message):
+    """The answer to a RootRequest. The first release sends only the certificate."""
+
     type_code = 0x13
     certificate: Blob
+    # How a stranger can join: at once, by asking the operator, or only with an invite.
+    admission: Word | None = None  # "open", "request" or "invite"
+    network_name: Name | None = None  # unless only an invite admits
 
 
 class Join(Message):
@@ -57,6 +65,33 @@ class Join(Message):
     secret: Token
     name: Name
     request: Blob
+    asked: bool | None = None  # the key has no invite, and wants to hear the answer to its JoinRequest
+
+
+class JoinRequest(Message):
+    """Asks the operator for leave to join. `protocol.join_words` explains the commitment and the nonces."""
+
+    type_code = 0x19
+    name: Name
+    request: Blob
+    commitment: Annotated[bytes, Field(min_length=32, max_length=32)]
+
+
+class JoinChallenge(Message):
+    type_code = 0x1A
+    nonce: Token
+
+
+class JoinNonce(Message):
+    type_code = 0x1B
+    nonce: Token
+
+
+class JoinWaiting(Message):
+    """Says that a request is before the operator. The joiner then sends Join with `asked` now and then."""
+
+    type_code = 0x1C
+    expires_in: Seconds
 
 
 class Admitted(Message):

@@ -1,4 +1,4 @@
-"""Founds a network, and lets members and supernodes join it by invite."""
+"""Founds a network, and lets members and supernodes join it."""
 
 import logging
 import secrets
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from nodekit.errors import UserError
+from nodekit.errors import NotYetError, UserError
 from nodekit.net.credentials import Credentials
 from nodekit.net.link import Link
 from nodekit.net.listener import HANDSHAKE_TIMEOUT
@@ -16,9 +16,10 @@ from nodekit.pacing import Throttle
 from protocol.connection import Connection, Side, State
 from protocol.identity import certify, key_id, requested_key
 from protocol.limits import MAX_SUPERNODES
-from protocol.messages import Admitted, Join, Root
+from protocol.messages import Admitted, Join, JoinRequest, Root
 from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
+from supernode.joining.requests import JoinRequests
 from supernode.joining.root_key import RootKey
 from supernode.ledger.charter import Charters
 from supernode.ledger.entries import InviteTerms, Member, invite_id
@@ -63,12 +64,14 @@ class Invites:
         charters: Charters,
         topology: Topology,
         root_key: RootKey,
+        requests: JoinRequests,
     ) -> None:
         self._credentials = credentials
         self._ledger = ledger
         self._charters = charters
         self._topology = topology
         self._root_key = root_key
+        self._requests = requests
         self._context = credentials.server_for_strangers()
         self._joins = Throttle(JOINS_PER_SECOND, JOIN_BURST)
 
@@ -90,6 +93,8 @@ class Invites:
         """Enrol a member if it is new, and return its certificate and that of this supernode."""
         member = key_id(key)
         if member not in self._ledger.members:
+            if len(self._ledger.members) >= MAX_MEMBERS:
+                raise UserError("the network is full")
             self._ledger.members.set(
                 member, Member(key.public_bytes_raw().hex(), name, invite, host, household)
             )
@@ -107,20 +112,35 @@ class Invites:
                 link.close("not-ready", "this supernode cannot let anybody join now")
             elif self._topology.standby.is_on:
                 link.close(*STANDING_BY)
-            elif not isinstance(request, Join):
-                link.send(Root(certificate=self._credentials.network.root), guid)
+            elif not isinstance(request, Join | JoinRequest):
+                link.send(self._root(), guid)
             elif not is_local and not self._joins.allows(link.remote.host):
                 link.close("too-many", "too many have tried to join from this address; try again in a minute")
             else:
                 try:
-                    chain = await self._chain_for(request, link.remote.host, is_local=is_local)
-                    link.send(Admitted(chain=chain, supernodes=self._topology.contacts), guid)
+                    if isinstance(request, JoinRequest):
+                        await self._requests.take(link, guid, request, is_local=is_local)
+                    else:
+                        chain = await self._chain_for(request, link.remote.host, is_local=is_local)
+                        link.send(Admitted(chain=chain, supernodes=self._topology.contacts), guid)
+                except NotYetError as error:
+                    link.close("waiting", str(error))
                 except UserError as error:
                     log.info("turned away %s at %s: %s", request.name, link.remote.host, error)
                     link.close("not-admitted", str(error))
 
+    def _root(self) -> Root:
+        charter = self._charters.current
+        admission = (
+            "open" if charter.admission == "open" else "request" if charter.join_requests else "invite"
+        )
+        name = None if admission == "invite" else charter.name
+        return Root(certificate=self._credentials.network.root, admission=admission, network_name=name)
+
     async def _chain_for(self, request: Join, host: str, *, is_local: bool) -> list[bytes]:
         key = requested_key(request.request)
+        if request.asked and key_id(key) not in self._ledger.members:
+            raise self._requests.verdict_on(key_id(key))
         if certificate := self._root_key.redeem(request.secret, key):
             if len(self._topology.others) + 1 >= MAX_SUPERNODES:
                 raise UserError(f"a network has at most {MAX_SUPERNODES} supernodes; revoke one first")
@@ -138,8 +158,6 @@ class Invites:
             raise UserError("this member is banned")
         if member in members:
             return members[member].invite
-        if len(members) >= MAX_MEMBERS:
-            raise UserError("the network is full")
         if self._charters.current.admission == "open":
             return ""
         terms = self._ledger.invites.get(invite)

@@ -15,6 +15,7 @@ from protocol.records import Revocation, Signed
 from supernode.ledger.entries import invite_id
 
 INVITE_LIFETIME = 86400.0
+WITHDRAWN = 0.0  # a withdrawn invite is stored with this expiry time
 
 
 class RootKey:
@@ -48,6 +49,19 @@ class RootKey:
         self._remembered.set(invites=current | {invite_id(secret): terms})
         return secret
 
+    def invites(self) -> dict[str, tuple[float, str | None]]:
+        """Return each recent invite's expiry time, and the supernode that has used it."""
+        invites = self._remembered.get("invites", {})
+        return {invite: (terms["expires"], terms["used_by"]) for invite, terms in invites.items()}
+
+    def withdraw(self, invite: str) -> None:
+        invites = self._remembered.get("invites")
+        if used_by := invites[invite]["used_by"]:
+            raise UserError(
+                f"that invite has been used; 'supernode revoke {used_by[:8]}' removes the supernode that it made"
+            )
+        self._remembered.set(invites=invites | {invite: invites[invite] | {"expires": WITHDRAWN}})
+
     def redeem(self, secret: bytes, key: Ed25519PublicKey) -> bytes | None:
         """Return a supernode certificate for `key`, or None if the secret is not from a supernode's invite.
 
@@ -56,6 +70,8 @@ class RootKey:
         invites = self._remembered.get("invites", {})
         if (terms := invites.get(invite_id(secret))) is None:
             return None
+        if terms["expires"] == WITHDRAWN:
+            raise UserError("the invite has been withdrawn; ask for a new one")
         if terms["used_by"] not in (None, key_id(key)) or terms["expires"] < time.time():
             raise UserError("the invite has been used or has expired; ask for a new one")
         certificate = certify(key, "supernode", self._key())

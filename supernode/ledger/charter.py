@@ -42,6 +42,7 @@ class Charters:
             settings.network_name or default_name,
             settings.admission,
             settings.fairness.model_dump(mode="json"),
+            settings.join_requests,
         )
         self._is_founder = is_founder
         self._stated = False
@@ -87,10 +88,10 @@ class Charters:
         given: Collection[str] = own.fairness if self._is_founder else settings.fairness.model_fields_set
         if "lending" in given:  # the default refill time depends on it
             given = {*given, "refill"}
+        stated = {"admission", "join_requests"} if self._is_founder else settings.model_fields_set
         return Charter(
             settings.network_name or current.name,
-            own.admission
-            if self._is_founder or "admission" in settings.model_fields_set
-            else current.admission,
+            (own if "admission" in stated else current).admission,
             current.fairness | {key: own.fairness[key] for key in given},
+            (own if "join_requests" in stated else current).join_requests,
         )

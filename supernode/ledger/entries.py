@@ -56,12 +56,26 @@ class InviteTerms:
 
 
 @dataclass(frozen=True, slots=True)
+class Applicant:
+    """A stranger's request to join."""
+
+    member: MemberId
+    key: str  # in hex
+    name: Name
+    host: str
+    words: str
+    until: Real  # on the network's clock
+    declined: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class Charter:
     """The settings that all supernodes share. If they differed, a member could move to the most lenient one."""
 
     name: Name
     admission: str
     fairness: dict[str, Any]
+    join_requests: bool = True
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,7 +19,15 @@ from protocol.labels import wire_name
 from protocol.limits import TICKET_LIFETIME
 from protocol.records import Fact
 from supernode.ledger.admissions import Admissions
-from supernode.ledger.entries import Charter, InviteTerms, Member, Presence, SignedInHex, SupernodeEntry
+from supernode.ledger.entries import (
+    Applicant,
+    Charter,
+    InviteTerms,
+    Member,
+    Presence,
+    SignedInHex,
+    SupernodeEntry,
+)
 from supernode.ledger.loans import LoanFacts
 from supernode.ledger.registers import Registers
 from supernode.ledger.store import FactStore
@@ -82,6 +90,7 @@ class Ledger:
         self.bans: Registers[bool] = Registers(*where, "ban", bool)
         self.exemptions: Registers[bool] = Registers(*where, "exemption", bool)
         self.invites: Registers[InviteTerms] = Registers(*where, "invite", InviteTerms)
+        self.applicants: Registers[Applicant] = Registers(*where, "applicant", Applicant)  # by slot
         self.supernodes: Registers[SupernodeEntry] = Registers(*where, "station", SupernodeEntry)
         self.revocations: Registers[str] = Registers(*where, "revocation", SignedInHex)
         self.presences: Registers[Presence] = Registers(*where, "presence", Presence)  # by "member supernode"
@@ -106,7 +115,7 @@ class Ledger:
             ),
         ]
         tables: list[FactTable[Any]] = [self.charter, self.members, self.bans, self.exemptions, self.invites]
-        tables += [self.supernodes, self.revocations, self.presences, *self._sums]
+        tables += [self.supernodes, self.revocations, self.presences, self.applicants, *self._sums]
         tables += [Admissions(*where, self.gate), LoanFacts(*where, community), self.transfers, self._relics]
         self._tables = {table.kind: table for table in tables}
         for register in (self.members, self.bans, self.exemptions):

@@ -35,6 +35,7 @@ class Session:
     member: str
     link: Link
     hello: Hello
+    began: float = field(default_factory=time.monotonic)
     last_update: float = field(default_factory=time.monotonic)  # when it last sent a ShareUpdate
     has_clone: bool = False  # another copy of the member has been turned away
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from nodekit.config.units import Duration
 from nodekit.daemon.resources import Resources
-from nodekit.errors import NotOfferedError, UserError
+from nodekit.errors import UserError
 from nodekit.lookup import find_member
 from nodekit.storage.history import KEPT
 from nodekit.web.routes import Done, Request, route
@@ -19,7 +19,7 @@ from supernode.web.abuse import AbuseWatch
 from supernode.web.backup import back_up
 from supernode.web.evidence import gather_evidence
 from supernode.web.flows import Flows, gather_flows
-from supernode.web.invites import InviteView, invite_views, withdraw_invite
+from supernode.web.invites import InviteView, invite_views, supernode_invite_views, withdraw_invite
 from supernode.web.lending import lending_view
 
 PAGE_PATH = "operator"
@@ -55,17 +55,14 @@ class Span(Request):
 
 
 class OperatorApi:
-    def __init__(self, supernode: Callable[[], Supernode | None], resources: Resources) -> None:
+    def __init__(self, supernode: Callable[[], Supernode], resources: Resources) -> None:
         self._current = supernode
         self._resources = resources
         self._abuse = AbuseWatch()
 
     @property
     def _supernode(self) -> Supernode:
-        """Return the running supernode. A peer has one only if it founded the network or was promoted."""
-        if (supernode := self._current()) is None:
-            raise NotOfferedError("this peer runs no supernode")
-        return supernode
+        return self._current()
 
     def _member(self, body: MemberRequest) -> str:
         names = {member: entry.name for member, entry in self._supernode.ledger.members.items()}
@@ -140,6 +137,11 @@ class OperatorApi:
         node = self._supernode
         return invite_views(node.ledger, {each.id for each in self._abuse.invites(node)})
 
+    @route("GET", "/supernode/invites/supernodes", every=2)
+    async def supernode_invites(self) -> list[InviteView]:
+        """List the invites for supernodes that were made at this one."""
+        return supernode_invite_views(self._supernode.root_key)
+
     @route("POST", "/supernode/invites")
     async def invite(self, body: InviteRequest) -> NewInvite:
         """Make an invite. Its text is returned only once, and cannot be shown again."""
@@ -151,7 +153,7 @@ class OperatorApi:
     @route("POST", "/supernode/invites/{invite}/withdraw")
     async def withdraw(self, invite: str) -> Done:
         """Withdraw an invite, so that nobody else can join with it. Members who have used it stay."""
-        await withdraw_invite(self._supernode.ledger, invite)
+        await withdraw_invite(self._supernode.ledger, self._supernode.root_key, invite)
         return Done()
 
     @route("POST", "/supernode/promote")

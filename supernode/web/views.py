@@ -40,6 +40,7 @@ class NetworkStatus(BaseModel):
     supernodes: list[SupernodeView]
     addresses: list[str]
     admission: str
+    join_requests: bool  # whether strangers may ask to join
     policy: str
     scoring: list[ScoringView]
     enforce: str
@@ -107,6 +108,7 @@ def network_status(
         supernodes=supernode_views(node),
         addresses=[str(address) for address in node.addresses],
         admission=node.charters.current.admission,
+        join_requests=node.join_requests.are_taken,
         policy=node.ledger.community.rules.policy,
         scoring=scoring_views(node.ledger.community),
         enforce=node.ledger.community.rules.enforce,

@@ -12,11 +12,11 @@ import typer
 
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import absolute, print_json, say, warn
+from nodekit.cli.questions import YesFlag
 from nodekit.client import Client
 from nodekit.errors import NoDaemonError, NotOfferedError, RefusedError, UsageError, UserError
 from nodekit.text import counted, printable, size_text
 from p2pnode.cli import daemon
-from p2pnode.cli.costs import YesFlag
 from p2pnode.cli.options import Home
 from p2pnode.search.numbers import no_such_result
 

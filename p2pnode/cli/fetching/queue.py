@@ -8,10 +8,11 @@ import typer
 
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import print_json, print_table, say
+from nodekit.cli.questions import YesFlag
 from nodekit.errors import UsageError
 from nodekit.text import counted, size_text
 from p2pnode.cli import daemon
-from p2pnode.cli.costs import YesFlag, confirm_cost
+from p2pnode.cli.costs import confirm_cost
 from p2pnode.cli.options import Home
 
 Job = dict[str, Any]
