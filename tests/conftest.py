@@ -1,9 +1,13 @@
 import asyncio
 import os
+import subprocess
 
 import pytest
 import uvloop
 from hypothesis import settings
+
+from tests.harness.hosts import Switch
+from tests.harness.people import People
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -34,3 +38,26 @@ async def strict_loop():
     asyncio.get_running_loop().set_exception_handler(lambda _, context: failures.append(context))
     yield
     assert not [context for context in failures if not _is_ended_call(context)]
+
+
+@pytest.fixture
+def switch_if_allowed():
+    try:
+        switch = Switch()
+    except (OSError, subprocess.CalledProcessError):
+        switch = None
+    yield switch
+    if switch:
+        switch.close()
+
+
+@pytest.fixture
+def switch(switch_if_allowed):
+    return switch_if_allowed or pytest.skip("making network namespaces needs root and iproute2")
+
+
+@pytest.fixture
+def people(tmp_path):
+    people = People(tmp_path)
+    yield people
+    people.close()

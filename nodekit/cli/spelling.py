@@ -9,7 +9,7 @@ import re
 import sys
 from pathlib import Path
 
-_COMMAND = re.compile(r"(?<![\w'])'(p2pnode|supernode|p2ptestbed) ([a-z][^']*)'")
+_COMMAND = re.compile(r"(?<![\w'])'(p2pnode|supernode|p2ptestbed) ([a-z](?:[^'\"]|\"[^\"]*\")*)'")
 _homes: dict[str, str] = {}  # by program
 
 

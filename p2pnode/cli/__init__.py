@@ -2,8 +2,9 @@
 
 `run` starts the peer. Most other commands send a request to the running daemon's control API and print its
 answer, and they import little so that they start quickly. `app` registers the commands, which are in `node`,
-`membership`, `network`, `starting`, `finding`, `fetching`, `playing`, `sharing` and `identity`. `options` defines the option that they
-share, `costs` asks before a costly command, and `status` prints the output of `p2pnode status`.
+`membership`, `network`, `starting`, `finding`, `fetching`, `playing`, `sharing` and `identity`. `options`
+defines the option that they share, `costs` asks before a costly command, and `status` prints the
+output of `p2pnode status`.
 """
 
 import os

@@ -1,5 +1,6 @@
 """Headless Chromium: the one on the path, or the one that CHROMIUM names."""
 
+import contextlib
 import os
 import shutil
 
@@ -15,16 +16,31 @@ NAMES = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 12
 expect.set_options(timeout=1000 * PATIENCE)
 
 
-@pytest.fixture(scope="session")
-def browser():
+def chromium():
     program = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     assert program, "these tests need Chromium; install it, or name it in CHROMIUM"
+    return program
+
+
+@pytest.fixture(scope="session")
+def playwright():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=[*QUIET, NAMES])
+        yield playwright
+
+
+@pytest.fixture(scope="session")
+def browser(playwright):
+    return playwright.chromium.launch(executable_path=chromium(), args=[*QUIET, NAMES])
 
 
 @pytest.fixture
 def page(browser):
+    with watched_page(browser) as page:
+        yield page
+
+
+@contextlib.contextmanager
+def watched_page(browser):
     """Fails the test on any script error, alert or breach of the content security policy."""
     context = browser.new_context(permissions=["clipboard-read", "clipboard-write"], locale="en-GB")
     context.set_default_timeout(1000 * PATIENCE)

@@ -144,9 +144,9 @@ def test_browse_a_folder_and_pass_a_link(page, study):
 
 
 def test_limit_pause_resume_and_cancel(page, study):
-    visit(page, study, "Shares")
+    visit(page, study, "Settings")
     page.get_by_label("Download limit").fill("400 KiB")
-    press(page, "Set limits")
+    press(page, "Save")
     wait_until(lambda: study.api.get("/limits")["download_limit"] == 400 << 10)
     study.queue(study.search("slow")[0]["id"])
     go(page, "Transfers")

@@ -97,6 +97,10 @@ MESSAGES = [
     m.RootRequest(),
     m.Root(certificate=b"root"),
     m.Join(secret=TOKEN, name="alice", request=b"request"),
+    m.JoinRequest(name="alice", request=b"request", commitment=bytes(32)),
+    m.JoinChallenge(nonce=TOKEN),
+    m.JoinNonce(nonce=TOKEN),
+    m.JoinWaiting(expires_in=900.0),
     m.Admitted(chain=[b"member", b"supernode"], supernodes=[CONTACT]),
     m.ShareUpdate(reset=True, removed=["a/b"], added=[m.Entry(**ENTRY)], scanning=["music"]),
     m.Browse(member=WHO, folder="music", recursive=True, after="music/a"),
@@ -215,6 +219,10 @@ PREVIEWING = [
 ]
 SHARES_TOLD_APART = [
     m.ShareUpdate(extras=[m.Extra(path="music", modified=0, left_out=1, unreadable=1, share=7)])
+]
+ASKING = [
+    m.Root(certificate=b"root", admission="request", network_name="lab"),
+    m.Join(secret=TOKEN, name="alice", request=b"request", asked=True),
 ]
 DRIVES_AWAY = [
     m.ShareUpdate(offline=["stick"]),

@@ -11,6 +11,7 @@ from protocol.errors import LocalProtocolError, ViolationError
 from protocol.frames import Frame
 from protocol.limits import MAX_BATCH, MAX_NAMED_LOANS, MAX_PAYLOAD
 from tests.protocol.samples import (
+    ASKING,
     DETAILED,
     DRIVES_AWAY,
     FILE,
@@ -63,7 +64,7 @@ def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
             key
-            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING + DETAILED + FINDING
+            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING + DETAILED + FINDING + ASKING
             if type(each) is kind
             for key in msgpack.unpackb(each.pack())
         }
@@ -86,6 +87,7 @@ def test_pinned_signed_bytes(record):
     ("feature", "message"),
     [
         *(("previews", each) for each in PREVIEWING),
+        *(("asking", each) for each in ASKING),
         *(("shares", each) for each in SHARES_TOLD_APART),
         *(("drives", each) for each in DRIVES_AWAY),
         *(("details", each) for each in DETAILED),

@@ -31,6 +31,7 @@ const PATHS = {
   reveal: "M3 19V5.5h6.5l2 2.5H19v3M3 19l3-8h16l-3 8z",
   save: "M4 14v6h16v-6M12 4v11M8 11l4 4 4-4",
   search: `${ring(10.5, 10.5, 6.5)}M15.5 15.5L20 20`,
+  settings: `M4 7h3M12 7h8M4 17h8M17 17h3${ring(9.5, 7, 2.5)}${ring(14.5, 17, 2.5)}`,
   shares: "M3 5.5h6.5l2 2.5H21v11H3zM12 16.5v-5M9.5 13.5l2.5-2.5 2.5 2.5",
   shrink: "M20 10h-6V4M14 10l6.5-6.5M4 14h6v6M10 14l-6.5 6.5",
   theme: `${ring(12, 12, 8.5)}M12 3.5v17M12 8h7M12 12h8.5M12 16h7`,

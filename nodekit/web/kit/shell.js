@@ -17,14 +17,17 @@ export const address = (view, parameters = {}) =>
  * `show({live, signal, parameters})` returns the view's elements. The link to a view that also has
  * `resumes: true` leads back to where the user left it. `decorate` is called once, to fill the
  * frame's slots and keep them up to date. `prepare`, which is optional, fetches what the views need first.
+ * So is `instead`, which may show another page, and then resolves to true. `onRefusal` is called if the daemon
+ * does not have what this page follows.
  */
-export async function start({ program, caption, statusRoute, views, prepare, decorate }) {
+export async function start({ program, caption, statusRoute, views, prepare, decorate, instead, onRefusal }) {
   addEventListener("hashchange", () => /^#(token|code)=/.test(location.hash) && location.reload());
   const problem = await signInFromAddress().then(
     () => "",
     (error) => sentence(error.message),
   );
   if (!hasToken()) return showSignIn(program, statusRoute, problem);
+  if (await instead?.()) return;
   await prepare?.().catch(() => {}); // the event stream will fail for the same cause, and report it
 
   const session = new AbortController();
@@ -32,6 +35,7 @@ export async function start({ program, caption, statusRoute, views, prepare, dec
   const slots = {
     outage: h("div"),
     banner: h("div"),
+    requests: h("div"),
     identity: h(".identity"),
     other: h(".other"),
     counts: {},
@@ -52,6 +56,7 @@ export async function start({ program, caption, statusRoute, views, prepare, dec
 
   const live = new Live((error) => {
     if (error?.status === 401) return signOut("The node no longer takes this browser's token.");
+    if (error?.status === 400) onRefusal?.();
     const text =
       error?.status >= 400 && error.status < 500
         ? sentence(error.message)
@@ -95,7 +100,7 @@ export async function start({ program, caption, statusRoute, views, prepare, dec
         iconButton("leave", "Sign out", () => signOut()),
       ),
     ),
-    h(".content", h(".banners", slots.outage, slots.banner), main),
+    h(".content", h(".banners", slots.outage, slots.banner, slots.requests), main),
   );
   decorate({ live, signal: session.signal, slots });
   addEventListener("hashchange", navigate, { signal: session.signal });

@@ -15,6 +15,7 @@ from nodekit.cli.output import absolute, print_json, say, warn
 from nodekit.cli.questions import YesFlag
 from nodekit.client import Client
 from nodekit.errors import NoDaemonError, NotOfferedError, RefusedError, UsageError, UserError
+from nodekit.cli.spelling import quoted
 from nodekit.text import counted, printable, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home
@@ -218,7 +219,7 @@ def _tell(job: Job) -> None:
     if findings.get("removed"):
         say("To move the removed files to the old versions, repeat this command with --prune.")
     if summary.get("replaced") or findings.get("pruned"):
-        say(f"To delete the old versions, run: p2pnode clear-old -o {shlex.quote(job['destination'])}")
+        say(f"To delete the old versions, run 'p2pnode clear-old -o {quoted(job['destination'])}'.")
 
 
 def _failure(job: Job) -> list[UserError]:

@@ -1,20 +1,24 @@
 // Starts the peer's page, and keeps its sidebar and its connection banner up to date.
 
+import { get } from "../kit/api.js";
 import { h, update } from "../kit/dom.js";
 import { counted, sentence } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { start } from "../kit/shell.js";
 import { serviceTone } from "../kit/standing.js";
 import { meter } from "../kit/widgets.js";
+import { requestsBanner } from "../operator/joins.js";
 import { browseView } from "./browse.js";
 import { offerPastedLinks } from "./links.js";
 import { learnAbilities } from "./play.js";
 import { mountPlayer } from "./player.js";
 import { searchView } from "./search.js";
+import { settingsView } from "./settings.js";
 import { sharesView } from "./shares.js";
 import { speeds } from "./speeds.js";
 import { standingView } from "./standing.js";
 import { transfersView } from "./transfers.js";
+import { welcome } from "./welcome.js";
 
 function identity({ name, connected, mode, neighbours, network_name: network, standing }) {
   const onMesh = mode === "mesh";
@@ -49,7 +53,11 @@ function banner({ connected, mode, problem }) {
 }
 
 function decorate({ live, signal, slots }) {
+  let member = null;
   live.watch("status", signal, (status) => {
+    if (status.id !== (member ??= status.id) || !status.id) return location.reload(); // it has changed networks
+    if (status.runs_supernode && !slots.requests.firstChild)
+      slots.requests.append(requestsBanner({ live, signal }, "operator#/invites"));
     update(slots.identity, identity(status));
     update(slots.banner, banner(status));
     const toOperator = h(
@@ -75,6 +83,8 @@ start({
   program: "p2pnode",
   caption: "Giving pays",
   statusRoute: "status",
+  instead: welcome,
+  onRefusal: () => get("network").then(({ network }) => network || location.reload(), () => {}),
   prepare: learnAbilities,
   decorate,
   views: {
@@ -83,5 +93,6 @@ start({
     transfers: { title: "Transfers", symbol: "transfers", show: transfersView },
     shares: { title: "Shares", symbol: "shares", show: sharesView },
     standing: { title: "My standing", symbol: "chart", show: standingView },
+    settings: { title: "Settings", symbol: "settings", show: settingsView },
   },
 });

@@ -2,7 +2,7 @@
 
 import { get, post } from "../kit/api.js";
 import { confirm, openDialog } from "../kit/dialogs.js";
-import { fill, h, update } from "../kit/dom.js";
+import { h, update } from "../kit/dom.js";
 import { counted, number, size } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { List } from "../kit/list.js";
@@ -22,6 +22,7 @@ import {
   submit,
 } from "../kit/widgets.js";
 import { costOf } from "./actions.js";
+import { pickFolder } from "./picker.js";
 import { include, rulesSection } from "./rules.js";
 
 function showSkipped({ name, skipped }, total) {
@@ -114,35 +115,14 @@ async function add({ folder }, element) {
   notify(`Sharing ${share.path} as ${share.name}.`);
 }
 
-/** Format a size without rounding, so that the daemon parses it back to the same number. */
-function exactly(bytes) {
-  const units = { GiB: 2 ** 30, MiB: 2 ** 20, MB: 1e6, KiB: 2 ** 10, kB: 1e3, B: 1 };
-  const [unit, scale] = Object.entries(units).find(([, each]) => bytes % each === 0);
-  return bytes ? `${bytes / scale} ${unit}` : "";
-}
-
-function limitsForm(limits) {
-  const box = (name) => input({ name, value: exactly(limits[name]), placeholder: "No limit" });
-  async function save({ upload_limit: up, download_limit: down }) {
-    await post("limits", { upload_limit: up.trim() || 0, download_limit: down.trim() || 0 });
-    notify("The new limits now apply.");
-  }
-  return [
-    form(
-      "fields",
-      save,
-      field("Upload limit", box("upload_limit")),
-      field("Download limit", box("download_limit")),
-      submit("Set limits", ""),
-    ),
-    h("p.quiet", "Per second, such as 20 MiB, for all transfers together. Uploading lets you download more."),
-  ];
+export async function shareFromPicker() {
+  const folder = await pickFolder("Choose a folder to share", "Share");
+  if (folder) await shareFolder({ folder });
 }
 
 export function sharesView({ live, signal }) {
   const list = new List({ label: "Shares", kind: "shares", signal, row, key: (share) => share.name });
   const scan = h(".beside.quiet", { role: "status" });
-  const limits = h(".padded.stack", loading());
   list.show([], loading());
   live.watch("shares", signal, (shares) =>
     list.show(
@@ -164,24 +144,21 @@ export function sharesView({ live, signal }) {
     ];
     update(scan, status.scanning ? progress : shared);
   });
-  const loadLimits = () =>
-    get("limits").then(
-      (answer) => fill(limits, limitsForm(answer)),
-      (error) => fill(limits, failure(error, loadLimits)),
-    );
-  loadLimits();
 
   const rescan = () => post("shares/rescan").then(() => notify("Looking for changes."));
   return [
-    heading("Shares", button("Rescan", rescan, { symbol: "retry" })),
+    heading(
+      "Shares",
+      button("Rescan", rescan, { symbol: "retry" }),
+      button("Choose a folder", shareFromPicker, { symbol: "folder", kind: "primary" }),
+    ),
     form(
       "inline",
       add,
       field("A folder or file on the node's host", input({ name: "folder", required: true, placeholder: "~/Music" })),
-      submit("Share"),
+      submit("Share", ""),
     ),
     section("Shared folders", scan, list.element),
     rulesSection({ live, signal }),
-    section("Speed limits", null, limits),
   ];
 }

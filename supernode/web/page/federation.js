@@ -5,6 +5,7 @@ import { h, svg, update } from "../kit/dom.js";
 import { counted, number, shortId } from "../kit/format.js";
 import { failure, loading } from "../kit/states.js";
 import { badge, heading, section, table } from "../kit/widgets.js";
+import { suggestionCard, supernodeInvites } from "./standby.js";
 
 const TONES = { "this one": "good", linked: "good", relayed: "warn", unreachable: "bad", revoked: "" };
 const MEANINGS = {
@@ -61,12 +62,7 @@ function content({ supernodes, network, has_root_key: hasRoot }) {
     number(each.members),
     each.addresses.join(", "),
   ]);
-  const advice = h(
-    "p.padded.quiet.centred",
-    "With a second supernode, the network goes on when this one stops. ",
-    h("a", { href: "#/invites" }, "Invite one"),
-    ".",
-  );
+  const advice = h("p.padded.quiet.centred", "With a second supernode, the network goes on when this one stops.");
   return [
     section(
       "Supernodes",
@@ -98,5 +94,5 @@ export function federationView({ live, signal }) {
   );
   const meaning =
     "The federation is all the supernodes of this network. They answer searches and decide who is served.";
-  return [heading("Federation"), h("p.quiet", meaning), body];
+  return [heading("Federation"), h("p.quiet", meaning), suggestionCard({ live, signal }, false), body, supernodeInvites({ live, signal })];
 }

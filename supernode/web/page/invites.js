@@ -1,4 +1,4 @@
-// The Invites view, in which the operator makes and withdraws invites.
+// The Invites view, in which the operator answers requests to join, and makes and withdraws members' invites.
 
 import { post } from "../kit/api.js";
 import { confirm, copy, openDialog } from "../kit/dialogs.js";
@@ -8,6 +8,7 @@ import { icon } from "../kit/icons.js";
 import { List } from "../kit/list.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { badge, button, field, form, heading, input, section, select, submit } from "../kit/widgets.js";
+import { showRequests } from "./joins.js";
 
 const LIFETIMES = {
   "In 7 days": "7d",
@@ -17,12 +18,12 @@ const LIFETIMES = {
   Never: "0",
 };
 
-async function make(terms) {
+export async function makeInvite(terms) {
   const { invite } = await post("supernode/invites", terms);
-  const command = `${terms.supernode ? "supernode" : "p2pnode"} run --join ${invite}`;
+  const command = `${terms.supernode ? "supernode run --join" : "p2pnode join"} ${invite}`;
   const advice = terms.supernode
     ? "Run this on the new supernode's host, within a day."
-    : "Whoever runs this joins the network.";
+    : "Whoever runs this, or pastes it on their page, joins the network.";
   openDialog("Your invite", () => [
     h("p", `${advice} It cannot be shown again.`),
     h("code.invite", command),
@@ -46,7 +47,7 @@ export async function withdraw(id) {
   }
 }
 
-function row({ id, state, expires, uses, used, abused }) {
+export function inviteRow({ id, state, expires, uses, used, abused }) {
   const until = expires === null ? "never expires" : expires > 0 && `until ${moment(expires)}`;
   const terms = [`${number(used)}${uses ? ` of ${number(uses)}` : ""} joined`, until]
     .filter(Boolean)
@@ -64,8 +65,10 @@ function row({ id, state, expires, uses, used, abused }) {
 }
 
 export function invitesView({ live, signal }) {
-  const list = new List({ label: "Invites", signal, row, key: (invite) => invite.id });
-  const [forSupernode, note] = [h("div"), h("p.quiet")];
+  const list = new List({ label: "Invites", signal, row: inviteRow, key: (invite) => invite.id });
+  const [note, howToAsk] = [h("p.quiet"), h("p.quiet")];
+  const requests = h("ul.requests", { "aria-label": "All requests" });
+  live.watch("supernode/joins", signal, (waiting) => showRequests(requests, waiting));
   list.show([], loading());
   live.watch(
     "supernode/invites",
@@ -73,11 +76,9 @@ export function invitesView({ live, signal }) {
     (invites) => list.show(invites, empty("link", "No invites yet")),
     (error) => list.show([], failure(error)),
   );
-  live.watch("supernode/status", signal, ({ admission, has_root_key: hasRoot }) => {
-    update(
-      forSupernode,
-      hasRoot && button("Invite a supernode", () => make({ supernode: true }), { symbol: "network" }),
-    );
+  live.watch("supernode/status", signal, ({ admission, join_requests: mayAsk }) => {
+    const asking = "People on your LAN can ask to join on their own page. Compare the words, and admit them here.";
+    update(howToAsk, mayAsk ? asking : "Nobody can ask to join, because the setting join_requests is off.");
     const open = "This network is open: anybody who finds it can join, whatever limits you set here.";
     const byInvite =
       "Each address that joins with an invite gets its own allowance: bytes that it may download without " +
@@ -86,13 +87,14 @@ export function invitesView({ live, signal }) {
   });
   const terms = form(
     "fields",
-    ({ expires, uses }) => make({ expires, uses: uses ? Number(uses) : null }),
+    ({ expires, uses }) => makeInvite({ expires, uses: uses ? Number(uses) : null }),
     field("Expires", select({ name: "expires" }, LIFETIMES)),
     field("Admits", input({ name: "uses", type: "number", min: 1, placeholder: "Any number of members" })),
     submit("Make an invite"),
   );
   return [
-    heading("Invites", forSupernode),
+    heading("Invites"),
+    section("Requests to join", null, h(".padded.stack", howToAsk, requests)),
     section("Invite members", null, h(".padded.stack", terms, note)),
     section("Members' invites", null, list.element),
   ];

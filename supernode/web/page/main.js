@@ -6,6 +6,7 @@ import { icon } from "../kit/icons.js";
 import { start } from "../kit/shell.js";
 import { federationView } from "./federation.js";
 import { invitesView } from "./invites.js";
+import { requestsBanner } from "./joins.js";
 import { membersView } from "./members.js";
 import { overviewView } from "./overview.js";
 
@@ -24,6 +25,10 @@ function decorate({ live, signal, slots }) {
     update(slots.other, toPeer());
   }
   live.watch("supernode/status", signal, onStatus, onProblem);
+  slots.requests.append(requestsBanner({ live, signal }, "#/invites"));
+  const leaveToTheView = () => (slots.requests.hidden = location.hash.startsWith("#/invites"));
+  addEventListener("hashchange", leaveToTheView, { signal });
+  leaveToTheView();
 }
 
 start({

@@ -9,6 +9,7 @@ import { failure, loading } from "../kit/states.js";
 import { badge, heading, section, segments, tile } from "../kit/widgets.js";
 import { flowPicture } from "./flows.js";
 import { abuseWarning } from "./lending.js";
+import { suggestionCard } from "./standby.js";
 
 const ENFORCING = {
   always: "Rules always apply",
@@ -67,6 +68,7 @@ export function overviewView({ live, signal }) {
   );
   return [
     heading("Overview", rules),
+    suggestionCard({ live, signal }, true),
     figures,
     requestsCard(signal),
     section("Who gives to whom", legend({ Verified: "good", "Fake or corrupt": "bad" }), flows),

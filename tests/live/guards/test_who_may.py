@@ -46,7 +46,7 @@ DOORS = {
 HEARD_AT = {
     name: set(doors.split())
     for doors, names in {
-        "join": "RootRequest Join",
+        "join": "RootRequest Join JoinRequest",
         "hello": "Hello BulletinRequest",
         "session": """ShareUpdate PeersRequest RecordRequest TicketRequest Release Receipts Feedback Contended Push
                       ProbeRequest HostsRequest Inquiry Pacts PartnerRequest StandingsRequest""",
@@ -60,7 +60,8 @@ HEARD_AT = {
         "federation neighbour": "QueryHit",
         "session federation neighbour": "Ping Pong Query",
         "": """Ack Failure Welcome Root Admitted Listing Peers Refusal RecordUpdate Tickets Probe Promotion Progress
-               Locate Locations PartnerGrant PartnerList Standings Consent Fetched Bye""",
+               Locate Locations PartnerGrant PartnerList Standings Consent Fetched Bye JoinChallenge
+               JoinNonce JoinWaiting""",
     }.items()
     for name in names.split()
 }
@@ -75,7 +76,7 @@ TOKEN_ROUTES = {
         "get": """status standing standing/history doctor peers transfers downloads/{number} limits shares events
                   downloads/{number}/progress shares/skipped openapi.json supernode/status supernode/members
                   supernode/requests supernode/flows supernode/invites recent search/latest shares/rules media
-                  downloads/{number}/media""",
+                  downloads/{number}/media supernode/joins supernode/suggestion supernode/invites/supernodes""",
         "post": """desktop downloads/{number}/play downloads/{number}/show downloads/{number}/front
                    downloads/{number}/executable downloads/pause downloads/resume old-versions old-versions/clear
                    shares/cost shares/exclude shares/exclude/cost shares/include shares/rules/remove
@@ -85,7 +86,7 @@ TOKEN_ROUTES = {
                    shares/remove drives/forget shares/rescan supernode/ban supernode/unban supernode/exempt
                    supernode/unexempt supernode/evidence supernode/invites supernode/invites/{invite}/withdraw
                    supernode/promote supernode/revoke supernode/root/export supernode/root/import supernode/backup
-                   supernode/stop search/more""",
+                   supernode/stop search/more supernode/joins/admit supernode/joins/decline""",
     }.items()
     for path in paths.split()
 }

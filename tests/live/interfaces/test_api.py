@@ -6,6 +6,9 @@ from unittest import mock
 import pytest
 from openapi_spec_validator import validate
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from nodekit.net.asking import Asking
+from tests.harness.nodes import LOOPBACK
 from nodekit.errors import UserError
 from p2pnode.identity import export_identity, import_identity
 from p2pnode.settings import PeerSettings
@@ -85,7 +88,7 @@ async def walk_the_player(api, job):
 
 
 async def walk_the_supernode(api, nodes):
-    for route in ("status", "members", "requests?span=600"):
+    for route in ("status", "members", "requests?span=600", "suggestion", "invites/supernodes"):
         await api.get(f"/supernode/{route}")
     (flow,) = (await api.get("/supernode/flows"))["flows"]
     assert flow["size"] == flow["bad"] == MIB
@@ -93,6 +96,11 @@ async def walk_the_supernode(api, nodes):
     await api.post("/supernode/invites", expires="1h", uses=5)
     (invite,) = [each for each in await api.get("/supernode/invites") if each["uses"] == 5]
     await api.post(f"/supernode/invites/{invite['id']}/withdraw")
+    at, network = nodes.supernode.addresses[0], nodes.supernode.credentials.network
+    for verb in ("decline", "admit"):
+        words = await Asking(at, LOOPBACK, network, Ed25519PrivateKey.generate(), "guest").ask()
+        assert await api.get("/supernode/joins")
+        await api.post(f"/supernode/joins/{verb}", request=words)
     await api.post("/supernode/root/export", path=str(nodes.folder / "root.pem"), remove=True)
     await api.post("/supernode/root/import", pem=(nodes.folder / "root.pem").read_text())
     await api.post("/supernode/backup", path=str(nodes.folder / "backup"))

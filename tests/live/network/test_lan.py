@@ -18,22 +18,6 @@ pytestmark = pytest.mark.slow
 FADING = ("as_of", "credit", "spent", "unsigned")  # shown as of the moment of asking
 
 
-@pytest.fixture
-def switch_if_allowed():
-    try:
-        switch = Switch()
-    except (OSError, subprocess.CalledProcessError):
-        switch = None
-    yield switch
-    if switch:
-        switch.close()
-
-
-@pytest.fixture
-def switch(switch_if_allowed):
-    return switch_if_allowed or pytest.skip("making network namespaces needs root and iproute2")
-
-
 @pytest.mark.timeout(400)
 @pytest.mark.long
 def test_thirty_busy_members_outlive_the_founder_and_a_partition(switch_if_allowed, lan):
