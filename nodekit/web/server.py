@@ -3,6 +3,7 @@
 import contextlib
 import hmac
 import json
+import os
 import secrets
 import socket
 import sqlite3
@@ -84,6 +85,7 @@ class ControlServer:
                 "host": self.address.host,
                 "port": self.address.port,
                 "token": self._token,
+                "pid": os.getpid(),
             }
             write_private(self._file, json.dumps(contact).encode())
             yield

@@ -66,8 +66,9 @@ def test_invites_and_the_federation(page, shared_lan, supernode):
     expect(row(page, "Invites", "1 of 7 joined")).to_contain_text("withdrawn")
     assert fits_a_phone(page)
 
-    second = shared_lan.supernode(name="second", join=invite_from("Invite a supernode"))
     go(page, "Federation")
+    press(page, "Invite a supernode")
+    second = shared_lan.supernode(name="second", join=invite_from("Make the invite"))
     expect(page.get_by_role("img", name="2 supernodes").locator(".line")).to_have_count(1)
     assert fits_a_phone(page)
     second.end()

@@ -66,10 +66,10 @@ class Person:
         return (self.folder / "opened").read_text().strip()
 
     def close(self):
-        """End the daemons that this person's commands have started. Their command lines name the person's home."""
-        ours = [each for each in psutil.process_iter(["cmdline"]) if str(self.home) in (each.info["cmdline"] or ())]
-        for process in ours:
-            with contextlib.suppress(psutil.NoSuchProcess):
+        """End the daemon that this person's commands have left running."""
+        with contextlib.suppress(FileNotFoundError, psutil.NoSuchProcess):
+            process = psutil.Process(json.loads((self.home / "control.json").read_text())["pid"])
+            if str(self.home) in process.cmdline():
                 process.kill()
 
 
