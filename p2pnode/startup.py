@@ -178,6 +178,7 @@ async def _membership(
         ours = (credentials.network.id, fold(supernodes.network_name or ""))
         if isinstance(invite, Invite) or (supernodes.network_name and fold(invite) not in ours):
             raise UserError(
-                f"{home} belongs to another network; to change networks, use 'p2pnode join INVITE', " "or join this one with another --home"
+                f"{home} belongs to another network; to change networks, use 'p2pnode join INVITE', "
+                "or join this one with another --home"
             )
     return credentials, supernodes

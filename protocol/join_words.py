@@ -5,7 +5,11 @@ answers with its own, and only then does the joiner reveal what it committed to.
 its inputs before it can know the words, so nobody can search for a key or a root that gives wanted words.
 """
 
+import re
+
 from blake3 import blake3
+
+from protocol.names import fold
 
 WORD_COUNT = 4  # of 8 bits each
 # The order is part of the protocol.
@@ -27,6 +31,11 @@ sandwich scarf scissors shadow sheriff shovel silver skeleton snail snowman sofa
 sugar summer sunset swan table teapot temple tennis thunder tiger tomato tractor trumpet tulip tunnel turtle
 umbrella unicorn valley vanilla velvet village violin volcano waffle wagon walnut whistle window wizard yogurt zebra
 """.split()  # noqa: SIM905
+
+
+def could_pass_for_words(name: str) -> bool:
+    """Say whether an operator could take a name for the words that somebody else has read out."""
+    return sum(word in WORDS for word in re.findall("[a-z]+", fold(name))) >= WORD_COUNT - 1
 
 
 def commitment_to(nonce: bytes) -> bytes:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping
-from functools import reduce
+from operator import attrgetter
 
 from pydantic import BaseModel
 
@@ -66,14 +66,14 @@ class Preferences:
 
     def _values(self) -> dict[str, bool | int | str]:
         host, remembered = self._host, self._host.resources.remembered
-        values = {key: reduce(getattr, key.split("."), host.settings) for key in _OF_THE_PEER}
-        current: dict[str, object] = {**values, "name": host.name, "downloads": remembered.get("downloads")}
+        current = {key: attrgetter(key)(host.settings) for key in _OF_THE_PEER}
+        current |= {"name": host.name, "downloads": remembered.get("downloads")}
         if host.node:
             limits = host.node.peer.limits
             current |= dict(zip(_LIMITS, (int(limits.upload.rate), int(limits.download.rate)), strict=True))
             if role := host.node.embedded.role():
                 current |= dict(zip(_OF_THE_SUPERNODE, (role.network_name, role.join_requests), strict=True))
-        return {key: each for key, each in current.items() if isinstance(each, bool | int | str)}
+        return current | {key: int(current[key]) for key in _LIMITS}
 
     @route("GET", "/settings")
     async def settings(self) -> SettingsView:

@@ -18,7 +18,7 @@ from nodekit.net.listener import HANDSHAKE_TIMEOUT
 from nodekit.pacing import Throttle
 from protocol.errors import ViolationError
 from protocol.identity import key_id, requested_key
-from protocol.join_words import commitment_to, join_words
+from protocol.join_words import commitment_to, could_pass_for_words, join_words
 from protocol.messages import JoinChallenge, JoinNonce, JoinRequest, JoinWaiting
 from supernode.ledger.charter import Charters
 from supernode.ledger.entries import Applicant
@@ -59,6 +59,8 @@ class JoinRequests:
         key, host = requested_key(request.request), link.remote.host
         if not self.are_taken:
             raise UserError("this network takes no requests to join; ask its operator for an invite")
+        if could_pass_for_words(request.name):
+            raise UserError("that name looks like the words that the operator compares; ask under another")
         if not (is_local or self._from_an_address.allows(host)) or not self._from_all.allows(""):
             raise UserError(_TOO_MANY)
         self._free_slot(key, host, is_local=is_local)

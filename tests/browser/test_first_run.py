@@ -11,7 +11,9 @@ from tests.browser.steps import agree, fits_a_phone, go, press, row, rows, visit
 from tests.harness.processes import content, read_tree, wait_until, write_tree
 
 ALBUM = {f"Kind of Blue/{number} Track.flac": content(50_000, number) for number in range(1, 4)}
-COUNTING_CLICKS = "addEventListener('click', () => (sessionStorage.clicks = +(sessionStorage.clicks ?? 0) + 1), true)"
+COUNTING_CLICKS = (
+    "addEventListener('click', () => (sessionStorage.clicks = +(sessionStorage.clicks ?? 0) + 1), true)"
+)
 
 
 @pytest.fixture
@@ -81,7 +83,9 @@ def test_a_strangers_request_cannot_pass_for_another_whether_it_is_admitted_or_n
     eves, bobs = ask(at_eves, "attic", "study"), ask(at_bobs, "attic", "study")
     assert eves != bobs
     requests = rows(at_anns, "Requests to join")
-    expect(requests).to_have_text([re.compile(f"10.9.0.3.*this name too.*{eves}"), re.compile(f"10.9.0.2.*{bobs}")])
+    expect(requests).to_have_text(
+        [re.compile(f"10.9.0.3.*this name too.*{eves}"), re.compile(f"10.9.0.2.*{bobs}")]
+    )
 
     press(requests.first, "Decline")
     expect(at_eves.get_by_role("alert")).to_contain_text("declined")
@@ -133,7 +137,10 @@ def test_settings_leaving_and_a_pasted_invite(page, lan, monkeypatch):
     page.get_by_label("Share clutter too").check()
     press(page, "Save")
     expect(page.get_by_text("The settings are saved")).to_be_visible()
-    assert (bob.status()["name"], bob.status()["downloads_folder"]) == ("attic", str(lan.folder / "home/Incoming"))
+    assert (bob.status()["name"], bob.status()["downloads_folder"]) == (
+        "attic",
+        str(lan.folder / "home/Incoming"),
+    )
     assert "clutter = true" in (bob.home / "settings.toml").read_text()
     assert fits_a_phone(page)
 

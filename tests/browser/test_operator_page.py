@@ -157,4 +157,4 @@ def test_only_a_peer_with_a_supernode_has_the_operators_page(page, lan):
     go(page, "Members")
     expect(rows(page, "Members")).to_have_count(2)
     page.goto(member.status()["ui_url"].replace("#", "operator#"))
-    expect(page.locator(".banner")).to_contain_text("This peer runs no supernode")
+    expect(page.locator(".banner.warn")).to_contain_text("This peer runs no supernode")

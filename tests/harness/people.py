@@ -21,11 +21,15 @@ class Person:
         self.api = HostedClient(self.home, "p2pnode", host) if host else Client(self.home, "p2pnode")
         (folder / "bin").mkdir(parents=True)
         browser = self.install("browser", f'echo "$1" > "{folder}/opened"')
-        inherited = {key: value for key, value in CURRENT.options["env"].items() if not key.startswith("XDG_")}
+        inherited = {
+            key: value for key, value in CURRENT.options["env"].items() if not key.startswith("XDG_")
+        }
         self.env = inherited | {
             "HOME": str(folder),
             "BROWSER": str(browser),
-            "PATH": os.pathsep.join([str(folder / "bin"), os.path.dirname(sys.executable), os.environ["PATH"]]),
+            "PATH": os.pathsep.join(
+                [str(folder / "bin"), os.path.dirname(sys.executable), os.environ["PATH"]]
+            ),
             **({} if host else {"P2PNODE_LISTEN": "127.0.0.1:0", "SUPERNODE_LISTEN": "127.0.0.1:0"}),
         }
 
@@ -51,7 +55,9 @@ class Person:
     def at_a_terminal(self, *arguments, program="p2pnode"):
         ours, theirs = os.openpty()
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-        with subprocess.Popen(self._line(program, arguments), env=self.env, cwd=self.folder, **streams) as process:
+        with subprocess.Popen(
+            self._line(program, arguments), env=self.env, cwd=self.folder, **streams
+        ) as process:
             try:
                 yield Terminal(process, ours)
             finally:

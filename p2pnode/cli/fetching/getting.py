@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -13,9 +12,9 @@ import typer
 from nodekit.cli.options import JsonFlag
 from nodekit.cli.output import absolute, print_json, say, warn
 from nodekit.cli.questions import YesFlag
+from nodekit.cli.spelling import quoted
 from nodekit.client import Client
 from nodekit.errors import NoDaemonError, NotOfferedError, RefusedError, UsageError, UserError
-from nodekit.cli.spelling import quoted
 from nodekit.text import counted, printable, size_text
 from p2pnode.cli import daemon
 from p2pnode.cli.options import Home

@@ -5,10 +5,10 @@ import { confirm, copy, openDialog } from "../kit/dialogs.js";
 import { h, update } from "../kit/dom.js";
 import { moment, number, shortId } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
+import { showRequests } from "../kit/joins.js";
 import { List } from "../kit/list.js";
 import { empty, failure, loading } from "../kit/states.js";
 import { badge, button, field, form, heading, input, section, select, submit } from "../kit/widgets.js";
-import { showRequests } from "./joins.js";
 
 const LIFETIMES = {
   "In 7 days": "7d",

@@ -3,10 +3,10 @@
 import { h, update } from "../kit/dom.js";
 import { counted, sentence } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
+import { requestsBanner } from "../kit/joins.js";
 import { start } from "../kit/shell.js";
 import { federationView } from "./federation.js";
 import { invitesView } from "./invites.js";
-import { requestsBanner } from "./joins.js";
 import { membersView } from "./members.js";
 import { overviewView } from "./overview.js";
 

@@ -4,17 +4,16 @@ import time
 from unittest import mock
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from openapi_spec_validator import validate
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-from nodekit.net.asking import Asking
-from tests.harness.nodes import LOOPBACK
 from nodekit.errors import UserError
+from nodekit.net.asking import Asking
 from p2pnode.identity import export_identity, import_identity
 from p2pnode.settings import PeerSettings
 from p2pnode.startup import open_node
 from tests.harness.control import API, control_of
-from tests.harness.nodes import download, search, settings_from, settled, standing, take, until
+from tests.harness.nodes import LOOPBACK, download, search, settings_from, settled, standing, take, until
 from tests.harness.processes import MIB, content, write_tree
 
 NO_COST = {"size": 0, "estimated": False, "warning": ""}

@@ -24,7 +24,10 @@ esac
 
 @pytest.mark.parametrize("program", ["p2pnode", "supernode", "testbed"])
 def test_each_program_tells_its_version(people, program):
-    assert re.fullmatch(r"(p2pnode|supernode|p2ptestbed) \d+\.\d+\S*\n", people("ann").run("--version", program=program).stdout)
+    assert re.fullmatch(
+        r"(p2pnode|supernode|p2ptestbed) \d+\.\d+\S*\n",
+        people("ann").run("--version", program=program).stdout,
+    )
 
 
 def test_the_supernode_command_uses_the_one_inside_the_users_peer(people):
@@ -81,7 +84,7 @@ def test_the_service_is_installed_started_and_removed(people):
     ann.json("stop")
     assert "service" in ann.run("open").stderr
     state = ann.json("service", "remove")
-    assert not (state["installed"] or state["running"])
+    assert (state["installed"], state["running"]) == (False, False)
 
     ann.install("systemctl", "echo 'Failed to connect to bus' >&2; exit 1")
     assert "not through su or sudo" in ann.run("service", "install").stderr

@@ -92,7 +92,7 @@ def test_a_released_supernode_says_that_it_needs_an_invite(lan, people, release)
 
 def test_settings_apply_at_once_and_keep_the_users_file(lan):
     (lan.folder / "study").mkdir()
-    text = '# Mine\r\nPromotion = true  # why not\r\n\r\n[Transfer]\r\nupload-slots = 4 # slow disk\r\n'
+    text = "# Mine\r\nPromotion = true  # why not\r\n\r\n[Transfer]\r\nupload-slots = 4 # slow disk\r\n"
     (file := lan.folder / "study/settings.toml").write_bytes(codecs.BOM_UTF16_LE + text.encode("utf-16-le"))
     study, bob = lan.peer("study", {"song.ogg": b"song"}), lan.peer("bob", {"tune.ogg": b"tune"})
     for wrong in ({"name": "a:b"}, {"transfer.upload_limit": "lots"}, {"listen": "0.0.0.0:1"}):
@@ -104,14 +104,21 @@ def test_settings_apply_at_once_and_keep_the_users_file(lan):
 
     assert not study.api.post("/settings", changes={"transfer.upload_limit": "2 MiB"})["restarting"]
     assert study.json("limit")["upload_limit"] == 2 * MIB
-    changes = {"name": "den", "downloads": str(lan.folder / "in"), "transfer.upload_slots": 2, "join_requests": False}
+    changes = {
+        "name": "den",
+        "downloads": str(lan.folder / "in"),
+        "transfer.upload_slots": 2,
+        "join_requests": False,
+    }
     assert "flag" in study.api.post("/settings", changes=changes)["notes"][0]
     wait_until(lambda: study.status().get("name") == "den")
     assert study.ready().fetch("bob:share/tune.ogg") == [lan.folder / "in/tune.ogg"]
     assert bob.ready().search("song")[0]["providers"][0]["name"] == "den"
     assert not study.api.get("/supernode/status")["join_requests"]
     saved = file.read_bytes().decode("utf-16")
-    assert [line for line in text.replace("= 4", "= 2").split("\r\n") if line not in saved.split("\r\n")] == []
+    assert [
+        line for line in text.replace("= 4", "= 2").split("\r\n") if line not in saved.split("\r\n")
+    ] == []
 
     study.json("limit", "--upload", "0")
     study.end(signal.SIGTERM)

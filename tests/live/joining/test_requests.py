@@ -28,7 +28,11 @@ def _impatient(monkeypatch):
 
 class Stranger:
     def __init__(self, supernode, host="127.0.0.2", name="attic"):
-        self.key, self.at, self.source = Ed25519PrivateKey.generate(), supernode.addresses[0], Address(host, 0)
+        self.key, self.at, self.source = (
+            Ed25519PrivateKey.generate(),
+            supernode.addresses[0],
+            Address(host, 0),
+        )
         self.id, self.network = key_id(self.key.public_key()), Network(supernode.credentials.network.root)
         self.request = asking.Asking(self.at, self.source, self.network, self.key, name)
 
@@ -49,6 +53,8 @@ async def test_only_the_admitted_key_gets_in_and_it_has_its_own_allowance(nodes)
     supernode = await nodes.start_supernode()
     real, namesake, neighbour = (Stranger(supernode) for _ in range(3))
     words = [await each.request.ask() for each in (real, namesake, neighbour)]
+    with pytest.raises(UserError, match="looks like the words"):
+        await Stranger(supernode, "127.0.0.3", words[0].title()).request.ask()
     async with control_of(nodes.folder / "supernode") as api:
         listed = await api.get("/supernode/joins")
         assert [(each["id"], each["words"], each["namesake"]) for each in listed] == [
@@ -73,7 +79,9 @@ async def test_only_the_admitted_key_gets_in_and_it_has_its_own_allowance(nodes)
 
 async def test_a_joiner_cannot_change_its_nonce_after_seeing_the_supernodes(nodes):
     stranger = Stranger(supernode := await nodes.start_supernode())
-    async with await call_to_join(stranger.at, stranger.source, client_context(stranger.network.root)) as link:
+    async with await call_to_join(
+        stranger.at, stranger.source, client_context(stranger.network.root)
+    ) as link:
         commitment = commitment_to(secrets.token_bytes(16))
         link.send(m.JoinRequest(name="attic", request=signing_request(stranger.key), commitment=commitment))
         assert isinstance((await link.receive()).message, m.JoinChallenge)
@@ -93,6 +101,7 @@ async def test_requests_are_limited_in_number_and_rate_and_expire(nodes):
             except UserError as error:
                 assert "too many" in str(error)  # noqa: PT017
                 return number
+        return None
 
     first = Stranger(supernode)
     await first.request.ask()
@@ -133,9 +142,14 @@ async def test_an_invite_for_a_supernode_can_be_withdrawn_until_it_is_used(nodes
     unused = supernode.invite_supernode()
     async with control_of(nodes.folder / "supernode") as api:
         fresh, used = await api.get("/supernode/invites/supernodes")
-        assert "supernode revoke" in (await api.post(f"/supernode/invites/{used['id']}/withdraw", 409))["error"]
+        assert (
+            "supernode revoke" in (await api.post(f"/supernode/invites/{used['id']}/withdraw", 409))["error"]
+        )
         await api.post(f"/supernode/invites/{fresh['id'][:8]}/withdraw")
-        assert [each["state"] for each in await api.get("/supernode/invites/supernodes")] == ["withdrawn", "used up"]
+        assert [each["state"] for each in await api.get("/supernode/invites/supernodes")] == [
+            "withdrawn",
+            "used up",
+        ]
     monkeypatch.setattr(supernode, "invite_supernode", lambda: unused)
     with pytest.raises(UserError, match="withdrawn"):
         await nodes.add_supernode("third")

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import subprocess
 import time
 from collections import Counter
 
@@ -10,7 +9,6 @@ import pytest
 
 from protocol.invites import Invite
 from tests.harness.campus import Campus
-from tests.harness.hosts import Switch
 from tests.harness.processes import MIB, command, content, read_tree, wait_until
 
 pytestmark = pytest.mark.slow

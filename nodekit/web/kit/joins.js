@@ -1,10 +1,10 @@
 // Shows the requests to join, on the operator's page and on the page of a peer that runs a supernode.
 
-import { post } from "../kit/api.js";
-import { h, update } from "../kit/dom.js";
-import { counted } from "../kit/format.js";
-import { notify } from "../kit/notices.js";
-import { badge, button } from "../kit/widgets.js";
+import { post } from "./api.js";
+import { h, update } from "./dom.js";
+import { counted } from "./format.js";
+import { notify } from "./notices.js";
+import { badge, button } from "./widgets.js";
 
 const IN_A_BANNER = 2;
 const HELD_FOR = 700; // milliseconds
@@ -43,7 +43,7 @@ function hold(item) {
 const cells = (request) => [
   h(
     "div",
-    h("div", h("b", h("bdi", request.name)), ` at ${request.address} asks to join. `, request.namesake && badge("Somebody else has this name too", "warn")),
+    h("div", "“", h("bdi", request.name), `” at ${request.address} asks to join. `, request.namesake && badge("Somebody else has this name too", "warn")),
     h("div", "Admit them only if their screen shows: ", h("span.words", request.words)),
   ),
   h(
