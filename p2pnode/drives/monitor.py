@@ -9,7 +9,6 @@ answered.
 import asyncio
 import contextlib
 import os
-import shlex
 import shutil
 import time
 from collections.abc import Callable, Collection
@@ -18,6 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
+from nodekit.cli.spelling import quoted
 from nodekit.errors import UserError
 from nodekit.storage.home import Remembered
 from nodekit.tasks import await_uninterrupted
@@ -85,8 +85,8 @@ class Drives:
                 if _identity(point) == self._known.get(point):
                     return mount
             raise DriveAway(
-                f"the drive at {point} is not mounted; if it is gone for good, run: "
-                f"p2pnode forget-drive {shlex.quote(point)}"
+                f"the drive at {point} is not mounted; if it is gone for good, run "
+                f"'p2pnode forget-drive {quoted(point)}'"
             )
         if mount.point not in self._known and self.is_removable(mount):
             with contextlib.suppress(OSError):

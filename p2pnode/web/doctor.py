@@ -1,12 +1,12 @@
 """Runs the checks of `p2pnode doctor`, which explain why a node is not connected or cannot be reached."""
 
 import asyncio
-import shlex
 from collections.abc import AsyncIterator
 from typing import Literal
 
 from pydantic import BaseModel
 
+from nodekit.cli.spelling import program_as_typed, quoted
 from nodekit.errors import UserError, reason
 from nodekit.net.connect import fetch_bulletin
 from nodekit.net.link import ByeError
@@ -48,13 +48,13 @@ async def examine(peer: Peer) -> list[Finding]:
 
 
 def _cloned(peer: Peer, level: Level, detail: str) -> Finding:
-    home = f"--home {shlex.quote(str(peer.resources.home))}"
+    program, home = program_as_typed("p2pnode"), f"--home {quoted(str(peer.resources.home))}"
     steps = (
         "This happens when a machine or its home is copied. To make this one a new member with the same shares",
         "and downloads, get an INVITE with 'p2pnode invite' on the founder or from the operator, and run here:",
-        f"  p2pnode stop {home}",
-        f"  p2pnode identity renew INVITE {home}",
-        f"  p2pnode run {home}",
+        f"  {program} stop {home}",
+        f"  {program} identity renew INVITE {home}",
+        f"  {program} run {home}",
         "Add --name NAME to the second command, so that others can tell the two machines apart.",
     )
     return Finding(level=level, check="identity", detail=detail, advice="\n".join(steps))
