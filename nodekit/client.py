@@ -17,7 +17,10 @@ _ERRORS: dict[int, type[UserError]] = {400: UsageError, 429: RefusedError}
 class Client:
     def __init__(self, home: Path, program: str) -> None:
         self._file = home / CONTROL_FILE
-        self._no_daemon = NoDaemonError(f"no daemon is running in {home}; start one with '{program} run'")
+        other_way = ", or in the background with 'p2pnode open'" if program == "p2pnode" else ""
+        self._no_daemon = NoDaemonError(
+            f"no daemon is running in {home}; start one with '{program} run'{other_way}"
+        )
 
     def get(self, route: str) -> Any:
         return self._call("GET", route, None)

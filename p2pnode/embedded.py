@@ -46,8 +46,9 @@ class HostSettings(NetworkSettings):
 class Role(NamedTuple):
     """What the network would miss without this peer's supernode, and the shared settings that its page shows."""
 
+    id: str
     other_members: int
-    other_supernodes: int
+    other_supernodes: int  # only those that can be reached
     has_root_key: bool
     network_name: str
     join_requests: bool
@@ -135,8 +136,14 @@ class Embedded:
         if (node := self.supernode) is None:
             return None
         members, charter = len(node.ledger.members) - 1, node.charters.current
+        reached = set(node.topology.others) & {*node.topology.links, *node.topology.next_hop}
         return Role(
-            members, len(node.topology.others), node.root_key.is_here, charter.name, charter.join_requests
+            node.credentials.id,
+            members,
+            len(reached),
+            node.root_key.is_here,
+            charter.name,
+            charter.join_requests,
         )
 
     def site(self) -> Site:

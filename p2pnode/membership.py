@@ -21,7 +21,7 @@ from p2pnode.identity import KEY_NAME
 from p2pnode.state import NO_NETWORK, STATE_FILE, open_state
 
 SUPERNODE_FOLDER = "supernode"
-_ASIDE = "old-identity-"
+ASIDE = "old-identity-"
 # These tables hold the old member's standing, and reports that only the old member can hand in.
 _OLD_MEMBERS_TABLES = ("standing", "history", "ratings", "deliveries", "releases", "pacts", "outbox")
 # What the peer remembers about its network, with the values for no network.
@@ -45,7 +45,7 @@ def set_aside(home: Path, bearings: dict[str, object] | None = None) -> Path:
 
     The old member's rows are deleted from the peer's database, once the folder has a copy of it.
     """
-    folders = (home / f"{_ASIDE}{number}" for number in count(1))
+    folders = (home / f"{ASIDE}{number}" for number in count(1))
     aside = next(folder for folder in folders if not folder.exists())
     make_private_folder(aside)
     if bearings is not None:
@@ -61,6 +61,12 @@ def set_aside(home: Path, bearings: dict[str, object] | None = None) -> Path:
             (home / name).rename(aside / name)
     sync_folder(home)
     return aside
+
+
+def moves_on_leaving(home: Path, folder: Path) -> bool:
+    """Say whether a folder lies in those parts of a home that hold keys."""
+    first = "".join(folder.relative_to(home).parts[:1]) if folder.is_relative_to(home) else ""
+    return first in (SUPERNODE_FOLDER, "keys") or first.startswith(ASIDE)
 
 
 def leave(home: Path, remembered: Remembered) -> Path:
@@ -96,7 +102,7 @@ def former_memberships(home: Path) -> list[Former]:
     The keys that `identity renew` sets aside are not among them, since they are another machine's too.
     """
     found = []
-    for folder in sorted(home.glob(f"{_ASIDE}*"), key=lambda each: (len(each.name), each.name), reverse=True):
+    for folder in sorted(home.glob(f"{ASIDE}*"), key=lambda each: (len(each.name), each.name), reverse=True):
         with contextlib.suppress(UserError, OSError):
             if (remembered := Remembered(folder)).get("supernodes") is not None:
                 network = Credentials(folder, KEY_NAME).network.id

@@ -17,15 +17,17 @@ _MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM
 
 
 def _put(table: MutableMapping[str, Any], key: str, value: object) -> None:
-    """Set `section.key`, under the spelling that the file has for it."""
+    """Set `section.key`, under the spelling that the file has for it. A value of None removes the key."""
     first, dot, rest = key.partition(".")
     spelt = next((each for each in table if plain_key(each) == first), first)
-    if not dot:
+    if dot:
+        if spelt not in table:
+            table[spelt] = {}
+        _put(table[spelt], rest, value)
+    elif value is None:
+        del table[spelt]
+    else:
         table[spelt] = value
-        return
-    if spelt not in table:
-        table[spelt] = {}
-    _put(table[spelt], rest, value)
 
 
 def with_changes(raw: bytes, changes: Mapping[str, object]) -> bytes:

@@ -5,6 +5,7 @@ with the operator. `protocol.join_words` says why an impostor cannot make them m
 """
 
 import asyncio
+import contextlib
 import secrets
 import time
 
@@ -19,10 +20,10 @@ from protocol.addresses import Address
 from protocol.errors import ViolationError
 from protocol.identity import Network, key_id, signing_request
 from protocol.join_words import commitment_to, join_words
-from protocol.messages import JoinChallenge, JoinNonce, JoinRequest, JoinWaiting
+from protocol.messages import Join, JoinChallenge, JoinNonce, JoinRequest, JoinWaiting
 
 _POLL = 1.5  # seconds between two questions for the answer, which keeps within a supernode's limit on joins
-_LONGEST_WAIT = 3600.0
+_LONGEST_WAIT, _FOR_WITHDRAWING = 3600.0, 2.0
 
 
 class Asking:
@@ -70,3 +71,18 @@ class Asking:
             except (OSError, ViolationError):  # the supernode may be restarting, or the Wi-Fi may come back
                 pass
         raise UserError("the request has expired; ask again")
+
+    async def withdraw(self) -> None:
+        """Take the request off the operator's list. If the supernode cannot be reached, the request expires."""
+        context = client_context(self._network.root)
+        request = Join(
+            secret=bytes(16), name=self._name, request=signing_request(self._key), asked=True, withdraws=True
+        )
+        with contextlib.suppress(OSError, ViolationError, ByeError):
+            async with (
+                asyncio.timeout(_FOR_WITHDRAWING),
+                await call_to_join(self._address, self._listening, context) as link,
+            ):
+                self._network.supernode_key(link.certificate)
+                link.send(request)
+                await link.receive(_FOR_WITHDRAWING)

@@ -1,5 +1,6 @@
 """Defines the commands that join, found and leave a network while the daemon runs."""
 
+import re
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -61,6 +62,11 @@ def _connected(client: Client) -> View:
 
 def _name_of(view: View) -> str:
     return str(view["network"]["name"] or view["network"]["id"])
+
+
+def join_argument(name: str | None, network: str) -> str:
+    """Return a network's name, or its ID if a shell or `join` could take the name for something else."""
+    return quoted(name if name and re.fullmatch(r"[^\W\d][\w .-]*", name) else network)
 
 
 def join(
@@ -134,7 +140,7 @@ def found(name: NameOption = None, as_json: JsonFlag = False, home: Home = None)
     say(
         f"Founded the network {_name_of(view)}. Others ask to join it on their own page, or with:",
         "",
-        f"  p2pnode join {quoted(_name_of(view))}",
+        f"  p2pnode join {join_argument(view['network']['name'], view['network']['id'])}",
         "",
         "'supernode requests' shows who asks, and 'p2pnode invite' prints an invite.",
         view["founders_note"],

@@ -15,6 +15,7 @@ from nodekit.cli.spelling import quoted
 from nodekit.errors import NotOfferedError, UserError
 from nodekit.text import duration_text, size_text
 from p2pnode.cli import PROGRAM, daemon
+from p2pnode.cli.membership import join_argument
 from p2pnode.cli.options import Home
 from p2pnode.cli.starting.background import answers, running_daemon
 from p2pnode.cli.status import show_status
@@ -56,8 +57,10 @@ def run(
     from p2pnode.lifecycle import running
 
     folder = home_folder(home, PROGRAM)
-    if join is not None and answers(daemon(home)):
-        raise UserError(f"a daemon already runs in {folder}; give it the invite with 'p2pnode join INVITE'")
+    if (join is not None or share) and answers(daemon(home)):
+        advice = ["give it the invite with 'p2pnode join INVITE'"] * (join is not None)
+        advice += [f"share with 'p2pnode share add {quoted(each)}'" for each in share or ()]
+        raise UserError(f"a daemon already runs in {folder}; {', and '.join(advice)}")
     running.run(
         folder,
         options.flags_as_overrides(overrides, name=name, downloads=downloads, listen=listen, ui=ui),
@@ -74,7 +77,7 @@ def _ask_before_founding(heard: "list[HeardNetwork]") -> None:
     names = [each.name for each in heard]
     say(f"This LAN already has {'a network' if len(heard) == 1 else 'networks'}:")
     for each in heard[:_NETWORKS_SHOWN]:
-        target = quoted(each.name) if names.count(each.name) == 1 and each.name.isalnum() else quoted(each.id)
+        target = join_argument(each.name if names.count(each.name) == 1 else None, each.id)
         way = (
             "needs an invite from its operator"
             if each.admission == "invite"

@@ -9,13 +9,32 @@ from nodekit.text import counted, size_text
 _SUMMARY_LINES = 3
 
 
+def _request(client: Client) -> str:
+    """Say how the peer's request to join is going, if it has made one."""
+    attempt = client.get("/network")["attempt"]
+    if attempt is None or attempt["state"] == "joined":
+        return ""
+    name = attempt["network_name"] or attempt["network"]
+    if attempt["state"] == "failed":
+        return f"{name} did not admit this peer: {attempt['problem']}"
+    if attempt["state"] == "waiting":
+        return f"asking to join {name}, whose operator must see these words: {attempt['words']}"
+    return (
+        f"admitted to {name}; if its operator saw the words {attempt['words']}, "
+        "confirm that on the page, or by repeating your join command"
+    )
+
+
 def show_status(client: Client, *, as_json: bool) -> None:
     state = client.get("/status")
     if as_json:
         print_json(state)
         return
     if state["network"] is None:
-        say(f"Peer       {state['name']} on {state['listen']}", f"Network    none: {state['problem']}")
+        say(
+            f"Peer       {state['name']} on {state['listen']}",
+            f"Network    none: {_request(client) or state['problem']}",
+        )
         return
     link = (
         f"connected to {state['supernode']}" if state["connected"] else f"not connected ({state['problem']})"

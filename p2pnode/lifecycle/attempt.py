@@ -12,6 +12,7 @@ from nodekit.net.joining import Joined, find_root, join, network_named, open_inv
 from nodekit.net.listener import DEFAULT_PORT
 from p2pnode import membership
 from p2pnode.lifecycle.host import Host
+from p2pnode.lifecycle.preferences import Preferences
 from protocol.addresses import Address
 from protocol.errors import ViolationError
 from protocol.identity import Network
@@ -49,6 +50,9 @@ async def find_destination(host: Host, text: str) -> Destination:
     for former in membership.former_memberships(host.home):
         if text.rstrip("/") in (str(former.folder), former.folder.name):
             return Destination(former.network, former.network_name, former=former)
+    if re.fullmatch(f"{membership.ASIDE}[0-9]+", text):
+        others = ", ".join(each.folder.name for each in membership.former_memberships(host.home))
+        raise UserError(f"{text} has no keys to go back to" + (f"; these have: {others}" if others else ""))
     if Invite.looks_like_one(text) or len(text.encode(errors="replace")) > MAX_NAME_BYTES:
         invite = parse_invite(text, for_supernode=False)
         return Destination(invite.network, invite=invite)
@@ -68,7 +72,8 @@ async def _at(host: Host, addresses: list[Address], network: str | None, name: s
         address, root = await find_root(addresses, host.resources.listener.address, network)
         found = Destination(Network(root.certificate).id, root.network_name or name)
     except (OSError, ViolationError) as error:
-        raise UserError(f"cannot reach that network's supernode ({reason(error)})") from error
+        what = "that network's supernode" if network else "a supernode at that address"
+        raise UserError(f"cannot reach {what} ({reason(error)})") from error
     if root.admission == "request":
         return found._replace(asked_at=(address, root))
     if root.admission == "invite":
@@ -80,12 +85,13 @@ async def _at(host: Host, addresses: list[Address], network: str | None, name: s
 class Attempt:
     """The peer stays in its present network, if it has one, until the new one has admitted it."""
 
-    def __init__(self, host: Host, destination: Destination) -> None:
+    def __init__(self, host: Host, preferences: Preferences, destination: Destination) -> None:
         self.destination = destination
         self.state: State = "waiting"
         self.words: str | None = None
         self.problem = ""
-        self._host = host
+        self.name = host.name
+        self._host, self._preferences = host, preferences
         self._key = Ed25519PrivateKey.generate()
         self._joined: Joined | None = None
         self._is_confirmed = False
@@ -117,6 +123,10 @@ class Attempt:
             self.state, self.problem = "failed", str(error)
             log.info("not admitted: %s", error)
 
+    async def give_up(self) -> None:
+        if self._asking and self.state == "waiting":
+            await self._asking.withdraw()
+
     def confirm(self) -> None:
         """Take the user's word that the operator saw the same words.
 
@@ -130,13 +140,12 @@ class Attempt:
         host, was_member = self._host, self._host.node is not None
 
         def change() -> None:
-            remembered = host.resources.remembered
             if was_member:
-                membership.leave(host.home, remembered)
+                self._preferences.leave_network()
             if self.destination.former:
-                membership.bring_back(host.home, remembered, self.destination.former)
+                self._preferences.bring_back(self.destination.former)
             elif self._joined:
-                membership.take_up(host.home, remembered, self._key, self._joined)
+                membership.take_up(host.home, host.resources.remembered, self._key, self._joined)
 
         host.restart(change)
         self.state = "joined"

@@ -153,8 +153,10 @@ class NetworkApi:
         return bool(self._host.node and self._host.node.peer.credentials.network.id == network)
 
     async def _drop_attempt(self) -> None:
-        following, self._following, self._attempt = self._following, [], None
+        attempt, following, self._following, self._attempt = self._attempt, self._following, [], None
         await stop(*following)
+        if attempt:
+            await attempt.give_up()
 
     @route("POST", "/network/join/cost")
     async def joining(self, body: Target) -> Cost:
@@ -179,6 +181,9 @@ class NetworkApi:
                     destination.invite.addresses if destination.invite else ()
                 )
                 await self._drop_attempt()
+                if body.name not in (None, host.name):
+                    self._preferences.rename(body.name)
+                    host.restart()
                 return await self.network()
             is_pending = attempt is not None and attempt.state in ("waiting", "approved")
             if not (
@@ -186,10 +191,11 @@ class NetworkApi:
                 and is_pending
                 and destination.asked_at
                 and attempt.destination.network == destination.network
+                and body.name in (None, attempt.name)
             ):
                 await self._drop_attempt()
                 self._preferences.rename(body.name)
-                await (attempt := Attempt(host, destination)).begin()
+                await (attempt := Attempt(host, self._preferences, destination)).begin()
                 self._attempt = attempt
                 if attempt.words:
                     self._following.append(host.tasks.spawn(attempt.follow(), "request to join"))
@@ -237,7 +243,8 @@ class NetworkApi:
             return Cost(warning=lines[0])
         if role.other_supernodes:
             lines.append(
-                "This peer's supernode stops. Revoke it at another supernode, or searches stay partial."
+                "This peer's supernode stops, and searches stay partial until the operator who has the root key "
+                f"runs 'supernode revoke {role.id[:8]}'."
             )
         elif role.other_members:
             lines.append(
@@ -260,5 +267,5 @@ class NetworkApi:
             if host.node is None:
                 raise UserError("this peer is in no network")
             await self._drop_attempt()
-            host.restart(lambda: membership.leave(host.home, host.resources.remembered))
+            host.restart(self._preferences.leave_network)
         return await self.network()

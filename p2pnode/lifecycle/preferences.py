@@ -9,9 +9,11 @@ from pydantic import BaseModel
 
 from nodekit.config.editing import change_file
 from nodekit.config.environment import NESTING
-from nodekit.config.loading import SETTINGS_FILE, gather, plain_key, validate
+from nodekit.config.loading import SETTINGS_FILE, gather, plain_key, read_toml, validate
 from nodekit.errors import UsageError, UserError
+from nodekit.storage.home import Remembered
 from nodekit.web.routes import Request, route
+from p2pnode import membership
 from p2pnode.drives.monitor import Drives
 from p2pnode.lifecycle.host import Host
 from p2pnode.settings import ENVIRONMENT_PREFIX, PeerSettings
@@ -31,6 +33,8 @@ _OF_THE_PEER = (
     "promotion",
 )
 _OF_THE_SUPERNODE = ("network_name", "join_requests")
+# A supernode applies these to whichever network it serves, so they must not follow its peer to the next one.
+_OF_THE_NETWORK = (*_OF_THE_SUPERNODE, "admission")
 _WRITTEN = "settings_from_the_page"  # the remembered list of the keys that were changed here
 
 Value = bool | int | LocalText
@@ -53,6 +57,15 @@ class Saved(SettingsView):
 
 def _key_of(override: str) -> str:
     return ".".join(map(plain_key, override.partition("=")[0].split(".")))
+
+
+def _in_the_users_folder(typed: str) -> str:
+    """Take a relative path as inside the user's home folder, since the daemon's working folder is out of sight."""
+    if os.path.isabs(os.path.expanduser(typed)):
+        return typed
+    if typed.startswith("~"):
+        raise UsageError(f"{typed} names no user's home folder; write ~/FOLDER for your own")
+    return os.path.join("~", typed)
 
 
 class Preferences:
@@ -94,12 +107,13 @@ class Preferences:
                 raise UserError(
                     f"{key} is set by the environment variable {view.locked[key]}; change it there"
                 )
+        if isinstance(typed := changes.get("downloads"), str) and typed.strip():
+            changes["downloads"] = _in_the_users_folder(typed)
         folder = self._checked(changes).downloads
         if "downloads" in changes and folder:
+            if membership.moves_on_leaving(host.home, folder):
+                raise UsageError(f"{folder} is for this peer's keys; choose another download folder")
             await make_downloads_folder(Drives(host.home, host.resources.remembered), folder)
-            changes["downloads"] = (
-                text if (text := str(changes["downloads"])).startswith("~") else str(folder)
-            )
         host.require_steady()
         before, flags = host.settings, [key for key in changes if key in map(_key_of, self._overrides)]
         self._write(changes)
@@ -122,7 +136,11 @@ class Preferences:
         validate(PeerSettings, given)
         for key, value in changes.items():
             section, _, name = key.rpartition(".")
-            (given.setdefault(section, {}) if section else given)[name] = value
+            table = given.setdefault(section, {}) if section else given
+            if value is None:
+                table.pop(name, None)
+            else:
+                table[name] = value
         return validate(PeerSettings, given)
 
     def _write(self, changes: Mapping[str, object]) -> None:
@@ -138,6 +156,29 @@ class Preferences:
             if self._host.settings.name:
                 self._write({"name": name})
             self._host.resources.remembered.set(name=name)
+
+    def _of_the_network(self) -> dict[str, object]:
+        written = read_toml(self._file) if self._file.exists() else {}
+        return {key: written[key] for key in _OF_THE_NETWORK if key in written}
+
+    def leave_network(self) -> None:
+        """Leave, and set the network's settings aside with its supernode. The peer must not be running."""
+        aside = membership.leave(self._host.home, self._host.resources.remembered)
+        if not (aside / membership.SUPERNODE_FOLDER).exists():
+            return
+        self._overrides = self._others(dict.fromkeys(_OF_THE_NETWORK))
+        try:
+            Remembered(aside).set(settings=(stated := self._of_the_network()))
+            self._write(dict.fromkeys(stated))
+        except UserError as error:
+            log.warning("the old network's name and way of admitting stay in the settings: %s", error)
+
+    def bring_back(self, former: membership.Former) -> None:
+        """Return to a former network, with its settings. The peer must not be running."""
+        stated = Remembered(former.folder).get("settings", {})
+        if stated and not stated.items() <= self._of_the_network().items():
+            self._write(stated)
+        membership.bring_back(self._host.home, self._host.resources.remembered, former)
 
     def _follow_limits(self) -> None:
         """Have `p2pnode limit` also change a limit that the page has put in the file, or that would come back."""

@@ -66,6 +66,7 @@ class Join(Message):
     name: Name
     request: Blob
     asked: bool | None = None  # the key has no invite, and wants to hear the answer to its JoinRequest
+    withdraws: bool | None = None  # the key gives up its JoinRequest
 
 
 class JoinRequest(Message):

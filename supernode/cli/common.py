@@ -13,6 +13,7 @@ from nodekit.client import Client
 from nodekit.errors import NoDaemonError
 
 PROGRAM, _PEER = "supernode", "p2pnode"
+_PEERS_DATABASE = "state.db"
 _OPEN_INVITE = "open"  # as the ledger names it, which is slow to import
 app = options.make_app(
     "Run and administer a p2pnode supernode. Without a supernode of your own, the commands use the one inside "
@@ -34,12 +35,12 @@ def _has_keys(home: Path, name: str) -> bool:
 
 
 def peer_in_place_of(home: Path | None) -> Path | None:
-    """Return the home of the user's peer, if no home is given and the user has no supernode home."""
-    if home or os.path.exists(home_folder(None, PROGRAM) / "keys"):
+    """Return the home of the user's peer, if no home is given and the user has no supernode of its own."""
+    if home or _has_keys(home_folder(None, PROGRAM), PROGRAM):
         return None
     given = os.environ.get("P2PNODE_HOME")
     peer = home_folder(Path(given) if given else None, _PEER)
-    return peer if _has_keys(peer, "member") else None
+    return peer if os.path.exists(peer / _PEERS_DATABASE) else None
 
 
 def runs_supernode(peer: Path) -> bool:
@@ -49,6 +50,11 @@ def runs_supernode(peer: Path) -> bool:
 def client(home: Path | None) -> Client:
     folder = peer_in_place_of(home) or home_folder(home, PROGRAM)
     if not _has_keys(folder, "member"):
+        if os.path.exists(folder / _PEERS_DATABASE):
+            note_home(_PEER, home)
+            raise NoDaemonError(
+                "no supernode runs here: your peer is in no network; 'p2pnode found' founds one, with a supernode"
+            )
         return Client(folder, PROGRAM)
     if not home and not runs_supernode(folder):
         raise NoDaemonError(

@@ -60,8 +60,10 @@ def status(as_json: JsonFlag = False, home: Home = None) -> None:
     if as_json:
         print_json(state)
         return
+    takes_requests = state["admission"] == "invite" and state.get("join_requests")
+    admission = "invite or request" if takes_requests else state["admission"]
     say(
-        f"Network    {state['network_name']} (admission: {state['admission']}, policy: {state['policy']})",
+        f"Network    {state['network_name']} (admission: {admission}, policy: {state['policy']})",
         f"Enforcing  {state['enforce']}{' (uploads are contended now)' if state['contended'] else ''}",
         *map(_scoring_line, state["scoring"]),
         f"Addresses  {', '.join(state['addresses'])}",

@@ -20,7 +20,7 @@ from protocol.messages import Admitted, Join, JoinRequest, Root
 from supernode.federation.standby import STANDING_BY
 from supernode.federation.topology import Topology
 from supernode.joining.requests import JoinRequests
-from supernode.joining.root_key import RootKey
+from supernode.joining.root_key import WITHDRAWN, RootKey
 from supernode.ledger.charter import Charters
 from supernode.ledger.entries import InviteTerms, Member, invite_id
 from supernode.ledger.ledger import Ledger
@@ -139,6 +139,9 @@ class Invites:
 
     async def _chain_for(self, request: Join, host: str, *, is_local: bool) -> list[bytes]:
         key = requested_key(request.request)
+        if request.withdraws:
+            await self._requests.decline(key_id(key))
+            raise UserError("the request is withdrawn")
         if request.asked and key_id(key) not in self._ledger.members:
             raise self._requests.verdict_on(key_id(key))
         if certificate := self._root_key.redeem(request.secret, key):
@@ -163,6 +166,8 @@ class Invites:
         terms = self._ledger.invites.get(invite)
         if terms is None:
             raise UserError("the network does not know this invite; ask for a new one")
+        if terms.expires == WITHDRAWN:
+            raise UserError("the invite has been withdrawn; ask for a new one")
         if terms.expires is not None and time.time() > terms.expires:
             raise UserError("the invite has expired; ask for a new one")
         if terms.uses is not None and sum(each.invite == invite for each in members.values()) >= terms.uses:

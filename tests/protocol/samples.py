@@ -224,6 +224,7 @@ ASKING = [
     m.Root(certificate=b"root", admission="request", network_name="lab"),
     m.Join(secret=TOKEN, name="alice", request=b"request", asked=True),
 ]
+WITHDRAWING = m.Join(secret=TOKEN, name="alice", request=b"request", asked=True, withdraws=True)
 DRIVES_AWAY = [
     m.ShareUpdate(offline=["stick"]),
     m.Tickets(grants=[m.Grant(outcome="unknown", drives_away=True)]),

@@ -27,6 +27,7 @@ from tests.protocol.samples import (
     SHARES_TOLD_APART,
     SUPERNODE,
     TOKEN,
+    WITHDRAWING,
 )
 
 PINNED = dict(line.split() for line in Path(__file__).with_name("pinned.txt").read_text().splitlines())
@@ -64,7 +65,15 @@ def test_every_field_of_a_message_is_in_a_sample():
     for kind in m.MESSAGE_TYPES.values():
         sent = {
             key
-            for each in MESSAGES + FULLER + PREVIEWING + DRIVES_AWAY + LENDING + DETAILED + FINDING + ASKING
+            for each in MESSAGES
+            + FULLER
+            + PREVIEWING
+            + DRIVES_AWAY
+            + LENDING
+            + DETAILED
+            + FINDING
+            + ASKING
+            + [WITHDRAWING]
             if type(each) is kind
             for key in msgpack.unpackb(each.pack())
         }
@@ -88,6 +97,7 @@ def test_pinned_signed_bytes(record):
     [
         *(("previews", each) for each in PREVIEWING),
         *(("asking", each) for each in ASKING),
+        ("withdrawing", WITHDRAWING),
         *(("shares", each) for each in SHARES_TOLD_APART),
         *(("drives", each) for each in DRIVES_AWAY),
         *(("details", each) for each in DETAILED),

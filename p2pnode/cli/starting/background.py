@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from nodekit.cli.output import home_folder, warn
+from nodekit.cli.output import absolute, home_folder, warn
 from nodekit.client import Client
 from nodekit.errors import NoDaemonError, UsageError, UserError
 from nodekit.storage.home import make_private_folder
@@ -42,6 +42,8 @@ def running_daemon(home: Path | None, flags: Sequence[str] = ()) -> Client:
     folder = home_folder(home, PROGRAM)
     client, unit = Client(folder, PROGRAM), Unit(folder)
     if answers(client):
+        if flags:
+            warn(f"The peer is running already, so {flags[0]} has no effect; 'p2pnode stop' stops it.")
         return client
     if unit.file.exists() and not flags:
         with contextlib.suppress(UserError):
@@ -51,6 +53,14 @@ def running_daemon(home: Path | None, flags: Sequence[str] = ()) -> Client:
                 return client
     _detach(folder, client, flags)
     return client
+
+
+def _environment() -> dict[str, str]:
+    """Return our environment, with a download folder that means the same from the daemon's working folder."""
+    return {
+        name: str(absolute(Path(value))) if name.upper() == "P2PNODE_DOWNLOADS" and value else value
+        for name, value in os.environ.items()
+    }
 
 
 def _detach(home: Path, client: Client, flags: Sequence[str]) -> None:
@@ -65,7 +75,9 @@ def _detach(home: Path, client: Client, flags: Sequence[str]) -> None:
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            cwd=home,
+            # Not this command's folder, which may be on a drive that the user wants to unplug.
+            cwd=users if os.path.isdir(users := os.path.expanduser("~")) else home,
+            env=_environment(),
             start_new_session=True,
         )
 

@@ -32,8 +32,18 @@ def test_each_program_tells_its_version(people, program):
 
 def test_the_supernode_command_uses_the_one_inside_the_users_peer(people):
     ann, bob = people("ann"), people("bob")
-    ann.json("found", "--name", "ann")
-    words = bob.json("join", ann.json("status")["listen"], "--no-wait")["attempt"]["words"]
+    ann.open()
+    assert "'p2pnode found'" in ann.run("members", program="supernode").stderr
+    assert "'p2pnode share add Music'" in ann.run("run", "--share", "Music").stderr
+    assert "no effect" in ann.run("open", "--listen", "127.0.0.1:0").stderr
+    founded = ann.run("found", "--name", "-ann!").stdout
+    assert f"p2pnode join {ann.json('status')['network']}" in founded
+    for name in ("mistyped", "bob"):
+        words = bob.json("join", ann.json("status")["listen"], "--no-wait", "--name", name)["attempt"][
+            "words"
+        ]
+    assert [each["name"] for each in ann.json("requests", program="supernode")] == ["bob"]
+    assert words in bob.run("status").stdout
     assert words in ann.run("requests", program="supernode").stdout
     ann.json("admit", *words.split(), program="supernode")
     wait_until(lambda: bob.run("status").stdout.count("connected to"))
@@ -43,6 +53,10 @@ def test_the_supernode_command_uses_the_one_inside_the_users_peer(people):
     invite = ann.json("invite", "--supernode", program="supernode")["invite"]
     ann.json("withdraw", invite, program="supernode")
     assert "a supernode  withdrawn" in ann.run("invites", program="supernode").stdout
+    assert "withdrawn" in ann.run("run", "--join", invite, program="supernode").stderr
+    assert len(ann.json("members", program="supernode")) == 2
+    ann.json("withdraw", invite := ann.json("invite")["invite"], program="supernode")
+    assert "withdrawn" in people("cat").run("join", invite).stderr
     with ann.at_a_terminal("run", program="supernode") as terminal:
         wait_until(lambda: "second, separate network" in terminal.shown)
         assert terminal.answer("") == 1

@@ -70,6 +70,45 @@ def test_a_founder_is_told_what_leaving_means_and_changes_networks_only_once_adm
     wait_until(lambda: bob.json("status")["connected"] and bob.json("search", "tune"))
 
 
+def test_a_former_founder_brings_no_settings_to_its_next_network(lan, people):
+    study, ann = lan.peer("study"), people("ann")
+    write_tree(ann.home, {"settings.toml": b"# Mine\nAdmission = 'open'\n"})
+    ann.json("found", "--name", "ann")
+    ann.api.post("/settings", changes={"network_name": "old", "join_requests": False})
+    wait_until(lambda: not ann.api.get("/network")["changing"])
+
+    def charter(daemon):
+        state = daemon.api.get("/supernode/status")
+        return state["network_name"], state["admission"], state["join_requests"]
+
+    ann.json("join", lan.invite())
+    assert (ann.home / "settings.toml").read_text().strip() == "# Mine"
+    promoted = study.api.post("/supernode/promote", member="ann")["id"]
+    wait_until(lambda: len(ann.api.get("/supernode/members")) == 2)
+    assert charter(ann) == charter(study) == ("study", "invite", True)
+
+    assert f"supernode revoke {promoted[:8]}" in ann.run("join", "old-identity-1").stderr
+    assert charter(ann) == ("old", "open", False)
+    assert "old-identity-2" in ann.run("join", "old-identity-1").stderr
+    wait_until(lambda: "only supernode" in study.api.post("/network/leave/cost")["warning"])
+
+
+def test_a_relative_download_folder_never_ends_up_in_the_hidden_home(people):
+    ann, bob = people("ann"), people("bob")
+    ann.json("found")
+    for wrong in (str(ann.home / "keys/in"), "~no-such-user/in"):
+        with pytest.raises(UsageError):
+            ann.api.post("/settings", changes={"downloads": wrong})
+    ann.api.post("/settings", changes={"downloads": "Films/new"})
+    wait_until(lambda: not ann.api.get("/network")["changing"])
+    assert ann.json("status")["downloads_folder"] == str(ann.folder / "Films/new")
+
+    bob.env |= {"P2PNODE_DOWNLOADS": "in", "HOME": str(ann.folder), "XDG_DATA_HOME": str(bob.home.parent)}
+    bob.json("join", invite := ann.json("invite")["invite"])
+    assert bob.json("status")["downloads_folder"] == str(bob.folder / "in")
+    assert bob.json("join", invite, "--name", "renamed")["name"] == "renamed"
+
+
 @pytest.mark.parametrize(("answer", "code"), [("y", 0), ("n", 1)])
 def test_on_a_terminal_being_admitted_is_not_enough(lan, people, answer, code):
     study, ann = lan.peer("study"), people("ann")
@@ -80,6 +119,7 @@ def test_on_a_terminal_being_admitted_is_not_enough(lan, people, answer, code):
         study.api.post("/supernode/joins/admit", request=request["id"])
         wait_until(lambda: "those same words?" in terminal.shown)
         assert ann.json("status")["network"] is None
+        assert "admitted to study" in ann.run("status").stdout
         assert terminal.answer(answer) == code
     assert ann.json("status")["connected"] == (answer == "y")
 

@@ -114,6 +114,19 @@ async def test_requests_are_limited_in_number_and_rate_and_expire(nodes):
     assert len(supernode.ledger.applicants) == requests.SLOTS
 
 
+async def test_a_request_that_is_given_up_frees_its_place_and_no_other(nodes):
+    supernode = await nodes.start_supernode()
+    patient = Stranger(supernode)
+    await patient.request.ask()
+    for _ in range(requests.SLOTS_PER_ADDRESS + 1):
+        await (hasty := Stranger(supernode)).request.ask()
+        await hasty.request.withdraw()
+    async with control_of(nodes.folder / "supernode") as api:
+        assert [(each["id"], each["namesake"]) for each in await api.get("/supernode/joins")] == [
+            (patient.id, False)
+        ]
+
+
 async def test_requests_can_be_turned_off(nodes):
     stranger = Stranger(await nodes.start_supernode("join_requests=false"))
     _, root = await find_root([stranger.at], stranger.source, None)
