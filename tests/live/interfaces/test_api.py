@@ -260,6 +260,6 @@ async def test_a_withdrawn_invite_admits_nobody(nodes):
     async with control_of(nodes.folder / "supernode") as api:
         (listed,) = await api.get("/supernode/invites")
         await api.post(f"/supernode/invites/{listed['id']}/withdraw")
-    with pytest.raises(UserError, match="expired"):
+    with pytest.raises(UserError, match="withdrawn"):
         async with open_node(nodes.folder / "late", settings_from(PeerSettings), invite=invite):
             pass
