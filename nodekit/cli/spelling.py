@@ -1,7 +1,8 @@
 """Spells the commands in our advice so that they work when they are pasted.
 
 Advice quotes a command as 'p2pnode stop'. That fails if the program is not on the user's path, or if the user works
-with another home than the default. This module imports little, so that commands start quickly.
+with another home than the default. A command for another machine stands in double quotes, and is left as it is.
+This module imports little, so that commands start quickly.
 """
 
 import os

@@ -43,7 +43,7 @@ def parse_invite(text: str, *, for_supernode: bool) -> Invite:
         raise UsageError(str(error)) from error
     if for_supernode and not invite.for_supernode:
         raise UsageError(
-            "this invite is for a member; 'supernode invite --supernode' gives one for a supernode"
+            'this invite is for a member; "supernode invite --supernode" gives one for a supernode'
         )
     if invite.for_supernode and not for_supernode:
         raise UsageError("this invite is for a supernode; use it with 'supernode run --join'")

@@ -38,7 +38,7 @@ def export(
         return
     say(
         f"{name}'s identity is in {file}. Whoever has it can act as {name}, so keep it private.",
-        "Stop this node for good, and run 'p2pnode identity import FILE' on the other machine.",
+        'Stop this node for good, and run "p2pnode identity import FILE" on the other machine.',
     )
     if (folder / "supernode").exists():
         say("This node's supernode is not in the file, and the network needs one: see 'supernode backup'.")

@@ -244,7 +244,7 @@ class NetworkApi:
         if role.other_supernodes:
             lines.append(
                 "This peer's supernode stops, and searches stay partial until the operator who has the root key "
-                f"runs 'supernode revoke {role.id[:8]}'."
+                f'runs "supernode revoke {role.id[:8]}".'
             )
         elif role.other_members:
             lines.append(

@@ -51,7 +51,7 @@ def _cloned(peer: Peer, level: Level, detail: str) -> Finding:
     program, home = program_as_typed("p2pnode"), f"--home {quoted(str(peer.resources.home))}"
     steps = (
         "This happens when a machine or its home is copied. To make this one a new member with the same shares",
-        "and downloads, get an INVITE with 'p2pnode invite' on the founder or from the operator, and run here:",
+        'and downloads, get an INVITE with "p2pnode invite" on the founder or from the operator, and run here:',
         f"  {program} stop {home}",
         f"  {program} identity renew INVITE {home}",
         f"  {program} run {home}",

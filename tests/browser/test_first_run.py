@@ -23,6 +23,7 @@ def arrive(playwright, switch, people):
 
         def arrive(name, address):
             person = people(name, switch.host(address))
+            wait_until(person.host.has_settled)  # Chromium aborts its requests whenever an address changes
             hosted = person.install("chromium", f'exec {" ".join(person.host.prefix)} {chromium()} "$@"')
             browser = playwright.chromium.launch(executable_path=hosted, args=["--disable-gpu"])
             stack.callback(browser.close)

@@ -43,6 +43,12 @@ class Host:
         _ip("-n", self.namespace, "address", "add", address + suffix[0], "dev", "eth0", *suffix[1:])
         self.address = address
 
+    def has_settled(self):
+        """Say whether the interface is up, and the kernel has finished checking its IPv6 addresses."""
+        command = ["ip", "-n", self.namespace, "address", "show", "dev", "eth0"]
+        shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        return "state UP" in shown and "tentative" not in shown
+
     def add_dead_end(self, device, address):
         """Add a network interface that leads to no other host."""
         _ip("-n", self.namespace, "link", "add", device, "up", "type", "bridge")

@@ -100,7 +100,7 @@ def test_an_open_network_is_joined_by_name_over_ipv6(switch, lan, tmp_path):
         return json.loads(command("p2pnode", "networks", "--json", host=hosts[1]).stdout)
 
     listed = {"id": alice.status()["network"], "name": "Lab", "open": True, "addresses": ["[fd77::1]:6346"]}
-    assert wait_until(networks) == [listed]
+    assert wait_until(networks) == [listed | {"admission": "open"}]
     bob = lan.peer("bob", join="lab", host=hosts[1])
     assert bob.fetch(bob.search("txt")[0]["id"])[0].read_bytes() == b"a"
     assert bob.status()["network"] == listed["id"]
