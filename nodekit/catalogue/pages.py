@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from protocol.limits import MAX_FOLDER_RESULTS, MAX_OFFSET, MAX_RESULTS
 from protocol.matching import Pattern, Score, allowed_errors
+from protocol.matching.scores import MAX_ERRORS
 from protocol.messages import FolderResult, Position, Query, QueryHit, Result, SearchOptions
 from protocol.paths import is_download
 
@@ -83,7 +84,7 @@ def pattern_of(query: Query) -> Pattern:
     return pattern
 
 
-def folder_score(pattern: Pattern, path: str, tags: str | None, errors: int = 2) -> Score | None:
+def folder_score(pattern: Pattern, path: str, tags: str | None, errors: int = MAX_ERRORS) -> Score | None:
     return pattern.score(folder_as_file(path), tags, errors=errors)
 
 

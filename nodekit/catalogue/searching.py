@@ -14,6 +14,7 @@ from nodekit.catalogue.pages import PLAIN, Page, Row, folder_as_file, folder_sco
 from nodekit.catalogue.reader import EntryReader
 from protocol.limits import MAX_FOLDER_RESULTS, MAX_OFFSET
 from protocol.matching import FEW_RESULTS, Score
+from protocol.matching.scores import MAX_ERRORS
 from protocol.messages import Position, Query
 from protocol.names import extension, fold
 from protocol.paths import DOWNLOADS_LABEL, base_name
@@ -135,7 +136,7 @@ class Search:
 
         return [None if is_left_out(group) else row for row, group in zip(rows, groups, strict=True)]
 
-    def _folder_score(self, path: str, tags: str | None, errors: int = 2) -> Score | None:
+    def _folder_score(self, path: str, tags: str | None, errors: int = MAX_ERRORS) -> Score | None:
         """Score a folder, unless it matches only because it lies in another that does."""
         pattern = self._pattern
         score = None if path == DOWNLOADS_LABEL else folder_score(pattern, path, tags, errors)
@@ -152,7 +153,7 @@ class Search:
         query, scope = self._query.model_copy(update={"limit": count, "extensions": []}), self._scope
         matches = self._indexes.folders.find(query, scope.hidden, texts, offset=start, forgiving=forgiving)
         self._too_deep |= matches.incomplete
-        hidden, errors = set(scope.hidden), 2 if matches.forgiven else 0
+        hidden, errors = set(scope.hidden), MAX_ERRORS if matches.forgiven else 0
         score_of, sifted = cache(self._folder_score), Sifted()
         for content, files, size, copies in self._reader.found_folders(matches.rows):
             shown = [

@@ -20,7 +20,7 @@ from protocol.addresses import Address
 from protocol.errors import ViolationError
 from protocol.identity import Network, key_id, signing_request
 from protocol.join_words import commitment_to, join_words
-from protocol.messages import Join, JoinChallenge, JoinNonce, JoinRequest, JoinWaiting
+from protocol.messages import JoinChallenge, JoinNonce, JoinRequest, JoinWaiting
 
 _POLL = 1.5  # seconds between two questions for the answer, which keeps within a supernode's limit on joins
 _LONGEST_WAIT, _FOR_WITHDRAWING = 3600.0, 2.0
@@ -58,13 +58,10 @@ class Asking:
 
     async def answer(self) -> Joined:
         """Wait until the operator admits the key. Raises UserError if the request is declined or expires."""
-        invite = open_invite(self._network.id, [self._address])
         while time.monotonic() < self._deadline:
             await asyncio.sleep(_POLL)
             try:
-                return await request_certificate(
-                    self._address, self._listening, self._network, invite, self._key, self._name, asked=True
-                )
+                return await self._send_join()
             except ByeError as error:
                 if error.code == "not-admitted":
                     raise UserError(str(error)) from error
@@ -74,15 +71,19 @@ class Asking:
 
     async def withdraw(self) -> None:
         """Take the request off the operator's list. If the supernode cannot be reached, the request expires."""
-        context = client_context(self._network.root)
-        request = Join(
-            secret=bytes(16), name=self._name, request=signing_request(self._key), asked=True, withdraws=True
-        )
         with contextlib.suppress(OSError, ViolationError, ByeError):
-            async with (
-                asyncio.timeout(_FOR_WITHDRAWING),
-                await call_to_join(self._address, self._listening, context) as link,
-            ):
-                self._network.supernode_key(link.certificate)
-                link.send(request)
-                await link.receive(_FOR_WITHDRAWING)
+            async with asyncio.timeout(_FOR_WITHDRAWING):
+                await self._send_join(withdraws=True)
+
+    async def _send_join(self, *, withdraws: bool = False) -> Joined:
+        invite = open_invite(self._network.id, [self._address])
+        return await request_certificate(
+            self._address,
+            self._listening,
+            self._network,
+            invite,
+            self._key,
+            self._name,
+            asked=True,
+            withdraws=withdraws,
+        )

@@ -147,10 +147,19 @@ async def request_certificate(
     name: str,
     *,
     asked: bool = False,
+    withdraws: bool = False,
 ) -> Joined:
     async with await call_to_join(address, listening, client_context(network.root)) as link:
         network.supernode_key(link.certificate)  # verify the supernode before sending the secret
-        link.send(Join(secret=invite.secret, name=name, request=signing_request(key), asked=asked or None))
+        link.send(
+            Join(
+                secret=invite.secret,
+                name=name,
+                request=signing_request(key),
+                asked=asked or None,
+                withdraws=withdraws or None,
+            )
+        )
         answer = (await link.receive(HANDSHAKE_TIMEOUT)).message
     if not isinstance(answer, Admitted) or key_id(certified_key(answer.chain[0])) != key_id(key.public_key()):
         raise ViolationError("the supernode certified another key")
